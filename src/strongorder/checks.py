@@ -1,0 +1,120 @@
+"""Argument checks and resource limits. Each error names the argument and the remedy."""
+
+import contextlib
+import math
+import numbers
+import os
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+DEFAULT_MEMORY_GIB = 4.0
+MAX_STEPS = 2**30
+
+_BAD_INDEXING = re.compile(
+    r"out of bounds for axis|invalid index to scalar|too many indices|values to unpack"
+    r"|float(64)?' (object is not (subscriptable|iterable)|has no len)|non-iterable .*float"
+)
+
+
+def real(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+) -> float:
+    """Return ``value`` as a finite float within the given bounds."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}.")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, got {number}.")
+    if (
+        (above is not None and number <= above)
+        or (at_least is not None and number < at_least)
+        or (below is not None and number >= below)
+    ):
+        bounds = {"greater than": above, "at least": at_least, "less than": below}
+        wanted = " and ".join(f"{word} {b:g}" for word, b in bounds.items() if b is not None)
+        raise ValueError(f"{name} must be {wanted}, got {number:g}.")
+    return number
+
+
+def real_array(name: str, value: Any) -> Array:
+    """Return a copy of ``value`` as an array of floats."""
+    try:
+        return np.asarray(value).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a regular array of real numbers, got {value!r}.") from None
+
+
+def integer(name: str, value: Any, *, at_least: int = 1, at_most: int | None = None) -> int:
+    """Return ``value`` as an int. Whole floats such as ``1e4`` count."""
+    whole_float = isinstance(value, float) and value.is_integer()
+    if isinstance(value, bool) or not (isinstance(value, numbers.Integral) or whole_float):
+        raise TypeError(f"{name} must be a whole number, got {value!r}.")
+    number = int(value)
+    if number < at_least:
+        raise ValueError(f"{name} must be at least {at_least}, got {number}.")
+    if at_most is not None and number > at_most:
+        raise ValueError(f"{name} is {number:,}, over the limit of {at_most:,}. Ask for fewer.")
+    return number
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
+    return value
+
+
+def function(name: str, value: Any, signature: str) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function {signature}, got {value!r}.")
+
+
+@contextlib.contextmanager
+def explained_indexing(name: str, shapes: str) -> Iterator[None]:
+    """Explain a user's indexing past an array. Every other exception passes untouched."""
+    try:
+        yield
+    except (IndexError, TypeError, ValueError) as error:
+        if not _BAD_INDEXING.search(str(error)):
+            raise
+        raise ValueError(
+            f"{name} indexes past the end of an array ({error}). Here {shapes}: "
+            "make the indices and the sizes agree."
+        ) from error
+
+
+def settle(frozen: object, **fields: Any) -> None:
+    """Store checked values on a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)
+
+
+def memory_limit() -> float:
+    """The most bytes that one request may hold."""
+    text = os.environ.get("STRONGORDER_MAX_GIB", DEFAULT_MEMORY_GIB)
+    try:
+        gib = float(text)
+    except ValueError:
+        raise ValueError(f"STRONGORDER_MAX_GIB must be a number of GiB, got {text!r}.") from None
+    return real("STRONGORDER_MAX_GIB", gib, above=0) * 2**30
+
+
+def fits_in_memory(what: str, size: float, remedy: str) -> None:
+    limit = memory_limit()
+    if size > limit:
+        raise ValueError(
+            f"{what} needs about {size / 2**30:,.1f} GiB of memory, over the limit of "
+            f"{limit / 2**30:g} GiB. {remedy}, or raise the limit with the environment variable "
+            "STRONGORDER_MAX_GIB."
+        )

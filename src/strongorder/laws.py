@@ -1,0 +1,79 @@
+"""Laws: numbers, SciPy distributions, functions ``law(rng)``, or sequences of those."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .arrays import Array, Shape, describe
+
+Law = Any
+
+
+def checked(name: str, law: Law, *, max_ndim: int = 0) -> Law:
+    """Return ``law`` in immutable form, after a trial draw."""
+    law = _immutable(name, law)
+    shape = shape_of(name, law)
+    if len(shape) > max_ndim or 0 in shape:
+        wanted = "a number" if max_ndim == 0 else "a number or a non-empty vector"
+        raise ValueError(f"{name} must draw {wanted}, but it draws {describe(shape)}.")
+    return law
+
+
+def shape_of(name: str, law: Law) -> Shape:
+    return draw(name, law, np.random.default_rng(0), 2).shape[1:]
+
+
+def draw(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
+    """``count`` independent draws, on the first axis."""
+    if count == 0:
+        return np.empty(0)
+    if isinstance(law, float):
+        return np.full(count, law)
+    if isinstance(law, tuple):
+        parts = [draw(name, part, rng, count) for part in law]
+        return _numbers(name, parts).swapaxes(0, 1).copy()
+    if hasattr(law, "rvs"):
+        return _numbers(name, _draw_classic(name, law, rng, count))
+    if hasattr(law, "sample"):
+        return _numbers(name, law.sample(count, rng=rng))
+    return _numbers(name, [law(rng) for _ in range(count)])
+
+
+def _draw_classic(name: str, law: Law, rng: np.random.Generator, count: int) -> Any:
+    # Multivariate laws drop an axis of length 1, and array parameters must be part of the size.
+    size: Any = max(count, 2)
+    try:
+        if hasattr(law, "dist"):
+            size = (size, *np.broadcast(0, *law.args, *law.kwds.values()).shape)
+        return law.rvs(size=size, random_state=rng)[:count]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} cannot be drawn from. Check its parameters: {error}") from error
+
+
+def _numbers(name: str, draws: Any) -> Array:
+    try:
+        values = np.asarray(draws)
+    except ValueError:
+        raise ValueError(f"{name} must draw values of one shape every time.") from None
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must draw real numbers, but it drew {values.flat[0]!r}.")
+    return values.astype(float, copy=False)
+
+
+def _immutable(name: str, law: Law) -> Law:
+    if isinstance(law, np.ndarray):
+        law = law.tolist()
+    if isinstance(law, numbers.Real):
+        return checks.real(name, law)
+    if isinstance(law, Sequence) and not isinstance(law, str | bytes) and len(law) > 0:
+        return tuple(_immutable(name, part) for part in law)
+    is_noise = hasattr(law, "path")
+    if not is_noise and (hasattr(law, "rvs") or hasattr(law, "sample") or callable(law)):
+        return law
+    raise TypeError(
+        f"{name} must be a number, a SciPy distribution, a function law(rng), or a non-empty "
+        f"sequence of those, got {law!r}."
+    )
