@@ -1,0 +1,1 @@
+"""Random streams, and the kernels that draw from them in SIMD lanes."""
