@@ -1,0 +1,1 @@
+"""Noises: processes that know no time interval and no mesh."""

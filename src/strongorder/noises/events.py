@@ -1,0 +1,95 @@
+"""Turns the events of a batch of paths into values on the mesh."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import LANES, Array, Indices
+from ..compiler.intrinsics import stack_array
+from ..compiler.jit import cached_kernel
+from ..mesh import Mesh
+from .sampler import Fill
+
+#: The most events that one path may have, on average for Poisson processes.
+MAX_EVENTS = 1_000_000
+#: What one event costs while a batch is sorted.
+EVENT_BYTES = 64
+
+_new_levels = stack_array((LANES,))
+
+
+class Events(NamedTuple):
+    """The mesh index, the lane and the size of each event."""
+
+    index: Indices
+    lane: Indices
+    size: Array
+
+    def in_order(self) -> "Events":
+        order = np.argsort(self.index, kind="stable")
+        return Events(self.index[order], self.lane[order], self.size[order])
+
+
+def refuse_crowd(name: str, events: float, limit: int, remedy: str) -> None:
+    if not events <= limit:
+        raise ValueError(
+            f"{name} has {events:,.0f} or more events on one path, over the limit of {limit:,}. "
+            f"{remedy}, or shorten the time interval."
+        )
+
+
+def poisson_times(
+    rate: float, mesh: Mesh, rng: np.random.Generator, lanes: int
+) -> tuple[Indices, Array]:
+    """The lane and the time of each event of a Poisson process, in no order of time."""
+    lane = np.repeat(np.arange(lanes), rng.poisson(rate * mesh.duration, lanes))
+    return lane, mesh.t1 - mesh.duration * rng.random(len(lane))
+
+
+@cached_kernel
+def paint(
+    out: Array,
+    start: int,
+    levels: Array,
+    relaxation: Array,
+    events: tuple[Indices, Indices, Array],
+    cursor: int,
+    replace: bool,
+) -> int:
+    """Fill ``out`` from ordered events, starting at ``cursor``. Return the next cursor.
+
+    At each step a level becomes ``keep * level + shift``, if ``relaxation`` has such rows.
+    Each event then adds to its lane's level, or replaces it.
+    """
+    rows, lanes = out.shape
+    index, lane_of, size = events
+    y = _new_levels()
+    for lane in range(lanes):
+        y[lane] = levels[lane]
+    for row in range(rows):
+        if len(relaxation):
+            keep, shift = relaxation[row, 0], relaxation[row, 1]
+            for lane in range(lanes):
+                y[lane] = keep * y[lane] + shift
+        while cursor < len(index) and index[cursor] == start + row:
+            y[lane_of[cursor]] = size[cursor] + (0.0 if replace else y[lane_of[cursor]])
+            cursor += 1
+        for lane in range(lanes):
+            out[row, lane] = y[lane]
+    for lane in range(lanes):
+        levels[lane] = y[lane]
+    return cursor
+
+
+NO_RELAXATION = np.empty((0, 3))
+
+
+def staircase(events: Events, lanes: int, *, replace: bool = False) -> Fill:
+    """Paths that start at 0 and change only at their events."""
+    ordered, levels, cursor = tuple(events.in_order()), np.zeros(lanes), 0
+
+    def fill(out: Array, start: int) -> None:
+        nonlocal cursor
+        cursor = paint(out, start, levels, NO_RELAXATION, ordered, cursor, replace)
+
+    return fill

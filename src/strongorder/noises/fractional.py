@@ -1,0 +1,120 @@
+"""Fractional Brownian motion, by circulant embedding (Davies and Harte, 1987)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+from .. import checks
+from ..arrays import LANES, Array, aligned
+from ..interrupt import checkpoint
+from ..mesh import Mesh
+from ..random.normals import autoregress, step_law
+from ..random.streams import Stream
+from .base import BlockNoise
+from .sampler import Fill, Sampler, replay
+
+_MAX_UNEVEN_STEPS = 2048
+
+
+def autocovariance(hurst: float, lags: int) -> Array:
+    """The covariance of unit-step increments at the lags 0 to ``lags``.
+
+    The textbook second difference of ``k**2H`` cancels at long lags, which makes eigenvalues
+    negative. Its binomial series has terms of one sign.
+    """
+    power = 2 * hurst
+    covariance = np.empty(lags + 1)
+    covariance[:2] = 1.0, math.expm1((power - 1) * math.log(2))
+    for first, last, terms in ((2, 256, 28), (256, lags + 1, 4)):
+        k = np.arange(first, min(last, lags + 1), dtype=float)
+        series = special.binom(power, 2 * np.arange(terms, 0, -1))
+        covariance[first:last] = k ** (power - 2) * np.polyval(series, 1 / (k * k))
+    return covariance
+
+
+class _Embedding:
+    """Turns white noise into two independent sequences of increments, with one complex FFT.
+
+    The transform is split into short ones along the rows and the columns of a matrix. Those
+    stay in cache, and SciPy runs several at once in SIMD registers.
+    """
+
+    def __init__(self, hurst: float, mesh: Mesh) -> None:
+        half = fft.next_fast_len(max(mesh.steps, LANES), real=True)
+        size = 2 * half
+        eigenvalues = np.maximum(fft.dct(autocovariance(hurst, half), type=1), 0)
+        scale = np.sqrt(np.append(eigenvalues, eigenvalues[-2:0:-1]) / size) * mesh.dt**hurst
+        rows = next(n for n in range(math.isqrt(size), 0, -1) if size % n == 0)
+        self.scale = scale.reshape(-1, rows).T.copy()
+        phase = np.outer(np.arange(rows), np.arange(size // rows))
+        self.twiddle = np.exp(-2j * np.pi / size * phase)
+        self.white = step_law(math.ceil(2 * size / LANES), keep=0.0, spread=1.0)
+
+    def increments(self, normals: Array) -> np.ndarray:
+        """The two sequences, as real and imaginary parts. ``normals`` is overwritten."""
+        z = normals.reshape(-1)[: 2 * self.scale.size].view(complex).reshape(self.scale.shape)
+        z *= self.scale
+        z = fft.fft(z, axis=1, overwrite_x=True)
+        z *= self.twiddle
+        return fft.fft(z, axis=0, overwrite_x=True).reshape(-1)
+
+
+@dataclass(frozen=True)
+class FractionalBrownian(BlockNoise):
+    """Fractional Brownian motion from ``y0``, with a Hurst parameter between 0 and 1.
+
+    Its variance after a time ``t`` is ``t**(2 hurst)``. An even mesh may have any number of
+    steps, and an uneven one at most 2,048. Whole paths are held in memory.
+
+    Examples
+    --------
+    >>> so.FractionalBrownian(hurst=0.2).sample(np.linspace(0, 1, 1001), samples=2).shape
+    (2, 1001)
+    """
+
+    hurst: float
+    y0: float = 0.0
+
+    def __post_init__(self) -> None:
+        hurst = checks.real("hurst", self.hurst, above=0, below=1)
+        checks.settle(self, hurst=hurst, y0=checks.real("y0", self.y0))
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        if not mesh.is_uniform():
+            return self._uneven(mesh)
+        checks.fits_in_memory("FractionalBrownian", 160 * mesh.steps, "Use fewer steps")
+        embedding = _Embedding(self.hurst, mesh)
+
+        def begin(stream: Stream, lanes: int) -> Fill:
+            states, levels = stream.lane_states(), np.zeros(LANES)
+            normals = aligned(len(embedding.white), LANES)
+            paths = np.empty((lanes + lanes % 2, mesh.steps + 1))
+            paths[:, 0] = self.y0
+            for lane in range(0, lanes, 2):
+                checkpoint()
+                autoregress(normals, levels, states, embedding.white)
+                pair = embedding.increments(normals)[: mesh.steps]
+                pair[:1] += complex(self.y0, self.y0)
+                np.cumsum(pair, out=pair)
+                paths[lane, 1:], paths[lane + 1, 1:] = pair.real, pair.imag
+            return replay(paths[:lanes])
+
+        return Sampler(begin, path_bytes=8 * (mesh.steps + 1))
+
+    def _uneven(self, mesh: Mesh) -> Sampler:
+        if mesh.steps > _MAX_UNEVEN_STEPS:
+            raise ValueError(
+                f"t has {mesh.steps:,} uneven steps, over FractionalBrownian's limit of "
+                f"{_MAX_UNEVEN_STEPS:,}. Space the times evenly."
+            )
+        s, power = mesh.times()[1:, None] - mesh.t0, 2 * self.hurst
+        values, vectors = np.linalg.eigh((s**power + s.T**power - np.abs(s - s.T) ** power) / 2)
+        root = np.vstack([np.zeros(mesh.steps), vectors * np.sqrt(np.maximum(values, 0))])
+
+        def begin(stream: Stream, lanes: int) -> Fill:
+            normals = stream.generator().standard_normal((lanes, mesh.steps))
+            return replay(self.y0 + normals @ root.T)
+
+        return Sampler(begin, path_bytes=8 * (mesh.steps + 1))

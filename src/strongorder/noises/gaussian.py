@@ -1,0 +1,222 @@
+"""Wiener and Ornstein-Uhlenbeck processes, and the exponentials of Gaussian processes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import LANES, Array
+from ..compiler.elementary import exp
+from ..compiler.jit import cached_kernel
+from ..mesh import Mesh
+from ..random.normals import autoregress, step_law
+from ..random.streams import Stream
+from .base import BlockNoise, Product
+from .integrals import TimeFunction, checked_time_function, evaluate, over_steps
+from .sampler import Fill, Sampler, remembered
+
+
+def autoregression(
+    mesh: Mesh, y0: float, law: Callable[[int, int], Array], *, stationary: bool = True
+) -> Sampler:
+    """The Gaussian Markov process whose steps follow ``law(start, rows)``."""
+    law = remembered(law, mesh, stationary=stationary)
+
+    def begin(stream: Stream, lanes: int) -> Fill:
+        levels, states = np.full(LANES, y0), stream.lane_states()
+        return lambda out, start: autoregress(out, levels, states, law(start, len(out)))
+
+    return Sampler(begin)
+
+
+def white_noise(mesh: Mesh) -> Sampler:
+    """Independent standard normals."""
+    return autoregression(mesh, 0.0, lambda _, rows: step_law(rows, keep=0.0, spread=1.0))
+
+
+def relaxed(rate: float, duration: Array) -> Array:
+    """The integral of ``exp(-rate * s)`` from 0 to ``duration``, accurate for any rate."""
+    x = rate * duration
+    return duration * np.divide(-np.expm1(-x), x, out=np.ones_like(x), where=x != 0)
+
+
+@cached_kernel
+def _exponentiate(values: Array, factor: float) -> None:
+    for i in range(len(values)):
+        values[i] = factor * exp(values[i])
+
+
+def _exponential(y0: float, logarithm: Sampler) -> Sampler:
+    def begin(stream: Stream, lanes: int) -> Fill:
+        fill_logarithm = logarithm.begin(stream, lanes)
+
+        def fill(out: Array, start: int) -> None:
+            fill_logarithm(out, start)
+            _exponentiate(out.reshape(-1), y0)
+
+        return fill
+
+    return Sampler(begin)
+
+
+@dataclass(frozen=True)
+class Wiener(BlockNoise):
+    """Standard Brownian motion, equal to ``y0`` at the first time of the mesh.
+
+    Examples
+    --------
+    >>> so.Wiener(y0=2).sample([0.5, 0.75, 1.0], samples=3)[:, 0]
+    array([2., 2., 2.])
+    """
+
+    y0: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, y0=checks.real("y0", self.y0))
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        def law(start: int, rows: int) -> Array:
+            return step_law(rows, spread=np.sqrt(mesh.widths(start, rows)))
+
+        return autoregression(mesh, self.y0, law)
+
+
+@dataclass(frozen=True)
+class OrnsteinUhlenbeck(BlockNoise):
+    """``dY = rate (mean - Y) dt + sigma dW``, from ``y0``. A rate of 0 gives Brownian motion."""
+
+    rate: float
+    sigma: float
+    y0: float = 0.0
+    mean: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            rate=checks.real("rate", self.rate, at_least=0),
+            sigma=checks.real("sigma", self.sigma, at_least=0),
+            y0=checks.real("y0", self.y0),
+            mean=checks.real("mean", self.mean),
+        )
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        def law(start: int, rows: int) -> Array:
+            dt = mesh.widths(start, rows)
+            return step_law(
+                rows,
+                keep=np.exp(-self.rate * dt),
+                shift=-self.mean * np.expm1(-self.rate * dt),
+                spread=self.sigma * np.sqrt(relaxed(2 * self.rate, dt)),
+            )
+
+        return autoregression(mesh, self.y0, law)
+
+
+@dataclass(frozen=True)
+class GeometricBrownian(BlockNoise):
+    """``dY = mu Y dt + sigma Y dW``, from ``y0``. Its mean is ``y0 exp(mu t)``."""
+
+    mu: float
+    sigma: float
+    y0: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            mu=checks.real("mu", self.mu),
+            sigma=checks.real("sigma", self.sigma, at_least=0),
+            y0=checks.real("y0", self.y0),
+        )
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        def law(start: int, rows: int) -> Array:
+            dt = mesh.widths(start, rows)
+            drift = self.mu - self.sigma**2 / 2
+            return step_law(rows, shift=drift * dt, spread=self.sigma * np.sqrt(dt))
+
+        return _exponential(self.y0, autoregression(mesh, 0.0, law))
+
+
+@dataclass(frozen=True)
+class LinearIto(BlockNoise):
+    """``dY = a(t) Y dt + b(t) Y dW``, from ``y0``.
+
+    ``a`` and ``b`` are numbers or piecewise smooth functions of time. The library integrates
+    ``a`` and ``b²`` over each step to about ten digits, so the law is right on any mesh.
+
+    Examples
+    --------
+    >>> so.LinearIto(a=np.cos, b=0).sample([0, np.pi / 2]).round(6)
+    array([[1.      , 2.718282]])
+    """
+
+    a: TimeFunction
+    b: TimeFunction
+    y0: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            a=checked_time_function("a", self.a),
+            b=checked_time_function("b", self.b),
+            y0=checks.real("y0", self.y0),
+        )
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        def law(start: int, rows: int) -> Array:
+            growth = over_steps("a", lambda t: evaluate("a", self.a, t), mesh, start, rows)
+            variance = over_steps("b", lambda t: evaluate("b", self.b, t) ** 2, mesh, start, rows)
+            return step_law(rows, shift=growth - variance / 2, spread=np.sqrt(variance))
+
+        return _exponential(self.y0, autoregression(mesh, 0.0, law, stationary=False))
+
+
+@dataclass(frozen=True)
+class CorrelatedWiener(BlockNoise):
+    """A vector Brownian motion whose covariance after a time ``t`` is ``t * covariance``.
+
+    ``covariance`` is symmetric and positive semi-definite. ``y0`` is a number or a vector.
+
+    Examples
+    --------
+    >>> so.CorrelatedWiener([[1, 0.8], [0.8, 1]]).sample([0, 1], samples=5).shape
+    (5, 2, 2)
+    """
+
+    covariance: Any
+    y0: Any = 0.0
+
+    def __post_init__(self) -> None:
+        matrix = checks.real_array("covariance", self.covariance)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
+            raise ValueError(f"covariance must be a square matrix, got shape {matrix.shape}.")
+        slack = 1e-10 * np.abs(matrix).max()
+        if not np.abs(matrix - matrix.T).max() <= slack or np.linalg.eigvalsh(matrix)[0] < -slack:
+            raise ValueError("covariance must be finite, symmetric and positive semi-definite.")
+        y0 = checks.real_array("y0", self.y0)
+        if y0.shape not in ((), (len(matrix),)) or not np.isfinite(y0).all():
+            raise ValueError(f"y0 must be one finite number or {len(matrix)}, got {self.y0!r}.")
+        checks.settle(
+            self,
+            covariance=tuple(map(tuple, matrix.tolist())),
+            y0=tuple(np.broadcast_to(y0, len(matrix)).tolist()),
+        )
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        values, vectors = np.linalg.eigh(self.covariance)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        y0 = np.array(self.y0)[:, None, None]
+        independent = Product(*[Wiener()] * len(root))._sampler(mesh)
+
+        def begin(stream: Stream, lanes: int) -> Fill:
+            fill_independent = independent.begin(stream, lanes)
+
+            def fill(out: Array, start: int) -> None:
+                fill_independent(out, start)
+                np.add(np.einsum("ij,jtl->itl", root, out), y0, out=out)
+
+            return fill
+
+        return Sampler(begin, independent.shape)

@@ -1,0 +1,80 @@
+"""Integrals of a function of time over every step of a mesh."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..mesh import Mesh
+
+TimeFunction = float | Callable[[Any], Any]
+
+_MIN_PIECES = 1024
+_MAX_PIECES = 2**21
+_HALVINGS = 48
+_GAUSS_NODE = math.sqrt(0.15)
+
+
+def checked_time_function(name: str, value: Any) -> TimeFunction:
+    return value if callable(value) else checks.real(f"{name}, if not a function of t,", value)
+
+
+def evaluate(name: str, function: TimeFunction, t: Array) -> Array:
+    """A constant, or a function written for arrays or for one time, at each of ``t``."""
+    if not callable(function):
+        return np.full(t.shape, function)
+    try:
+        values = np.asarray(function(t), dtype=float)
+        if values.shape == t.shape:
+            return values
+    except (TypeError, ValueError):  # it branches on t, or calls math
+        pass
+    values = np.array([function(time) for time in t], dtype=float)
+    if values.shape != t.shape:
+        raise ValueError(f"{name}(t) must return one number, got shape {values.shape[1:]}.")
+    return values
+
+
+def over_steps(
+    name: str, integrand: Callable[[Array], Array], mesh: Mesh, start: int, rows: int
+) -> Array:
+    """The integral over the step that ends at each index, to about ten digits.
+
+    Pieces are halved until Gauss's and Simpson's rules agree. SciPy's ``quad_vec`` needs ten
+    times the evaluations on a fine mesh, and refines every step when one holds a jump.
+    """
+    parts = math.ceil(_MIN_PIECES / max(mesh.steps, 1))
+    owner = np.repeat(np.arange(rows), parts)
+    width = mesh.widths(start, rows)[owner] / parts
+    right = mesh.times(start, rows)[owner] - width * np.tile(np.arange(parts), rows)
+    totals, tolerance = np.zeros(rows), 0.0
+    with np.errstate(all="ignore"):
+        for halving in range(_HALVINGS + 1):
+            kept = width > 0
+            owner, width, right = owner[kept], width[kept], right[kept]
+            if len(owner) == 0:
+                break
+            left, low, middle, high, end = (
+                integrand(right - back * width)
+                for back in (1.0, 0.5 + _GAUSS_NODE, 0.5, 0.5 - _GAUSS_NODE, 0.0)
+            )
+            mean = (5 * (low + high) + 8 * middle) / 18
+            if not np.isfinite(mean).all() or len(owner) > max(_MAX_PIECES, rows * parts):
+                raise ValueError(
+                    f"{name} cannot be integrated near t = {right[np.argmax(np.abs(mean))]:.6g}. "
+                    "It must be finite and piecewise smooth."
+                )
+            tolerance = tolerance or 1e-10 * float(np.abs(mean).mean())
+            gap = np.abs(mean - (left + 4 * middle + end) / 6)
+            done = (gap <= tolerance + 1e-10 * np.abs(mean)) | (halving == _HALVINGS)
+            totals += np.bincount(owner[done], (mean * width)[done], rows)
+            owner, half, right = owner[~done], width[~done] / 2, right[~done]
+            owner, width, right = (
+                np.tile(owner, 2),
+                np.tile(half, 2),
+                np.append(right - half, right),
+            )
+    return totals

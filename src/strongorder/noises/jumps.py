@@ -1,0 +1,155 @@
+"""Noises that are constant between their jumps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks, laws
+from ..arrays import Array
+from ..interrupt import checkpoint
+from ..laws import Law
+from ..mesh import Mesh
+from ..random.streams import Stream
+from .base import BlockNoise
+from .events import EVENT_BYTES, MAX_EVENTS, Events, poisson_times, refuse_crowd, staircase
+from .integrals import TimeFunction, checked_time_function, evaluate, over_steps
+from .sampler import Fill, Sampler
+
+
+def _poisson_driven(
+    noise: BlockNoise, rate: float, name: str, law: Law, mesh: Mesh, *, replace: bool
+) -> Sampler:
+    expected = rate * mesh.duration
+    refuse_crowd(type(noise).__name__, expected, MAX_EVENTS, "Lower rate")
+
+    def begin(stream: Stream, lanes: int) -> Fill:
+        rng = stream.generator()
+        lane, times = poisson_times(rate, mesh, rng, lanes)
+        sizes = laws.draw(name, law, rng, len(lane))
+        return staircase(Events(mesh.locate(times), lane, sizes), lanes, replace=replace)
+
+    return Sampler(begin, path_bytes=int(EVENT_BYTES * expected))
+
+
+@dataclass(frozen=True)
+class CompoundPoisson(BlockNoise):
+    """The sum of the jumps so far. They come at the given ``rate``, with the law ``jumps``.
+
+    Examples
+    --------
+    >>> claims = so.CompoundPoisson(rate=8, jumps=stats.uniform(0, 0.2))
+    >>> jump_diffusion = so.Wiener() + claims
+    """
+
+    rate: float
+    jumps: Law
+
+    def __post_init__(self) -> None:
+        rate = checks.real("rate", self.rate, at_least=0)
+        checks.settle(self, rate=rate, jumps=laws.checked("jumps", self.jumps))
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        return _poisson_driven(self, self.rate, "jumps", self.jumps, mesh, replace=False)
+
+
+@dataclass(frozen=True)
+class PoissonStep(BlockNoise):
+    """0 until the first event of a Poisson process, then the latest draw from ``values``."""
+
+    rate: float
+    values: Law
+
+    def __post_init__(self) -> None:
+        rate = checks.real("rate", self.rate, at_least=0)
+        checks.settle(self, rate=rate, values=laws.checked("values", self.values))
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        return _poisson_driven(self, self.rate, "values", self.values, mesh, replace=True)
+
+
+@dataclass(frozen=True)
+class InhomogeneousPoisson(BlockNoise):
+    """The sum of the jumps so far, when they come at the rate ``rate(t)``.
+
+    With the default ``jumps`` it counts the events. The library integrates the rate itself.
+
+    Examples
+    --------
+    >>> so.InhomogeneousPoisson(lambda t: 20.0 * (t > 1)).sample([0, 0.5, 1])
+    array([[0., 0., 0.]])
+    """
+
+    rate: TimeFunction
+    jumps: Law = 1.0
+
+    def __post_init__(self) -> None:
+        rate = checked_time_function("rate", self.rate)
+        if not callable(rate):
+            checks.real("rate", rate, at_least=0)
+        checks.settle(self, rate=rate, jumps=laws.checked("jumps", self.jumps))
+
+    def _rate(self, t: Array) -> Array:
+        rate = evaluate("rate", self.rate, t)
+        if rate.min() < -1e-12:
+            raise ValueError(
+                f"rate must be at least 0, but rate({t[rate.argmin()]:.6g}) = {rate.min():.6g}."
+            )
+        return np.maximum(rate, 0)
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        checks.fits_in_memory("InhomogeneousPoisson", 128 * mesh.steps, "Use fewer steps")
+        # On the clock of the integrated rate, the events are those of a unit Poisson process.
+        clock = np.cumsum(over_steps("rate", self._rate, mesh, 0, mesh.steps + 1))
+        on_clock = Mesh(0.0, float(clock[-1]), mesh.steps, clock)
+        return _poisson_driven(self, 1.0, "jumps", self.jumps, on_clock, replace=False)
+
+
+@dataclass(frozen=True)
+class RenewalReward(BlockNoise):
+    """The sum of the rewards so far. Independent ``waits`` separate the events.
+
+    The first wait starts at the first time of the mesh. Rewards are independent of the waits.
+
+    Examples
+    --------
+    >>> so.RenewalReward(waits=0.4, rewards=10).sample([0, 0.5, 1])
+    array([[ 0., 10., 20.]])
+    """
+
+    waits: Law
+    rewards: Law = 1.0
+
+    def __post_init__(self) -> None:
+        waits = laws.checked("waits", self.waits)
+        checks.settle(self, waits=waits, rewards=laws.checked("rewards", self.rewards))
+        if not self._waits(np.random.default_rng(0), 256).any():
+            raise ValueError("waits must be positive, but it draws only 0.")
+
+    def _waits(self, rng: np.random.Generator, count: int) -> Array:
+        waits = laws.draw("waits", self.waits, rng, count)
+        if not (waits >= 0).all():
+            raise ValueError(f"waits must be at least 0, but it drew {waits.min():.6g}.")
+        return waits
+
+    def _times(self, mesh: Mesh, rng: np.random.Generator, lanes: int) -> Array:
+        """Event times, shape ``(lanes, n)``, until every path has passed the end of the mesh."""
+        times = np.full((lanes, 1), mesh.t0)
+        while (times[:, -1] <= mesh.t1).any():
+            checkpoint()
+            drawn = times.shape[1] - 1
+            refuse_crowd("RenewalReward", drawn, MAX_EVENTS, "Lengthen waits")
+            waits = self._waits(rng, lanes * max(drawn, 16)).reshape(lanes, -1)
+            times = np.hstack([times, times[:, -1:] + waits.cumsum(axis=1)])
+        return times[:, 1:]
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        def begin(stream: Stream, lanes: int) -> Fill:
+            rng = stream.generator()
+            times = self._times(mesh, rng, lanes)
+            inside = (times <= mesh.t1) & (mesh.steps > 0)
+            lane = np.nonzero(inside)[0].copy()
+            rewards = laws.draw("rewards", self.rewards, rng, len(lane))
+            return staircase(Events(mesh.locate(times[inside]), lane, rewards), lanes)
+
+        trial = self._times(mesh, np.random.default_rng(0), 1)
+        return Sampler(begin, path_bytes=EVENT_BYTES * trial.size)

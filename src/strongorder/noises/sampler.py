@@ -1,0 +1,79 @@
+"""How a noise hands its paths to the engine: a batch of paths, block by block."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..arrays import LANES, Array, Shape, aligned
+from ..checks import fits_in_memory
+from ..mesh import Mesh
+from ..random.streams import Stream
+
+#: ``fill(out, start)`` writes the values at mesh indices ``start, start + 1, ...`` into ``out``,
+#: of shape ``(*shape, rows, lanes)``. Calls come in order, from index 0.
+Fill = Callable[[Array, int], None]
+
+_BATCH_BYTES = 80 * 2**20
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A noise made ready for one mesh. Threads share it, and each batch calls ``begin``."""
+
+    begin: Callable[[Stream, int], Fill]
+    shape: Shape = ()
+    #: What a path holds outside the current block.
+    path_bytes: int = 0
+
+    @property
+    def width(self) -> int:
+        return self.shape[0] if self.shape else 1
+
+    def own_axes(self, block: Array) -> Array:
+        """A block of shape ``(width, rows, lanes)`` in the shape that ``fill`` takes."""
+        return block if self.shape else block[0]
+
+    def whole(self, mesh: Mesh, stream: Stream, lanes: int) -> Array:
+        """A batch of whole paths, shape ``(width, steps + 1, lanes)``."""
+        block = aligned(self.width, mesh.steps + 1, lanes)
+        self.begin(stream, lanes)(self.own_axes(block), 0)
+        return block
+
+
+def lanes_for(path_bytes: int) -> int:
+    """How many paths go in a batch: fewer when each is large."""
+    fits_in_memory("One path", path_bytes, "Use fewer steps")
+    lanes = LANES
+    while lanes > 1 and lanes * path_bytes > _BATCH_BYTES:
+        lanes //= 2
+    return lanes
+
+
+def replay(paths: Array) -> Fill:
+    """Serve stored paths of shape ``(lanes, times, *shape)``."""
+
+    def fill(out: Array, start: int) -> None:
+        out[...] = paths[:, start : start + out.shape[-2]].T
+
+    return fill
+
+
+def remembered(
+    compute: Callable[[int, int], Array], mesh: Mesh, *, stationary: bool
+) -> Callable[[int, int], Array]:
+    """Share ``compute(start, rows)`` among batches, in bounded memory.
+
+    On an even mesh, a stationary table differs only in the first block.
+    """
+    blocks: dict[tuple[int, int], Array] = {}
+
+    def lookup(start: int, rows: int) -> Array:
+        if stationary and mesh.points is None:
+            start = min(start, 1)
+        block = blocks.get((start, rows))
+        if block is None:
+            block = compute(start, rows)
+            if start <= 2**20:
+                blocks[start, rows] = block
+        return block
+
+    return lookup
