@@ -1,0 +1,1 @@
+"""Compiles, steps and compares batches of paths."""

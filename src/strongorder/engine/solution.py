@@ -1,0 +1,67 @@
+"""Sample paths of a solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..methods.base import Method, checked_method
+from ..methods.explicit import Euler
+from ..noises.sampler import lanes_for
+from ..problem import RODE, checked_problem
+from ..random.streams import Stream
+from .setup import Role, Setup
+from .solvers import Course
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What :func:`solve` returns."""
+
+    #: The times, shape ``(steps + 1,)``.
+    t: Array
+    #: The solution, shape ``(samples, steps + 1)``, with a last axis for a system.
+    x: Array
+    #: The noise, shape ``(samples, steps + 1)``, with a last axis for a vector noise.
+    y: Array
+
+
+def solve(
+    problem: RODE, steps: int, method: Method = Euler(), samples: int = 1, seed: int = 0
+) -> Solution:
+    """Solve ``problem`` on an even mesh, along ``samples`` independent paths of its noise.
+
+    Examples
+    --------
+    >>> problem = so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
+    >>> solution = so.solve(problem, steps=100, samples=3)
+    >>> solution.t.shape, solution.x.shape, solution.y.shape
+    ((101,), (3, 101), (3, 101))
+    """
+    checked_problem(problem)
+    checked_method("method", method)
+    steps = checks.integer("steps", steps, at_most=checks.MAX_STEPS)
+    samples = checks.integer("samples", samples)
+    root = Stream(checks.integer("seed", seed, at_least=0))
+    remedy = "Ask for fewer steps or samples"
+    checks.fits_in_memory("This solution", 16 * (samples + 1) * steps, remedy)
+    setup = Setup(problem, steps)
+    sampler = setup.sampler
+    path_bytes = 8 * (steps + 1) * (setup.size + sampler.width)
+    checks.fits_in_memory("This solution", (samples + 1) * path_bytes, remedy)
+    solver, lanes = setup.solver(method), lanes_for(path_bytes + sampler.path_bytes)
+    x, y = np.empty((samples, steps + 1, setup.size)), np.empty((samples, steps + 1, sampler.width))
+    for batch, first in enumerate(range(0, samples, lanes)):
+        stream, count = root.child(batch), min(lanes, samples - first)
+        x0, marks = setup.initial(stream, count), np.arange(steps + 1)
+        course = Course(solver, setup.mesh, x0, marks, stream.child(Role.METHOD))
+        for noise, start, stop in setup.noise_blocks(stream, count):
+            y[first : first + count, start:stop] = noise[:, 1 : 1 + stop - start].T
+            course.advance(noise, start, stop)
+        x[first : first + count] = course.record.transpose(2, 0, 1)
+    return Solution(
+        setup.mesh.times(),
+        x.reshape(samples, steps + 1, *setup.shape),
+        y.reshape(samples, steps + 1, *sampler.shape),
+    )

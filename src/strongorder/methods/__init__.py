@@ -1,0 +1,1 @@
+"""Methods that solve a random ODE along one path of its noise."""
