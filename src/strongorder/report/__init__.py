@@ -1,0 +1,1 @@
+"""Tables, figures, JSON and HTML."""

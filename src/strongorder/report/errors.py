@@ -1,0 +1,25 @@
+"""The error table of one estimate."""
+
+from ..estimate.fit import Estimate
+from .tables import Table, interval, number, render
+
+
+def headline(estimate: Estimate) -> str:
+    text = f"order {number(estimate.order, '.3f')}"
+    if estimate.stderrs.any():
+        text += f", 95% interval {interval(*estimate.interval())}"
+    return text if estimate.samples is None else f"{text}, {estimate.samples:,} samples"
+
+
+def error_table(estimate: Estimate, format: str, caption: str | None = None) -> Table:
+    columns = {
+        "dt": [f"{dt:.3g}" for dt in estimate.dts],
+        "error": [number(error, ".3e") for error in estimate.errors],
+        "std err": [number(stderr, ".1e") for stderr in estimate.stderrs],
+        "local order": ["", *(number(order, ".3f") for order in estimate.local_orders)],
+    }
+    if estimate.steps is not None:
+        columns = {"N": list(map(str, estimate.steps))} | columns
+    rows = list(zip(*columns.values(), strict=True))
+    caption = headline(estimate) if caption is None else caption
+    return render(list(columns), rows, format, caption=caption)

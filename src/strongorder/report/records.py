@@ -1,0 +1,128 @@
+"""The record of one order test. It feeds the summary, the JSON file and the HTML page."""
+
+import dataclasses
+import math
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+from ..estimate.fit import Estimate
+from ..estimate.regression import regression, same_meshes
+from ..estimate.verdict import Claim, judge
+from . import storage, tables
+
+
+@dataclass(frozen=True)
+class Record:
+    test: str
+    #: A verdict's status, "regressed" if only the baseline failed it, or "error".
+    verdict: str
+    message: str
+    seconds: float
+    claim: Claim | None = None
+    result: Estimate | None = None
+    #: What pytest made of it: "passed", "failed" or "xfailed".
+    outcome: str = "passed"
+    #: With a baseline: "compared", "new" or "re-meshed".
+    baseline: str | None = None
+
+    @classmethod
+    def judged(cls, test: str, claim: Claim, result: Estimate, seconds: float) -> "Record":
+        verdict = judge(result, claim)
+        return cls(test, verdict.status, verdict.message, seconds, claim, result)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        if self.result is None or self.claim is None:
+            return math.nan, math.nan
+        return self.result.interval(self.claim.confidence, self.claim.interval)
+
+    @property
+    def label(self) -> str:
+        return self.verdict + " (xfail)" * (self.outcome == "xfailed")
+
+    def compared_with(self, old: "Record | None") -> "Record":
+        if self.result is None or old is None or old.result is None or old.result._fault:
+            return dataclasses.replace(self, baseline="new")
+        if not same_meshes(self.result, old.result):
+            return dataclasses.replace(self, baseline="re-meshed")
+        worse = regression(self.result, old.result) if self.verdict == "confirmed" else None
+        if worse is None:
+            return dataclasses.replace(self, baseline="compared")
+        message = f"The result is worse than the baseline. {worse}"
+        return dataclasses.replace(self, baseline="compared", verdict="regressed", message=message)
+
+    def encode(self) -> dict[str, Any]:
+        return storage.strict(
+            vars(self)
+            | {
+                "claim": self.claim and vars(self.claim),
+                "interval": self.interval,
+                "result": self.result and storage.encode(self.result),
+            }
+        )
+
+    @classmethod
+    def decode(cls, stored: dict[str, Any]) -> "Record":
+        if not isinstance(stored["test"], str):
+            raise TypeError("the name of a test is not text")
+        claim, result = stored["claim"], stored["result"]
+        return cls(
+            stored["test"],
+            stored["verdict"],
+            stored["message"],
+            float(stored["seconds"]),
+            None if claim is None else Claim(**claim),
+            None if result is None else storage.decode(result),
+            stored["outcome"],
+            stored["baseline"],
+        )
+
+
+def environment() -> dict[str, str]:
+    packages = ("strongorder", "numpy", "scipy", "numba", "pytest")
+    return {name: metadata.version(name) for name in packages} | {
+        "python": platform.python_version()
+    }
+
+
+def write_run(records: Sequence[Record], seed: int) -> str:
+    content = {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": seed,
+        "versions": environment(),
+        "machine": f"{platform.system()} {platform.machine()}",
+        "tests": [record.encode() for record in records],
+    }
+    return storage.dumps(storage.stamped(storage.RUN_FORMAT, content))
+
+
+def read_run(text: str | bytes) -> dict[str, Record]:
+    document = storage.parse(text, storage.RUN_FORMAT)
+    with storage.reading():
+        if not isinstance(document["tests"], list):
+            raise TypeError("tests is not a list")
+        records = {record.test: record for record in map(Record.decode, document["tests"])}
+        if len(records) < len(document["tests"]):
+            raise ValueError("it lists a test twice")
+    return records
+
+
+def summary_table(records: Sequence[Record], format: str = "text") -> tables.Table:
+    header = ["test", "expected", "measured", "interval", "samples", "time", "verdict"]
+    rows = [
+        [
+            record.test,
+            f"{'>= ' * record.claim.at_least}{record.claim.expected:g}" if record.claim else "-",
+            tables.number(record.result.order if record.result else None, ".3f"),
+            tables.interval(*record.interval),
+            tables.number(record.result.samples if record.result else None, "d"),
+            f"{record.seconds:.1f}s",
+            record.label,
+        ]
+        for record in records
+    ]
+    return tables.render(header, rows, format, left=(0, 6))

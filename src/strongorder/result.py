@@ -1,0 +1,111 @@
+"""The result of a convergence study."""
+
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from . import checks
+from .estimate import tabulated
+from .estimate.fit import Estimate
+from .estimate.verdict import Claim, Verdict, judge
+from .report import figures, storage
+from .report.errors import error_table, headline
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class ConvergenceResult(Estimate):
+    """Strong errors on several meshes, the order fitted to them, and its uncertainty.
+
+    Get one from :meth:`ConvergenceSuite.run`, :func:`estimate_order` or :meth:`from_json`.
+    The constructor is not public.
+
+    Examples
+    --------
+    >>> result = so.estimate_order([0.1, 0.05, 0.025], [0.02, 0.005, 0.00125])
+    >>> print(result.check(expected=2))
+    Order 2 is confirmed. The measured order is 2.000.
+    """
+
+    @classmethod
+    def _of(cls, estimate: Estimate) -> "ConvergenceResult":
+        return cls(**vars(estimate))
+
+    def check(
+        self,
+        expected: float,
+        tol: float = 0.05,
+        *,
+        confidence: float = 0.95,
+        precision: float = 0.05,
+        interval: str = "joint",
+        at_least: bool = False,
+    ) -> Verdict:
+        """Judge a claimed order. The arguments are those of :func:`convergence_order`."""
+        return judge(self, Claim(expected, tol, confidence, precision, interval, at_least))
+
+    def table(self, format: str = "text") -> str:
+        """The error table as ``"text"``, ``"markdown"``, ``"latex"`` or ``"html"``.
+
+        A notebook shows it as HTML.
+        """
+        return error_table(self, format)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the errors and the fit in log-log scale, and return the axes."""
+        return figures.convergence(self, ax)
+
+    def to_json(self) -> str:
+        """The whole result as strict JSON, with a format version."""
+        return storage.dumps(storage.encode(self))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "ConvergenceResult":
+        """Read what :meth:`to_json` returned, in this or any earlier release."""
+        if not isinstance(text, str | bytes):
+            raise TypeError(f"text must be JSON text, such as path.read_bytes(), got {text!r}.")
+        try:
+            document = storage.parse(text, storage.RESULT_FORMAT)
+            with storage.reading():
+                return cls._of(storage.decode(document))
+        except ValueError as error:
+            raise ValueError(f"text is not a stored result: {error}.") from None
+
+    def __repr__(self) -> str:
+        return f"<ConvergenceResult: {headline(self)}>"
+
+    def __str__(self) -> str:
+        return str(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table("html")
+
+
+def estimate_order(
+    dts: ArrayLike, errors: ArrayLike, stderrs: ArrayLike | None = None, *, moment: float = 1
+) -> ConvergenceResult:
+    """Fit an order to errors that any code measured.
+
+    Parameters
+    ----------
+    dts
+        The time step of each mesh, in any order.
+    errors
+        Shape ``(samples, meshes)``: the absolute error of each path on each mesh, where a row
+        shares one path of the noise. Or shape ``(meshes,)``: a table of errors.
+    stderrs
+        The standard errors of such a table. Its meshes are then taken to be independent.
+        Without them there is no sampling noise, and ``tol`` alone decides a verdict.
+    moment
+        With samples, 2 gives the root-mean-square error in place of the mean.
+
+    Examples
+    --------
+    >>> dts = 0.5 ** np.arange(4, 8)
+    >>> errors = [abs((1 + dt) ** (1 / dt) - np.e) for dt in dts]  # Euler on x' = x
+    >>> round(so.estimate_order(dts, errors).order, 2)
+    0.98
+    """
+    moment = checks.real("moment", moment, at_least=1)
+    return ConvergenceResult._of(tabulated.from_errors(dts, errors, stderrs, moment))
