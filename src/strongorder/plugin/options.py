@@ -1,0 +1,100 @@
+"""The plugin's options. The command line beats the ini file."""
+
+import os
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+_OPTIONS = {
+    "seed": ("N|random", "seed of every order test (default: 0)"),
+    "json": ("FILE", "write all order results to FILE"),
+    "compare": ("FILE", "fail order tests that are worse than in FILE, from --order-json"),
+    "html": ("FILE", "write a self-contained report of the order tests to FILE"),
+    "scheduler": ("ADDRESS", "draw the samples on the Dask cluster at ADDRESS"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    json: Path | None
+    compare: Path | None
+    html: Path | None
+    scheduler: str | None
+    #: The content of ``compare``, read once so that every worker sees the same.
+    baseline: bytes | None
+
+    def for_workers(self) -> dict[str, Any]:
+        return {"seed": str(self.seed), "baseline": self.baseline}
+
+
+def declare(parser: pytest.Parser) -> None:
+    group = parser.getgroup("strongorder", "convergence order tests")
+    for name, (metavar, text) in _OPTIONS.items():
+        group.addoption(f"--order-{name}", metavar=metavar, help=text)
+        parser.addini(f"order_{name}", text)
+
+
+def read(config: pytest.Config) -> Settings:
+    json, compare, html = (_path(config, name) for name in ("json", "compare", "html"))
+    scheduler = _text(config, "scheduler")
+    if hasattr(config, "workerinput"):
+        shared = config.workerinput["strongorder"]
+        return Settings(int(shared["seed"]), json, compare, html, scheduler, shared["baseline"])
+    if html is not None and html in (json, compare):
+        raise pytest.UsageError(f"--order-html would overwrite the results in {html}. Rename it.")
+    _check_writable("json", json)
+    _check_writable("html", html)
+    return Settings(_seed(config), json, compare, html, scheduler, _baseline(compare))
+
+
+def _text(config: pytest.Config, name: str) -> str | None:
+    given = config.getoption(f"order_{name}")
+    if given is None:
+        try:
+            given = config.getini(f"order_{name}")
+        except TypeError as error:  # a bare number in a TOML file
+            raise pytest.UsageError(f"Put the value of order_{name} in quotes. {error}") from None
+    return str(given).strip() or None
+
+
+def _path(config: pytest.Config, name: str) -> Path | None:
+    text = _text(config, name)
+    if text is None:
+        return None
+    from_ini = config.getoption(f"order_{name}") is None and config.inipath
+    base = from_ini.parent if from_ini else config.invocation_params.dir
+    return (base / os.path.expanduser(text)).resolve()
+
+
+def _seed(config: pytest.Config) -> int:
+    text = _text(config, "seed") or "0"
+    if text == "random":
+        return secrets.randbelow(2**32)
+    if not text.isdecimal():
+        raise pytest.UsageError(
+            f"--order-seed must be a whole number, 0 or more, or 'random'. Got {text!r}."
+        )
+    return int(text)
+
+
+def _check_writable(name: str, path: Path | None) -> None:
+    if path is None:
+        return
+    folder = next(parent for parent in (*path.parents, path) if parent.exists())
+    is_special = path.exists() and not path.is_file()
+    if is_special or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise pytest.UsageError(f"--order-{name} cannot write {path}. Name a file that it can.")
+
+
+def _baseline(path: Path | None) -> bytes | None:
+    try:
+        return None if path is None else path.read_bytes()
+    except OSError as error:
+        raise pytest.UsageError(
+            f"--order-compare cannot read {path}: {error.strerror}. "
+            "Save a baseline first, with --order-json and without --order-compare."
+        ) from None

@@ -1,0 +1,219 @@
+"""Runs and judges marked tests, in whichever process they land."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import shlex
+import time
+import unittest
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import pytest
+
+from .options import Settings
+
+if TYPE_CHECKING:
+    from ..estimate.verdict import Claim
+    from ..report.records import Record
+    from ..result import ConvergenceResult
+
+MARKER = "convergence_order"
+SIGNATURE = (
+    f"{MARKER}(expected, tol=0.05, *, confidence=0.95, precision=0.05, interval='joint', "
+    "at_least=False)"
+)
+MARKER_HELP = f"{SIGNATURE}: check the order of the suite, RODE or result that the test returns."
+#: The attribute of a test report that carries its record, as one JSON string for xdist's sake.
+REPORT_FIELD = "strongorder_record"
+
+_CLAIM = pytest.StashKey["Claim"]()
+_RECORD = pytest.StashKey["Record"]()
+
+
+def _fail(message: str) -> NoReturn:
+    raise pytest.fail.Exception(message, pytrace=False) from None
+
+
+def _read_claim(mark: pytest.Mark) -> "Claim":
+    from ..estimate.verdict import Claim
+
+    try:
+        if len(mark.args) > 2:
+            raise TypeError("only expected and tol may be given by position")
+        inspect.signature(Claim).bind(*mark.args, **mark.kwargs)
+        return Claim(*mark.args, **mark.kwargs)
+    except (TypeError, ValueError) as error:
+        problem = str(error).rstrip(".")
+    _fail(f"Bad arguments to @{MARKER}: {problem}. The marker is {SIGNATURE}.")
+
+
+def _refuse_uncheckable(item: pytest.Item) -> None:
+    if not isinstance(item, pytest.Function):
+        _fail(f"@{MARKER} can check only a test function.")
+    if item.cls is not None and issubclass(item.cls, unittest.TestCase):
+        _fail(
+            f"@{MARKER} cannot check a unittest.TestCase method, because unittest discards what "
+            "it returns. Use a plain function or a plain class."
+        )
+    if inspect.iscoroutinefunction(item.obj) or inspect.isasyncgenfunction(item.obj):
+        _fail(f"@{MARKER} cannot check an async test. Use a plain def.")
+
+
+def _test_id(item: pytest.Item) -> str:
+    """The node ID, without the group that xdist may append to it."""
+    return item.nodeid.rpartition(item.name)[0] + item.name
+
+
+class Runner:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._client: Any = None
+
+    @functools.cached_property
+    def baseline(self) -> "dict[str, Record]":
+        if self.settings.baseline is None:
+            return {}
+        from ..report.records import read_run
+
+        try:
+            return read_run(self.settings.baseline)
+        except ValueError as error:
+            raise pytest.UsageError(
+                f"--order-compare cannot use {self.settings.compare}: {error}. "
+                "It takes a file that --order-json wrote."
+            ) from None
+
+    def check_settings(self) -> None:
+        """Fail before the first test, not during each."""
+        _ = self.baseline, self._executor()
+
+    def _executor(self) -> Any:
+        if self._client is None and self.settings.scheduler:
+            try:
+                from distributed import Client
+
+                self._client = Client(self.settings.scheduler, timeout=10, set_as_default=False)
+            except ImportError:
+                raise pytest.UsageError(
+                    "--order-scheduler needs Dask: pip install 'dask[distributed]'."
+                ) from None
+            except (OSError, ValueError) as error:
+                raise pytest.UsageError(
+                    f"--order-scheduler cannot reach a Dask scheduler at "
+                    f"{self.settings.scheduler}: {error}. Check the address."
+                ) from None
+        return self._client
+
+    def pytest_unconfigure(self) -> None:
+        if self._client is not None:
+            self._client.close()
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, Any, Any]:
+        mark = item.get_closest_marker(MARKER)
+        if mark is not None:
+            if _RECORD in item.stash:  # a plugin is running the test again
+                del item.stash[_RECORD]
+            _refuse_uncheckable(item)
+            item.stash[_CLAIM] = _read_claim(mark)
+        outcome = yield
+        if item.get_closest_marker(MARKER) and _RECORD not in item.stash:
+            _fail(
+                f"@{MARKER} never saw what this test returned: another plugin ran the test, or "
+                "the marker was added while it ran. Mark a plain test function."
+            )
+        return outcome
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_pyfunc_call(self, pyfuncitem: pytest.Function) -> Generator[None, Any, Any]:
+        if _CLAIM not in pyfuncitem.stash:
+            return (yield)
+        test = pyfuncitem.obj
+
+        @functools.wraps(test)
+        def checked(*args: Any, **kwargs: Any) -> None:
+            __tracebackhide__ = True
+            started = time.perf_counter()
+            result = self._measure(test(*args, **kwargs), pyfuncitem.stash[_CLAIM])
+            self._judge(pyfuncitem, result, time.perf_counter() - started)
+
+        pyfuncitem.obj = checked
+        try:
+            return (yield)
+        finally:
+            pyfuncitem.obj = test
+
+    def _measure(self, returned: Any, claim: "Claim") -> "ConvergenceResult":
+        __tracebackhide__ = True
+        from ..result import ConvergenceResult
+
+        if isinstance(returned, ConvergenceResult):
+            return returned
+        from ..problem import RODE
+        from ..suite import ConvergenceSuite
+
+        suite = ConvergenceSuite(returned) if isinstance(returned, RODE) else returned
+        if not isinstance(suite, ConvergenceSuite):
+            found = "None" if returned is None else f"a value of type {type(returned).__name__}"
+            _fail(
+                f"A test marked @{MARKER} must return a ConvergenceSuite, a RODE or a "
+                f"ConvergenceResult, but this one returned {found}."
+            )
+        return suite.run(
+            self.settings.seed,
+            claim.precision,
+            executor=self._executor(),
+            confidence=claim.confidence,
+            interval=claim.interval,
+        )
+
+    def _judge(self, item: pytest.Function, result: "ConvergenceResult", seconds: float) -> None:
+        from ..report.records import Record
+
+        record = Record.judged(_test_id(item), item.stash[_CLAIM], result, seconds)
+        if self.settings.compare:
+            record = record.compared_with(self.baseline.get(record.test))
+        item.stash[_RECORD] = record
+        low, high = record.interval
+        item.user_properties += [
+            ("order", result.order),
+            ("order_interval", f"[{low}, {high}]"),
+            ("order_verdict", record.verdict),
+        ]
+        if record.verdict != "confirmed":
+            _fail(f"{record.message}\n\n{result.table()}\n\nReproduce with: {self._command(item)}")
+
+    def _command(self, item: pytest.Item) -> str:
+        here = item.config.invocation_params.dir
+
+        def short(path: Any) -> str:
+            return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+        node = f"{short(item.path)}::{_test_id(item).partition('::')[2]}"
+        words = ["pytest", node, f"--order-seed={self.settings.seed}"]
+        if self.settings.compare:
+            words.append(f"--order-compare={short(self.settings.compare)}")
+        return shlex.join(words)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if call.when == "teardown" or not item.get_closest_marker(MARKER):
+            return report
+        from ..report.records import Record
+
+        record = item.stash.get(_RECORD, None) if call.when == "call" else None
+        if record is None and report.failed and call.excinfo is not None:
+            record = Record(_test_id(item), "error", call.excinfo.exconly(), call.duration)
+        if record is not None:
+            record = dataclasses.replace(record, outcome=_outcome(report))
+            setattr(report, REPORT_FIELD, json.dumps(record.encode(), allow_nan=False))
+        return report
+
+
+def _outcome(report: pytest.TestReport) -> str:
+    return "xfailed" if report.skipped else report.outcome
