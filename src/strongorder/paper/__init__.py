@@ -1,0 +1,73 @@
+"""The experiments of Kloeden and Rosa.
+
+P. E. Kloeden and R. M. S. Rosa, "Strong order-one convergence of the Euler method for random
+ordinary differential equations driven by semi-martingale noises".
+
+Run ``pytest --pyargs strongorder.paper -n auto`` to confirm every order.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from ..suite import ConvergenceSuite
+from .models import (
+    companions,
+    earthquake,
+    fisher_kpp,
+    fractional,
+    homogeneous,
+    linear,
+    population,
+    risk,
+    toggle_switch,
+)
+from .printed import PRINTED, Published
+
+__all__ = ["EXPERIMENTS", "Experiment", "Published"]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One experiment of the paper."""
+
+    #: The order that the theorems give.
+    expected: float
+    #: The stated model, on meshes in the asymptotic range.
+    suite: ConvergenceSuite
+    #: The model, meshes, target and sample count behind the printed table.
+    published_suite: ConvergenceSuite
+    #: The printed figures, or None if there are none.
+    published: Published | None
+
+
+def _experiments() -> dict[str, Experiment]:
+    found = {}
+
+    def add(
+        name: str, suite: ConvergenceSuite, published: ConvergenceSuite, order: float = 1.0
+    ) -> None:
+        found[name] = Experiment(order, suite, published, PRINTED.get(name))
+
+    add("wiener-homogeneous", homogeneous.suite, homogeneous.published_suite)
+    for name, suite in companions.suites.items():
+        add(name, suite, companions.published_suites[name])
+    for name, suite in linear.suites.items():
+        add(f"linear-{name}", suite, linear.published_suites[name])
+    for hurst, suite in fractional.suites.items():
+        add(
+            f"fbm-{hurst}",
+            suite,
+            fractional.published_suites[hurst],
+            fractional.expected_order(hurst),
+        )
+    add("population", population.suite, population.published_suite)
+    add("toggle-switch", toggle_switch.suite, toggle_switch.published_suite)
+    add("earthquake", earthquake.suite, earthquake.published_suite)
+    add("risk", risk.suite, risk.published_suite)
+    add("fisher-kpp", fisher_kpp.suite, fisher_kpp.published_suite)
+    return found
+
+
+#: The 25 experiments, by name.
+EXPERIMENTS: Mapping[str, Experiment] = MappingProxyType(_experiments())

@@ -1,0 +1,26 @@
+"""Euler's method has the order that the theorems give."""
+
+import pytest
+
+from strongorder import ConvergenceSuite, convergence_order
+from strongorder.paper import EXPERIMENTS
+from strongorder.paper.models import further
+
+TOL, PRECISION = 0.05, 0.025
+
+
+def _claim(expected: float) -> pytest.MarkDecorator:
+    return convergence_order(expected, tol=TOL, precision=PRECISION)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=_claim(e.expected)) for name, e in EXPERIMENTS.items()]
+)
+def test_paper(name: str) -> ConvergenceSuite:
+    return EXPERIMENTS[name].suite
+
+
+@_claim(1.0)
+@pytest.mark.parametrize("name", further.suites)
+def test_further_noise(name: str) -> ConvergenceSuite:
+    return further.suites[name]
