@@ -33,6 +33,8 @@ def draw(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
     if isinstance(law, float):
         return np.full(count, law)
     if isinstance(law, tuple):
+        if all(isinstance(part, float) for part in law):
+            return np.tile(law, (count, 1))
         parts = [draw(name, part, rng, count) for part in law]
         return _numbers(name, parts).swapaxes(0, 1).copy()
     if hasattr(law, "rvs"):

@@ -106,7 +106,7 @@ class ConvergenceSuite:
         stride_of = dict(sorted(zip(steps, strides, strict=True)))
         if len(stride_of) < 2:
             raise ValueError(
-                f"steps must hold at least two distinct meshes, such as [64, 128, 256], got {steps}."
+                f"steps must hold at least two distinct meshes, such as [64, 128], got {steps}."
             )
         checks.settle(self, steps=tuple(stride_of))
         if self.strides is not None:
@@ -118,8 +118,8 @@ class ConvergenceSuite:
         fine, target = self.target_steps or suggested, self.target or Heun()
         if fine > checks.MAX_STEPS:
             raise ValueError(
-                f"target_steps would be {fine:,}, over the limit of {checks.MAX_STEPS:,}. Use fewer "
-                "steps, or steps with a smaller common multiple."
+                f"target_steps would be {fine:,}, over the limit of {checks.MAX_STEPS:,}. "
+                "Use fewer steps, or steps with a smaller common multiple."
             )
         if fine % common:
             raise ValueError(

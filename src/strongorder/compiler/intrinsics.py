@@ -60,13 +60,15 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     return _FLOAT(_FLOAT, coefficients), generate
 
 
-def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    """A C-ordered array over ``data``, with no owner and so no reference counting."""
+def _array(
+    context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any = None
+) -> Any:
+    """A C-ordered array over ``data``. With no owner it needs no reference counting."""
     strides = [context.get_constant(types.intp, 8)]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(kind)(context, builder)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=8, meminfo=owner)
     return array._getvalue()
 
 
@@ -132,6 +134,43 @@ def row_prefix(typing: Any, matrix: Any, row: Any, length: Any) -> Any:
         return _array(context, builder, kind, data, [args[2]])
 
     return kind(matrix, types.intp, types.intp), generate
+
+
+@intrinsic
+def aligned_rows(typing: Any, rows: Any, length: Any) -> Any:
+    """An empty matrix with rows of at least ``length``, each starting on a cache line."""
+    kind = types.Array(_FLOAT, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        padded = builder.and_(builder.add(args[1], args[1].type(15)), args[1].type(-8))
+        size = builder.mul(builder.mul(args[0], padded), padded.type(8))
+        memory = context.nrt.meminfo_alloc_aligned(builder, size, 64)
+        data = builder.bitcast(
+            context.nrt.meminfo_data(builder, memory), ir.DoubleType().as_pointer()
+        )
+        return _array(context, builder, kind, data, [args[0], padded], memory)
+
+    return kind(types.intp, types.intp), generate
+
+
+@intrinsic
+def copy(typing: Any, target: Any, source: Any) -> Any:
+    """Fill one vector from the start of another, in a loop that LLVM spends no time tuning."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        arrays = [
+            context.make_array(k)(context, builder, a)
+            for k, a in zip(signature.args, args, strict=True)
+        ]
+        with cgutils.for_range(builder, arrays[0].nitems) as loop:
+            to, origin = (
+                cgutils.get_item_pointer(context, builder, kind, array, [loop.index])
+                for kind, array in zip(signature.args, arrays, strict=True)
+            )
+            builder.store_atomic(builder.load(origin), to, "monotonic", 8)  # never vectorised
+        return context.get_dummy_value()
+
+    return types.none(target, source), generate
 
 
 @intrinsic

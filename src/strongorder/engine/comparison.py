@@ -17,6 +17,9 @@ from . import norms
 from .setup import Role, Setup
 from .solvers import Course
 
+#: The batches that hold this many first samples also run the target on a coarser mesh.
+_RIVAL_SAMPLES = 8
+
 
 @dataclass(frozen=True)
 class Design:
@@ -61,7 +64,7 @@ class Comparison:
     def _path_bytes(self) -> int:
         design, setup = self.design, self.setup
         recorded = -(-setup.size // self.stride)
-        values = len(self.marks) * (3 * recorded + setup.sampler.width) + 5 * setup.size
+        values = len(self.marks) * (2 * recorded + setup.sampler.width) + 5 * setup.size
         if isinstance(design.target, PathMethod):
             values += design.target_steps * (setup.sampler.width + 1)
         return 8 * values + setup.sampler.path_bytes
@@ -90,7 +93,7 @@ class Comparison:
 
     def _summarise(self, stream: Stream, first: int, count: int) -> Summary:
         design, x0 = self.design, self.setup.initial(stream, count)
-        rival = self._rival() if first == 0 else None
+        rival = self._rival() if first < _RIVAL_SAMPLES else None
         target, noise, rival_path = self._walk_target(stream, x0, self.setup.mesh, rival)
         if not (np.isfinite(target).all() and np.isfinite(noise).all()):
             return Summary.broken(first, count, self._trace_target(stream, x0, first))
@@ -112,11 +115,9 @@ class Comparison:
         summary.rounding = size * np.finfo(float).eps * max(longest / 4, 16)
         if rival_path is not None:
             drift = self._distance(-1, rival_path[:, :: design.strides[-1] // self.stride], target)
-            # Medians, so that one wild path decides nothing.
             drifts, sizes = drift.max(axis=0), errors[-1].max(axis=0)
             ratios = drifts[sizes > 0] / sizes[sizes > 0]
-            if len(ratios) and np.isfinite(ratios).all():
-                summary.target_drift = float(np.median(ratios))
+            summary.target_drifts = tuple(ratios[np.isfinite(ratios)])
         return summary
 
     def _rival(self) -> int | None:

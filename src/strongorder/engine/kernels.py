@@ -18,11 +18,21 @@ from numba.extending import overload
 
 from ..arrays import LANES, Array, Indices, Shape
 from ..compiler.binding import binder
-from ..compiler.intrinsics import as_floats, lane_reader, row_prefix, stack_array
+from ..compiler.intrinsics import (
+    aligned_rows,
+    as_floats,
+    copy,
+    lane_reader,
+    row_prefix,
+    stack_array,
+)
 from ..compiler.jit import OPTIONS, inlined, kernel
 
 #: Up to this size a system runs in SIMD lanes. A larger one vectorises along its state.
 MAX_LANE_SIZE = 16
+
+#: Compiles our own schemes, which need no bounds checks.
+trusted = functools.cache(inlined)
 
 
 def _store(out: Array, value: Any) -> None:
@@ -164,7 +174,7 @@ def _along_state(f: Any, step: Any, noise_shape: Shape, packed: bool) -> Any:
     ) -> None:
         rhs = bind((args,)) if packed else bind(args)
         size, lanes = state.shape
-        vectors = np.empty((lanes + 3, (size + 15) // 8 * 8))
+        vectors = aligned_rows(lanes + 3, size)
         spare = (
             row_prefix(vectors, lanes, size),
             row_prefix(vectors, lanes + 1, size),
@@ -172,18 +182,15 @@ def _along_state(f: Any, step: Any, noise_shape: Shape, packed: bool) -> Any:
         )
         for lane in range(lanes):
             x, mark = row_prefix(vectors, lane, size), 0
-            for i in range(size):
-                x[i] = state[i, lane]
+            copy(x, state[:, lane])
             for row in range(stop - start):
                 if start + row:
                     y, y_next = read_y(noise, row, lane), read_y(noise, row + 1, lane)
                     step(rhs, t0 + (start + row - 1) * dt, dt, x, y, y_next, spare)
                 if marks[mark] == start + row:
-                    for i in range(record.shape[1]):
-                        record[mark, i, lane] = x[i * stride]
+                    copy(record[mark, :, lane], x[::stride])
                     mark += 1
-        for i in range(size):
-            for lane in range(lanes):
-                state[i, lane] = vectors[lane, i]
+        for lane in range(lanes):
+            copy(state[:, lane], vectors[lane])
 
     return walk

@@ -9,17 +9,33 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, describe
 from ..compiler.fallback import with_fallback
-from ..compiler.jit import kernel
+from ..compiler.jit import cached_kernel, kernel
 from ..compiler.user_code import compiled, interpreted
 from ..interrupt import checkpoint
 
 Norm = str | Callable[[Array], float]
 
-#: Each takes differences of shape ``(times, size, lanes)``, and may overwrite them.
+
+@cached_kernel
+def _total(differences: Array, squared: bool) -> Array:
+    """Sums over the middle axis. NumPy is slow at this when there are few lanes."""
+    times, size, lanes = differences.shape
+    totals = np.zeros((times, lanes))
+    for time in range(times):
+        for lane in range(lanes):
+            total = 0.0
+            for i in range(size):
+                value = differences[time, i, lane]
+                total += value * value if squared else abs(value)
+            totals[time, lane] = total
+    return totals
+
+
+#: Each takes contiguous differences of shape ``(times, size, lanes)``.
 NAMED: dict[str, Callable[[Array], Array]] = {
-    "euclidean": lambda d: np.sqrt(np.einsum("til,til->tl", d, d)),
-    "l1": lambda d: np.einsum("til->tl", np.abs(d, out=d)),
-    "rms": lambda d: np.sqrt(np.einsum("til,til->tl", d, d) / d.shape[1]),
+    "euclidean": lambda d: np.sqrt(_total(d, True)),
+    "l1": lambda d: _total(d, False),
+    "rms": lambda d: np.sqrt(_total(d, True) / d.shape[1]),
 }
 
 

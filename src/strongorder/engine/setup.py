@@ -86,7 +86,7 @@ class Setup:
         most = min(
             _BLOCK_VALUES // min(width, 4), 4 * _BLOCK_VALUES // width, _BLOCK_WORK // self.size
         )
-        count = -(-points // max(most // LANES, 1))
+        count = -(-points // max(most // max(lanes, LANES // 4), 1))
         rows = -(-points // count)
         noise = aligned(width, rows + 1, lanes)
         for start in range(0, points, rows):

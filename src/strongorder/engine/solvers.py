@@ -95,7 +95,7 @@ class Solver:
         in_place = method._step_in_place if self.shape else None
 
         def build() -> Any:
-            step = compiled(in_place or method.step)
+            step = kernels.trusted(in_place) if in_place else compiled(method.step)
             options = {"inplace": problem.inplace, "step_in_place": in_place is not None}
             return kernels.build(compiled(problem.f), step, *shapes, **options)
 
@@ -158,12 +158,14 @@ class Course:
             self._whole_noise = np.empty((noise.shape[2], self.mesh.steps + 1, len(noise)))
         self._whole_noise[:, start:stop] = noise[:, 1 : 1 + stop - start].T
         if stop > self.mesh.steps:
+            t = self.mesh.times()
             for lane in range(noise.shape[2]):
                 checkpoint()
-                self.record[:, :, lane] = self._path(method, lane)[self.marks[:-1], :: self.stride]
+                path = self._path(method, t.copy(), lane)
+                self.record[:, :, lane] = path[self.marks[:-1], :: self.stride]
 
-    def _path(self, method: PathMethod, lane: int) -> Array:
-        shape, t = self.solver.shape, self.mesh.times()
+    def _path(self, method: PathMethod, t: Array, lane: int) -> Array:
+        shape = self.solver.shape
         x0 = self.state[:, lane].reshape(shape).copy()[()]
         y = self._whole_noise[lane].reshape(len(t), *self.solver.noise_shape)
         path = np.asarray(method.solve(t, x0, y, self.stream.child(lane).generator()))

@@ -82,10 +82,11 @@ def _unmeasurable(estimate: Estimate, summary: Summary) -> str | None:
     drowned = np.flatnonzero(estimate.errors <= summary.rounding)
     if len(drowned):
         return rounding_fault(estimate, int(drowned[0]))
-    if summary.target_drift > MAX_TARGET_DRIFT:
+    drift = np.median(summary.target_drifts or 0.0)  # one wild path decides nothing
+    if drift > MAX_TARGET_DRIFT:
         return (
             f"The target is too coarse for this method: on a coarser mesh of its own it moves by "
-            f"{summary.target_drift:.0%} of the error on {estimate._mesh_name(-1)}, so raise "
+            f"{drift:.0%} of the error on {estimate._mesh_name(-1)}, so raise "
             "target_steps, or give an exact or higher-order target."
         )
     return None

@@ -26,8 +26,9 @@ class Summary:
     fault: str | None = None
     #: The size of error that rounding alone can cause.
     rounding: float = 0.0
-    #: How far the target moves on a coarser mesh, relative to the error on the finest mesh.
-    target_drift: float = 0.0
+    #: For the first few paths, how far the target moves when its own mesh is coarsened, relative
+    #: to the error on the finest mesh.
+    target_drifts: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, errors: Sequence[Array], moment: float = 1, first: int = 0) -> "Summary":
@@ -57,7 +58,7 @@ class Summary:
                 self._add_rows(following.sums[: following.count])
                 self.squares += following.squares
             self.rounding = max(self.rounding, following.rounding)
-            self.target_drift = max(self.target_drift, following.target_drift)
+            self.target_drifts += following.target_drifts
         self.count += following.count
 
     def _add_rows(self, rows: Array) -> None:

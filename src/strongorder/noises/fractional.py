@@ -8,6 +8,7 @@ from scipy import fft, special
 
 from .. import checks
 from ..arrays import LANES, Array, aligned
+from ..compiler.jit import cached_kernel
 from ..interrupt import checkpoint
 from ..mesh import Mesh
 from ..random.normals import autoregress, step_law
@@ -47,18 +48,27 @@ class _Embedding:
         eigenvalues = np.maximum(fft.dct(autocovariance(hurst, half), type=1), 0)
         scale = np.sqrt(np.append(eigenvalues, eigenvalues[-2:0:-1]) / size) * mesh.dt**hurst
         rows = next(n for n in range(math.isqrt(size), 0, -1) if size % n == 0)
-        self.scale = scale.reshape(-1, rows).T.copy()
+        self.scale = scale.reshape(-1, rows).T.repeat(2, axis=1)  # real and imaginary parts
         phase = np.outer(np.arange(rows), np.arange(size // rows))
         self.twiddle = np.exp(-2j * np.pi / size * phase)
         self.white = step_law(math.ceil(2 * size / LANES), keep=0.0, spread=1.0)
 
     def increments(self, normals: Array) -> np.ndarray:
         """The two sequences, as real and imaginary parts. ``normals`` is overwritten."""
-        z = normals.reshape(-1)[: 2 * self.scale.size].view(complex).reshape(self.scale.shape)
-        z *= self.scale
-        z = fft.fft(z, axis=1, overwrite_x=True)
+        parts = normals.reshape(-1)[: self.scale.size].reshape(self.scale.shape)
+        parts *= self.scale
+        z = fft.fft(parts.view(complex), axis=1, overwrite_x=True)
         z *= self.twiddle
         return fft.fft(z, axis=0, overwrite_x=True).reshape(-1)
+
+
+@cached_kernel
+def _sum_up(out: Array, pairs: Array, start: int, totals: Array) -> None:
+    """Running sums of increments. Each row of ``pairs`` interleaves those of two lanes."""
+    for row in range(len(out)):
+        for lane in range(out.shape[1]):
+            totals[lane] += pairs[np.uint64(lane >> 1), np.uint64(2 * (start + row) + (lane & 1))]
+            out[row, lane] = totals[lane]
 
 
 @dataclass(frozen=True)
@@ -90,16 +100,14 @@ class FractionalBrownian(BlockNoise):
         def begin(stream: Stream, lanes: int) -> Fill:
             states, levels = stream.lane_states(), np.zeros(LANES)
             normals = aligned(len(embedding.white), LANES)
-            paths = np.empty((lanes + lanes % 2, mesh.steps + 1))
-            paths[:, 0] = self.y0
-            for lane in range(0, lanes, 2):
+            pairs = np.empty(((lanes + 1) // 2, mesh.steps + 1), complex)
+            pairs[:, 0] = complex(self.y0, self.y0)
+            for pair in pairs:
                 checkpoint()
                 autoregress(normals, levels, states, embedding.white)
-                pair = embedding.increments(normals)[: mesh.steps]
-                pair[:1] += complex(self.y0, self.y0)
-                np.cumsum(pair, out=pair)
-                paths[lane, 1:], paths[lane + 1, 1:] = pair.real, pair.imag
-            return replay(paths[:lanes])
+                pair[1:] = embedding.increments(normals)[: mesh.steps]
+            totals = np.zeros(lanes)
+            return lambda out, start: _sum_up(out, pairs.view(float), start, totals)
 
         return Sampler(begin, path_bytes=8 * (mesh.steps + 1))
 

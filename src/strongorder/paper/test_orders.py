@@ -13,8 +13,12 @@ def _claim(expected: float) -> pytest.MarkDecorator:
     return convergence_order(expected, tol=TOL, precision=PRECISION)
 
 
+# The longest goes first, so that the other workers share the rest while it runs.
+_NAMES = sorted(EXPERIMENTS, key=lambda name: name != "fisher-kpp")
+
+
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=_claim(e.expected)) for name, e in EXPERIMENTS.items()]
+    "name", [pytest.param(name, marks=_claim(EXPERIMENTS[name].expected)) for name in _NAMES]
 )
 def test_paper(name: str) -> ConvergenceSuite:
     return EXPERIMENTS[name].suite

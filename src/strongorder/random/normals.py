@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from ..arrays import LANES, Array
+from ..arrays import LANES, Array, aligned
 from ..compiler.elementary import ONE, SIGN, U, log_positive, sin_cos_octant
 from ..compiler.intrinsics import from_bits, stack_array, to_bits
 from ..compiler.jit import cached_kernel, inlined
@@ -15,8 +15,9 @@ from ..compiler.jit import cached_kernel, inlined
 # Draws are made in stages over a small tile. In one long loop, each waits on its own logarithm.
 _PAIRS = 8
 _TILE = _PAIRS * LANES
+_NARROW_ROWS = 2048
 _new_states = stack_array((4, LANES), types.uint64)
-_new_words = stack_array((_TILE,), types.uint64)
+_new_words = stack_array((2, _TILE), types.uint64)
 _new_tiles = stack_array((3, _TILE))
 _new_levels = stack_array((LANES,))
 
@@ -49,13 +50,24 @@ def box_muller(logarithm: float, word: Any) -> tuple[float, float]:
     )
 
 
-@cached_kernel
 def autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Array) -> None:
     """Fill each row of ``out`` by ``level = keep * level + shift + spread * normal``.
 
     ``law`` comes from :func:`step_law`. ``levels`` and ``states`` carry on to the next call.
     """
-    rows, lanes = out.shape
+    if out.shape[1] == LANES:
+        _autoregress(out, levels, states, law)
+        return
+    wide = aligned(min(len(out), _NARROW_ROWS), LANES)  # a fixed width makes the kernel faster
+    for first in range(0, len(out), _NARROW_ROWS):
+        narrow = out[first : first + _NARROW_ROWS]
+        _autoregress(wide[: len(narrow)], levels, states, law[first:])
+        narrow[:] = wide[: len(narrow), : out.shape[1]]
+
+
+@cached_kernel
+def _autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Array) -> None:
+    rows = len(out)
     s, y = _new_states(), _new_levels()  # stack copies cannot alias out
     words, tiles = _new_words(), _new_tiles()
     for lane in range(LANES):
@@ -66,15 +78,16 @@ def autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Arra
         for pair in range(_PAIRS):
             for lane in range(LANES):
                 i = pair * LANES + lane
-                radial, s0, s1, s2, s3 = xoshiro(s[0, lane], s[1, lane], s[2, lane], s[3, lane])
-                words[i], s[0, lane], s[1, lane], s[2, lane], s[3, lane] = xoshiro(s0, s1, s2, s3)
-                tiles[2, i] = log_uniform(radial)
+                words[0, i], a, b, c, d = xoshiro(s[0, lane], s[1, lane], s[2, lane], s[3, lane])
+                words[1, i], s[0, lane], s[1, lane], s[2, lane], s[3, lane] = xoshiro(a, b, c, d)
         for i in range(_TILE):
-            tiles[0, i], tiles[1, i] = box_muller(tiles[2, i], words[i])
+            tiles[2, i] = log_uniform(words[0, i])
+        for i in range(_TILE):
+            tiles[0, i], tiles[1, i] = box_muller(tiles[2, i], words[1, i])
         for j in range(rows - first if rows - first < 2 * _PAIRS else 2 * _PAIRS):
             row = np.uint64(first + j)
             keep, shift, spread = law[row, 0], law[row, 1], law[row, 2]
-            for lane in range(lanes):
+            for lane in range(LANES):
                 normal = tiles[j & 1, (j >> 1) * LANES + lane]
                 out[row, lane] = y[lane] = keep * y[lane] + shift + spread * normal
     for lane in range(LANES):

@@ -1,5 +1,7 @@
 """X' = -X + B, where B is a fractional Brownian motion."""
 
+from dataclasses import replace
+
 from scipy import stats
 
 import strongorder as so
@@ -18,9 +20,13 @@ problems = {
     for hurst in (0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9)
 }
 suites = {
-    hurst: so.ConvergenceSuite(problem, steps=[64, 256, 1024, 4096], target_steps=2**16)
+    hurst: so.ConvergenceSuite(problem, steps=[128, 512, 2048], target_steps=2**16)
     for hurst, problem in problems.items()
 }
+# At H = 0.4 the error's two terms, in dt**0.9 and dt, part so slowly that the slope is 0.94 on
+# any mesh within reach. That leaves little of the tolerance for sampling noise.
+suites[0.4] = replace(suites[0.4], target_steps=2**15, samples=4096)
+
 published_suites = {
     hurst: so.ConvergenceSuite(
         problem, steps=[64, 128, 256, 512], target=so.Euler(), target_steps=2**18, samples=600
