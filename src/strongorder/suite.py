@@ -14,7 +14,7 @@ from .engine import norms
 from .engine.comparison import Comparison, Design
 from .estimate import stopping
 from .estimate.fit import Estimate
-from .estimate.jackknife import from_summary
+from .estimate.resampling import from_summary
 from .estimate.summary import Summary
 from .estimate.verdict import Claim
 from .methods.base import Method, PathMethod, checked_method

@@ -68,7 +68,7 @@ def _members(namespace: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any
     return {name: namespace[name] for name in names if name in namespace}
 
 
-def _fingerprint(value: Any, names: tuple[str, ...], within: tuple[Any, ...]) -> Hashable:
+def _fingerprint(value: Any, names: tuple[str, ...], within: tuple[Any, ...]) -> Any:
     """Equal for two values only if Numba would compile them to the same code."""
     source = _source_of(value)
     if any(outer is (source or value) for outer in within):

@@ -13,7 +13,7 @@ from ..methods.base import Method, PathMethod
 from ..noises.sampler import lanes_for
 from ..problem import RODE
 from ..random.streams import Stream
-from . import norms
+from . import faults, norms
 from .setup import Role, Setup
 from .solvers import Course
 
@@ -71,14 +71,17 @@ class Comparison:
 
     def summarise(self, seed: int, first: int, count: int) -> Summary:
         """The errors of ``count`` samples, from number ``first``, which starts a batch."""
-        with np.errstate(all="ignore"):  # a NaN is reported once, with its place
-            return self._summarise(self._stream(seed, first), first, count)
+        try:
+            with np.errstate(all="ignore"):  # a NaN is reported once, with its place
+                return self._summarise(self._stream(seed, first), first, count)
+        except faults.NotFinite as fault:
+            return Summary.broken(first, count, fault.sentence(first))
 
     def paths(self, seed: int) -> list[tuple[Array, Array]]:
         """Times and states ``(times, size)`` of one sample: each mesh in turn, then the target."""
         stream = self._stream(seed, 0)
         x0 = self.setup.initial(stream, 1)
-        target, noise, _ = self._walk_target(stream, x0, self.setup.mesh)
+        target, noise, _ = self._walk_target(stream, x0)
         found = [
             (self._mesh(n).times(), self._approximate(i, stream, x0, noise)[:, :, 0])
             for i, n in enumerate(self.design.steps)
@@ -93,32 +96,32 @@ class Comparison:
 
     def _summarise(self, stream: Stream, first: int, count: int) -> Summary:
         design, x0 = self.design, self.setup.initial(stream, count)
-        rival = self._rival() if first < _RIVAL_SAMPLES else None
-        target, noise, rival_path = self._walk_target(stream, x0, self.setup.mesh, rival)
-        if not (np.isfinite(target).all() and np.isfinite(noise).all()):
-            return Summary.broken(first, count, self._trace_target(stream, x0, first))
+        faults.check_x0(x0)
+        coarsening = self._rival() if first < _RIVAL_SAMPLES else None
+        target, noise, rival = self._walk_target(stream, x0, coarsening)
         errors = []
         for i, steps in enumerate(design.steps):
-            path = self._approximate(i, stream, x0, noise)
-            error = self._distance(i, path, target)
-            if not np.isfinite(error**design.moment).all():
-                row, lane = np.argwhere(~np.isfinite(error**design.moment))[0]
-                return Summary.broken(
-                    first, count, _approximation_fault(self._mesh(steps), row, first + lane)
-                )
-            errors.append(error)
+            difference = self._approximate(i, stream, x0, noise)
+            difference -= self._on_mesh(i, target)
+            errors.append(self.norm(difference))
+            faults.check_errors(errors[-1] ** design.moment, self._mesh(steps))
         summary = Summary.of(errors, design.moment, first)
-        # Rounding can add up over every step of the longer of the two computations.
-        longest = design.steps[-1] if isinstance(design.target, PathMethod) else design.target_steps
-        finest = self._on_mesh(-1, target)[:: -(-design.steps[-1] // 64)]
-        size = float(self.norm(finest.copy()).mean(axis=1).max())
-        summary.rounding = size * np.finfo(float).eps * max(longest / 4, 16)
-        if rival_path is not None:
-            drift = self._distance(-1, rival_path[:, :: design.strides[-1] // self.stride], target)
-            drifts, sizes = drift.max(axis=0), errors[-1].max(axis=0)
-            ratios = drifts[sizes > 0] / sizes[sizes > 0]
-            summary.target_drifts = tuple(ratios[np.isfinite(ratios)])
+        summary.rounding = self._rounding(target)
+        if rival is not None:
+            movement = rival[:, :: design.strides[-1] // self.stride] - self._on_mesh(-1, target)
+            pairs = np.array([self.norm(movement), self.norm(difference - movement) - errors[-1]])
+            ratios = (pairs.sum(axis=1) / errors[-1].sum(axis=0)).T
+            summary.target_checks = tuple(map(tuple, ratios[np.isfinite(ratios).all(axis=1)]))
         return summary
+
+    def _rounding(self, target: Array) -> float:
+        """Rounding can add up over every step of the longer of the two computations."""
+        design = self.design
+        is_exact = isinstance(design.target, PathMethod)
+        longest = design.steps[-1] if is_exact else design.target_steps
+        some_times = self._on_mesh(-1, target)[:: -(-design.steps[-1] // 64)]
+        size = float(self.norm(some_times.copy()).mean(axis=1).max())
+        return size * math.ulp(1.0) * max(longest / 4, 16)
 
     def _rival(self) -> int | None:
         """By what factor to coarsen the target, to learn how far it is from its own limit."""
@@ -128,10 +131,10 @@ class Comparison:
         return next((k for k in range(2, math.isqrt(ratio) + 1) if ratio % k == 0), ratio)
 
     def _walk_target(
-        self, stream: Stream, x0: Array, mesh: Mesh, coarsening: int | None = None
+        self, stream: Stream, x0: Array, coarsening: int | None = None
     ) -> tuple[Array, Array, Array | None]:
         """The target and the noise at the marks, and the coarsened target on the finest mesh."""
-        lanes, width = x0.shape[1], self.setup.sampler.width
+        mesh, lanes, width = self.setup.mesh, x0.shape[1], self.setup.sampler.width
         course = Course(self.target, mesh, x0, self.marks, stream.child(Role.TARGET), self.stride)
         marked = np.empty((width, len(self.marks), lanes))
         rival, k, carried = None, coarsening or 1, np.zeros((width, 1, lanes))
@@ -139,6 +142,7 @@ class Comparison:
             marks = self.marks[self.rows[-1]] // k
             rival = Course(self.target, self._mesh(mesh.steps // k), x0, marks, stream, self.stride)
         for noise, start, stop in self.setup.noise_blocks(stream, lanes):
+            faults.check_noise(noise[:, 1 : 1 + stop - start], mesh, start, self.setup.sampler)
             course.advance(noise, start, stop)
             low, high = self.marks.searchsorted((start, stop))
             marked[:, low:high] = noise[:, self.marks[low:high] - (start - 1)]
@@ -146,6 +150,7 @@ class Comparison:
                 thinned = np.hstack([carried, noise[:, 1 + -start % k : 1 + stop - start : k]])
                 rival.advance(thinned, -(-start // k), -(-stop // k))
                 carried = thinned[:, -1:]
+        faults.check_target(course.record, mesh, self.marks)
         return course.record, marked, None if rival is None else rival.record
 
     def _approximate(self, i: int, stream: Stream, x0: Array, marked: Array) -> Array:
@@ -166,37 +171,3 @@ class Comparison:
         rows, skip = self.rows[i], self.design.strides[i] // self.stride
         is_nested = (np.diff(rows) == rows[1]).all()  # then a view saves a copy
         return target[:: rows[1], ::skip] if is_nested else target[rows, ::skip]
-
-    def _distance(self, i: int, path: Array, target: Array) -> Array:
-        return self.norm(np.subtract(path, self._on_mesh(i, target), out=path))
-
-    def _trace_target(self, stream: Stream, x0: Array, first: int) -> str:
-        """Walk the batch again, to find the first value that is not finite."""
-        if not np.isfinite(x0).all():
-            sample = first + np.argwhere(~np.isfinite(x0))[0, 1]
-            return f"x0 is NaN or infinite in sample {sample}: give it a law with finite values."
-        mesh, lanes = self.setup.mesh, x0.shape[1]
-        course = Course(self.target, mesh, x0, self.marks, stream.child(Role.TARGET), self.stride)
-        for noise, start, stop in self.setup.noise_blocks(stream, lanes):
-            bad = np.argwhere(~np.isfinite(noise[:, 1 : 1 + stop - start]).all(axis=0))
-            if len(bad):
-                return (
-                    f"The noise is NaN or overflows in sample {first + bad[0, 1]} at "
-                    f"t = {mesh.at(start + bad[0, 0]):.6g}, on the target mesh (N = {mesh.steps}): "
-                    "check its parameters, or shorten t_span."
-                )
-            course.advance(noise, start, stop)
-        row, lane = np.argwhere(~np.isfinite(course.record).all(axis=1))[0]
-        return (
-            f"The target is NaN or overflows in sample {first + lane} by "
-            f"t = {mesh.at(self.marks[row]):.6g}, on its mesh of N = {mesh.steps}: check that f is "
-            "defined there and that the solution does not blow up, or raise target_steps."
-        )
-
-
-def _approximation_fault(mesh: Mesh, row: np.int64, sample: int) -> str:
-    return (
-        f"The approximation on N = {mesh.steps} is NaN or overflows in sample {sample} at "
-        f"t = {mesh.t0 + row * mesh.dt:.6g}, while the target is finite: use finer steps, or a "
-        "more stable method such as TamedEuler."
-    )

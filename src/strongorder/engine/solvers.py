@@ -96,8 +96,8 @@ class Solver:
 
         def build() -> Any:
             step = kernels.trusted(in_place) if in_place else compiled(method.step)
-            options = {"inplace": problem.inplace, "step_in_place": in_place is not None}
-            return kernels.build(compiled(problem.f), step, *shapes, **options)
+            f, inplace = compiled(problem.f), problem.inplace
+            return kernels.build(f, step, *shapes, inplace=inplace, step_in_place=bool(in_place))
 
         self.args = compiled(tuple(tuple(a) if isinstance(a, list) else a for a in problem.args))
         kernel = compile_for(build, *example, self.args)

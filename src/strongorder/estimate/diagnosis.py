@@ -1,6 +1,7 @@
 """Reasons to distrust a fitted order. Each is a sentence that names the mesh and the remedy."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,40 @@ def samples_needed(estimate: Estimate, half_width: float, precision: float) -> i
     return int(round(needed, 1 - int(math.log10(needed))))
 
 
+def rounding(estimate: Estimate, i: int) -> str:
+    return (
+        f"The error on {estimate._mesh_name(i)} is {estimate.errors[i]:.2g}, zero or at rounding "
+        "level, so the order is not measurable: use a problem that the method does not solve "
+        "exactly, or coarser meshes."
+    )
+
+
+def coarse_target(estimate: Estimate, target_checks: Sequence[tuple[float, float]]) -> str | None:
+    """Judge the pairs that :class:`Summary` describes, by medians: one wild path decides nothing.
+
+    A rough noise moves the target at random, which leaves the error as it is until the movement
+    is large. A smooth one moves it along the error, which matters much sooner.
+    """
+    if not target_checks:
+        return None
+    movement, change = np.median(target_checks, axis=0)
+    if movement < 0.5 and (movement < 0.15 or abs(change) < 0.12):
+        return None
+    return (
+        f"The target is too coarse for this method: on a coarser mesh of its own it moves by "
+        f"{movement:.0%} of the error on {estimate._mesh_name(-1)}, so raise target_steps, or "
+        "give an exact or higher-order target."
+    )
+
+
 def dominated(estimate: Estimate) -> str | None:
     if estimate._carriers is None or estimate.samples is None:
         return None
-    i = int(np.argmin(estimate._carriers))
-    carriers = estimate._carriers[i]
-    if carriers >= min(MIN_CARRIERS, estimate.samples / 10):
+    thin = np.flatnonzero(estimate._carriers < min(MIN_CARRIERS, estimate.samples / 10))
+    if len(thin) == 0:
         return None
+    i = int(thin[0])
+    carriers = estimate._carriers[i]
     return (
         f"A few paths dominate the mean error on {estimate._mesh_name(i)} (about {carriers:.0f} of "
         f"{estimate.samples:,}), as when a method is unstable on rare paths: use finer meshes or "

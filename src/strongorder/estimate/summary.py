@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 
-#: Sample ``i`` goes in group ``i % GROUPS``. The jackknife leaves out one group at a time.
+#: Sample ``i`` goes in group ``i % GROUPS``. Resampling picks whole groups.
 GROUPS = 128
 
 
@@ -26,9 +26,9 @@ class Summary:
     fault: str | None = None
     #: The size of error that rounding alone can cause.
     rounding: float = 0.0
-    #: For the first few paths, how far the target moves when its own mesh is coarsened, relative
-    #: to the error on the finest mesh.
-    target_drifts: tuple[float, ...] = ()
+    #: For each of the first few paths, with the target on a coarser mesh of its own: how far the
+    #: target moves and how the error changes, both relative to the error on the finest mesh.
+    target_checks: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def of(cls, errors: Sequence[Array], moment: float = 1, first: int = 0) -> "Summary":
@@ -58,7 +58,7 @@ class Summary:
                 self._add_rows(following.sums[: following.count])
                 self.squares += following.squares
             self.rounding = max(self.rounding, following.rounding)
-            self.target_drifts += following.target_drifts
+            self.target_checks += following.target_checks
         self.count += following.count
 
     def _add_rows(self, rows: Array) -> None:

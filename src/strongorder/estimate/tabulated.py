@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from . import diagnosis
 from .fit import Estimate
-from .jackknife import from_summary, rounding_fault
+from .resampling import from_summary
 from .summary import Summary
 
 
@@ -67,4 +68,4 @@ def _fault(estimate: Estimate, errors: Array) -> str | None:
     # only a few significant bits, which tells rounding from a small problem's true error.
     is_rounding = (errors < 1e-14) & (np.frexp(errors)[0] * 256 % 1 == 0)
     drowned = np.flatnonzero(np.atleast_2d(is_rounding).all(axis=0))
-    return rounding_fault(estimate, int(drowned[0])) if len(drowned) else None
+    return diagnosis.rounding(estimate, int(drowned[0])) if len(drowned) else None

@@ -21,13 +21,13 @@ _new_levels = stack_array((LANES,))
 class Events(NamedTuple):
     """The mesh index, the lane and the size of each event."""
 
-    index: Indices
+    step: Indices
     lane: Indices
     size: Array
 
     def in_order(self) -> "Events":
-        order = np.argsort(self.index, kind="stable")
-        return Events(self.index[order], self.lane[order], self.size[order])
+        order = np.argsort(self.step, kind="stable")
+        return Events(self.step[order], self.lane[order], self.size[order])
 
 
 def refuse_crowd(name: str, events: float, limit: int, remedy: str) -> None:

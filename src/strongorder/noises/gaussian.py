@@ -28,7 +28,7 @@ def autoregression(
         levels, states = np.full(LANES, y0), stream.lane_states()
         return lambda out, start: autoregress(out, levels, states, law(start, len(out)))
 
-    return Sampler(begin)
+    return Sampler(begin, faults_persist=True)
 
 
 def white_noise(mesh: Mesh) -> Sampler:

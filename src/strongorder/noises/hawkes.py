@@ -101,4 +101,4 @@ class Hawkes(BlockNoise):
 
             return fill
 
-        return Sampler(begin)
+        return Sampler(begin, faults_persist=True)

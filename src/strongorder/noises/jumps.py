@@ -28,7 +28,7 @@ def _poisson_driven(
         sizes = laws.draw(name, law, rng, len(lane))
         return staircase(Events(mesh.locate(times), lane, sizes), lanes, replace=replace)
 
-    return Sampler(begin, path_bytes=int(EVENT_BYTES * expected))
+    return Sampler(begin, path_bytes=int(EVENT_BYTES * expected), faults_persist=not replace)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ class Sampler:
     shape: Shape = ()
     #: What a path holds outside the current block.
     path_bytes: int = 0
+    #: Whether a path that is once NaN or infinite stays so, which spares checking every value.
+    faults_persist: bool = False
 
     @property
     def width(self) -> int:

@@ -34,7 +34,7 @@ def compare(result: ConvergenceResult, printed: Published) -> list[Figure]:
     printed standard errors of systems are not usable.
     """
     errors = printed.errors or ()
-    limit = special.stdtrit(result._dof, 1 - FALSE_ALARM / 2 / (len(errors) + 1))
+    limit = special.ndtri(1 - FALSE_ALARM / 2 / (len(errors) + 1))
 
     def figure(name: str, ours: float, theirs: float, gap: float, spread: float) -> Figure:
         distance = gap / (math.sqrt(2) * spread)
