@@ -2,13 +2,18 @@
 
 import argparse
 import dataclasses
-import importlib.util
+import importlib
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import baseline
 import numpy as np
 
+from strongorder.arrays import LANES, aligned
+from strongorder.compiler.jit import kernel
 from strongorder.paper import EXPERIMENTS
+from strongorder.random.normals import _autoregress, step_law
+from strongorder.random.streams import Stream
 from strongorder.report.tables import render
 
 TARGETS = {
@@ -55,12 +60,35 @@ def measure(name, repeats, peer):
     return row
 
 
+def machine_scaling():
+    """The gain from a second thread on a kernel that shares nothing and never takes the GIL."""
+
+    def work(_):
+        out, law = aligned(2048, LANES), step_law(2048, keep=0, spread=1)
+        spin(out, np.zeros(LANES), Stream(0).lane_states(), law)
+
+    work(0)
+    with ThreadPoolExecutor(2) as pool:
+        times = [
+            (timed(lambda: work(0))[0], timed(lambda: list(pool.map(work, range(2))))[0])
+            for _ in range(9)
+        ]
+    return np.percentile([2 * one / two for one, two in times], [0, 50, 100])
+
+
+@kernel
+def spin(out, levels, states, law):
+    for _ in range(3000):
+        _autoregress(out, levels, states, law)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(EXPERIMENTS))
+    parser.add_argument("--diffrax", action="store_true", help="time diffrax too")
     parser.add_argument("--repeats", type=int, default=3, help="the fastest one counts")
     options = parser.parse_args()
-    peer = importlib.import_module("peer") if importlib.util.find_spec("diffrax") else None
+    peer = importlib.import_module("peer") if options.diffrax else None
     header = ["suite", "compile s, ours / plain", "ours s", "plain s", "ratio", "target"]
     header += ["two threads", *["ratio to diffrax"] * bool(peer)]
     rows = []
@@ -68,6 +96,7 @@ def main():
         rows.append(measure(name, options.repeats, peer))
         print(*rows[-1], sep="  ", flush=True)
     print("", render(header, rows, "markdown", left=(0,)), sep="\n")
+    print("\nTwo threads on a bare kernel, least, median and most:", machine_scaling().round(2))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,25 @@
+"""Problems that several test files share, so that each process compiles them once."""
+
+import numpy as np
+from scipy import stats
+
+import strongorder as so
+
+
+def relaxation(t, x, y):
+    return -x + y
+
+
+def problem(noise=None, f=relaxation, x0=stats.norm(), **options):  # noqa: B008
+    return so.RODE(f, x0, noise or so.Wiener(), **options)
+
+
+def suite(noise=None, f=relaxation, x0=stats.norm(), **options):  # noqa: B008
+    return so.ConvergenceSuite(problem(noise, f, x0), **{"steps": [16, 32, 64]} | options)
+
+
+def assert_mean(values, expected):
+    """Within five standard errors, which holds for all but one seed in a million."""
+    values = np.asarray(values)
+    stderr = values.std(axis=0) / np.sqrt(len(values))
+    assert np.all(np.abs(values.mean(axis=0) - expected) <= 5 * stderr + 1e-12)

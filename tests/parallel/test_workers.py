@@ -1,0 +1,122 @@
+import concurrent.futures as futures
+import multiprocessing
+import os
+import signal
+import threading
+
+import numba
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from models import suite
+from scipy import stats
+
+import strongorder as so
+from strongorder.parallel import workers
+
+RATE = 2.0
+
+
+@numba.njit
+def damping(x):
+    return -RATE * x
+
+
+class Slope(so.Noise):
+    def path(self, t, rng):
+        return rng.normal() * t
+
+
+def awkward():
+    """Adaptive, and made of things that plain pickle cannot send or a worker cannot import."""
+    noise = Slope() + so.FractionalBrownian(0.4) + so.CompoundPoisson(3, lambda rng: rng.normal())
+    return suite(noise, lambda t, x, y: damping(x) + y, stats.Normal())
+
+
+@pytest.fixture(scope="module")
+def local():
+    result = awkward().run(seed=7, threads=1)
+    assert result.samples > 256
+    return result.to_json()
+
+
+@pytest.fixture
+def client():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_change_no_bit(threads, local):
+    assert awkward().run(seed=7, threads=threads).to_json() == local
+    assert awkward().run(seed=8, threads=threads).to_json() != local
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: futures.ThreadPoolExecutor(3),
+        lambda: futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ],
+    ids=["threads", "processes"],
+)
+def test_executors_change_no_bit(make, local):
+    with make() as executor:
+        assert awkward().run(seed=7, executor=executor).to_json() == local
+
+
+def test_dask_changes_no_bit_even_when_a_worker_is_killed(client, local, tmp_path):
+    assert awkward().run(seed=7, executor=client).to_json() == local
+
+    home, flag = os.getpid(), str(tmp_path / "killed")
+
+    def lethal(rng):
+        value = rng.normal()
+        if value > 2.5 and os.getpid() != home and not os.path.exists(flag):
+            open(flag, "w").close()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return value
+
+    risky = suite(x0=lethal, samples=3000)
+    assert risky.run(executor=client).to_json() == risky.run().to_json()
+    assert os.path.exists(flag)
+
+
+def test_the_scheduler_option_sends_marked_tests_to_the_cluster(client, pytester):
+    pytester.makepyfile(
+        test_remote="""
+        import os, pathlib
+        import strongorder as so
+
+        HERE = pathlib.Path.cwd()
+
+        def start(rng):
+            (HERE / f"pid-{os.getpid()}").touch()
+            return rng.normal()
+
+        @so.convergence_order(1.0)
+        def test_it():
+            return so.ConvergenceSuite(so.RODE(lambda t, x, y: y - x, start, so.Wiener()), [16, 64])
+        """
+    )
+    address = f"--order-scheduler={client.scheduler.address}"
+    pytester.runpytest_subprocess(address, "-n", "2").assert_outcomes(passed=1)
+    seen = {int(path.name[4:]) for path in pytester.path.glob("pid-*")}
+    assert seen & set(client.run(os.getpid).values())
+
+
+def test_what_cannot_be_sent_is_explained():
+    lock = threading.Lock()
+    unsendable = suite(x0=lambda rng: float(lock.locked()))
+    with futures.ProcessPoolExecutor(1) as pool, pytest.raises(TypeError, match="cannot be sent"):
+        unsendable.run(executor=pool)
+
+
+def test_xdist_workers_divide_the_cores(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    shares = []
+    for count in (1, 3, 16):
+        monkeypatch.setenv("PYTEST_XDIST_WORKER_COUNT", str(count))
+        shares.append(workers.default_threads())
+    assert np.array_equal(shares, [8, 2, 1])

@@ -1,0 +1,140 @@
+import json
+from html.parser import HTMLParser
+
+import pytest
+
+PROJECT = """
+    @convergence_order(1, tol=0.3)
+    @pytest.mark.parametrize("name", {names})
+    def test_it(name, order_seed):
+        return table(seed=order_seed, **{changes}.get(name, {{}}))
+"""
+
+
+def project(names="abcde", **changes):
+    return PROJECT.format(names=list(names), changes=changes)
+
+
+def stored(path):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(path.read_text(), parse_constant=refuse)
+
+
+def test_regressions_fail_and_a_new_seed_does_not(write, run, pytester):
+    write(project())
+    run("--order-json=out/base.json", "--order-seed=1").assert_outcomes(passed=5)
+    document = stored(pytester.path / "out/base.json")
+    assert (document["format_version"], document["seed"], len(document["tests"])) == (1, 1, 5)
+    assert "numpy" in document["versions"]
+
+    finer = {"dts": [0.1, 0.01]}
+    write(
+        project("abcdf", b={"size": 2}, c={"order": 0.8, "size": 0.1}, d=finer).replace(
+            "'dts': [0.1, 0.01]", "'dts': DTS / 2"
+        )
+    )
+    result = run("--order-compare=out/base.json", "--order-seed=2")
+    result.assert_outcomes(passed=3, failed=2)
+    result.stdout.fnmatch_lines_random(
+        [
+            "*The errors grew, by a factor of 2*",
+            "*The order fell from * to 0.*",
+            "Reproduce with: *--order-seed=2 --order-compare=out/base.json",
+            "  re-meshed, not compared: test_it.py::test_it?d?",
+            "  new, not compared: test_it.py::test_it?f?",
+            "  missing from this run: test_it.py::test_it?e?",
+        ]
+    )
+
+
+def test_a_solver_that_keeps_its_order_while_its_error_doubles(write, run):
+    solver = """
+        @convergence_order(1)
+        def test_it():
+            step = lambda f, t, dt, x, y, y_next: x + dt * f(t, x, {})
+            problem = so.RODE(lambda t, x, y: y, 0, so.Wiener())
+            return so.ConvergenceSuite(problem, [16, 64], so.StepMethod(step))
+    """
+    write(solver.format("(y + y_next) / 2"))
+    run("--order-json=base.json").assert_outcomes(passed=1)
+    write(solver.format("y"))
+    run("--order-compare=base.json", "--order-seed=3").stdout.fnmatch_lines(["*errors grew*"])
+
+
+def test_one_path_never_loses_the_baseline(write, run, pytester):
+    write(project("ab"))
+    run("--order-json=base.json")
+    path = pytester.path / "base.json"
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
+    before = path.read_bytes()
+    pytester.makeini("[pytest]\norder_json = base.json\norder_compare = ./base.json")
+
+    write(project("ab", b={"size": 2.5}))
+    run().assert_outcomes(passed=1, failed=1)
+    assert run("--collect-only").ret == 0
+    assert path.read_bytes() == before
+    assert stored(pytester.path / "base.failed.json")["tests"][1]["verdict"] == "regressed"
+
+    run("test_it.py::test_it[a]", "--order-seed=4").assert_outcomes(passed=1)
+    assert stored(path)["seed"] == 4
+    assert [test["test"][-2] for test in stored(path)["tests"]] == ["a", "b"]
+
+
+def test_unusable_files_are_usage_errors(write, run, pytester):
+    write(project("a"))
+    ours = '{"format": "strongorder-run", "format_version": %d, "tests": [{"test": "a"}]}'
+    for text, message in [
+        (ours[:40], "damaged or not JSON"),
+        ('{"benchmarks": []}', "not a strongorder file"),
+        (ours % 2, "format version 2, newer*upgrade"),
+        (ours % 1, "damaged: the field*is missing"),
+    ]:
+        (pytester.path / "base.json").write_text(text)
+        result = run("--order-compare=base.json", "--order-json=base.json")
+        assert result.ret == pytest.ExitCode.USAGE_ERROR
+        result.stderr.fnmatch_lines([f"ERROR: --order-compare cannot use *{message}*"])
+        assert (pytester.path / "base.json").read_text() == text
+    run("--order-compare=none.json").stderr.fnmatch_lines(["*cannot read*Save a baseline first*"])
+    run("--order-json=.").stderr.fnmatch_lines(["ERROR: --order-json cannot write*"])
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.sources, self.titles = [], [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, text):
+        if self.tags and self.tags[-1] == "h2":
+            self.titles.append(text)
+
+
+def test_the_html_report_is_self_contained_with_failures_first(write, run, pytester):
+    write(r"""
+        @convergence_order(1)
+        @pytest.mark.parametrize("name", ["<script>$\\x^$</script>"])
+        def test_a(name): return table()
+
+        @convergence_order(1)
+        def test_b(): return so.estimate_order(DTS, [1, np.nan, np.inf, 0])
+
+        @convergence_order(1)
+        def test_c(): raise RuntimeError("<b>")
+    """)
+    run("--order-html=report.html", "--order-json=all.json").assert_outcomes(passed=1, failed=2)
+    page = Page((pytester.path / "report.html").read_text(encoding="utf-8"))
+    assert [title.split(": ")[-1] for title in page.titles] == [
+        "inconclusive",
+        "error",
+        "confirmed",
+    ]
+    assert "<script>" in page.titles[2]
+    assert not {"script", "b", "link"} & set(page.tags)
+    assert [source[:14] for source in page.sources] == ["data:image/png"] * 3
+    assert stored(pytester.path / "all.json")["tests"][1]["result"]["errors"] == [1, None, "inf", 0]

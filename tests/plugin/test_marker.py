@@ -1,0 +1,182 @@
+import re
+import shlex
+from xml.etree import ElementTree
+
+
+def summary(result):
+    """The rows of the summary table, without their times."""
+    rows = [line for line in result.outlines if re.match(r"test_it.py::.* [\d.]+s ", line)]
+    return [re.sub(r"\s+", " ", re.sub(r" [\d.]+s ", " ", row)) for row in rows]
+
+
+def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pytester):
+    write("""
+        @pytest.fixture
+        def problem():
+            return so.RODE(lambda t, x, y: y - x, 1, so.Wiener())
+
+        @convergence_order(expected=1.0)
+        def test_rode(problem):
+            return problem
+
+        @convergence_order(1.0, 0.05)
+        def test_inconclusive(problem):
+            return so.ConvergenceSuite(problem, samples=40)
+
+        @pytest.mark.convergence_order(2)
+        class TestClass:
+            @pytest.mark.parametrize("order", [2, pytest.param(1, marks=pytest.mark.xfail)])
+            def test_method(self, order):
+                return table(order)
+
+        @pytest.mark.parametrize("p", [pytest.param(3, marks=convergence_order(2, at_least=True))])
+        def test_at_least(p):
+            return table(p)
+
+        @convergence_order(0.8)
+        def test_refuted():
+            return table()
+
+        def test_unmarked():
+            assert convergence_order == pytest.mark.convergence_order
+    """)
+    result = run("-m", "convergence_order", "--strict-markers", "--junitxml=out.xml", "-Werror")
+    result.assert_outcomes(passed=3, failed=2, xfailed=1)
+    assert [row.split("] ")[-1] for row in summary(result)][:4] == [
+        "2000 refuted (xfail)",
+        "2000 confirmed",
+        "2000 confirmed",
+        "40 inconclusive",
+    ]
+    result.stdout.fnmatch_lines(
+        [
+            "Order 0.8 is refuted. The measured order is *",
+            "*dt*error*std err*local order",
+            "Reproduce with: pytest test_it.py::test_refuted --order-seed=0",
+        ]
+    )
+    case = ElementTree.parse(pytester.path / "out.xml").find(".//testcase[@name='test_rode']")
+    found = {item.get("name"): item.get("value") for item in case.iter("property")}
+    low, high = map(float, found["order_interval"].strip("[]").split(","))
+    assert 0.9 < low < float(found["order"]) < high < 1.1
+
+
+def test_a_marked_test_never_passes_unchecked(write, run):
+    write("""
+        import unittest
+
+        @convergence_order(1)
+        def test_nothing(): pass
+
+        @convergence_order(1)
+        def test_wrong_type(): return 1.0
+
+        @convergence_order(1, tolerance=0.1)
+        def test_unknown(): return table()
+
+        @convergence_order
+        def test_bare(): return table()
+
+        @convergence_order(1, tol=-1)
+        def test_range(): return table()
+
+        @convergence_order(1)
+        async def test_async(): return table()
+
+        class TestOld(unittest.TestCase):
+            @convergence_order(1)
+            def test_method(self): return table()
+
+        def test_late(request):
+            request.applymarker(convergence_order(1))
+    """)
+    result = run()
+    result.assert_outcomes(failed=8)
+    assert [row.split()[-1] for row in summary(result)] == ["error"] * 8
+    for message in (
+        "returned None",
+        "returned a value of type float",
+        "unexpected keyword argument 'tolerance'",
+        "missing a required argument: 'expected'",
+        "tol must be at least 0",
+        "cannot check an async test",
+        "cannot check a unittest.TestCase",
+        "never saw what this test returned",
+    ):
+        assert message in result.stdout.str()
+
+
+def test_without_the_plugin_the_marker_is_an_error(write, pytester):
+    write("@convergence_order(2)\ndef test_it(): return table()")
+    result = pytester.runpytest_subprocess("-p", "no:strongorder")
+    result.assert_outcomes(errors=1)
+    result.stdout.fnmatch_lines(["*plugin is not loaded*"])
+
+
+def test_a_random_seed_is_shared_and_the_printed_command_reproduces_it(write, pytester):
+    write("""
+        @convergence_order(2)
+        @pytest.mark.parametrize("name", ["a b", "c's"])
+        def test_it(name, order_seed):
+            return table(seed=order_seed)
+    """)
+    first = pytester.runpytest_subprocess("-n", "2", "--order-seed=random")
+    commands = re.findall(r"^Reproduce with: pytest (.*)$", first.stdout.str(), re.MULTILINE)
+    seeds = {command.split("=")[-1] for command in commands}
+    assert len(seeds) == 1 and seeds != {"0"}
+    again = [pytester.runpytest_subprocess(*shlex.split(command)) for command in commands]
+    assert sorted(row for result in again for row in summary(result)) == summary(first)
+    assert len(summary(first)) == 2
+
+
+def test_the_command_line_beats_the_ini_file(write, run, pytester):
+    write("def test_it(order_seed): assert order_seed == 5")
+    pytester.makeini("[pytest]\norder_seed = 5")
+    run().assert_outcomes(passed=1)
+    run("--order-seed=6").assert_outcomes(failed=1)
+    run("--order-seed=-1").stderr.fnmatch_lines(["ERROR: --order-seed must be a whole number*"])
+
+
+def test_an_unrelated_project_imports_nothing_heavy(pytester, run):
+    pytester.makeconftest("""
+        import sys
+        def pytest_unconfigure(config):
+            assert config.pluginmanager.has_plugin("strongorder")
+            assert not {"numpy", "numba", "scipy", "matplotlib"} & set(sys.modules)
+    """)
+    pytester.makepyfile("import sys\ndef test_it(): assert 'numpy' not in sys.modules")
+    result = run()
+    assert result.ret == 0
+    assert "convergence" not in result.stdout.str()
+
+
+def test_third_party_solvers(write, run):
+    write("""
+        import sdeint
+        from scipy import integrate
+
+        @pytest.mark.parametrize("solver", [
+            pytest.param(sdeint.itoEuler, marks=convergence_order(0.5)),
+            pytest.param(sdeint.itoSRI2, marks=convergence_order(1.0)),
+            pytest.param(sdeint.itoEuler, marks=[convergence_order(1.0), pytest.mark.xfail]),
+        ])
+        def test_sdeint(solver, order_seed):
+            steps, errors = np.array([8, 32, 128]), []
+            for w in so.Wiener().sample(np.linspace(0, 1, 129), 600, order_seed):
+                errors.append([])
+                for n in steps:
+                    dW = np.diff(w[:: 128 // n])[:, None]
+                    iterated = (dW[:, None] ** 2 - 1 / n) / 2
+                    extra = {"I": iterated} if solver is sdeint.itoSRI2 else {}
+                    x = solver(lambda x, t: 0.1 * x, lambda x, t: 0.5 * x[:, None], np.ones(1),
+                               np.linspace(0, 1, n + 1), dW=dW, **extra)
+                    errors[-1].append(abs(x[-1, 0] - np.exp(0.1 - 0.125 + 0.5 * w[-1])))
+            return so.estimate_order(1 / steps, errors)
+
+        @convergence_order(2, tol=0.001)
+        def test_trapezoid():
+            meshes = [np.linspace(0, 1, round(1 / dt) + 1) for dt in DTS]
+            errors = [integrate.trapezoid(np.exp(t), t) - np.e + 1 for t in meshes]
+            return so.estimate_order(DTS, errors)
+    """)
+    run().assert_outcomes(passed=3, xfailed=1)
