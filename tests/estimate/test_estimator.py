@@ -54,6 +54,13 @@ def test_the_fit_and_the_joint_interval_agree_with_scipy():
     assert result.interval() == pytest.approx(tuple(boot.confidence_interval), abs=2e-3)
 
 
+def test_resampling_is_the_delta_method_when_the_peak_is_clear():
+    errors = coupled(0, 100)
+    over_time = [np.array([0.1 * column, column]) for column in errors.T]
+    resampled = from_summary(Summary.of(over_time), DTS, 1)
+    assert resampled.interval() == pytest.approx(so.estimate_order(DTS, errors).interval())
+
+
 @given(SEEDS, st.floats(-200, 200), st.floats(-20, 20), st.sampled_from([1, 2]))
 def test_scaling_changes_nothing(seed, error_scale, time_scale, moment):
     plain = so.estimate_order(DTS, coupled(seed), moment=moment)

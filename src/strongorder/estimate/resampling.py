@@ -1,7 +1,6 @@
 """From sums of errors to an estimate, with its covariance by resampling the whole estimator."""
 
 import dataclasses
-import functools
 import math
 from typing import Any
 
@@ -15,9 +14,7 @@ from .summary import GROUPS, Summary
 # The z-scores for which a stored result keeps its exact Bonferroni box.
 _BOX_WIDTHS = np.linspace(-6, 6, 49)[:, None]
 
-# Sylvester's Hadamard matrix, less its constant column: each row picks half of the groups.
-_HALVES = functools.reduce(np.kron, [np.array([[1.0, 1.0], [1.0, -1.0]])] * GROUPS.bit_length())
-_HALVES = _HALVES[:, 1 : GROUPS + 1]
+_REPLICATES = 2 * GROUPS
 # Noise in the sample makes a flat maximum look peaked. Replicates that reach further, and are
 # then scaled back, see past that. Clear peaks are unaffected. The value is from calibration.
 _REACH = 1.5
@@ -57,9 +54,9 @@ def _estimate(summary: Summary, dts: Array, moment: float, known: dict[str, Any]
         columns = []
         for times, peak in zip(meshes, peaks, strict=True):
             near = times[means[times] + 6 * spreads[times] >= means[peak] - 6 * spreads[peak]]
-            replicates = means[near] + _REACH * _HALVES[:, : len(sums)] @ pulls(near)
+            replicates = means[near] + _signed_sums(_REACH * pulls(near))
             columns.append((replicates.max(axis=1) / means[peak] - 1) / _REACH / moment)
-        scatter = np.column_stack(columns) / math.sqrt(len(_HALVES))
+        scatter = np.column_stack(columns) / math.sqrt(_REPLICATES)
     carriers = totals[peaks] / summary.squares[peaks] * totals[peaks]
     return Estimate(
         dts,
@@ -72,6 +69,22 @@ def _estimate(summary: Summary, dts: Array, moment: float, known: dict[str, Any]
         _carriers=np.nan_to_num(carriers, nan=1.0, posinf=count).clip(1, count),
         **known,
     )
+
+
+def _signed_sums(rows: Array) -> Array:
+    """Sums of the rows, with the signs of each row of a Hadamard matrix less its constant column.
+
+    This is the fast Walsh-Hadamard transform. A matrix product would wake BLAS's threads, which
+    then spin on the cores that the engine needs.
+    """
+    sums = np.zeros((_REPLICATES, rows.shape[1]))
+    sums[1 : 1 + len(rows)] = rows
+    for level in range(_REPLICATES.bit_length() - 1):
+        first, second = sums.reshape(2**level, 2, -1).swapaxes(0, 1)
+        first += second
+        second *= -2
+        second += first
+    return sums
 
 
 def _degrees_of_freedom(influence: Array) -> float:
