@@ -1,0 +1,89 @@
+"""Every task of the project. Arguments after ``--`` go to the task's own command."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import nox
+
+nox.options.sessions = ["lint", "tests", "verify"]
+
+PARALLEL = ("-n", "auto", "--dist", "worksteal")
+VERIFY = ("pytest", "--pyargs", "strongorder.paper", *PARALLEL)
+
+
+@nox.session(reuse_venv=True)
+def verify(session: nox.Session) -> None:
+    """Confirm the order of every experiment and noise."""
+    session.install("-e", ".")
+    # The project's conftest.py serves its own tests, and needs their dependencies.
+    session.run(*VERIFY, "--noconftest", *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def tests(session: nox.Session) -> None:
+    """Run the test suite."""
+    session.install("-e", ".[test]")
+    session.run("pytest", *PARALLEL, *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def lint(session: nox.Session) -> None:
+    """Run ruff on all code, and mypy on the source."""
+    session.install("-e", ".[lint]")
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+    session.run("mypy")
+
+
+@nox.session(reuse_venv=True)
+def docs(session: nox.Session) -> None:
+    """Build the site into docs/_build/html, running every gallery page."""
+    session.install("-e", ".[docs]")
+    for generated in ("docs/_build", "docs/gallery"):  # sphinx-gallery would reuse stale pages
+        shutil.rmtree(generated, ignore_errors=True)
+    session.run("sphinx-build", "-W", "--keep-going", "docs", "docs/_build/html", *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def reproduce(session: nox.Session) -> None:
+    """Set our figures beside the paper's printed tables."""
+    session.install("-e", ".")
+    session.run("python", "-m", "strongorder.paper.reproduction", *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def calibrate(session: nox.Session) -> None:
+    """Measure coverage, width, false failures and power over many seeds."""
+    session.install("-e", ".")
+    session.chdir("tests")
+    one_thread = {"OPENBLAS_NUM_THREADS": "1"}  # the script runs one process a core
+    session.run("python", "-m", "calibration.calibrate", *session.posargs, env=one_thread)
+
+
+@nox.session(reuse_venv=True)
+def bench(session: nox.Session) -> None:
+    """Time the published suites against plain Numba. With --diffrax, against diffrax too."""
+    session.install("-e", ".", *["diffrax"] * ("--diffrax" in session.posargs))
+    session.run("python", "tests/benchmarks/speed.py", *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def scale(session: nox.Session) -> None:
+    """Measure start-up, and time and memory as samples and steps grow."""
+    session.install("-e", ".")
+    session.run("python", "tests/benchmarks/scale.py", *session.posargs)
+
+
+@nox.session
+@nox.parametrize("source", ["wheel", "git"])
+def package(session: nox.Session, source: str) -> None:
+    """Install a wheel, or the last commit by its git URL, and verify outside the checkout."""
+    folder = Path(session.create_tmp()).resolve()
+    if source == "wheel":
+        session.run("pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", str(folder), ".")
+        session.install(str(next(folder.glob("strongorder-*.whl"))))
+    else:
+        session.install(f"git+{Path.cwd().as_uri()}")
+    with tempfile.TemporaryDirectory() as elsewhere, session.chdir(elsewhere):
+        session.run(*VERIFY, *session.posargs)
