@@ -72,12 +72,15 @@ def test_gbm_from_a_large_start():
         (lambda t: np.sin(200 * np.pi * t) ** 2, 0.5),
         (lambda t: 1.0 if t > 1 / 3 else 0.0, 2 / 3),
         (np.sqrt, 2 / 3),
+        (np.exp, math.e - 1),
         (lambda t: 2, 2),
         (-1, -1),
     ],
 )
-def test_linear_ito_integrates_over_one_long_step(a, integral):
-    assert math.log(so.LinearIto(a, 0).sample([0, 1])[0, 1]) == pytest.approx(integral, rel=1e-9)
+@pytest.mark.parametrize("steps", [1, 2**15])
+def test_linear_ito_integrates_on_any_mesh(a, integral, steps):
+    end = so.LinearIto(a, 0).sample(np.linspace(0, 1, steps + 1))[0, -1]
+    assert math.log(end) == pytest.approx(integral, rel=1e-9)
 
 
 @pytest.mark.parametrize(

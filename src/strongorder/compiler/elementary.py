@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import overload
 
 from .intrinsics import fma, from_bits, polynomial, to_bits
-from .jit import OPTIONS, inlined
+from .jit import INLINED, inlined
 
 U = np.uint64
 SIGN = U(1 << 63)
@@ -126,7 +126,7 @@ def _stand_in(original: Any, ours: Any) -> Callable[[Any], Any]:
     def stand_in(x: Any) -> Any:
         return original(x)
 
-    @overload(stand_in, jit_options={"forceinline": True, **OPTIONS})
+    @overload(stand_in, jit_options=INLINED)
     def choose(x):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
         chosen = ours if x == types.float64 else original
         return lambda x: chosen(x)

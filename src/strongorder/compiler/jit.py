@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler import Compiler
 
 # Fused multiply-add is the only liberty: full fastmath would delete the checks for NaN.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -15,14 +16,30 @@ _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 
+class _Piece(Compiler):
+    """Leaves a function's loops alone until it has been inlined.
+
+    Numba would vectorise them at once, along the state. LLVM cannot then vectorise the kernel's
+    loop over paths, and the work is done twice.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.state.library = self.state.targetctx.codegen().create_library("piece")
+        self.state.library._optimize_final_module = lambda: None
+
+
+#: The options of a piece of a kernel.
+INLINED = OPTIONS | {"forceinline": True, "pipeline_class": _Piece}
+
+
 def inlined(function: Callable[..., Any], *, boundscheck: bool = False) -> Any:
     """A piece of a kernel. Inlining is what lets the loop around it vectorise."""
     return numba.njit(
-        forceinline=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         boundscheck=boundscheck,
-        **OPTIONS,
+        **INLINED,
     )(function)
 
 

@@ -14,6 +14,7 @@ from ..noises.sampler import lanes_for
 from ..problem import RODE
 from ..random.streams import Stream
 from . import faults, norms
+from .kernels import MAX_LANE_SIZE
 from .setup import Role, Setup
 from .solvers import Course
 
@@ -57,6 +58,10 @@ class Comparison:
         ]
         self.stride = math.gcd(*design.strides)
         self.lanes = lanes_for(self._path_bytes())
+        if (
+            setup.size > MAX_LANE_SIZE
+        ):  # its paths go one by one, and small batches share out better
+            self.lanes = min(self.lanes, _RIVAL_SAMPLES)
         self.target = setup.solver(design.target)
         self.solvers = [setup.solver(design.method, stride) for stride in design.strides]
         self.norm = norms.prepare(design.norm, -(-setup.size // max(design.strides)))

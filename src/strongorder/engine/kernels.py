@@ -26,7 +26,7 @@ from ..compiler.intrinsics import (
     row_prefix,
     stack_array,
 )
-from ..compiler.jit import OPTIONS, inlined, kernel
+from ..compiler.jit import INLINED, inlined, kernel
 
 #: Up to this size a system runs in SIMD lanes. A larger one vectorises along its state.
 MAX_LANE_SIZE = 16
@@ -39,7 +39,7 @@ def _store(out: Array, value: Any) -> None:
     raise NotImplementedError("only compiled code calls this")
 
 
-@overload(_store, jit_options={"forceinline": True, **OPTIONS})
+@overload(_store, jit_options=INLINED)
 def _compile_store(out, value):  # type: ignore[no-untyped-def]  # Numba compares the signatures
     is_tuple = isinstance(value, types.BaseTuple)
 

@@ -15,6 +15,8 @@ TimeFunction = float | Callable[[Any], Any]
 _MIN_PIECES = 1024
 _MAX_PIECES = 2**21
 _HALVINGS = 48
+_FINE_STEPS = 2**14
+_INNER = math.sqrt(0.2)  # irrational, so that no period of the integrand hides between the points
 _GAUSS_NODE = math.sqrt(0.15)
 
 
@@ -43,9 +45,33 @@ def over_steps(
 ) -> Array:
     """The integral over the step that ends at each index, to about ten digits.
 
-    Pieces are halved until Gauss's and Simpson's rules agree. SciPy's ``quad_vec`` needs ten
-    times the evaluations on a fine mesh, and refines every step when one holds a jump.
+    SciPy's ``quad_vec`` needs ten times the evaluations on a fine mesh, and refines every step
+    when one holds a jump.
     """
+    if mesh.steps >= _FINE_STEPS:
+        with np.errstate(all="ignore"):
+            totals = _if_nearly_straight(integrand, mesh, start, rows)
+        if totals is not None:
+            return totals
+    return _by_halving(name, integrand, mesh, start, rows)
+
+
+def _if_nearly_straight(
+    integrand: Callable[[Array], Array], mesh: Mesh, start: int, rows: int
+) -> Array | None:
+    """Parabolas through the ends of each step and one inner point, if they barely bulge."""
+    t, width = mesh.at(np.arange(start - 1, start + rows).clip(0)), mesh.widths(start, rows)
+    ends = integrand(t)
+    bulge = integrand(t[:-1] + _INNER * width) - (ends[:-1] + _INNER * np.diff(ends))
+    if not np.abs(bulge).max() <= 1e-6 * np.abs(ends).mean() < np.inf:
+        return None
+    return width * ((ends[:-1] + ends[1:]) / 2 + bulge / (6 * _INNER * (1 - _INNER)))
+
+
+def _by_halving(
+    name: str, integrand: Callable[[Array], Array], mesh: Mesh, start: int, rows: int
+) -> Array:
+    """Halve each piece until Gauss's and Simpson's rules agree on it."""
     parts = math.ceil(_MIN_PIECES / max(mesh.steps, 1))
     owner = np.repeat(np.arange(rows), parts)
     width = mesh.widths(start, rows)[owner] / parts
