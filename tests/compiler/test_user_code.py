@@ -124,6 +124,19 @@ def test_objects_and_recursion_run_uncompiled():
             assert slope(f) == value
 
 
+def test_an_uncompiled_function_keeps_its_side_effects():
+    calls = 0
+
+    def f(t, x, y):
+        nonlocal calls
+        calls += 1
+        return float(str(x))
+
+    with pytest.warns(so.UncompiledWarning):
+        slope(f)
+    assert calls > 0
+
+
 class Mine(Exception):
     pass
 

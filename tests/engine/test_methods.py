@@ -73,6 +73,13 @@ def test_taming_uses_the_norm_of_the_whole_vector(f):
     np.testing.assert_allclose(end, [0.5, 2 / 3])
 
 
+def test_a_subclass_with_its_own_step_uses_it_for_systems_too():
+    class Frozen(so.Euler):
+        step = staticmethod(lambda f, t, dt, x, y, y_next: x)
+
+    assert not so.solve(problem(f=lambda t, x, y: (3, 4), x0=[0, 0]), 1, Frozen()).x.any()
+
+
 def test_taming_survives_where_euler_overflows():
     cubic = problem(f=lambda t, x, y: y - x**3, x0=20)
     assert not np.isfinite(so.solve(cubic, 16).x).all()

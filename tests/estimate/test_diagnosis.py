@@ -90,6 +90,11 @@ def test_the_earthquake_is_still_bending(order_seed):
     assert result.check(0.5).status == "refuted"
 
 
+def test_sampling_goes_on_until_a_suspected_bend_is_settled():
+    coarse = replace(EXPERIMENTS["earthquake"].suite, steps=STEPS, target_steps=2**12)
+    assert sum("bending" in coarse.run(seed).check(1).message for seed in range(10)) >= 8
+
+
 def rk4(f, t, dt, x, y, y_next):
     a = f(t, x, y)
     b = f(t + dt / 2, x + dt / 2 * a, (y + y_next) / 2)

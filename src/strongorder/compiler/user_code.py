@@ -19,6 +19,8 @@ from .elementary import STAND_INS
 from .jit import inlined
 
 _LIBRARIES = {"numba", "numpy", "scipy", *sys.stdlib_module_names}
+# Traits of a function or its helpers, as they appear in a fingerprint.
+_JITTED, _RECURSION = object(), object()
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,14 @@ def compiled(value: Any) -> Any:
 
 def interpreted(value: Any) -> Any:
     """A function with every ``@njit`` taken off, so that Python checks each index."""
-    if _source_of(value) is None or _is_recursive(value):
+    if _source_of(value) is None or not _involves(value, _JITTED) or _involves(value, _RECURSION):
         return _source_of(value) or value
     return _copy(_source_of(value), interpreted, {})
 
 
 @functools.lru_cache(maxsize=256)
 def _compile(keyed: _Keyed) -> Any:
-    if _is_recursive(keyed.value):
+    if _involves(keyed.value, _RECURSION):
         return _source_of(keyed.value)  # Numba rejects it, so it runs as Python
     return inlined(_copy(_source_of(keyed.value), compiled, STAND_INS), boundscheck=True)
 
@@ -72,12 +74,13 @@ def _fingerprint(value: Any, names: tuple[str, ...], within: tuple[Any, ...]) ->
     """Equal for two values only if Numba would compile them to the same code."""
     source = _source_of(value)
     if any(outer is (source or value) for outer in within):
-        return "recursive" if source else "module"
+        return _RECURSION if source else None
     if source is not None:
         names = _names(source.__code__)
         cells = [cell.cell_contents for cell in source.__closure__ or ()]
         read = (*_members(source.__globals__, names).items(), *cells, source.__defaults__)
-        return source.__code__, _fingerprint(read, names, (*within, source))
+        kind = _JITTED if isinstance(value, Dispatcher) else None
+        return kind, source.__code__, _fingerprint(read, names, (*within, source))
     if isinstance(value, types.ModuleType):
         members = tuple(_members(vars(value), names).items())
         return value.__name__, _fingerprint(members, names, (*within, value))
@@ -90,9 +93,9 @@ def _fingerprint(value: Any, names: tuple[str, ...], within: tuple[Any, ...]) ->
     return _Keyed(id(value), value)  # holding the value keeps its id from being reused
 
 
-def _is_recursive(function: Any) -> bool:
+def _involves(function: Any, trait: object) -> bool:
     def mentions(key: Any) -> bool:
-        return any(map(mentions, key)) if isinstance(key, tuple) else key == "recursive"
+        return any(map(mentions, key)) if isinstance(key, tuple) else key is trait
 
     return mentions(_fingerprint(function, (), ()))
 
@@ -119,6 +122,8 @@ def _snapshot(
         return convert(value)
     if isinstance(value, np.ufunc | types.BuiltinFunctionType):
         return swaps.get(value, value)
+    if isinstance(value, np.ndarray) and convert is compiled:
+        return value.copy()  # Numba keeps a pointer to a large array
     if type(value) is tuple:
         return tuple(_snapshot(item, names, convert, swaps) for item in value)
     if isinstance(value, types.ModuleType):

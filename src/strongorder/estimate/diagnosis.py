@@ -111,17 +111,31 @@ def levelling(estimate: Estimate, expected: float, bend: Bend | None) -> str | N
     )
 
 
+def _end_slopes(estimate: Estimate) -> tuple[Array, Array]:
+    """The weights that give a fitted parabola's slope at the coarse and at the fine end."""
+    x = np.log(estimate.dts) - np.log(estimate.dts).mean()
+    curvature, slope, _ = np.linalg.pinv(np.vander(x, 3))
+    return slope + (x[0] + x[1]) * curvature, slope + (x[-2] + x[-1]) * curvature
+
+
+def may_bend(estimate: Estimate) -> bool:
+    """Whether the slope seems to bend, but more samples are needed to tell."""
+    if len(estimate.dts) < 3:
+        return False
+    low, high = _bounds(estimate, np.subtract(*_end_slopes(estimate)))
+    size, margin = abs(low + high) / 2, (high - low) / 2
+    return size > MIN_BEND and size - margin <= MIN_BEND and margin > MIN_BEND
+
+
 def bend_of(estimate: Estimate, tol: float) -> Bend | None:
-    """The slopes of a fitted parabola at both ends, if they differ by more than noise and tol."""
+    """The slopes at both ends, if they differ by more than noise and tol."""
     local = estimate.local_orders
     if len(local) < 2:
         return None
     changes = np.diff(local)
     if not estimate.stderrs.any() and changes.min() < 0 < changes.max():
         return None  # scatter in a table without error bars, not a trend
-    x = np.log(estimate.dts) - np.log(estimate.dts).mean()
-    curvature, slope, _ = np.linalg.pinv(np.vander(x, 3))
-    coarse, fine = slope + (x[0] + x[1]) * curvature, slope + (x[-2] + x[-1]) * curvature
+    coarse, fine = _end_slopes(estimate)
     low, high = _bounds(estimate, coarse - fine)
     if max(low, -high) <= max(MIN_BEND, 2 * tol):
         return None

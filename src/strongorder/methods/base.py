@@ -15,6 +15,10 @@ class Stepper:
     #: ``f(t, x, y, out)``, and gets three spare vectors.
     _step_in_place: ClassVar[Callable[..., None] | None] = None
 
+    def __init_subclass__(cls) -> None:
+        if "step" in vars(cls) and "_step_in_place" not in vars(cls):
+            cls._step_in_place = None  # an inherited one would be another scheme
+
 
 @dataclass(frozen=True)
 class StepMethod(Stepper):

@@ -3,6 +3,7 @@
 import argparse
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,23 @@ def beside(result: ConvergenceResult, printed: Published | None) -> str:
         for f in compare(result, printed)
     ]
     header = ["figure", "ours", "printed", "gap in std errs", "agrees"]
+    return tables.render(header, rows, left=(0,))
+
+
+def orders_beside(results: Mapping[str, ConvergenceResult]) -> str:
+    """The orders of the named experiments beside the printed ones."""
+    rows = [
+        [
+            name,
+            f"{result.order:.3f}",
+            tables.interval(*result.interval()),
+            f"{printed.order:.3f}",
+            tables.interval(*printed.interval),
+        ]
+        for name, result in results.items()
+        if (printed := EXPERIMENTS[name].published)
+    ]
+    header = ["experiment", "ours", "our interval", "printed", "printed interval"]
     return tables.render(header, rows, left=(0,))
 
 

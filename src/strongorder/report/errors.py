@@ -1,11 +1,15 @@
 """The error table of one estimate."""
 
+import math
+
 from ..estimate.fit import Estimate
 from .tables import Table, interval, number, render
 
 
 def headline(estimate: Estimate) -> str:
-    text = f"order {number(estimate.order, '.3f')}"
+    if math.isnan(estimate.order):
+        return "no order can be measured"
+    text = f"order {estimate.order:.3f}"
     if estimate.stderrs.any():
         text += f", 95% interval {interval(*estimate.interval())}"
     return text if estimate.samples is None else f"{text}, {estimate.samples:,} samples"

@@ -39,6 +39,7 @@ def convergence(estimate: Estimate, ax: "Axes | None") -> "Axes":
     dts, errors = estimate.dts, estimate.errors
     if np.isnan(estimate.order):
         ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
         return ax
     low, high = estimate.interval()
     bars = np.minimum(1.96 * estimate.stderrs, [0.99 * errors, 99 * errors])
@@ -49,6 +50,8 @@ def convergence(estimate: Estimate, ax: "Axes | None") -> "Axes":
     ax.plot(dts, estimate.constant * dts**estimate.order, color=VERMILION, zorder=1, label=fit)
     ax.set_xscale("log", base=2)
     ax.set_yscale("log")
+    if dts[0] < 4 * dts[-1]:  # too few powers of two to read the axis by
+        ax.set_xticks(dts[[0, -1]], [f"{dt:.3g}" for dt in dts[[0, -1]]])
     ax.legend(loc="upper left", frameon=False)
     return ax
 
