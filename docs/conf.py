@@ -1,0 +1,60 @@
+import os
+import shutil
+
+import strongorder
+
+os.environ["MPLBACKEND"] = "Agg"
+
+project = "strongorder"
+release = strongorder.__version__
+
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "myst_parser",
+    "sphinx-mathjax-offline",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_copybutton",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autodoc_preserve_defaults = True
+copybutton_exclude = ".linenos, .gp, .go"
+
+html_theme = "furo"
+html_title = "strongorder"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_show_copyright = False
+
+plot_formats = [("png", 150)]
+plot_html_show_formats = False
+plot_html_show_source_link = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../gallery",
+    "gallery_dirs": "gallery",
+    "subsection_order": ["../gallery/paper", "../gallery/guides"],
+    "within_subsection_order": "FileNameSortKey",
+    # A page is otherwise reused until its own file changes, whatever happens to the library.
+    "run_stale_examples": True,
+    "abort_on_example_error": True,
+    "capture_repr": ("_repr_html_",),
+    "ignore_repr_types": r"matplotlib\.",
+    "image_srcset": ["2x"],
+    "remove_config_comments": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "min_reported_time": float("inf"),
+    "show_signature": False,
+}
+
+
+def setup(app):
+    """The plot directive also keeps its pictures until their script changes."""
+    shutil.rmtree(app.doctreedir.parent / "plot_directive", ignore_errors=True)
+    app.connect("env-get-outdated", lambda app, env, *changes: ["index", "noises"])
