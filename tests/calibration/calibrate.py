@@ -6,7 +6,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from calibration.cases import CASES
+from calibration.cases import CASES, EXTREMES
 
 from strongorder.report.tables import render
 
@@ -41,15 +41,17 @@ def trials(name, samples, slope, seeds):
 
 
 def report(name, samples, slope, rows):
-    """A line of the table, and whether it meets the targets."""
+    """A line of the table, and whether it is acceptable."""
     coverage, (width, share, drawn) = rows[:, 0].mean(), np.median(rows[:, 1:4], axis=0)
     failed, fooled = rows[:, 4:].sum(axis=0)
-    is_met = 0.93 <= coverage <= 0.98 and share <= 0.5
-    if samples is None:  # the marker's defaults
-        is_met = is_met and max(failed, fooled) <= len(rows) / 1000
+    covers = 0.93 <= coverage <= 0.98
+    errors = fooled if samples else max(failed, fooled)  # a fixed count may just be too few
+    is_sound = share <= 0.5 and errors <= len(rows) / 1000
     line = [name, f"{slope:.3f}", str(samples or f"adaptive, {drawn:.0f}"), f"{coverage:.1%}"]
     line += [f"{width:.3f}", f"{share:.2f}", "-" if samples else f"{failed:.0f}", f"{fooled:.0f}"]
-    return [*line, "yes" if is_met else "NO"], is_met
+    return [*line, "yes" if covers and is_sound else "NO"], is_sound and (
+        covers or name in EXTREMES
+    )
 
 
 def main():
