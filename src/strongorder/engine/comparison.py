@@ -58,9 +58,8 @@ class Comparison:
         ]
         self.stride = math.gcd(*design.strides)
         self.lanes = lanes_for(self._path_bytes())
-        if (
-            setup.size > MAX_LANE_SIZE
-        ):  # its paths go one by one, and small batches share out better
+        if setup.size > MAX_LANE_SIZE:
+            # Its paths go one by one anyway, and small batches share out better.
             self.lanes = min(self.lanes, _RIVAL_SAMPLES)
         self.target = setup.solver(design.target)
         self.solvers = [setup.solver(design.method, stride) for stride in design.strides]
