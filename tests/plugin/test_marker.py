@@ -121,7 +121,8 @@ def test_a_random_seed_is_shared_and_the_printed_command_reproduces_it(write, py
             return table(seed=order_seed)
     """)
     first = pytester.runpytest_subprocess("-n", "2", "--order-seed=random")
-    commands = re.findall(r"^Reproduce with: pytest (.*)$", first.stdout.str(), re.MULTILINE)
+    # A set, because in CI pytest repeats each failure in its short summary.
+    commands = set(re.findall(r"^Reproduce with: pytest (.*)$", first.stdout.str(), re.MULTILINE))
     seeds = {command.split("=")[-1] for command in commands}
     assert len(seeds) == 1 and seeds != {"0"}
     again = [pytester.runpytest_subprocess(*shlex.split(command)) for command in commands]
