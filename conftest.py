@@ -1,9 +1,5 @@
+# pytest also loads this file for the shipped order tests, whenever their environment lies inside
+# the checkout. So it must need no test dependency and declare no plugin.
 import os
 
-from hypothesis import settings
-
-pytest_plugins = ["pytester"]
-
 os.environ["MPLBACKEND"] = "Agg"
-settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
-settings.load_profile("seeded")

@@ -16,8 +16,7 @@ VERIFY = ("pytest", "--pyargs", "strongorder.paper", *PARALLEL)
 def verify(session: nox.Session) -> None:
     """Confirm the order of every experiment and noise."""
     session.install("-e", ".")
-    # The project's conftest.py serves its own tests, and needs their dependencies.
-    session.run(*VERIFY, "--noconftest", *session.posargs)
+    session.run(*VERIFY, *session.posargs)
 
 
 @nox.session(reuse_venv=True)
