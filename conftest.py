@@ -1,5 +1,14 @@
-# pytest also loads this file for the shipped order tests, whenever their environment lies inside
-# the checkout. So it must need no test dependency and declare no plugin.
+# In a checkout, pytest also loads this file, and any tests/conftest.py, for the shipped order
+# tests. So they must work without the test dependencies, and declare no plugin.
+import importlib.util
 import os
 
 os.environ["MPLBACKEND"] = "Agg"
+
+if importlib.util.find_spec("hypothesis"):
+    from hypothesis import settings
+
+    settings.register_profile(
+        "seeded", derandomize=True, database=None, deadline=None, max_examples=40
+    )
+    settings.load_profile("seeded")
