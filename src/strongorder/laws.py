@@ -44,6 +44,13 @@ def draw(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
     return _numbers(name, [law(rng) for _ in range(count)])
 
 
+def draw_nonnegative(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
+    values = draw(name, law, rng, count)
+    if not (values >= 0).all():
+        raise ValueError(f"{name} must be at least 0, but it drew {values.min():.6g}.")
+    return values
+
+
 def _draw_classic(name: str, law: Law, rng: np.random.Generator, count: int) -> Any:
     # Multivariate laws drop an axis of length 1, and array parameters must be part of the size.
     size: Any = max(count, 2)

@@ -1,5 +1,6 @@
 """Turns the events of a batch of paths into values on the mesh."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def poisson_times(
 
 
 @cached_kernel
-def paint(
+def _paint(
     out: Array,
     start: int,
     levels: Array,
@@ -81,15 +82,22 @@ def paint(
     return cursor
 
 
-NO_RELAXATION = np.empty((0, 3))
+_NO_RELAXATION = np.empty((0, 3))
 
 
-def staircase(events: Events, lanes: int, *, replace: bool = False) -> Fill:
-    """Paths that start at 0 and change only at their events."""
-    ordered, levels, cursor = tuple(events.in_order()), np.zeros(lanes), 0
+def painter(
+    events: Events,
+    lanes: int,
+    *,
+    replace: bool = False,
+    y0: float = 0.0,
+    relaxation: Callable[[int, int], Array] = lambda start, rows: _NO_RELAXATION,
+) -> Fill:
+    """Paths from ``y0`` that change at their events, and between them only by ``relaxation``."""
+    ordered, levels, cursor = tuple(events.in_order()), np.full(lanes, y0), 0
 
     def fill(out: Array, start: int) -> None:
         nonlocal cursor
-        cursor = paint(out, start, levels, NO_RELAXATION, ordered, cursor, replace)
+        cursor = _paint(out, start, levels, relaxation(start, len(out)), ordered, cursor, replace)
 
     return fill

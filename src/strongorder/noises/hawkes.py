@@ -12,7 +12,7 @@ from ..mesh import Mesh
 from ..random.normals import step_law
 from ..random.streams import Stream
 from .base import BlockNoise
-from .events import Events, paint, poisson_times, refuse_crowd
+from .events import Events, painter, poisson_times, refuse_crowd
 from .gaussian import relaxed
 from .sampler import Fill, Sampler, remembered
 
@@ -48,13 +48,7 @@ class Hawkes(BlockNoise):
             decay=checks.real("decay", self.decay, above=0),
             jumps=laws.checked("jumps", self.jumps),
         )
-        self._jumps(np.random.default_rng(0), 64)
-
-    def _jumps(self, rng: np.random.Generator, count: int) -> Array:
-        jumps = laws.draw("jumps", self.jumps, rng, count)
-        if not (jumps >= 0).all():
-            raise ValueError(f"jumps must be at least 0, but it drew {jumps.min():.6g}.")
-        return jumps
+        laws.draw_nonnegative("jumps", self.jumps, np.random.default_rng(0), 64)
 
     def _events(self, mesh: Mesh, rng: np.random.Generator, lanes: int) -> Events:
         """Draw the events generation by generation: each has Poisson offspring of its own."""
@@ -66,7 +60,10 @@ class Hawkes(BlockNoise):
         generations, counts = [], np.zeros(lanes)
         while True:
             checkpoint()
-            jumps, index = self._jumps(rng, len(lane)), mesh.locate(times)
+            jumps, index = (
+                laws.draw_nonnegative("jumps", self.jumps, rng, len(lane)),
+                mesh.locate(times),
+            )
             seen = jumps * np.exp(self.decay * np.minimum(times - mesh.at(index), 0))
             generations.append((index, lane, seen))
             if len(lane) == 0:
@@ -90,15 +87,7 @@ class Hawkes(BlockNoise):
         relaxation = remembered(law, mesh, stationary=True)
 
         def begin(stream: Stream, lanes: int) -> Fill:
-            events = tuple(self._events(mesh, stream.generator(), lanes).in_order())
-            levels, cursor = np.full(lanes, self.initial), 0
-
-            def fill(out: Array, start: int) -> None:
-                nonlocal cursor
-                cursor = paint(
-                    out, start, levels, relaxation(start, len(out)), events, cursor, False
-                )
-
-            return fill
+            events = self._events(mesh, stream.generator(), lanes)
+            return painter(events, lanes, y0=self.initial, relaxation=relaxation)
 
         return Sampler(begin, faults_persist=True)

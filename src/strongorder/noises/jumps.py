@@ -11,7 +11,7 @@ from ..laws import Law
 from ..mesh import Mesh
 from ..random.streams import Stream
 from .base import BlockNoise
-from .events import EVENT_BYTES, MAX_EVENTS, Events, poisson_times, refuse_crowd, staircase
+from .events import EVENT_BYTES, MAX_EVENTS, Events, painter, poisson_times, refuse_crowd
 from .integrals import TimeFunction, checked_time_function, evaluate, over_steps
 from .sampler import Fill, Sampler
 
@@ -26,7 +26,7 @@ def _poisson_driven(
         rng = stream.generator()
         lane, times = poisson_times(rate, mesh, rng, lanes)
         sizes = laws.draw(name, law, rng, len(lane))
-        return staircase(Events(mesh.locate(times), lane, sizes), lanes, replace=replace)
+        return painter(Events(mesh.locate(times), lane, sizes), lanes, replace=replace)
 
     return Sampler(begin, path_bytes=int(EVENT_BYTES * expected), faults_persist=not replace)
 
@@ -122,14 +122,8 @@ class RenewalReward(BlockNoise):
     def __post_init__(self) -> None:
         waits = laws.checked("waits", self.waits)
         checks.settle(self, waits=waits, rewards=laws.checked("rewards", self.rewards))
-        if not self._waits(np.random.default_rng(0), 256).any():
+        if not laws.draw_nonnegative("waits", self.waits, np.random.default_rng(0), 256).any():
             raise ValueError("waits must be positive, but it draws only 0.")
-
-    def _waits(self, rng: np.random.Generator, count: int) -> Array:
-        waits = laws.draw("waits", self.waits, rng, count)
-        if not (waits >= 0).all():
-            raise ValueError(f"waits must be at least 0, but it drew {waits.min():.6g}.")
-        return waits
 
     def _times(self, mesh: Mesh, rng: np.random.Generator, lanes: int) -> Array:
         """Event times, shape ``(lanes, n)``, until every path has passed the end of the mesh."""
@@ -138,7 +132,9 @@ class RenewalReward(BlockNoise):
             checkpoint()
             drawn = times.shape[1] - 1
             refuse_crowd("RenewalReward", drawn, MAX_EVENTS, "Lengthen waits")
-            waits = self._waits(rng, lanes * max(drawn, 16)).reshape(lanes, -1)
+            waits = laws.draw_nonnegative("waits", self.waits, rng, lanes * max(drawn, 16)).reshape(
+                lanes, -1
+            )
             times = np.hstack([times, times[:, -1:] + waits.cumsum(axis=1)])
         return times[:, 1:]
 
@@ -149,7 +145,7 @@ class RenewalReward(BlockNoise):
             inside = (times <= mesh.t1) & (mesh.steps > 0)
             lane = np.nonzero(inside)[0].copy()
             rewards = laws.draw("rewards", self.rewards, rng, len(lane))
-            return staircase(Events(mesh.locate(times[inside]), lane, rewards), lanes)
+            return painter(Events(mesh.locate(times[inside]), lane, rewards), lanes)
 
         trial = self._times(mesh, np.random.default_rng(0), 1)
         return Sampler(begin, path_bytes=EVENT_BYTES * trial.size)
