@@ -21,6 +21,10 @@ _BAD_INDEXING = re.compile(
 )
 
 
+class TooLarge(ValueError):
+    """A request is past a limit of memory or of size."""
+
+
 def real(
     name: str,
     value: Any,
@@ -69,6 +73,12 @@ def integer(name: str, value: Any, *, at_least: int = 1, at_most: int | None = N
     return number
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | int | np.bool_) or value not in (True, False):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}.")
@@ -113,7 +123,7 @@ def memory_limit() -> float:
 def fits_in_memory(what: str, size: float, remedy: str) -> None:
     limit = memory_limit()
     if size > limit:
-        raise ValueError(
+        raise TooLarge(
             f"{what} needs about {size / 2**30:,.1f} GiB of memory, over the limit of "
             f"{limit / 2**30:g} GiB. {remedy}, or raise the limit with the environment variable "
             "STRONGORDER_MAX_GIB."

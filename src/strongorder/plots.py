@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from . import checks
-from .engine.comparison import Comparison
+from .engine.source import Engine
 from .noises.base import Noise, checked_noise
 from .problem import checked_span
 from .report.figures import COLOURS, orders, styled
@@ -70,7 +70,9 @@ def approximations(
     # One more mesh, which is not drawn, makes the engine keep the target at enough times.
     shown = common * max(_RESOLUTION // common, 2)
     dense = dataclasses.replace(suite, steps=[*coarse, shown], target_steps=None, strides=None)
-    *paths, _, target = Comparison(dense._design()).paths(checks.integer("seed", seed, at_least=0))
+    plan = dense._plan()
+    job = Engine(dense._design(plan.target_steps)).job(plan)
+    *paths, _, target = job.paths(checks.integer("seed", seed, at_least=0))
     size = target[1].shape[1]
     if checks.integer("component", component, at_least=0) >= size:
         raise ValueError(f"component must be less than {size}, the length of x0, got {component}.")

@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .estimate import tabulated
+from .estimate.claim import Claim
 from .estimate.fit import Estimate
-from .estimate.verdict import Claim, Verdict, judge
+from .estimate.verdict import Verdict, judge
 from .report import figures, storage
 from .report.errors import error_table, headline
 
@@ -24,8 +25,8 @@ class ConvergenceResult(Estimate):
     Examples
     --------
     >>> result = so.estimate_order([0.1, 0.05, 0.025], [0.02, 0.005, 0.00125])
-    >>> print(result.check(expected=2))
-    Order 2 is confirmed. The measured order is 2.000.
+    >>> result.check(expected=2).status
+    'confirmed'
     """
 
     @classmethod

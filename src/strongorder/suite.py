@@ -1,31 +1,39 @@
-"""A convergence study: what to compare, and the loop that draws its samples."""
+"""A convergence study: what to compare, and how to run it."""
 
 import contextlib
 import dataclasses
 import math
+import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from . import checks
 from .engine import norms
-from .engine.comparison import Comparison, Design
-from .estimate import stopping
+from .engine.source import Design, Engine, reference_of
+from .estimate.claim import Claim
 from .estimate.fit import Estimate
-from .estimate.resampling import from_summary
-from .estimate.summary import Summary
-from .estimate.verdict import Claim
 from .methods.base import Method, PathMethod, checked_method
-from .methods.explicit import Euler, Heun
+from .methods.explicit import Euler
 from .parallel import workers
 from .problem import RODE, checked_problem
 from .report.progress import Progress
 from .result import ConvergenceResult
+from .study.sampling import Effort, Sampler
+from .study.source import Plan
+from .study.study import Study
 
-#: How much finer than the finest mesh the default target is.
+#: How much finer than the finest of given meshes the default target is.
 _REFINEMENT = 64
+
+
+class _Automatic(tuple[int, ...]):
+    """The value of ``steps`` that leaves the meshes to the run. It survives ``replace``."""
+
+
+#: The suite behind each result whose meshes the run chose, to measure it again on other ones.
+chosen_by: "weakref.WeakKeyDictionary[ConvergenceResult, ConvergenceSuite]"
+chosen_by = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -37,17 +45,21 @@ class ConvergenceSuite:
     problem
         The equation.
     steps
-        The number of steps of each mesh: two or more, in any order.
+        The number of steps of each mesh: two or more, in any order. Without it the run finds
+        meshes on which the slope has settled, and ``result.steps`` gives them.
     method
         The method under test.
     target
-        What stands in for the true solution. The default is :class:`Heun`, never your own
-        method, so convergence to a wrong limit shows. A :class:`PathMethod` is taken as exact.
+        What stands in for the true solution. The default is :class:`Heun`. A method that beats
+        it is measured against itself on a finer mesh, and its limit is checked against Heun's.
+        A :class:`PathMethod` is taken as exact.
     target_steps
         The mesh of the target and the noise. Each of ``steps`` must divide it. The default is
-        the first such number that is at least 64 times the finest mesh.
+        the first such number that is at least 64 times the finest of ``steps``. Without
+        ``steps``, the run chooses it too.
     samples
-        The number of paths. The default draws until the order is known to ``precision``.
+        The number of paths. The default draws until the order is known to ``precision``, and
+        takes one path of a deterministic problem.
     norm
         ``"euclidean"``, ``"l1"``, ``"rms"``, or a function of the difference vector.
     moment
@@ -57,17 +69,23 @@ class ConvergenceSuite:
         is compared with the same entries of the target. ``f`` takes its grid from ``len(x)``.
     max_samples
         The most paths to draw when ``samples`` is None.
+    look_further
+        Whether a few paths go on to much finer meshes, to check that the slope holds there.
+        It costs at most about as much as the rest of the run, unless the slope does not hold.
+    max_work
+        The budget for finding meshes, in compiled steps of one equation along one path. A step
+        in Python counts for 1,000. The default takes some ten seconds on one core.
 
     Examples
     --------
     >>> problem = so.RODE(lambda t, x, y: -x + y, x0=stats.norm(), noise=so.Wiener())
-    >>> result = so.ConvergenceSuite(problem, steps=[64, 128, 256, 512]).run()
+    >>> result = so.ConvergenceSuite(problem).run()
     >>> result.check(expected=1.0).passed
     True
     """
 
     problem: RODE
-    steps: Sequence[int] = (64, 128, 256, 512)
+    steps: Sequence[int] = _Automatic((64, 128, 256, 512))
     method: Method = Euler()
     target: Method | None = None
     target_steps: int | None = None
@@ -76,6 +94,8 @@ class ConvergenceSuite:
     moment: float = 1
     strides: Sequence[int] | None = None
     max_samples: int = dataclasses.field(default=100_000, kw_only=True)
+    look_further: bool = dataclasses.field(default=True, kw_only=True)
+    max_work: float = dataclasses.field(default=1e10, kw_only=True)
 
     def __post_init__(self) -> None:
         checked_problem(self.problem)
@@ -89,8 +109,18 @@ class ConvergenceSuite:
             if getattr(self, name) is not None:
                 checks.settle(self, **{name: checks.integer(name, getattr(self, name))})
         checks.settle(self, max_samples=checks.integer("max_samples", self.max_samples))
-        self._settle_meshes()
-        self._design()
+        checks.settle(
+            self,
+            look_further=checks.flag("look_further", self.look_further),
+            max_work=checks.real("max_work", self.max_work, above=0),
+        )
+        if not self._is_automatic:
+            self._settle_meshes()
+        self._plan()
+
+    @property
+    def _is_automatic(self) -> bool:
+        return isinstance(self.steps, _Automatic) and self.strides is None
 
     def _settle_meshes(self) -> None:
         steps = _whole_numbers("steps", self.steps)
@@ -112,10 +142,10 @@ class ConvergenceSuite:
         if self.strides is not None:
             checks.settle(self, strides=tuple(stride_of.values()))
 
-    def _design(self) -> Design:
+    def _plan(self) -> Plan:
         common, finest = math.lcm(*self.steps), self.steps[-1]
         suggested = common * -(-_REFINEMENT * finest // common)
-        fine, target = self.target_steps or suggested, self.target or Heun()
+        fine = self.target_steps or suggested
         if fine > checks.MAX_STEPS:
             raise ValueError(
                 f"target_steps would be {fine:,}, over the limit of {checks.MAX_STEPS:,}. "
@@ -126,21 +156,17 @@ class ConvergenceSuite:
                 f"target_steps={fine} must be a multiple of each of steps {list(self.steps)}. "
                 f"Use {suggested}, or leave it out."
             )
-        if fine == finest and not isinstance(target, PathMethod):
+        if fine == finest and not isinstance(self.target, PathMethod):
             raise ValueError(
                 f"target_steps={fine} must be finer than the finest of steps, unless the target is "
                 f"an exact PathMethod. Use {suggested}, or leave it out."
             )
-        strides = tuple(self.strides or [1] * len(self.steps))
+        return Plan(tuple(self.steps), fine, reference_of(self.method, self.target))
+
+    def _design(self, trial_steps: int) -> Design:
+        strides = None if self.strides is None else tuple(self.strides)
         return Design(
-            self.problem,
-            tuple(self.steps),
-            strides,
-            self.method,
-            target,
-            fine,
-            self.norm,
-            self.moment,
+            self.problem, self.method, self.target, self.norm, self.moment, strides, trial_steps
         )
 
     def run(
@@ -175,47 +201,52 @@ class ConvergenceSuite:
         """
         seed = checks.integer("seed", seed, at_least=0)
         goal = Claim(0, confidence=confidence, precision=precision, interval=interval)
+        return self._run(seed, goal, threads, executor, progress)
+
+    def _run(
+        self,
+        seed: int,
+        goal: Claim,
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+        *,
+        like: Estimate | None = None,
+    ) -> ConvergenceResult:
+        """``like`` is an earlier result, whose meshes and sample count the run takes if it can."""
         threads = (
             workers.default_threads() if threads is None else checks.integer("threads", threads)
         )
         workers.checked_executor(executor)
-        comparison = Comparison(self._design())
+        plan, is_automatic = self._plan(), self._is_automatic
+        fixed_target = self.target_steps is not None
+        if like is not None and is_automatic and (stored := self._plan_of(like)):
+            plan, is_automatic = stored, False
+        engine = Engine(self._design(4096 if is_automatic else plan.target_steps))
+        effort = Effort(goal, self.samples, self.max_samples, like.samples if like else None)
         with (
-            workers.runner(comparison, seed, threads, executor) as run_batches,
+            workers.drawing(engine, seed, threads, executor) as draw,
             contextlib.closing(Progress(progress)) as bar,
         ):
-            return ConvergenceResult._of(
-                self._sample(run_batches, comparison.lanes, seed, goal, bar)
-            )
+            sampler = Sampler(engine, draw, seed, self.max_work, bar)
+            study = Study(sampler, effort, looks=self.look_further)
+            measure = study.anywhere if is_automatic else study.on_meshes
+            result = ConvergenceResult._of(measure(plan, fixed_target=fixed_target))
+        if self._is_automatic:
+            chosen_by[result] = self
+        return result
 
-    def _sample(
-        self, run_batches: workers.Runner, lanes: int, seed: int, goal: Claim, bar: Progress
-    ) -> Estimate:
-        summary = Summary(0, 0)
-        dts = np.diff(self.problem.t_span) / np.array(self.steps)
-
-        def estimate() -> Estimate:
-            return from_summary(summary, dts, self.moment, steps=self.steps, seed=seed)
-
-        total = self.samples or min(stopping.FIRST_ROUND, self.max_samples)
-        while True:
-            bar.aim_at(total)
-            batches = ((n, min(lanes, total - n)) for n in range(summary.count, total, lanes))
-            for part in run_batches(batches):
-                summary.absorb(part)
-                bar.advance(part.count, estimate)
-                if summary.fault:
-                    break
-            found = estimate()
-            if self.samples:
-                return found
-            low, high = found.interval(goal.confidence, goal.interval)
-            half_width = (high - low) / 2
-            more = stopping.next_total(found, half_width, goal.precision, self.max_samples)
-            if more is None:
-                is_short = not found._fault and not half_width <= goal.precision
-                return dataclasses.replace(found, _budget=self.max_samples if is_short else None)
-            total = more
+    def _plan_of(self, earlier: Estimate) -> Plan | None:
+        """The plan of an earlier result, with what this suite fixes. None if they conflict."""
+        if earlier.steps is None:
+            return None
+        fine = self.target_steps or earlier.evidence.target_steps
+        try:
+            plan = dataclasses.replace(self, steps=earlier.steps, target_steps=fine)._plan()
+        except ValueError:
+            return None
+        is_own_target = self.target is None and earlier.evidence.reference == "itself"
+        return dataclasses.replace(plan, reference="itself") if is_own_target else plan
 
 
 def _whole_numbers(name: str, values: Any) -> list[int]:

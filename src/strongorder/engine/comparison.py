@@ -1,177 +1,197 @@
 """Compares a method with its target on one batch of paths."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
-from ..estimate.summary import GROUPS, Summary
+from ..arrays import Array, Indices
+from ..estimate.summary import GROUPS, Breakdown, Summary
 from ..mesh import Mesh
-from ..methods.base import Method, PathMethod
+from ..methods.base import PathMethod
 from ..noises.sampler import lanes_for
-from ..problem import RODE
 from ..random.streams import Stream
-from . import faults, norms
+from ..study.source import Plan
+from . import faults
+from .course import Course
 from .kernels import MAX_LANE_SIZE
 from .setup import Role, Setup
-from .solvers import Course
+from .solvers import Solver
 
 #: The batches that hold this many first samples also run the target on a coarser mesh.
-_RIVAL_SAMPLES = 8
-
-
-@dataclass(frozen=True)
-class Design:
-    """A suite with its defaults filled in and its meshes in increasing order."""
-
-    problem: RODE
-    steps: tuple[int, ...]
-    strides: tuple[int, ...]
-    method: Method
-    target: Method
-    target_steps: int
-    norm: norms.Norm
-    moment: float
+_CHECKED_SAMPLES = 8
+#: A finer mesh is compared at this many evenly spaced times.
+_TABLE_TIMES, _SURVEY_TIMES = 2**15, 2**9
 
 
 class Comparison:
-    """A design made ready to run. Threads share it, and a batch depends only on its arguments."""
+    """A plan made ready to run. Threads share it, and a batch depends only on its arguments."""
 
-    def __init__(self, design: Design) -> None:
-        self.design, fine = design, design.target_steps
-        points = sum(design.steps) + len(design.steps)
+    def __init__(
+        self,
+        setup: Setup,
+        plan: Plan,
+        solvers: Sequence[Solver],
+        target: Solver,
+        *,
+        strides: Sequence[int],
+        norm: Callable[[Array], Array],
+        moment: float,
+    ) -> None:
+        self.setup, self.plan, self.solvers, self.target = setup, plan, solvers, target
+        self.strides, self.norm, self.moment = strides, norm, moment
+        most = _SURVEY_TIMES if plan.is_survey else _TABLE_TIMES
+        #: For each mesh, the indices at which it is compared.
+        self.marks = [np.arange(min(n, most) + 1) * n // min(n, most) for n in plan.steps]
+        points = sum(map(len, self.marks))
         checks.fits_in_memory("This suite", 24 * GROUPS * points, "Use smaller steps")
-        self.setup = setup = Setup(design.problem, fine)
-        if max(design.strides) > 1 and max(design.strides) >= setup.size:
-            raise ValueError(
-                f"strides must be smaller than the length of x0, which is {setup.size}, "
-                f"got {max(design.strides)}."
-            )
-        #: The indices of the target mesh that some coarse mesh shares.
-        self.marks = np.unique(
-            np.concatenate([np.arange(0, fine + 1, fine // n) for n in design.steps])
-        )
-        self.rows = [
-            self.marks.searchsorted(np.arange(0, fine + 1, fine // n)) for n in design.steps
-        ]
-        self.stride = math.gcd(*design.strides)
+        shared = [m * (plan.target_steps // n) for m, n in zip(self.marks, plan.steps, strict=True)]
+        self.target_marks = np.unique(np.concatenate(shared))
+        self.rows = [self.target_marks.searchsorted(marks) for marks in shared]
+        self.stride = math.gcd(*strides)
+        self.is_exact = isinstance(target.method, PathMethod) and plan.reference == "given"
         self.lanes = lanes_for(self._path_bytes())
         if setup.size > MAX_LANE_SIZE:
             # Its paths go one by one anyway, and small batches share out better.
-            self.lanes = min(self.lanes, _RIVAL_SAMPLES)
-        self.target = setup.solver(design.target)
-        self.solvers = [setup.solver(design.method, stride) for stride in design.strides]
-        self.norm = norms.prepare(design.norm, -(-setup.size // max(design.strides)))
+            self.lanes = min(self.lanes, _CHECKED_SAMPLES)
 
     def _path_bytes(self) -> int:
-        design, setup = self.design, self.setup
-        recorded = -(-setup.size // self.stride)
-        values = len(self.marks) * (2 * recorded + setup.sampler.width) + 5 * setup.size
-        if isinstance(design.target, PathMethod):
-            values += design.target_steps * (setup.sampler.width + 1)
+        plan, setup = self.plan, self.setup
+        recorded, width = -(-setup.size // self.stride), setup.sampler.width
+        values = len(self.target_marks) * (2 * recorded + width) + 5 * setup.size
+        if isinstance(self.target.method, PathMethod):
+            values += plan.target_steps * (width + 1)
+        if isinstance(self.solvers[0].method, PathMethod):
+            values += sum(plan.steps) * width
         return 8 * values + setup.sampler.path_bytes
 
     def summarise(self, seed: int, first: int, count: int) -> Summary:
-        """The errors of ``count`` samples, from number ``first``, which starts a batch."""
         try:
             with np.errstate(all="ignore"):  # a NaN is reported once, with its place
                 return self._summarise(self._stream(seed, first), first, count)
         except faults.NotFinite as fault:
-            return Summary.broken(first, count, fault.sentence(first))
+            sentence = fault.sentence(first)
+            return Summary(first, count, fault=sentence, target_failed=fault.is_target)
 
     def paths(self, seed: int) -> list[tuple[Array, Array]]:
         """Times and states ``(times, size)`` of one sample: each mesh in turn, then the target."""
-        stream = self._stream(seed, 0)
-        x0 = self.setup.initial(stream, 1)
-        target, noise, _ = self._walk_target(stream, x0)
-        found = [
-            (self._mesh(n).times(), self._approximate(i, stream, x0, noise)[:, :, 0])
-            for i, n in enumerate(self.design.steps)
-        ]
-        return [*found, (self.setup.mesh.at(self.marks), target[:, :, 0])]
+        courses, _ = self._solve(self._stream(seed, 0), 1, checks_target=False)
+        return [(c.mesh.at(c.marks[:-1]), c.record[:, :, 0]) for c in [*courses[1:], courses[0]]]
 
     def _stream(self, seed: int, first: int) -> Stream:
-        return Stream(seed).child(first // self.lanes)
+        # The table's keys are one shorter, which keeps the paths that a seed has always drawn.
+        prefix = (2**32 + self.plan.round,) if self.plan.round else ()
+        return Stream(seed).child(*prefix, first // self.lanes)
 
-    def _mesh(self, steps: int) -> Mesh:
-        return Mesh(*self.design.problem.t_span, steps)
+    def _solve(
+        self, stream: Stream, count: int, *, checks_target: bool
+    ) -> tuple[list[Course], dict[int, Exception]]:
+        """The target, each mesh, and the coarser target if wanted. Then what any mesh raised."""
+        setup, fine = self.setup, self.plan.target_steps
+        x0 = setup.initial(stream, count)
+        faults.check_x0(x0)
+
+        def course(solver: Solver, n: int, marks: Indices, own: Stream, **strides: int) -> Course:
+            start = x0[:: strides.pop("grid", 1)]
+            mesh = Mesh(*setup.problem.t_span, n)
+            return Course(solver, mesh, start, marks, own, skip=fine // n, **strides)
+
+        own = stream.child(Role.TARGET)
+        courses = [course(self.target, fine, self.target_marks, own, stride=self.stride)]
+        for i, n in enumerate(self.plan.steps):
+            own = stream.child(Role.METHOD, n)
+            courses.append(course(self.solvers[i], n, self.marks[i], own, grid=self.strides[i]))
+        if checks_target:
+            ratio = self.plan.refinement
+            k = next((k for k in range(2, math.isqrt(ratio) + 1) if ratio % k == 0), ratio)
+            marks = self.target_marks[self.rows[-1]] // k
+            courses.append(course(self.target, fine // k, marks, stream, stride=self.stride))
+        raised: dict[int, Exception] = {}
+        for noise, start, stop in setup.noise_blocks(stream, count):
+            faults.check_noise(noise[:, 1 : 1 + stop - start], setup.mesh, start, setup.sampler)
+            for i, each in enumerate(courses):
+                if i not in raised:
+                    self._feed(each, i, (noise, start, stop), raised)
+            faults.check_target(courses[0], stop)
+        return courses, {i - 1: error for i, error in raised.items() if i}
+
+    def _feed(
+        self, course: Course, i: int, block: tuple[Array, int, int], raised: dict[int, Exception]
+    ) -> None:
+        """A survey tries meshes that nobody asked for, so their failures are not the user's."""
+        try:
+            course.feed(*block)
+        except Exception as error:
+            is_coarse = 0 < i < len(self.plan.steps)
+            if not (self.plan.is_survey and (is_coarse or faults.is_numerical(error))):
+                raise
+            raised[i] = error
+            course.record[:] = np.nan
 
     def _summarise(self, stream: Stream, first: int, count: int) -> Summary:
-        design, x0 = self.design, self.setup.initial(stream, count)
-        faults.check_x0(x0)
-        coarsening = self._rival() if first < _RIVAL_SAMPLES else None
-        target, noise, rival = self._walk_target(stream, x0, coarsening)
-        errors = []
-        for i, steps in enumerate(design.steps):
-            difference = self._approximate(i, stream, x0, noise)
-            difference -= self._on_mesh(i, target)
-            errors.append(self.norm(difference))
-            faults.check_errors(errors[-1] ** design.moment, self._mesh(steps))
-        summary = Summary.of(errors, design.moment, first)
-        summary.rounding = self._rounding(target)
-        if rival is not None:
-            movement = rival[:, :: design.strides[-1] // self.stride] - self._on_mesh(-1, target)
-            pairs = np.array([self.norm(movement), self.norm(difference - movement) - errors[-1]])
-            ratios = (pairs.sum(axis=1) / errors[-1].sum(axis=0)).T
+        checks_target = first < _CHECKED_SAMPLES and not self.is_exact
+        courses, raised = self._solve(stream, count, checks_target=checks_target)
+        target, meshes = courses[0].record, courses[1 : 1 + len(self.plan.steps)]
+        rounding = self._rounding(courses[0], meshes)
+        errors, failures = [], {}
+        for i, course in enumerate(meshes):
+            course.record -= self._on_mesh(i, target)
+            errors.append(self.norm(course.record))
+            if failure := faults.in_errors(errors[-1], self.moment, course, raised.get(i)):
+                failures[i] = failure.sentence(first)
+        summary = Summary.of(errors, self.moment, first)
+        some_times = self._on_mesh(-1, target)[:: -(-len(self.marks[-1]) // 64)]
+        summary.size = float(self.norm(some_times.copy()).mean(axis=1).max())
+        summary.failures, summary.rounding = failures, rounding
+        movement = np.zeros_like(some_times)
+        if checks_target:
+            coarser = courses[-1].record[:, :: self.strides[-1] // self.stride]
+            movement = coarser - self._on_mesh(-1, target)
+            moved = self.norm(meshes[-1].record - movement) - errors[-1]
+            ratios = (np.array([self.norm(movement), moved]).sum(axis=1) / errors[-1].sum(axis=0)).T
             summary.target_checks = tuple(map(tuple, ratios[np.isfinite(ratios).all(axis=1)]))
+        if self.plan.is_survey:
+            differences = [course.record for course in meshes]
+            summary.breakdown = self._breakdown(differences, some_times, movement, summary.size)
         return summary
 
-    def _rounding(self, target: Array) -> float:
-        """Rounding can add up over every step of the longer of the two computations."""
-        design = self.design
-        is_exact = isinstance(design.target, PathMethod)
-        longest = design.steps[-1] if is_exact else design.target_steps
-        some_times = self._on_mesh(-1, target)[:: -(-design.steps[-1] // 64)]
-        size = float(self.norm(some_times.copy()).mean(axis=1).max())
-        return size * math.ulp(1.0) * max(longest / 4, 16)
+    def _breakdown(
+        self, differences: list[Array], solution: Array, movement: Array, size: float
+    ) -> Breakdown:
+        components = solution.shape[1]
+        # A component that the norm leaves out is no part of the claim.
+        weighed = np.flatnonzero(self.norm(np.eye(components)[:, :, None])[:, 0] > 0)
+        weighed = weighed[: len(weighed) * (components > 1)]
 
-    def _rival(self) -> int | None:
-        """By what factor to coarsen the target, to learn how far it is from its own limit."""
-        if isinstance(self.design.target, PathMethod):
-            return None
-        ratio = self.design.target_steps // self.design.steps[-1]
-        return next((k for k in range(2, math.isqrt(ratio) + 1) if ratio % k == 0), ratio)
+        def parts(difference: Array) -> Array:
+            norms = self.norm(difference)
+            return np.vstack(
+                [norms.mean(axis=0), norms[-1], np.abs(difference).mean(axis=0)[weighed]]
+            )
 
-    def _walk_target(
-        self, stream: Stream, x0: Array, coarsening: int | None = None
-    ) -> tuple[Array, Array, Array | None]:
-        """The target and the noise at the marks, and the coarsened target on the finest mesh."""
-        mesh, lanes, width = self.setup.mesh, x0.shape[1], self.setup.sampler.width
-        course = Course(self.target, mesh, x0, self.marks, stream.child(Role.TARGET), self.stride)
-        marked = np.empty((width, len(self.marks), lanes))
-        rival, k, carried = None, coarsening or 1, np.zeros((width, 1, lanes))
-        if coarsening:
-            marks = self.marks[self.rows[-1]] // k
-            rival = Course(self.target, self._mesh(mesh.steps // k), x0, marks, stream, self.stride)
-        for noise, start, stop in self.setup.noise_blocks(stream, lanes):
-            faults.check_noise(noise[:, 1 : 1 + stop - start], mesh, start, self.setup.sampler)
-            course.advance(noise, start, stop)
-            low, high = self.marks.searchsorted((start, stop))
-            marked[:, low:high] = noise[:, self.marks[low:high] - (start - 1)]
-            if rival is not None:
-                thinned = np.hstack([carried, noise[:, 1 + -start % k : 1 + stop - start : k]])
-                rival.advance(thinned, -(-start // k), -(-stop // k))
-                carried = thinned[:, -1:]
-        faults.check_target(course.record, mesh, self.marks)
-        return course.record, marked, None if rival is None else rival.record
-
-    def _approximate(self, i: int, stream: Stream, x0: Array, marked: Array) -> Array:
-        mesh, rows = self._mesh(self.design.steps[i]), self.rows[i]
-        own = stream.child(Role.METHOD, mesh.steps)
-        course = Course(
-            self.solvers[i], mesh, x0[:: self.design.strides[i]], np.arange(len(rows)), own
+        sizes = np.abs(solution).mean(axis=2).max(axis=0)[weighed]
+        return Breakdown(
+            ("", "at the last time", *(f"of x[{i}]" for i in weighed)),
+            np.array([parts(difference) for difference in differences]).transpose(2, 0, 1),
+            np.array([size, size, *sizes]),
+            np.nan_to_num(parts(movement).mean(axis=1), nan=0.0, posinf=0.0),
         )
 
-        def fill(out: Array, start: int) -> None:
-            out[...] = marked[:, rows[start : start + out.shape[1]]]
-
-        for block in self.setup.blocks(mesh, x0.shape[1], fill):
-            course.advance(*block)
-        return course.record
+    def _rounding(self, target: Course, meshes: list[Course]) -> Array:
+        """Rounding can add up over every step of the longer of the two computations."""
+        own = _rounding_of(target, 16 if self.is_exact else target.mesh.steps)
+        return np.array([max(own, _rounding_of(course, course.mesh.steps)) for course in meshes])
 
     def _on_mesh(self, i: int, target: Array) -> Array:
-        rows, skip = self.rows[i], self.design.strides[i] // self.stride
+        rows, skip = self.rows[i], self.strides[i] // self.stride
         is_nested = (np.diff(rows) == rows[1]).all()  # then a view saves a copy
         return target[:: rows[1], ::skip] if is_nested else target[rows, ::skip]
+
+
+def _rounding_of(course: Course, steps: int) -> float:
+    """The worst case in float64. In float32 that would leave no mesh, so it is the usual case."""
+    last = course.record[-2:]
+    if (last == last.astype(np.float32)).all() and (last != last.astype(np.float16)).any():
+        return float(np.finfo(np.float32).eps) * 2 * math.sqrt(steps)
+    return math.ulp(1.0) * max(steps / 4, 16)

@@ -1,7 +1,8 @@
 """What every batch of a run shares: the noise's sampler, the solvers and the random streams."""
 
+import copy
 import enum
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -45,6 +46,15 @@ class Setup:
             self.sampler.begin(Stream(0), 1)(self.sampler.own_axes(noise), 0)
         self._trial = self.initial(Stream(0), 1), noise
 
+    def on_mesh(self, steps: int) -> "Setup":
+        """The same problem and solvers, with the noise on another mesh."""
+        if steps == self.mesh.steps:
+            return self
+        other = copy.copy(self)
+        other.mesh = Mesh(*self.problem.t_span, steps)
+        other.sampler = sampler_of(self.problem.noise, other.mesh)
+        return other
+
     def solver(self, method: Method, stride: int = 1) -> Solver:
         x0, noise = self._trial
         shape: Shape = (len(x0[::stride]),) if self.shape else ()
@@ -75,14 +85,9 @@ class Setup:
         return drawn.reshape(lanes, self.size).T
 
     def noise_blocks(self, stream: Stream, lanes: int) -> Iterator[tuple[Array, int, int]]:
+        """Yield ``(noise, start, stop)`` along the mesh, as :meth:`Course.feed` takes them."""
         fill = self.sampler.begin(stream.child(Role.NOISE), lanes)
-        return self.blocks(self.mesh, lanes, lambda out, at: fill(self.sampler.own_axes(out), at))
-
-    def blocks(
-        self, mesh: Mesh, lanes: int, fill: Callable[[Array, int], None]
-    ) -> Iterator[tuple[Array, int, int]]:
-        """Yield ``(noise, start, stop)`` along the mesh, as :meth:`Course.advance` takes them."""
-        width, points = self.sampler.width, mesh.steps + 1
+        width, points = self.sampler.width, self.mesh.steps + 1
         most = min(
             _BLOCK_VALUES // min(width, 4), 4 * _BLOCK_VALUES // width, _BLOCK_WORK // self.size
         )
@@ -92,5 +97,5 @@ class Setup:
         for start in range(0, points, rows):
             stop = min(start + rows, points)
             noise[:, 0] = noise[:, rows] if start else 0.0
-            fill(noise[:, 1 : 1 + stop - start], start)
+            fill(self.sampler.own_axes(noise[:, 1 : 1 + stop - start]), start)
             yield noise, start, stop

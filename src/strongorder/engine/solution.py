@@ -11,8 +11,8 @@ from ..methods.explicit import Euler
 from ..noises.sampler import lanes_for
 from ..problem import RODE, checked_problem
 from ..random.streams import Stream
+from .course import Course
 from .setup import Role, Setup
-from .solvers import Course
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def solve(
         course = Course(solver, setup.mesh, x0, marks, stream.child(Role.METHOD))
         for noise, start, stop in setup.noise_blocks(stream, count):
             y[first : first + count, start:stop] = noise[:, 1 : 1 + stop - start].T
-            course.advance(noise, start, stop)
+            course.feed(noise, start, stop)
         x[first : first + count] = course.record.transpose(2, 0, 1)
     return Solution(
         setup.mesh.times(),

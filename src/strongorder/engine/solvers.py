@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..arrays import Array, Indices, Shape, aligned, describe
+from ..arrays import Array, Shape, describe
 from ..compiler.fallback import compile_for, replaying
 from ..compiler.user_code import compiled, interpreted
 from ..interrupt import checkpoint
-from ..mesh import Mesh
 from ..methods.base import Method, PathMethod, Stepper
 from ..problem import RODE, checked_state
-from ..random.streams import Stream
 from . import kernels
 
 # No computation yields this NaN, so finding it in `out` means that f did not write there.
@@ -106,6 +104,10 @@ class Solver:
         else:
             self.walk = replaying(kernel, plain)
 
+    @property
+    def is_compiled(self) -> bool:
+        return not (self.refusal or isinstance(self.method, PathMethod))
+
     def _check_arguments_survive(self, problem: RODE, x0: Array, noise: Array) -> None:
         originals = x0.reshape(self.shape), noise[:, 0].reshape(self.noise_shape)
         x, y = (value.copy()[()] for value in originals)
@@ -115,65 +117,3 @@ class Solver:
         for name, before, after in zip("xy", originals, (x, y), strict=True):
             if not np.array_equal(before, after, equal_nan=True):
                 raise ValueError(f"f must not change its argument {name}. Work on a copy.")
-
-
-class Course:
-    """One batch of paths on its way along one mesh.
-
-    ``record``, shape ``(len(marks), size, lanes)``, receives the state at the indices ``marks``.
-    """
-
-    def __init__(
-        self, solver: Solver, mesh: Mesh, x0: Array, marks: Indices, stream: Stream, stride: int = 1
-    ) -> None:
-        self.solver, self.mesh, self.stream, self.stride = solver, mesh, stream, stride
-        self.state = np.array(x0, order="C")
-        self.marks = np.append(marks, mesh.steps + 1)
-        self.record = aligned(len(marks), len(x0[::stride]), x0.shape[1])
-        self._whole_noise = np.empty(0)
-
-    def advance(self, noise: Array, start: int, stop: int) -> None:
-        """Arrive at the indices ``start`` to ``stop - 1``. ``noise`` is as a kernel takes it."""
-        checkpoint()
-        method = self.solver.method
-        if isinstance(method, PathMethod):
-            self._collect(method, noise, start, stop)
-            return
-        mesh, done = self.mesh, self.marks.searchsorted(start)
-        self.solver.walk(
-            self.state,
-            noise,
-            start,
-            stop,
-            mesh.t0,
-            mesh.dt,
-            self.marks[done:],
-            self.stride,
-            self.record[done:],
-            self.solver.args,
-        )
-
-    def _collect(self, method: PathMethod, noise: Array, start: int, stop: int) -> None:
-        if start == 0:
-            self._whole_noise = np.empty((noise.shape[2], self.mesh.steps + 1, len(noise)))
-        self._whole_noise[:, start:stop] = noise[:, 1 : 1 + stop - start].T
-        if stop > self.mesh.steps:
-            t = self.mesh.times()
-            for lane in range(noise.shape[2]):
-                checkpoint()
-                path = self._path(method, t.copy(), lane)
-                self.record[:, :, lane] = path[self.marks[:-1], :: self.stride]
-
-    def _path(self, method: PathMethod, t: Array, lane: int) -> Array:
-        shape = self.solver.shape
-        x0 = self.state[:, lane].reshape(shape).copy()[()]
-        y = self._whole_noise[lane].reshape(len(t), *self.solver.noise_shape)
-        path = np.asarray(method.solve(t, x0, y, self.stream.child(lane).generator()))
-        wanted = (len(t), *shape)
-        # Many solvers return a column for a scalar equation.
-        if path.dtype.kind not in "biuf" or path.shape not in (wanted, (len(t), len(self.state))):
-            raise ValueError(
-                f"solve must return one state for each time, real numbers of shape {wanted}, "
-                f"but it returned {path.dtype} of shape {path.shape}."
-            )
-        return path.reshape(len(t), -1)

@@ -1,32 +1,20 @@
-"""Reasons to distrust a fitted order. Each is a sentence that names the mesh and the remedy."""
+"""Reasons why no order can be measured. Each is a sentence that names the mesh and the remedy."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from ..arrays import Array
-from .fit import Estimate
+from .fit import Estimate, mesh_name
 
 #: Below this, the spread of the errors is too poorly known for an interval.
 MIN_SAMPLES = 30
 #: A mean that fewer paths than this carry, and fewer than a tenth of them, is not trusted.
-MIN_CARRIERS = 8
-#: A change of slope counts when it exceeds this, and twice ``tol``.
-MIN_BEND = 0.1
-#: Each check of shape raises a false alarm at most this often, even at its threshold.
-FALSE_ALARM = 1e-3
+MIN_EFFECTIVE_SAMPLES = 8
 #: Adaptive runs aim at this share of ``precision``. The rest is margin against false verdicts.
 AIM = 0.7
-
-
-class Bend(NamedTuple):
-    """The slope at the coarse and at the fine end."""
-
-    coarse: float
-    fine: float
+# A tail index of 0.8 is seldom measured above the first, and all but never above the second.
+_NO_MEAN, _HAS_MEAN = 1.3, 1.6
 
 
 def samples_needed(estimate: Estimate, half_width: float, precision: float) -> int | None:
@@ -38,133 +26,108 @@ def samples_needed(estimate: Estimate, half_width: float, precision: float) -> i
 
 
 def rounding(estimate: Estimate, i: int) -> str:
+    """Mesh ``i`` is the first whose error is mere rounding."""
+    found = f"The error on {mesh_name(estimate, i)} is {estimate.errors[i]:.2g}"
+    if i == 0:
+        return (
+            f"{found}, zero or at rounding level, so the order is not measurable: use a problem "
+            "that the method does not solve exactly, or coarser meshes."
+        )
+    finer = " and the finer ones" * (i < len(estimate.dts) - 1)
     return (
-        f"The error on {estimate._mesh_name(i)} is {estimate.errors[i]:.2g}, zero or at rounding "
-        "level, so the order is not measurable: use a problem that the method does not solve "
-        "exactly, or coarser meshes."
+        f"{found}, at rounding level, so the order is not measurable there: drop that mesh{finer}"
+        f"{', and add coarser ones' * (i < 3)}."
     )
 
 
-def coarse_target(estimate: Estimate, target_checks: Sequence[tuple[float, float]]) -> str | None:
+def is_target_coarse(target_checks: Sequence[tuple[float, float]]) -> bool:
     """Judge the pairs that :class:`Summary` describes, by medians: one wild path decides nothing.
 
     A rough noise moves the target at random, which leaves the error as it is until the movement
     is large. A smooth one moves it along the error, which matters much sooner.
     """
     if not target_checks:
-        return None
+        return False
     movement, change = np.median(target_checks, axis=0)
-    if movement < 0.5 and (movement < 0.15 or abs(change) < 0.12):
+    return not (movement < 0.5 and (movement < 0.15 or abs(change) < 0.12))
+
+
+def coarse_target(estimate: Estimate, target_checks: Sequence[tuple[float, float]]) -> str | None:
+    if not is_target_coarse(target_checks):
         return None
     return (
-        f"The target is too coarse for this method: on a coarser mesh of its own it moves by "
-        f"{movement:.0%} of the error on {estimate._mesh_name(-1)}, so raise target_steps, or "
-        "give an exact or higher-order target."
+        "The target is too coarse for this method: on a coarser mesh of its own it moves by "
+        f"{np.median(target_checks, axis=0)[0]:.0%} of the error on {mesh_name(estimate, -1)}, so "
+        "raise target_steps, or give an exact or higher-order target."
+    )
+
+
+def thin_meshes(estimate: Estimate) -> list[int]:
+    """The meshes whose mean error rests on a few paths."""
+    effective = estimate.evidence.effective_samples
+    if effective is None or estimate.samples is None:
+        return []
+    return np.flatnonzero(effective < min(MIN_EFFECTIVE_SAMPLES, estimate.samples / 10)).tolist()
+
+
+def unstable_meshes(estimate: Estimate) -> list[int]:
+    """The thin meshes that are far thinner than the finest, so that the tail is not to blame."""
+    effective = estimate.evidence.effective_samples
+    if effective is None:
+        return []
+    return [i for i in thin_meshes(estimate) if effective[i] < effective[-1] / 3]
+
+
+def meanless(estimate: Estimate) -> str | None:
+    index = estimate.evidence.tail_index
+    if index is None or index >= _NO_MEAN:
+        return None
+    return (
+        f"The errors on {mesh_name(estimate, -1)} have so heavy a tail (index {index:.1f}) that "
+        "they may have no finite mean, and then no strong order exists: give the noise and x0 "
+        "finite moments, or use a bounded norm such as lambda d: min(np.abs(d).sum(), 1)."
     )
 
 
 def dominated(estimate: Estimate) -> str | None:
-    if estimate._carriers is None or estimate.samples is None:
+    thin, effective = thin_meshes(estimate), estimate.evidence.effective_samples
+    if not thin or effective is None:
         return None
-    thin = np.flatnonzero(estimate._carriers < min(MIN_CARRIERS, estimate.samples / 10))
-    if len(thin) == 0:
-        return None
-    i = int(thin[0])
-    carriers = estimate._carriers[i]
+    found = (
+        f"A few paths dominate the mean error on {mesh_name(estimate, thin[0])} (about "
+        f"{effective[thin[0]]:.0f} of {estimate.samples:,})"
+    )
+    if no_mean := meanless(estimate):
+        return f"{found}. {no_mean}"
+    has_mean = (estimate.evidence.tail_index or math.inf) > _HAS_MEAN
     return (
-        f"A few paths dominate the mean error on {estimate._mesh_name(i)} (about {carriers:.0f} of "
-        f"{estimate.samples:,}), as when a method is unstable on rare paths: use finer meshes or "
-        "a more stable method, or more samples if the tail is merely heavy."
+        f"{found}, as when a method is unstable on rare paths: use finer meshes or a more stable "
+        f"method{', or more samples if the tail is merely heavy' * has_mean}."
     )
 
 
-def _bounds(estimate: Estimate, weights: Array) -> tuple[float, float]:
-    """Bounds on a weighted sum of log errors, which sampling noise seldom crosses."""
-    value, spread = estimate._contrast(weights)
-    margin = float(special.stdtrit(estimate._dof, 1 - FALSE_ALARM)) * spread
-    return value - margin, value + margin
-
-
-def _local_weights(estimate: Estimate) -> Array:
-    return np.diff(np.eye(len(estimate.dts)), axis=0) / np.diff(np.log(estimate.dts))[:, None]
-
-
-def growth(estimate: Estimate) -> str | None:
-    for i, weights in reversed(list(enumerate(_local_weights(estimate)))):
-        if _bounds(estimate, weights)[1] < -MIN_BEND:
-            return (
-                f"The errors grow from {estimate._mesh_name(i)} to {estimate._mesh_name(i + 1)}: "
-                "check that the method is consistent with the target and stable on these meshes."
-            )
-    return None
-
-
-def levelling(estimate: Estimate, expected: float, bend: Bend | None) -> str | None:
-    is_flat = _bounds(estimate, _local_weights(estimate)[-1])[1] < MIN_BEND
-    is_flattening = bend is not None and bend.fine < min(bend.coarse, 0.75 * expected)
-    if not (is_flat or is_flattening):
-        return None
-    return (
-        f"The errors level off (local order {estimate.local_orders[-1]:.2f} at "
-        f"{estimate._mesh_name(-1)}), so the method converges to something other than the target: "
-        "check that both solve the same equation."
-    )
-
-
-def _end_slopes(estimate: Estimate) -> tuple[Array, Array]:
-    """The weights that give a fitted parabola's slope at the coarse and at the fine end."""
-    x = np.log(estimate.dts) - np.log(estimate.dts).mean()
-    curvature, slope, _ = np.linalg.pinv(np.vander(x, 3))
-    return slope + (x[0] + x[1]) * curvature, slope + (x[-2] + x[-1]) * curvature
-
-
-def may_bend(estimate: Estimate) -> bool:
-    """Whether the slope seems to bend, but more samples are needed to tell."""
-    if len(estimate.dts) < 3:
-        return False
-    low, high = _bounds(estimate, np.subtract(*_end_slopes(estimate)))
-    size, margin = abs(low + high) / 2, (high - low) / 2
-    return size > MIN_BEND and size - margin <= MIN_BEND and margin > MIN_BEND
-
-
-def bend_of(estimate: Estimate, tol: float) -> Bend | None:
-    """The slopes at both ends, if they differ by more than noise and tol."""
-    local = estimate.local_orders
-    if len(local) < 2:
-        return None
-    changes = np.diff(local)
-    if not estimate.stderrs.any() and changes.min() < 0 < changes.max():
-        return None  # scatter in a table without error bars, not a trend
-    coarse, fine = _end_slopes(estimate)
-    low, high = _bounds(estimate, coarse - fine)
-    if max(low, -high) <= max(MIN_BEND, 2 * tol):
-        return None
-    return Bend(estimate._contrast(coarse)[0], estimate._contrast(fine)[0])
-
-
-def bending(estimate: Estimate) -> str:
-    local = estimate.local_orders
-    return (
-        f"The slope is still bending, from {local[0]:.2f} at {estimate._mesh_name(0)} to "
-        f"{local[-1]:.2f} at {estimate._mesh_name(-1)}: finer meshes are needed."
-    )
-
-
-def imprecision(estimate: Estimate, half_width: float, precision: float) -> str:
-    meshes = f"{estimate._mesh_name(0)} to {estimate._mesh_name(-1)}"
+def imprecision(estimate: Estimate, half_width: float, precision: float, tol: float) -> str:
+    if no_mean := meanless(estimate):
+        return no_mean
+    meshes = f"{mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}"
     known = f"the order on {meshes} is known to ±{half_width:.3f}, and precision is {precision:g}"
     needed = samples_needed(estimate, half_width, precision)
+    amount = f"about {needed:,}" if needed else "many more"
     if estimate.samples is None:
-        return f"The standard errors are too large: {known}, so draw more samples or add meshes."
-    if estimate.samples < MIN_SAMPLES:
+        reason = f"The standard errors are too large: {known}, so draw more samples or add meshes."
+    elif estimate.samples < MIN_SAMPLES:
         return (
             f"Too few samples: {estimate.samples} cannot show the spread of the errors on "
             f"{meshes}, so draw about {max(min(needed or 0, 1000), 200):,} samples."
         )
-    amount = f"about {needed:,}" if needed else "many more"
-    if estimate._budget is not None:
-        return (
-            f"The sampling budget (max_samples={estimate._budget:,}) ran out or cannot suffice: "
+    elif (budget := estimate.evidence.exhausted_samples) is not None:
+        reason = (
+            f"The sampling budget (max_samples={budget:,}) ran out or cannot suffice: "
             f"{known}, so allow {amount} samples, or widen the range of meshes."
         )
-    return f"Too few samples: with {estimate.samples:,}, {known}, so draw {amount} samples."
+    else:
+        reason = f"Too few samples: with {estimate.samples:,}, {known}, so draw {amount} samples."
+    if tol > precision and math.isfinite(half_width):
+        looser = max(tol, math.ceil(100 * half_width) / 100)
+        reason += f" A loose tol leaves precision as it is: precision={looser:g} would accept this."
+    return reason

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from .fit import Estimate, slope_weights
+from .curve import slope_weights
+from .fit import Estimate, curve_of, mesh_name
 
 #: The chance that an unchanged test is reported, over all of its comparisons.
 FALSE_ALARM = 1e-3
@@ -20,11 +21,17 @@ def same_meshes(one: Estimate, other: Estimate) -> bool:
 
 def regression(new: Estimate, old: Estimate) -> str | None:
     """A sentence on what got worse, or None. Both must be on the same meshes."""
+    if not np.isfinite(new.errors).all():
+        return f"On the baseline's meshes it now fails. {new.evidence.fault}"
     meshes = len(new.dts)
-    quantile = special.stdtrit(min(new._dof, old._dof), 1 - FALSE_ALARM / (meshes + 2))
+    quantile = special.stdtrit(
+        min(new.evidence.dof, old.evidence.dof), 1 - FALSE_ALARM / (meshes + 2)
+    )
 
     def rose(weights: Array) -> bool:
-        (now, spread), (then, old_spread) = new._contrast(weights), old._contrast(weights)
+        (now, spread, _), (then, old_spread, _) = (
+            curve_of(e).contrast(weights) for e in (new, old)
+        )
         return bool(now - then > quantile * math.hypot(spread, old_spread) + _ROUNDING)
 
     beyond = "more than sampling noise explains"
@@ -34,6 +41,6 @@ def regression(new: Estimate, old: Estimate) -> str | None:
         i = int(np.argmax(new.errors / old.errors))
         return (
             f"The errors grew, by a factor of {new.errors[i] / old.errors[i]:.3g} on "
-            f"{new._mesh_name(i)} (from {old.errors[i]:.3g} to {new.errors[i]:.3g}), {beyond}."
+            f"{mesh_name(new, i)} (from {old.errors[i]:.3g} to {new.errors[i]:.3g}), {beyond}."
         )
     return None

@@ -1,14 +1,14 @@
 """From sums of errors to an estimate, with its covariance by resampling the whole estimator."""
 
-import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from . import diagnosis
-from .fit import Estimate, slope_weights
+from .curve import slope_weights
+from .evidence import Evidence
+from .fit import Estimate, independent, mesh_name, noting
 from .summary import GROUPS, Summary
 
 # The z-scores for which a stored result keeps its exact Bonferroni box.
@@ -18,57 +18,75 @@ _REPLICATES = 2 * GROUPS
 # Noise in the sample makes a flat maximum look peaked. Replicates that reach further, and are
 # then scaled back, see past that. Clear peaks are unaffected. The value is from calibration.
 _REACH = 1.5
+#: A result keeps the influence of this many groups of paths.
+KEPT_GROUPS = 32
 
 
-def from_summary(summary: Summary, dts: Array, moment: float, **known: Any) -> Estimate:
+def from_summary(
+    summary: Summary,
+    dts: Array,
+    moment: float,
+    steps: tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    deterministic: bool = False,
+) -> Estimate:
     """The paper's estimator: on each mesh, the maximum over time of the mean error."""
     if summary.fault:
         blank = np.full(len(dts), np.nan)
-        return Estimate(dts, blank, blank, summary.count, _fault=summary.fault, **known)
+        evidence = independent(blank, blank)
+        broken = Estimate(dts, blank, blank, summary.count, steps, seed, evidence=evidence)
+        return noting(broken, fault=summary.fault)
     with np.errstate(all="ignore"):  # zeros and overflows are diagnosed afterwards
-        estimate = _estimate(summary, dts, moment, known)
-    return dataclasses.replace(estimate, _fault=_unmeasurable(estimate, summary))
+        errors, stderrs, evidence = _estimate(summary, dts, moment)
+    if deterministic:
+        stderrs = np.zeros_like(errors)
+        evidence = independent(errors, stderrs)
+    estimate = Estimate(dts, errors, stderrs, summary.count, steps, seed, evidence=evidence)
+    return noting(estimate, fault=_unmeasurable(estimate, summary), deterministic=deterministic)
 
 
-def _estimate(summary: Summary, dts: Array, moment: float, known: dict[str, Any]) -> Estimate:
+def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array, Evidence]:
     (sums, sizes), count = summary.groups(), summary.count
     totals = sums.sum(axis=0)
     means = totals / count
     spreads = np.sqrt(np.maximum(summary.squares - totals * means, 0) / (count - 1) / count)
     spreads[np.isnan(spreads)] = np.inf
     curve = means ** (1 / moment)
-    bars = np.where(means > 0, spreads / means * curve / moment, 0)
+    bars = np.where(means > 0, spreads / means * curve / moment, 0 * means)
 
-    def pulls(times: Any) -> Array:
-        """How far each group pulls the mean at these times."""
+    def shifts(times: Indices) -> Array:
+        """How far each group moves the mean at these times."""
         return (sums[:, times] - sizes[:, None] * means[times]) / count
 
     meshes = np.split(np.arange(len(means)), np.cumsum(summary.points)[:-1])
-    peaks = [times[means[times].argmax()] for times in meshes]
-    influence = pulls(peaks) / means[peaks] / moment
-    if max(summary.points) == 1:  # no maximum, so the delta method is all there is to it
-        scatter = influence
-    else:
+    peaks = np.array([times[means[times].argmax()] for times in meshes])
+    influence = shifts(peaks) / means[peaks] / moment
+    scatter = influence  # with no maximum, the delta method is all there is to it
+    if max(summary.points) > 1:
         # Balanced half-samples. A jackknife would hold each maximum at its time, and so
         # overstate the variance where the maximum is flat or moves.
         columns = []
         for times, peak in zip(meshes, peaks, strict=True):
             near = times[means[times] + 6 * spreads[times] >= means[peak] - 6 * spreads[peak]]
-            replicates = means[near] + _signed_sums(_REACH * pulls(near))
-            columns.append((replicates.max(axis=1) / means[peak] - 1) / _REACH / moment)
+            largest = np.full(_REPLICATES, -np.inf if len(near) else np.nan)
+            for first in range(0, len(near), 256):  # a piece that stays in the cache
+                piece = near[first : first + 256]
+                replicates = means[piece] + _signed_sums(_REACH * shifts(piece))
+                largest = np.maximum(largest, replicates.max(axis=1))
+            columns.append((largest / means[peak] - 1) / _REACH / moment)
         scatter = np.column_stack(columns) / math.sqrt(_REPLICATES)
-    carriers = totals[peaks] / summary.squares[peaks] * totals[peaks]
-    return Estimate(
-        dts,
-        curve[peaks],
-        bars[peaks],
-        count,
-        _covariance=np.einsum("ri,rj->ij", scatter, scatter) * np.divide(len(sums), len(sums) - 1),
-        _dof=_degrees_of_freedom(np.einsum("gi,i->g", influence, slope_weights(np.log(dts)))),
-        _contenders=[_contenders(curve[times], bars[times]) for times in meshes],
-        _carriers=np.nan_to_num(carriers, nan=1.0, posinf=count).clip(1, count),
-        **known,
+    effective = totals[peaks] / summary.squares[peaks] * totals[peaks]
+    padded = np.pad(influence, ((0, -len(influence) % KEPT_GROUPS), (0, 0)))
+    evidence = Evidence(
+        np.einsum("ri,rj->ij", scatter, scatter) * np.divide(len(sums), len(sums) - 1),
+        _degrees_of_freedom(np.einsum("gi,i->g", influence, slope_weights(np.log(dts)))),
+        [_peaks(curve[times], bars[times]) for times in meshes],
+        effective_samples=np.nan_to_num(effective, nan=1.0, posinf=count).clip(1, count),
+        tail_index=_tail_index(sums[:, peaks[-1]]),
+        influence=padded.reshape(-1, KEPT_GROUPS, len(dts)).sum(axis=0),
     )
+    return curve[peaks], bars[peaks], evidence
 
 
 def _signed_sums(rows: Array) -> Array:
@@ -96,16 +114,26 @@ def _degrees_of_freedom(influence: Array) -> float:
     return min(most, 2 * len(influence) / max(float(kurtosis) - 1, 2.0))
 
 
-def _contenders(curve: Array, bars: Array) -> Array:
+def _tail_index(sums: Array) -> float | None:
+    """Hill's estimator on the largest quarter. A sum of heavy-tailed terms has their tail."""
+    largest = np.sort(sums)[-min(len(sums) // 4, 200) - 1 :]
+    if len(largest) < 8 or not 0 < largest[0] < largest[-1] < np.inf:
+        return None
+    return float(1 / np.log(largest[1:] / largest[0]).mean())
+
+
+def _peaks(curve: Array, bars: Array) -> Array:
     times = np.unique(np.nan_to_num(curve + _BOX_WIDTHS * bars).argmax(axis=1))
     return np.column_stack([curve[times], bars[times]])
 
 
 def _unmeasurable(estimate: Estimate, summary: Summary) -> str | None:
-    drowned = np.flatnonzero(estimate.errors <= summary.rounding)
+    if summary.failures:
+        return summary.failures[min(summary.failures)]
+    drowned = np.flatnonzero(estimate.errors <= summary.rounding_levels)
     if len(drowned):
         return diagnosis.rounding(estimate, int(drowned[0]))
     if not np.isfinite(estimate.errors).all():
-        mesh = estimate._mesh_name(int(np.argmax(estimate.errors)))
+        mesh = mesh_name(estimate, int(np.argmax(estimate.errors)))
         return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."
     return diagnosis.coarse_target(estimate, summary.target_checks)

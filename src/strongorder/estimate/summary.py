@@ -1,5 +1,6 @@
 """All that is kept of the paths: sums of their errors, which merge in constant memory."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,9 +12,26 @@ from ..arrays import Array
 GROUPS = 128
 
 
+@dataclass(frozen=True)
+class Breakdown:
+    """The first paths' errors in parts: the whole, the last time, and each component.
+
+    Each part but the last time is a mean over time.
+    """
+
+    #: What a message calls each part.
+    names: tuple[str, ...]
+    #: Shape ``(paths, meshes, parts)``.
+    errors: Array
+    #: How large the solution gets in each part.
+    sizes: Array
+    #: How far the target moves in each part, on a coarser mesh of its own.
+    target_movement: Array
+
+
 @dataclass
 class Summary:
-    """Sums of ``error**moment`` over consecutive samples, at every time of every mesh."""
+    """Sums of ``error**moment`` over consecutive samples, at the times of every mesh."""
 
     first: int
     count: int
@@ -22,43 +40,55 @@ class Summary:
     #: Row ``r`` belongs to the group of sample ``first + r``.
     sums: Array = field(default_factory=lambda: np.zeros((0, 0)))
     squares: Array = field(default_factory=lambda: np.zeros(0))
-    #: A sentence on the first value that was not finite. The sums then mean nothing.
+    #: A sentence on a start, a noise or a target that was not finite. The sums then mean nothing.
     fault: str | None = None
-    #: The size of error that rounding alone can cause.
-    rounding: float = 0.0
+    #: Whether that was the target, which a finer mesh may cure.
+    target_failed: bool = False
+    #: By the number of a mesh, a sentence on where its approximation failed.
+    failures: dict[int, str] = field(default_factory=dict)
+    #: How large the solution gets, and the share of that which rounding can cause on each mesh.
+    size: float = 0.0
+    rounding: Array = field(default_factory=lambda: np.zeros(1))
     #: For each of the first few paths, with the target on a coarser mesh of its own: how far the
     #: target moves and how the error changes, both relative to the error on the finest mesh.
     target_checks: tuple[tuple[float, float], ...] = ()
+    breakdown: Breakdown | None = None
 
     @classmethod
     def of(cls, errors: Sequence[Array], moment: float = 1, first: int = 0) -> "Summary":
         """From one array of shape ``(times, samples)`` a mesh. Each sample is its own group."""
-        powers = np.concatenate(errors) ** moment
         with np.errstate(over="ignore"):
+            powers = np.concatenate(errors)
+            if moment != 1:
+                powers **= moment
             squares = np.einsum("ts,ts->t", powers, powers)
-        points = tuple(map(len, errors))
-        return cls(first, powers.shape[1], points, np.ascontiguousarray(powers.T), squares)
+        return cls(first, powers.shape[1], tuple(map(len, errors)), powers.T, squares)
 
-    @classmethod
-    def broken(cls, first: int, count: int, fault: str) -> "Summary":
-        return cls(first, count, fault=fault)
+    @property
+    def rounding_levels(self) -> Array:
+        """For each mesh, the error that rounding alone can cause."""
+        return np.broadcast_to(self.size * self.rounding, len(self.points))
 
     def absorb(self, following: "Summary") -> None:
         """Add the samples that come next. Merging in order keeps every sum bitwise the same."""
         if following.first != self.first + self.count:
             raise ValueError("Summaries must be merged in the order of their samples.")
-        self.fault = self.fault or following.fault
+        if not self.fault:
+            self.fault, self.target_failed = following.fault, following.target_failed
         if not self.fault:
             if self.count == 0:
                 self.points, self.squares = following.points, np.zeros_like(following.squares)
                 self.sums = np.zeros((GROUPS, len(self.squares)))
             elif len(self.sums) < GROUPS:
                 self.sums = np.pad(self.sums, ((0, GROUPS - len(self.sums)), (0, 0)))
-            with np.errstate(over="ignore"):
+            with np.errstate(over="ignore", invalid="ignore"):
                 self._add_rows(following.sums[: following.count])
                 self.squares += following.squares
-            self.rounding = max(self.rounding, following.rounding)
+            self.failures = following.failures | self.failures
+            self.size = max(self.size, following.size)
+            self.rounding = np.maximum(self.rounding, following.rounding)
             self.target_checks += following.target_checks
+            self._add_breakdown(following.breakdown)
         self.count += following.count
 
     def _add_rows(self, rows: Array) -> None:
@@ -68,8 +98,24 @@ class Summary:
             self.sums[group : group + len(fitting)] += fitting
             group = 0
 
+    def _add_breakdown(self, more: Breakdown | None) -> None:
+        if self.breakdown is None:
+            self.breakdown = more
+        elif more is not None:
+            self.breakdown = dataclasses.replace(
+                self.breakdown,
+                errors=np.concatenate([self.breakdown.errors, more.errors]),
+                sizes=np.maximum(self.breakdown.sizes, more.sizes),
+            )
+
     def groups(self) -> tuple[Array, Array]:
         """The sums and the sizes of the groups that have samples."""
         sums = self.sums[: self.count]
         full, extra = divmod(self.count, len(sums))
         return sums, full + (np.arange(len(sums)) < extra).astype(float)
+
+    def on_meshes(self, meshes: slice) -> "Summary":
+        """The sums on some consecutive meshes."""
+        times = slice(sum(self.points[: meshes.start]), sum(self.points[: meshes.stop]))
+        points = self.points[meshes]
+        return Summary(self.first, self.count, points, self.sums[:, times], self.squares[times])

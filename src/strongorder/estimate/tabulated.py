@@ -1,71 +1,105 @@
 """Estimates from errors that other code measured."""
 
 import dataclasses
-from typing import Any
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array
 from . import diagnosis
-from .fit import Estimate
+from .fit import Estimate, independent, mesh_name, noting
 from .resampling import from_summary
 from .summary import Summary
 
+_DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
 
-def from_errors(dts: Any, errors: Any, stderrs: Any, moment: float) -> Estimate:
-    dts, errors = checks.real_array("dts", dts), checks.real_array("errors", errors)
-    if dts.ndim != 1 or not (np.isfinite(dts) & (dts > 0)).all():
-        raise ValueError(f"dts must be a sequence of positive time steps, got {dts}.")
-    if len(dts) < 2 or len(np.unique(dts)) < len(dts):
-        raise ValueError(f"dts must hold at least two distinct meshes, each once, got {dts}.")
-    if errors.ndim not in (1, 2) or errors.shape[-1] != len(dts) or errors.size == 0:
+
+def from_errors(
+    dts: ArrayLike, errors: ArrayLike, stderrs: ArrayLike | None, moment: float
+) -> Estimate:
+    is_single = getattr(errors, "dtype", None) == np.float32
+    steps, given = checks.real_array("dts", dts), checks.real_array("errors", errors)
+    if steps.ndim != 1 or not (np.isfinite(steps) & (steps > 0)).all():
+        raise ValueError(f"dts must be a sequence of positive time steps, got {steps}.")
+    if len(steps) < 2 or len(np.unique(steps)) < len(steps):
+        raise ValueError(f"dts must hold at least two distinct meshes, each once, got {steps}.")
+    if given.ndim not in (1, 2) or given.shape[-1] != len(steps) or given.size == 0:
         raise ValueError(
-            f"errors must have shape (samples, {len(dts)}) or ({len(dts)},), one column for each "
-            f"of dts, got {errors.shape}."
+            f"errors must have shape (samples, {len(steps)}) or ({len(steps)},), one column for "
+            f"each of dts, got {given.shape}."
         )
-    if (errors < 0).any():
+    if (given < 0).any():
         raise ValueError("errors must not be negative: pass absolute values or norms.")
-    order = np.argsort(-dts)
-    dts, errors = dts[order], errors[..., order]
-    if errors.ndim == 1:
-        estimate = Estimate(dts, errors, _checked_stderrs(stderrs, errors)[order])
+    order = np.argsort(-steps)
+    steps, given = steps[order], given[..., order]
+    if given.ndim == 1:
+        bars = _checked_stderrs(stderrs, given)[order]
+        estimate = Estimate(steps, given, bars, evidence=independent(given, bars))
     elif stderrs is None:
-        estimate = _from_samples(dts, errors, moment)
+        estimate = _from_samples(steps, given, moment)
     else:
         raise ValueError("stderrs goes with errors of shape (meshes,). Leave it out for samples.")
-    return dataclasses.replace(estimate, _fault=_fault(estimate, errors))
+    fault = _not_finite(estimate, given) or _counts_for_steps(estimate)
+    return noting(estimate, fault=fault or _at_rounding(estimate, given, is_single))
 
 
-def _checked_stderrs(stderrs: Any, errors: Array) -> Array:
+def _checked_stderrs(stderrs: ArrayLike | None, errors: Array) -> Array:
     if stderrs is None:
         return np.zeros_like(errors)
-    stderrs = checks.real_array("stderrs", stderrs)
-    if stderrs.shape != errors.shape or not (stderrs >= 0).all():
-        raise ValueError(f"stderrs must be {len(errors)} numbers, each at least 0, got {stderrs}.")
-    return stderrs
+    bars = checks.real_array("stderrs", stderrs)
+    if bars.shape != errors.shape or not (bars >= 0).all():
+        raise ValueError(f"stderrs must be {len(errors)} numbers, each at least 0, got {bars}.")
+    return bars
 
 
 def _from_samples(dts: Array, errors: Array, moment: float) -> Estimate:
-    if not np.isfinite(errors).all():
-        return from_summary(Summary.broken(0, len(errors), "not finite"), dts, moment)
-    unit = float(np.ldexp(1.0, np.frexp(errors.max())[1] - 1))  # keeps the squares in range
+    largest = np.abs(errors[np.isfinite(errors)]).max(initial=0)
+    unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))  # keeps the squares in range
     found = from_summary(Summary.of(list(errors.T[:, None] / unit), moment), dts, moment)
-    return dataclasses.replace(
-        found, errors=found.errors * unit, stderrs=found.stderrs * unit, _contenders=None
+    scaled = dataclasses.replace(found, errors=found.errors * unit, stderrs=found.stderrs * unit)
+    return noting(scaled, peaks=[peaks * unit for peaks in found.evidence.peaks])
+
+
+def _not_finite(estimate: Estimate, errors: Array) -> str | None:
+    for *sample, mesh in np.argwhere(~np.isfinite(errors)):
+        where = f" in sample {sample[0]}" if sample else ""
+        return (
+            f"The error on {mesh_name(estimate, mesh)} is NaN or overflows{where}: check the "
+            "solver on that mesh, or use finer meshes."
+        )
+    return None
+
+
+def _counts_for_steps(estimate: Estimate) -> str | None:
+    if (estimate.dts % 1).any() or not estimate.order < -0.1:
+        return None
+    return (
+        "The errors fall as dts grows, and dts are whole numbers. If they are the step counts N, "
+        "pass 1 / N."
     )
 
 
-def _fault(estimate: Estimate, errors: Array) -> str | None:
-    if not np.isfinite(errors).all():
-        *sample, mesh = np.argwhere(~np.isfinite(errors))[0]
-        where = f" in sample {sample[0]}" if sample else ""
-        return (
-            f"The error on {estimate._mesh_name(mesh)} is NaN or overflows{where}: check the "
-            "solver on that mesh, or use finer meshes."
-        )
-    # The size of the solution is unknown. But the difference of two nearly equal floats has
-    # only a few significant bits, which tells rounding from a small problem's true error.
-    is_rounding = (errors < 1e-14) & (np.frexp(errors)[0] * 256 % 1 == 0)
-    drowned = np.flatnonzero(np.atleast_2d(is_rounding).all(axis=0))
-    return diagnosis.rounding(estimate, int(drowned[0])) if len(drowned) else None
+def _at_rounding(estimate: Estimate, errors: Array, is_single: bool) -> str | None:
+    """The size and the precision of the solution are unknown, so the errors must betray them."""
+    # The difference of two nearly equal floats has only a few significant bits.
+    has_few_bits = np.atleast_2d(np.frexp(errors)[0] * 256 % 1 == 0).all(axis=0)
+    means, local = estimate.errors, estimate.local_orders
+    for i, error in enumerate(means):
+        if has_few_bits[i] and error < 1e-14 and not (i and local[i - 1] > 0.9 * local[0] > 0):
+            return diagnosis.rounding(estimate, i)
+        if i < 2 or not local[i - 1 :].max() < 0.7 * local[: i - 1].max():
+            continue
+        # The errors stall from mesh i on. Rounding adds up like the root of the number of steps.
+        growth = max(8 * math.sqrt(max(estimate.dts[0], 1) / estimate.dts[i]), 64)
+        if local[-1] > 0.7 * local[: i - 1].max() or (local[-1] > 0.5 and error > 1e-11):
+            continue  # a steady lower order, which no floor gives
+        if error < 64 * growth * _DOUBLE or (has_few_bits[i:].all() and error < 1e-4):
+            return diagnosis.rounding(estimate, i)
+        if _SINGLE / 64 < error < growth * _SINGLE * (100 if is_single else 1):
+            return (
+                f"{diagnosis.rounding(estimate, i)} That holds for a solver in float32. One in "
+                "float64 converges to something other than its reference."
+            )
+    return None

@@ -1,14 +1,13 @@
-"""Whether an estimate confirms a claimed order."""
+"""Whether an estimate confirms a claimed order, as the time step goes to 0."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
-from .. import checks
-from . import diagnosis
-from .fit import INTERVALS, Estimate
-
-Status = Literal["confirmed", "refuted", "inconclusive"]
+from . import diagnosis, shape
+from .claim import Claim, Finding, Status
+from .curve import Trend
+from .evidence import Outlook
+from .fit import Estimate, curve_of, mesh_name
 
 
 @dataclass(frozen=True)
@@ -32,65 +31,122 @@ class Verdict:
         return self.message
 
 
-@dataclass(frozen=True)
-class Claim:
-    """An order, and how strictly to hold a result to it. These are the marker's arguments."""
-
-    expected: float
-    tol: float = 0.05
-    confidence: float = 0.95
-    precision: float = 0.05
-    interval: str = "joint"
-    at_least: bool = False
-
-    def __post_init__(self) -> None:
-        if self.at_least not in (True, False):
-            raise TypeError(f"at_least must be True or False, got {self.at_least!r}.")
-        checks.settle(
-            self,
-            expected=checks.real("expected", self.expected, at_least=0),
-            tol=checks.real("tol", self.tol, at_least=0),
-            confidence=checks.real("confidence", self.confidence, above=0, below=1),
-            precision=checks.real("precision", self.precision, above=0),
-            interval=checks.choice("interval", self.interval, INTERVALS),
-            at_least=bool(self.at_least),
-        )
-
-
 def judge(estimate: Estimate, claim: Claim) -> Verdict:
     status, reason = _decide(estimate, claim)
     wanted = f"{'at least ' * claim.at_least}{claim.expected:g}"
-    return Verdict(status, f"Order {wanted} is {status}. {reason}")
+    sentences = [f"Order {wanted} is {status}.", reason, estimate.evidence.obstacle]
+    return Verdict(status, " ".join(filter(None, sentences)))
 
 
-def _decide(estimate: Estimate, claim: Claim) -> tuple[Status, str]:
-    if fault := estimate._fault or diagnosis.dominated(estimate):
-        return "inconclusive", fault
+def _decide(estimate: Estimate, claim: Claim) -> Finding:
+    evidence, outlook = estimate.evidence, estimate.evidence.outlook
+    if fault := evidence.fault or diagnosis.dominated(estimate):
+        return "inconclusive", fault + _other_meshes(estimate)
     low, high = estimate.interval(claim.confidence, claim.interval)
     half_width = (high - low) / 2
-    too_few = estimate.samples is not None and estimate.samples < diagnosis.MIN_SAMPLES
-    if too_few or not math.isfinite(half_width):
-        return "inconclusive", diagnosis.imprecision(estimate, half_width, claim.precision)
-
-    slack = claim.tol + 1e-12  # an exact power law passes with tol=0, despite rounding
-    outside = claim.expected > high + slack or (claim.expected < low - slack and not claim.at_least)
-    bend = diagnosis.bend_of(estimate, claim.tol)
-    if stalled := diagnosis.growth(estimate) or diagnosis.levelling(estimate, claim.expected, bend):
-        return "refuted" if outside else "inconclusive", stalled
-    if bend and not (claim.at_least and min(bend) >= claim.expected - slack):
-        # Finer meshes may yet reach an order that lies where the slope is heading.
-        ends = bend.coarse, bend.fine + (bend.fine - bend.coarse)
-        in_reach = min(ends) - slack <= claim.expected <= max(ends) + slack
-        return "refuted" if outside and not in_reach else "inconclusive", diagnosis.bending(
-            estimate
+    imprecise: Finding = (
+        "inconclusive",
+        diagnosis.imprecision(estimate, half_width, claim.precision, claim.tol),
+    )
+    is_sampled = estimate.samples is not None and not evidence.deterministic
+    if (is_sampled and (estimate.samples or 0) < diagnosis.MIN_SAMPLES) or math.isinf(half_width):
+        return imprecise
+    if outlook and outlook.stray is not None:
+        return "refuted", (
+            f"The method converges to something other than the solution: on N = {outlook.finest} "
+            f"it stays {outlook.stray:.2g} away from a built-in method. Check that it solves the "
+            "same equation."
         )
 
-    measured = f"The measured order is {estimate.order:.3f}"
-    if half_width > 0:
-        measured += f", with the {100 * claim.confidence:g}% interval [{low:.3f}, {high:.3f}]"
-    if outside:
-        gap = max(claim.expected - high, low - claim.expected)
-        return "refuted", f"{measured}, which misses it by {gap:.3f}, more than tol={claim.tol:g}."
+    fits = claim.fits(low, high)
+    if outlook and outlook.trend:
+        finding = _objection_from_afar(estimate, outlook, outlook.trend, claim, fits)
+    elif finding := shape.objection(estimate, claim, fits):
+        finding = finding[0], finding[1] + _other_meshes(estimate) * (finding[0] != "refuted")
+    if finding:
+        return finding
+    if not fits:
+        slope = curve_of(estimate).slope()
+        if claim.gap(slope.value, slope.value) <= slope.margin():
+            return imprecise
+        return "refuted", _miss(estimate, claim) + _reach(estimate) + _if_higher(slope.value, claim)
     if half_width > claim.precision:
-        return "inconclusive", diagnosis.imprecision(estimate, half_width, claim.precision)
-    return "confirmed", f"{measured}."
+        return imprecise
+    return "confirmed", f"{_measured(estimate, claim)}.{_reach(estimate)}"
+
+
+def _objection_from_afar(
+    estimate: Estimate, outlook: Outlook, trend: Trend, claim: Claim, fits: bool
+) -> Finding | None:
+    """What the finer meshes hold against the table's own verdict, ``fits``."""
+    slope = trend.slope
+    if outlook.agrees:
+        holds = claim.is_near(slope, 0.02 + slope.margin(1e-4))
+    else:
+        limit = slope if outlook.settled_steps else trend.limit
+        holds = all(claim.is_near(order, order.margin(0.01)) for order in (slope, limit))
+    if fits and holds:
+        return None
+
+    where = f"N = {outlook.finest}"
+    subject = f"the error {outlook.lagging}" if outlook.lagging else "the error"
+    if slope.surely_below(shape.FLAT):
+        what = f"{subject.capitalize()} levels off" if outlook.lagging else "The errors level off"
+        if not holds:
+            return "refuted", shape.levelling(slope.value, where, what)
+    is_leaving = (trend.furthest - slope.value) * (slope.value - claim.expected) > 0
+    is_final = outlook.agrees or bool(outlook.settled_steps) or is_leaving
+    there = f"on {_paths(outlook)} as far as {where}, {subject} has the slope {slope.value:.2f}"
+    if is_final and claim.is_out_of_reach(trend):
+        if outlook.agrees and not fits:
+            return None
+        if is_leaving and not outlook.settled_steps:
+            there += f", and it is still {'rising' if trend.furthest > slope.value else 'falling'}"
+        hint = _if_higher(slope.value, claim)
+        return "refuted", f"{_measured(estimate, claim)}. But {there}.{hint}"
+
+    is_bent = curve_of(estimate).bend().surely_exceeds(0.02)
+    table = shape.bending(estimate) if is_bent else f"{_measured(estimate, claim)}."
+    remedy = _other_meshes(estimate) or " It has not settled there."
+    return "inconclusive", f"{table} O{there[1:]}.{remedy}"
+
+
+def _measured(estimate: Estimate, claim: Claim) -> str:
+    low, high = estimate.interval(claim.confidence, claim.interval)
+    text = f"The measured order is {estimate.order:.3f}"
+    if high > low:
+        text += f", with the {100 * claim.confidence:g}% interval [{low:.3f}, {high:.3f}]"
+    return text
+
+
+def _miss(estimate: Estimate, claim: Claim) -> str:
+    gap = claim.gap(*estimate.interval(claim.confidence, claim.interval))
+    return (
+        f"{_measured(estimate, claim)}, which misses it by {gap:.3f}, more than tol={claim.tol:g}."
+    )
+
+
+def _if_higher(order: float, claim: Claim) -> str:
+    return " To accept a higher order, pass at_least=True." * (order > claim.expected)
+
+
+def _paths(outlook: Outlook) -> str:
+    return "one path" if outlook.paths == 1 else f"{outlook.paths} paths"
+
+
+def _reach(estimate: Estimate) -> str:
+    outlook = estimate.evidence.outlook
+    if outlook is None or estimate.steps is None or outlook.finest <= estimate.steps[-1]:
+        return f" Nothing finer than {mesh_name(estimate, -1)} was looked at."
+    found = "the errors are too small to measure"
+    if outlook.trend:
+        found = f"the slope is {outlook.trend.slope.value:.2f}"
+    return f" The run looked as far as N = {outlook.finest} on {_paths(outlook)}, where {found}."
+
+
+def _other_meshes(estimate: Estimate) -> str:
+    outlook = estimate.evidence.outlook
+    if outlook is None or outlook.settled_steps in (None, estimate.steps):
+        return ""
+    free_target = ", and leave out target_steps" * estimate.evidence.fixed_target
+    return f" Use steps={list(outlook.settled_steps or ())}{free_target}."

@@ -13,7 +13,7 @@ from ..arrays import Array, aligned, describe
 from ..interrupt import checkpoint
 from ..mesh import Mesh
 from ..random.streams import Stream
-from .sampler import Fill, Sampler, lanes_for, replay
+from .sampler import Fill, Sampler, combined, lanes_for, replay
 
 
 class PathShapeError(ValueError):
@@ -140,7 +140,7 @@ def _path_by_path(noise: Noise, mesh: Mesh) -> Sampler:
             paths[lane] = path
         return replay(paths)
 
-    return Sampler(begin, shape[1:], 8 * trial.size)
+    return Sampler(begin, shape[1:], 8 * trial.size, work=24 * trial[0].size)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -179,7 +179,7 @@ class Product(BlockNoise):
 
             return fill
 
-        return Sampler(begin, (edges[-1],), sum(part.path_bytes for part in parts))
+        return combined(begin, (edges[-1],), parts)
 
 
 @dataclass(frozen=True, repr=False)
@@ -221,7 +221,7 @@ class _Pointwise(BlockNoise):
 
             return fill
 
-        return Sampler(begin, shape, sum(part.path_bytes for part in parts))
+        return combined(begin, shape, parts)
 
 
 def _combine(operation: np.ufunc, noise: Noise, other: Any) -> Noise:

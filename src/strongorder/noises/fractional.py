@@ -109,7 +109,7 @@ class FractionalBrownian(BlockNoise):
             totals = np.zeros(lanes)
             return lambda out, start: _sum_up(out, pairs.view(float), start, totals)
 
-        return Sampler(begin, path_bytes=8 * (mesh.steps + 1), faults_persist=True)
+        return Sampler(begin, path_bytes=8 * (mesh.steps + 1), faults_persist=True, work=16)
 
     def _uneven(self, mesh: Mesh) -> Sampler:
         if mesh.steps > _MAX_UNEVEN_STEPS:

@@ -219,4 +219,4 @@ class CorrelatedWiener(BlockNoise):
 
             return fill
 
-        return Sampler(begin, independent.shape)
+        return Sampler(begin, independent.shape, work=3 * independent.work)

@@ -1,6 +1,6 @@
 """How a noise hands its paths to the engine: a batch of paths, block by block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..arrays import LANES, Array, Shape, aligned
@@ -25,6 +25,8 @@ class Sampler:
     path_bytes: int = 0
     #: Whether a path that is once NaN or infinite stays so, which spares checking every value.
     faults_persist: bool = False
+    #: What a step of one path counts for, beside a step of a Wiener process.
+    work: float = 1
 
     @property
     def width(self) -> int:
@@ -39,6 +41,14 @@ class Sampler:
         block = aligned(self.width, mesh.steps + 1, lanes)
         self.begin(stream, lanes)(self.own_axes(block), 0)
         return block
+
+
+def combined(
+    begin: Callable[[Stream, int], Fill], shape: Shape, parts: Sequence[Sampler]
+) -> Sampler:
+    """A sampler that costs what its parts do together."""
+    path_bytes = sum(part.path_bytes for part in parts)
+    return Sampler(begin, shape, path_bytes, work=sum(part.work for part in parts))
 
 
 def lanes_for(path_bytes: int) -> int:

@@ -70,7 +70,7 @@ class TimeChangedBrownian(BlockNoise):
 
             return fill
 
-        return Sampler(begin, path_bytes=clock.path_bytes)
+        return Sampler(begin, path_bytes=clock.path_bytes, work=clock.work + 8)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class _GammaClock(BlockNoise):
 
             return fill
 
-        return Sampler(begin)
+        return Sampler(begin, work=32)
 
 
 @dataclass(frozen=True)

@@ -87,4 +87,4 @@ class Transport(BlockNoise):
             params = drawn.reshape(lanes, -1).T.copy()
             return lambda out, start: tabulate(out, mesh.times(start, len(out)), params)
 
-        return Sampler(begin)
+        return Sampler(begin, work=2)

@@ -7,7 +7,7 @@ Run ``pytest --pyargs strongorder.paper -n auto`` to confirm every order.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 
 from ..suite import ConvergenceSuite
@@ -47,6 +47,7 @@ def _experiments() -> dict[str, Experiment]:
     def add(
         name: str, suite: ConvergenceSuite, published: ConvergenceSuite, order: float = 1.0
     ) -> None:
+        published = replace(published, look_further=False)  # a printed table needs no verdict
         found[name] = Experiment(order, suite, published, PRINTED.get(name))
 
     add("wiener-homogeneous", homogeneous.suite, homogeneous.published_suite)

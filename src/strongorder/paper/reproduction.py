@@ -6,10 +6,9 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import special
 
-from ..estimate.fit import slope_weights
+from ..estimate.fit import curve_of, mesh_name
 from ..report import tables
 from ..result import ConvergenceResult
 from . import EXPERIMENTS, Published
@@ -43,13 +42,13 @@ def compare(result: ConvergenceResult, printed: Published) -> list[Figure]:
 
     found = [
         figure(
-            f"error, {result._mesh_name(i)}", ours, theirs, math.log(ours / theirs), stderr / ours
+            f"error, {mesh_name(result, i)}", ours, theirs, math.log(ours / theirs), stderr / ours
         )
         for i, (ours, stderr, theirs) in enumerate(
             zip(result.errors, result.stderrs, errors, strict=False)
         )
     ]
-    order, spread = result._contrast(slope_weights(np.log(result.dts)))
+    order, spread, _ = curve_of(result).slope()
     return [*found, figure("order", order, printed.order, order - printed.order, spread)]
 
 

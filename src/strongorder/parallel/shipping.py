@@ -1,4 +1,4 @@
-"""Sends a design to other processes, users' functions included."""
+"""Sends a source to other processes, users' functions included."""
 
 import functools
 import io
@@ -15,8 +15,8 @@ from typing import Any
 import cloudpickle
 
 from ..compiler.fallback import UncompiledWarning
-from ..engine.comparison import Comparison, Design
 from ..estimate.summary import Summary
+from ..study.source import Plan, Source
 
 _lock = threading.Lock()
 
@@ -52,12 +52,12 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def pack(design: Design) -> bytes:
+def pack(source: Source) -> bytes:
     buffer = io.BytesIO()
     pickler = _Pickler(buffer)
     with _lock:
         try:
-            pickler.dump((uuid.uuid4(), design))  # each run is prepared afresh on a worker
+            pickler.dump((uuid.uuid4(), source))  # each run is prepared afresh on a worker
         except (pickle.PicklingError, TypeError) as error:
             raise TypeError(
                 f"The suite cannot be sent to executor: {error}. Keep open files, locks and the "
@@ -70,12 +70,14 @@ def pack(design: Design) -> bytes:
 
 
 @functools.lru_cache(maxsize=4)
-def _unpack(parcel: bytes) -> Comparison:
-    with warnings.catch_warnings(action="ignore", category=UncompiledWarning):  # the sender warned
-        return Comparison(pickle.loads(parcel)[1])
+def _unpack(parcel: bytes) -> Source:
+    return pickle.loads(parcel)[1]
 
 
-def summarise(parcel: bytes, seed: int, batches: list[tuple[int, int]]) -> list[Summary]:
-    with _lock:
-        comparison = _unpack(parcel)
-    return [comparison.summarise(seed, *batch) for batch in batches]
+def summarise(
+    parcel: bytes, plan: Plan, seed: int, batches: list[tuple[int, int]]
+) -> list[Summary]:
+    # The sender has warned of what cannot compile.
+    with _lock, warnings.catch_warnings(action="ignore", category=UncompiledWarning):
+        job = _unpack(parcel).job(plan)
+    return [job.summarise(seed, *batch) for batch in batches]

@@ -9,17 +9,16 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
-from ..engine.comparison import Comparison
 from ..estimate.summary import Summary
 from ..interrupt import stoppable
+from ..study.source import Draw, Plan, Source
 from . import shipping
 
 #: The number of a batch's first sample, and how many it has.
 Batch = tuple[int, int]
-Runner = Callable[[Iterable[Batch]], Iterator[Summary]]
 
-# A task for another process carries about this many steps of paths, to outweigh its overhead.
-_REMOTE_TASK_STEPS = 2**23
+# A task for another process carries about this much work, to outweigh its overhead.
+_REMOTE_TASK_WORK = 2**25
 
 
 def default_threads() -> int:
@@ -39,49 +38,66 @@ def checked_executor(executor: Any) -> None:
 
 
 @contextlib.contextmanager
-def runner(comparison: Comparison, seed: int, threads: int, executor: Any) -> Iterator[Runner]:
-    if executor is None and (threads == 1 or comparison.setup.uncompiled):
-        yield lambda batches: (comparison.summarise(seed, *batch) for batch in batches)
+def drawing(source: Source, seed: int, threads: int, executor: Any) -> Iterator[Draw]:
+    if executor is None and (threads == 1 or source.holds_the_gil):
+
+        def draw(plan: Plan, first: int, stop: int) -> Iterator[Summary]:
+            job = source.job(plan)
+            return (job.summarise(seed, *batch) for batch in _batches(job.lanes, first, stop))
+
+        yield draw
     elif executor is None:
         pool = ThreadPoolExecutor(threads, thread_name_prefix="strongorder")
         try:
-            yield from _on_threads(comparison, seed, pool)
+            yield from _on_threads(source, seed, pool)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
     elif isinstance(executor, ThreadPoolExecutor):
-        yield from _on_threads(comparison, seed, executor)
+        yield from _on_threads(source, seed, executor)
     else:
-        yield _on_processes(comparison, seed, executor)
+        yield _on_processes(source, seed, executor)
 
 
-def _on_threads(comparison: Comparison, seed: int, pool: Executor) -> Iterator[Runner]:
+def _batches(lanes: int, first: int, stop: int) -> Iterator[Batch]:
+    return ((n, min(lanes, stop - n)) for n in range(first, stop, lanes))
+
+
+def _on_threads(source: Source, seed: int, pool: Executor) -> Iterator[Draw]:
     abandoned = threading.Event()
 
-    def work(task: list[Batch]) -> list[Summary]:
-        with stoppable(abandoned):
-            return [comparison.summarise(seed, *batch) for batch in task]
+    def draw(plan: Plan, first: int, stop: int) -> Iterator[Summary]:
+        job = source.job(plan)
+
+        def work(task: list[Batch]) -> list[Summary]:
+            with stoppable(abandoned):
+                return [job.summarise(seed, *batch) for batch in task]
+
+        batches = _batches(job.lanes, first, stop)
+        return _in_order(lambda task: pool.submit(work, task), batches, 1, _size(pool))
 
     try:
-        yield lambda batches: _in_order(
-            lambda task: pool.submit(work, task), batches, 1, _size(pool)
-        )
+        yield draw
     finally:
         abandoned.set()
 
 
-def _on_processes(comparison: Comparison, seed: int, executor: Any) -> Runner:
+def _on_processes(source: Source, seed: int, executor: Any) -> Draw:
     if hasattr(executor, "get_executor"):
         workers, pool = sum(executor.nthreads().values()), executor.get_executor(pure=False)
     else:
         workers, pool = _size(executor), executor
-    parcel = shipping.pack(comparison.design)
-    steps = comparison.design.target_steps * comparison.lanes * comparison.setup.size
-    per_task = min(max(_REMOTE_TASK_STEPS // steps, 1), 4)
+    parcel = shipping.pack(source)
 
-    def submit(task: list[Batch]) -> Future[list[Summary]]:
-        return pool.submit(shipping.summarise, parcel, seed, task)
+    def draw(plan: Plan, first: int, stop: int) -> Iterator[Summary]:
+        lanes = source.job(plan).lanes
+        per_task = min(max(int(_REMOTE_TASK_WORK / (source.work(plan) * lanes)), 1), 4)
 
-    return lambda batches: _in_order(submit, batches, per_task, max(workers, 2))
+        def submit(task: list[Batch]) -> Future[list[Summary]]:
+            return pool.submit(shipping.summarise, parcel, plan, seed, task)
+
+        return _in_order(submit, _batches(lanes, first, stop), per_task, max(workers, 2))
+
+    return draw
 
 
 def _size(pool: Executor) -> int:

@@ -15,9 +15,9 @@ import pytest
 from .options import Settings
 
 if TYPE_CHECKING:
-    from ..estimate.verdict import Claim
+    from ..estimate.claim import Claim
     from ..report.records import Record
-    from ..result import ConvergenceResult
+    from ..suite import ConvergenceSuite
 
 MARKER = "convergence_order"
 SIGNATURE = (
@@ -37,7 +37,7 @@ def _fail(message: str) -> NoReturn:
 
 
 def _read_claim(mark: pytest.Mark) -> "Claim":
-    from ..estimate.verdict import Claim
+    from ..estimate.claim import Claim
 
     try:
         if len(mark.args) > 2:
@@ -64,6 +64,20 @@ def _refuse_uncheckable(item: pytest.Item) -> None:
 def _test_id(item: pytest.Item) -> str:
     """The node ID, without the group that xdist may append to it."""
     return item.nodeid.rpartition(item.name)[0] + item.name
+
+
+def _suite_of(returned: object) -> "ConvergenceSuite":
+    from ..problem import RODE
+    from ..suite import ConvergenceSuite
+
+    suite = ConvergenceSuite(returned) if isinstance(returned, RODE) else returned
+    if not isinstance(suite, ConvergenceSuite):
+        found = "None" if returned is None else f"a value of type {type(returned).__name__}"
+        _fail(
+            f"A test marked @{MARKER} must return a ConvergenceSuite, a RODE or a "
+            f"ConvergenceResult, but this one returned {found}."
+        )
+    return suite
 
 
 class Runner:
@@ -136,8 +150,7 @@ class Runner:
         def checked(*args: Any, **kwargs: Any) -> None:
             __tracebackhide__ = True
             started = time.perf_counter()
-            result = self._measure(test(*args, **kwargs), pyfuncitem.stash[_CLAIM])
-            self._judge(pyfuncitem, result, time.perf_counter() - started)
+            self._judge(pyfuncitem, self._record(pyfuncitem, test(*args, **kwargs)), started)
 
         pyfuncitem.obj = checked
         try:
@@ -145,37 +158,36 @@ class Runner:
         finally:
             pyfuncitem.obj = test
 
-    def _measure(self, returned: Any, claim: "Claim") -> "ConvergenceResult":
+    def _record(self, item: pytest.Function, returned: object) -> "Record":
         __tracebackhide__ = True
-        from ..result import ConvergenceResult
-
-        if isinstance(returned, ConvergenceResult):
-            return returned
-        from ..problem import RODE
-        from ..suite import ConvergenceSuite
-
-        suite = ConvergenceSuite(returned) if isinstance(returned, RODE) else returned
-        if not isinstance(suite, ConvergenceSuite):
-            found = "None" if returned is None else f"a value of type {type(returned).__name__}"
-            _fail(
-                f"A test marked @{MARKER} must return a ConvergenceSuite, a RODE or a "
-                f"ConvergenceResult, but this one returned {found}."
-            )
-        return suite.run(
-            self.settings.seed,
-            claim.precision,
-            executor=self._executor(),
-            confidence=claim.confidence,
-            interval=claim.interval,
-        )
-
-    def _judge(self, item: pytest.Function, result: "ConvergenceResult", seconds: float) -> None:
         from ..report.records import Record
+        from ..result import ConvergenceResult
+        from ..suite import chosen_by
 
-        record = Record.judged(_test_id(item), item.stash[_CLAIM], result, seconds)
-        if self.settings.compare:
-            record = record.compared_with(self.baseline.get(record.test))
+        claim, test, seed = item.stash[_CLAIM], _test_id(item), self.settings.seed
+        old = self.baseline.get(test)
+        before = old.result if old and old.is_comparable else None
+        if isinstance(returned, ConvergenceResult):
+            result = comparable = returned
+            suite = chosen_by.get(returned)
+            if suite and before and before.steps != result.steps:
+                comparable = suite._run(result.seed or 0, claim, like=before)
+        else:
+            suite, executor = _suite_of(returned), self._executor()
+            result = comparable = suite._run(seed, claim, executor=executor, like=before)
+            # The baseline's meshes may be wrong for today's solver, and its order still right.
+            if before and suite._is_automatic and not result.check(**vars(claim)):
+                result = suite._run(seed, claim, executor=executor)
+        record = Record.judged(test, claim, result, 0.0)
+        return record.compared_with(old, comparable) if self.settings.compare else record
+
+    def _judge(self, item: pytest.Function, record: "Record", started: float) -> None:
+        from ..report.errors import error_table
+
+        record = dataclasses.replace(record, seconds=time.perf_counter() - started)
         item.stash[_RECORD] = record
+        if (result := record.result) is None:
+            return
         low, high = record.interval
         item.user_properties += [
             ("order", result.order),
@@ -183,7 +195,8 @@ class Runner:
             ("order_verdict", record.verdict),
         ]
         if record.verdict != "confirmed":
-            _fail(f"{record.message}\n\n{result.table()}\n\nReproduce with: {self._command(item)}")
+            table = error_table(result, "text")
+            _fail(f"{record.message}\n\n{table}\n\nReproduce with: {self._command(item)}")
 
     def _command(self, item: pytest.Item) -> str:
         here = item.config.invocation_params.dir

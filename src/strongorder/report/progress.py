@@ -29,14 +29,17 @@ class Progress:
 
             self._bar = tqdm(unit=" paths", leave=bool(wanted), delay=0 if wanted else _DELAY)
 
-    def aim_at(self, total: int) -> None:
+    def begin(self, task: str, first: int, total: int) -> None:
+        """Start on the paths from number ``first`` to ``total`` of one task."""
         if self._bar is not None:
-            self._bar.total = total
+            self._bar.set_description_str(task, refresh=False)
+            self._bar.total = self._bar.n + total - first
 
-    def advance(self, samples: int, estimate: Callable[[], Estimate]) -> None:
+    def advance(self, samples: int, estimate: Callable[[], Estimate] | None) -> None:
         if self._bar is None:
             return
-        if time.monotonic() >= self._next_refresh or self._bar.n + samples == self._bar.total:
+        is_due = time.monotonic() >= self._next_refresh or self._bar.n + samples == self._bar.total
+        if estimate is not None and is_due:
             self._bar.set_postfix_str(f"order in {interval(*estimate().interval())}", refresh=False)
             self._next_refresh = time.monotonic() + 0.5
         self._bar.update(samples)

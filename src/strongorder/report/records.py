@@ -9,9 +9,10 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
+from ..estimate.claim import Claim
 from ..estimate.fit import Estimate
 from ..estimate.regression import regression, same_meshes
-from ..estimate.verdict import Claim, judge
+from ..estimate.verdict import judge
 from . import storage, tables
 
 
@@ -44,12 +45,17 @@ class Record:
     def label(self) -> str:
         return self.verdict + " (xfail)" * (self.outcome == "xfailed")
 
-    def compared_with(self, old: "Record | None") -> "Record":
-        if self.result is None or old is None or old.result is None or old.result._fault:
+    @property
+    def is_comparable(self) -> bool:
+        return self.result is not None and not self.result.evidence.fault
+
+    def compared_with(self, old: "Record | None", result: Estimate) -> "Record":
+        """``result`` is this test's, on the baseline's meshes if it could be measured there."""
+        if old is None or old.result is None or not old.is_comparable:
             return dataclasses.replace(self, baseline="new")
-        if not same_meshes(self.result, old.result):
+        if not same_meshes(result, old.result):
             return dataclasses.replace(self, baseline="re-meshed")
-        worse = regression(self.result, old.result) if self.verdict == "confirmed" else None
+        worse = regression(result, old.result) if self.verdict == "confirmed" else None
         if worse is None:
             return dataclasses.replace(self, baseline="compared")
         message = f"The result is worse than the baseline. {worse}"

@@ -13,12 +13,15 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..estimate.curve import Measured, Trend
+from ..estimate.evidence import Evidence, Outlook
 from ..estimate.fit import Estimate
+from ..estimate.resampling import KEPT_GROUPS
 
 RESULT_FORMAT = "strongorder-result"
 RUN_FORMAT = "strongorder-run"
-#: Shared by both formats. A change needs a migration in `parse`, and a stored file in the tests.
-FORMAT_VERSION = 1
+#: Shared by both formats. A change needs a migration in `decode`, and a stored file in the tests.
+FORMAT_VERSION = 2
 
 
 def strict(value: Any) -> Any:
@@ -62,6 +65,7 @@ def parse(text: str | bytes, format: str) -> dict[str, Any]:
 
 
 def encode(estimate: Estimate) -> dict[str, Any]:
+    evidence, influence = estimate.evidence, estimate.evidence.influence
     return stamped(
         RESULT_FORMAT,
         {
@@ -73,12 +77,20 @@ def encode(estimate: Estimate) -> dict[str, Any]:
             "dts": estimate.dts,
             "errors": estimate.errors,
             "stderrs": estimate.stderrs,
-            "log_covariance": estimate._covariance,
-            "degrees_of_freedom": estimate._dof,
-            "contenders": estimate._contenders,
-            "carriers": estimate._carriers,
-            "fault": estimate._fault,
-            "exhausted_budget": estimate._budget,
+            "log_covariance": evidence.covariance,
+            "degrees_of_freedom": evidence.dof,
+            "contenders": evidence.peaks,
+            "carriers": evidence.effective_samples,
+            "fault": evidence.fault,
+            "exhausted_budget": evidence.exhausted_samples,
+            "tail_index": evidence.tail_index,
+            "influence": None if influence is None else influence.round(7),
+            "deterministic": evidence.deterministic,
+            "obstacle": evidence.obstacle,
+            "target_steps": evidence.target_steps,
+            "reference": evidence.reference,
+            "fixed_target": evidence.fixed_target,
+            "outlook": evidence.outlook and vars(evidence.outlook),
         },
     )
 
@@ -94,7 +106,22 @@ def reading() -> Iterator[None]:
         raise ValueError(f"it is damaged: {str(error).rstrip('.')}") from None
 
 
+#: What format 2 added, as a file of format 1 implies it.
+_SINCE_FORMAT_2 = {
+    "tail_index": None,
+    "influence": None,
+    "deterministic": False,
+    "obstacle": None,
+    "target_steps": None,
+    "reference": None,
+    "fixed_target": False,
+    "outlook": None,
+}
+
+
 def decode(stored: dict[str, Any]) -> Estimate:
+    if stored["format_version"] == 1:
+        stored = _SINCE_FORMAT_2 | stored
     n = len(stored["dts"])
 
     def array(name: str, *shape: int) -> Array:
@@ -107,7 +134,7 @@ def decode(stored: dict[str, Any]) -> Estimate:
         return None if stored[name] is None else checks.integer(name, stored[name], at_least=0)
 
     dts, errors, dof = array("dts", n), array("errors", n), float(array("degrees_of_freedom"))
-    contenders = [np.array(pairs, dtype=float).reshape(-1, 2) for pairs in stored["contenders"]]
+    peaks = [np.array(pairs, dtype=float).reshape(-1, 2) for pairs in stored["contenders"]]
     fault = stored["fault"]
     if n < 2 or not (np.isfinite(dts).all() and (np.diff(dts) < 0).all() and dts[-1] > 0):
         raise ValueError("dts must be two or more decreasing positive numbers")
@@ -116,21 +143,49 @@ def decode(stored: dict[str, Any]) -> Estimate:
     covariance = array("log_covariance", n, n)
     if (np.diag(covariance) < 0).any():
         raise ValueError("log_covariance has a negative variance")
-    if not dof > 0 or len(contenders) != n or not all(map(len, contenders)):
+    if not dof > 0 or len(peaks) != n or not all(map(len, peaks)):
         raise ValueError("degrees_of_freedom or contenders is out of range")
-    return Estimate(
-        dts,
-        errors,
-        array("stderrs", n),
-        count("samples"),
-        None if stored["steps"] is None else tuple(map(int, array("steps", n).tolist())),
-        count("seed"),
-        _covariance=covariance,
-        _dof=dof,
-        _contenders=contenders,
-        _carriers=None if stored["carriers"] is None else array("carriers", n),
-        _fault=fault,
-        _budget=count("exhausted_budget"),
+    has_influence = stored["influence"] is not None
+    evidence = Evidence(
+        covariance,
+        dof,
+        peaks,
+        effective_samples=None if stored["carriers"] is None else array("carriers", n),
+        tail_index=None if stored["tail_index"] is None else float(stored["tail_index"]),
+        influence=array("influence", KEPT_GROUPS, n) if has_influence else None,
+        deterministic=checks.flag("deterministic", stored["deterministic"]),
+        fault=fault,
+        exhausted_samples=count("exhausted_budget"),
+        obstacle=_text(stored["obstacle"]),
+        target_steps=count("target_steps"),
+        reference=stored["reference"],
+        fixed_target=checks.flag("fixed_target", stored["fixed_target"]),
+        outlook=None if stored["outlook"] is None else _outlook(stored["outlook"]),
+    )
+    steps = None if stored["steps"] is None else tuple(map(int, array("steps", n).tolist()))
+    stderrs = array("stderrs", n)
+    return Estimate(dts, errors, stderrs, count("samples"), steps, count("seed"), evidence=evidence)
+
+
+def _text(value: object) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise TypeError(f"{value!r:.40} is not text")
+    return value
+
+
+def _outlook(stored: dict[str, Any]) -> Outlook:
+    trend, steps = None, stored["settled_steps"]
+    if stored["trend"] is not None:
+        slope, limit, furthest = (np.array(part, float).tolist() for part in stored["trend"])
+        trend = Trend(Measured(*slope), Measured(*limit), float(furthest))
+    return Outlook(
+        checks.integer("finest", stored["finest"]),
+        checks.integer("paths", stored["paths"]),
+        trend,
+        _text(stored["lagging"]),
+        checks.flag("agrees", stored["agrees"]),
+        None if steps is None else tuple(checks.integer("settled_steps", n) for n in steps),
+        None if stored["stray"] is None else float(stored["stray"]),
     )
 
 

@@ -1,0 +1,57 @@
+"""What a verdict needs besides the errors themselves."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..arrays import Array
+from .curve import Trend
+
+#: What stands in for the solution: the user's target, a built-in method, or the method itself.
+Reference = Literal["given", "built-in", "itself"]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a few paths showed on meshes finer than the table's."""
+
+    #: The steps of the finest mesh that was solved, and on how many paths.
+    finest: int
+    paths: int
+    #: The slope there, or None if the errors were too small to measure.
+    trend: Trend | None = None
+    #: The component or the time that ``trend`` describes, if it falls slower than the whole.
+    lagging: str | None = None
+    #: Whether the table's slope holds there.
+    agrees: bool = True
+    #: Meshes on which the slope has settled.
+    settled_steps: tuple[int, ...] | None = None
+    #: How far the method's limit lies from a built-in method's, if they differ.
+    stray: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    #: The covariance of the logarithms of the errors, and its degrees of freedom.
+    covariance: Array
+    dof: float
+    #: For each mesh, the (error, standard error) at the times that can bound its Bonferroni box.
+    peaks: list[Array]
+    #: For each mesh, about how many samples carry its error.
+    effective_samples: Array | None = None
+    #: The power with which the tail of the finest errors decays. Under 1 they have no mean.
+    tail_index: float | None = None
+    #: Each group of paths' share in the log errors, ``(groups, meshes)``, to pair two runs.
+    influence: Array | None = None
+    #: Whether every path has the same errors.
+    deterministic: bool = False
+    #: A sentence on why no order can be measured, whatever the number of samples.
+    fault: str | None = None
+    #: The max_samples that ended an adaptive run.
+    exhausted_samples: int | None = None
+    #: A sentence on what kept the run from finer meshes or more paths.
+    obstacle: str | None = None
+    #: The target's mesh and its kind, and whether the user fixed that mesh.
+    target_steps: int | None = None
+    reference: Reference | None = None
+    fixed_target: bool = False
+    outlook: Outlook | None = None

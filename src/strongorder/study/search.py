@@ -1,0 +1,167 @@
+"""Climbs to meshes on which the slope has settled, and fits the target to them."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+from ..checks import MAX_STEPS, TooLarge
+from ..estimate.evidence import Reference
+from ..estimate.summary import GROUPS, Summary
+from .sampling import FIRST_ROUND, Sampler
+from .source import Plan
+from .survey import TABLE_MESHES, Survey
+
+#: The finest mesh of the first ladder.
+START = 512
+_RUNGS = 7
+_FIRST_PATHS = 32
+_FIRST_REFINEMENT, _SELF_REFINEMENT, _MAX_REFINEMENT = 4, 8, 128
+#: A search may take this share of the budget. The rest is for a table with heavy tails.
+_SHARE = 1 / 3
+# Errors that are flat on a coarser mesh may only be missing a fast time scale.
+_FLAT_FROM = 2**15
+
+
+@dataclass(frozen=True)
+class Found:
+    """Where a search ended."""
+
+    survey: Survey
+    #: The meshes for a table. They are the best at hand if the slope has not settled.
+    steps: tuple[int, ...] | None
+    is_settled: bool
+    #: Whether finer meshes are out of reach or pointless.
+    is_final: bool
+    #: A sentence on what stopped it.
+    obstacle: str | None = None
+
+
+class Search:
+    def __init__(
+        self, sampler: Sampler, reference: Reference, *, reserve: int, ceiling: int = MAX_STEPS
+    ) -> None:
+        """``reserve`` paths must be left in the budget for a table. No mesh exceeds ``ceiling``."""
+        self._sampler, self._reserve, self._ceiling = sampler, reserve, ceiling
+        self._reference = reference
+        self._refinement = 1 if self._is_exact else _FIRST_REFINEMENT
+
+    @property
+    def _is_exact(self) -> bool:
+        return self._sampler.source.has_exact_target and self._reference == "given"
+
+    def plan(self, top: int) -> Plan:
+        steps = tuple(top >> i for i in reversed(range(_RUNGS)) if top >> i)
+        return Plan(steps, top * self._refinement, self._reference, is_survey=True)
+
+    def can_afford(self, plan: Plan) -> bool:
+        cost = self._sampler.cost(plan, 1.5 * _FIRST_PATHS + self._reserve)
+        return plan.target_steps <= MAX_STEPS and cost <= self._work_left
+
+    @property
+    def _work_left(self) -> float:
+        return _SHARE * self._sampler.max_work - self._sampler.spent
+
+    def within_reach(self, wanted: int, floor: int) -> int | None:
+        """The finest affordable power of two up to ``wanted`` that is finer than ``floor``."""
+        top = min(2 ** math.ceil(math.log2(wanted)), self._ceiling)
+        while top > floor and not self.can_afford(self.plan(top)):
+            top //= 2
+        return top if top > floor else None
+
+    def climb(self, top: int) -> Found:
+        survey = self._survey(top)
+        while True:
+            if found := self._outcome(survey):
+                return found
+            finest = survey.plan.steps[-1]
+            if (finer := self.within_reach(4 * finest, finest)) is None:
+                return self.stopped(survey)
+            try:
+                survey = self._survey(finer)
+            except TooLarge as error:
+                return self.stopped(survey, f"Finer meshes are out of reach: {error}")
+
+    def stopped(self, survey: Survey, obstacle: str | None = None) -> Found:
+        if survey.plan.steps[-1] >= self._ceiling:
+            obstacle = "target_steps keeps the run from finer meshes: leave it out."
+        steps = survey.steps[-TABLE_MESHES:] if len(survey.steps) > 1 else None
+        return Found(survey, steps, False, True, obstacle or self._sampler.out_of_work())
+
+    def _outcome(self, survey: Survey) -> Found | None:
+        """The end of the search, or None to climb on."""
+        if survey.summary.fault and not survey.summary.target_failed:
+            return Found(survey, None, False, True)
+        if survey.at_rounding:
+            return self._above_rounding(survey)
+        if len(survey.steps) < 3 or (survey.is_saturated and not survey.is_target_sharp):
+            return None
+        top = survey.plan.steps[-1]
+        if survey.is_flat:
+            is_dear = self._sampler.cost(self.plan(4 * top), FIRST_ROUND) > self._work_left / 4
+            if (top >= _FLAT_FROM or is_dear) and not survey.is_saturated:
+                return Found(survey, survey.steps[:TABLE_MESHES], False, True)
+            return None
+        if survey.settled_meshes(0.02) and not self._sampler.deterministic:
+            survey = self._enlarged(survey)
+        if meshes := survey.settled_meshes():
+            return Found(survey, survey.steps[-meshes:], True, False)
+        return None
+
+    def _above_rounding(self, survey: Survey) -> Found:
+        """Coarser meshes also shorten the target, and with it the reach of rounding."""
+        if len(survey.steps) < TABLE_MESHES and survey.plan.steps[0] > 1:
+            lower = self._survey(max(survey.plan.steps[0] // 2, 1) << (_RUNGS - 3))
+            if lower.at_rounding:
+                return self._above_rounding(lower)
+            survey = lower if len(lower.steps) > len(survey.steps) else survey
+        if len(survey.steps) < 2:
+            return Found(survey, None, False, True)
+        meshes = survey.settled_meshes()
+        return Found(survey, survey.steps[-(meshes or 3) :], meshes is not None, True)
+
+    def _enlarged(self, survey: Survey) -> Survey:
+        """More paths, where noise may hide a bias."""
+        if survey.mean[-TABLE_MESHES:].slope().stderr < 0.003:
+            return survey
+        if self._sampler.cost(survey.plan, GROUPS + self._reserve) > self._work_left:
+            return survey
+        self._sampler.extend(survey.plan, survey.summary, GROUPS)
+        return Survey(self._sampler, survey.plan, survey.summary)
+
+    def _draw(self, top: int) -> Survey:
+        plan, summary = self._sampler.on_fresh_paths(self.plan(top)), Summary(0, 0)
+        self._sampler.extend(plan, summary, 1 if self._sampler.deterministic else _FIRST_PATHS)
+        return Survey(self._sampler, plan, summary)
+
+    def _survey(self, top: int) -> Survey:
+        """A ladder whose target is as sharp as can be afforded."""
+        survey = self._draw(top)
+        if self._is_exact or (survey.summary.fault and not survey.summary.target_failed):
+            return survey
+        if self._sampler.source.may_replace_target and self._reference != "itself":
+            is_outdone = survey.target_check[0] > 1 and not survey.is_saturated
+            if survey.summary.target_failed or is_outdone:
+                survey = self._against_itself(top) or survey
+        while not (survey.is_target_sharp or survey.is_saturated or survey.at_rounding):
+            factor = 4 if survey.target_check[0] > 0.5 else 2
+            sharper = dataclasses.replace(
+                survey.plan, target_steps=factor * survey.plan.target_steps
+            )
+            if sharper.refinement > _MAX_REFINEMENT or not self.can_afford(sharper):
+                break
+            self._refinement = sharper.refinement
+            survey = self._draw(top)
+        if survey.target_check[0] < 0.01 and len(survey.steps) > 1:
+            self._refinement = max(self._refinement // 2, 2)
+        return survey
+
+    def _against_itself(self, top: int) -> Survey | None:
+        """A method that beats the built-in target can be measured only against itself."""
+        before = self._reference, self._refinement
+        self._reference, self._refinement = "itself", _SELF_REFINEMENT
+        if self.can_afford(self.plan(top)):
+            survey = self._draw(top)
+            if survey.at_rounding or (len(survey.steps) > 2 and survey.target_check[0] < 0.6):
+                return survey
+        self._reference, self._refinement = before
+        return None

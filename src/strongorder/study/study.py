@@ -1,0 +1,187 @@
+"""A whole run: the meshes, the table on them, and the look beyond."""
+
+import dataclasses
+import math
+
+from ..checks import MAX_STEPS, TooLarge
+from ..estimate import diagnosis
+from ..estimate.curve import Measured
+from ..estimate.evidence import Outlook
+from ..estimate.fit import Estimate, curve_of, noting
+from ..estimate.summary import Summary
+from .look import distance_from_built_in, look_further
+from .sampling import FIRST_ROUND, Effort, Sampler
+from .search import START, Found, Search
+from .source import Plan
+from .survey import MAX_BIAS, Survey
+
+_SELF_REFINEMENT = 16
+
+
+class Study:
+    def __init__(self, sampler: Sampler, effort: Effort, *, looks: bool) -> None:
+        self._sampler, self._effort = sampler, effort
+        self._looks = looks and sampler.source.can_refine
+
+    def on_meshes(self, plan: Plan, *, fixed_target: bool) -> Estimate:
+        """The table on exactly these meshes. Finer ones inform only the verdict."""
+        sampler = self._sampler
+        sampler.detect_determinism(plan)
+        table, summary = sampler.table(plan, self._effort, may_move=False)
+        is_outdone = summary.target_failed or diagnosis.is_target_coarse(summary.target_checks)
+        if is_outdone and sampler.source.may_replace_target and not fixed_target:
+            refinement = min(plan.refinement, _SELF_REFINEMENT)
+            own = _with_target(dataclasses.replace(plan, reference="itself"), refinement)
+            again = sampler.table(own, self._effort, may_move=False)
+            if not (again[1].fault or diagnosis.is_target_coarse(again[1].target_checks)):
+                plan, (table, summary) = own, again
+        table = noting(table, fixed_target=fixed_target)
+        if self._looks and not (summary.fault and not summary.target_failed):
+            try:
+                table = self._beyond(plan, table, summary)
+            except Exception as error:  # a solver or a noise may exist only on the given meshes
+                reason = f"{type(error).__name__}: {str(error).rstrip('.')}"
+                table = noting(table, obstacle=f"Finer meshes could not be solved ({reason}).")
+        return self._cross_checked(plan, table)
+
+    def _beyond(self, plan: Plan, table: Estimate, summary: Summary) -> Estimate:
+        sampler, finest = self._sampler, plan.steps[-1]
+        is_usable = not (table.evidence.fault or diagnosis.thin_meshes(table))
+        slope = curve_of(table).slope() if is_usable else None
+        top = 4 * finest
+        if slope is not None:
+            look = look_further(sampler, plan, summary)
+            if look is None:
+                return table
+            table = noting(table, outlook=_outlook(look, slope, _paste(look)))
+            if _is_decisive(look, slope):
+                return table
+            top = look.plan.steps[-1]
+        elif diagnosis.meanless(table) and not diagnosis.unstable_meshes(table):
+            return table
+        elif not summary.fault and table.errors[-1] <= summary.rounding_levels[-1]:
+            top, finest = min(finest, START), 0
+        sampler.spent = 0  # the budget is for the search, not for what the user asked for
+        search = Search(sampler, plan.reference, reserve=0)
+        if (reachable := search.within_reach(top, finest)) is None:
+            return noting(table, obstacle=sampler.out_of_work())
+        found = search.climb(reachable)
+        if slope is not None and len(found.survey.steps) < 2 and not found.survey.at_rounding:
+            return noting(table, obstacle=found.obstacle)
+        outlook = _outlook(found.survey, slope, found.steps if found.is_settled else None)
+        return noting(table, outlook=outlook, obstacle=found.obstacle if found.steps else None)
+
+    def anywhere(self, fallback: Plan, *, fixed_target: bool) -> Estimate:
+        """The table on meshes that the run finds, or on ``fallback`` if it finds none."""
+        sampler, ceiling = self._sampler, MAX_STEPS
+        if fixed_target:
+            power_of_two = fallback.target_steps & -fallback.target_steps
+            ceiling = max(min(power_of_two, fallback.target_steps // 8), START)
+            ceiling = 1 << ceiling.bit_length() - 1
+        reserve = self._effort.samples or FIRST_ROUND
+        search = Search(sampler, sampler.source.reference, reserve=reserve, ceiling=ceiling)
+        sampler.detect_determinism(search.plan(64))
+        found = search.climb(search.within_reach(START, 16) or 16)
+        while True:
+            plan = fallback
+            if found.steps:
+                plan = Plan(found.steps, 0, found.survey.plan.reference)
+                refinement = found.survey.plan.target_steps // found.steps[-1]
+                plan = _with_target(plan, min(refinement, 4 * found.survey.plan.refinement))
+            if fixed_target:
+                plan = dataclasses.replace(plan, target_steps=fallback.target_steps)
+            table, summary = sampler.table(plan, self._effort, may_move=True)
+            table, top = self._second_thoughts(plan, table, summary, found)
+            finest = found.survey.plan.steps[-1]
+            if top is None or found.is_final:
+                break
+            if (finer := search.within_reach(max(top, 2 * finest), finest)) is None:
+                found = search.stopped(found.survey)
+                break
+            try:
+                found = search.climb(finer)
+            except TooLarge as error:
+                found = search.stopped(found.survey, f"Finer meshes are out of reach: {error}")
+                break
+        obstacle = table.evidence.obstacle or (found.obstacle if found.steps else None)
+        return self._cross_checked(
+            plan, noting(table, obstacle=obstacle, fixed_target=fixed_target)
+        )
+
+    def _second_thoughts(
+        self, plan: Plan, table: Estimate, summary: Summary, found: Found
+    ) -> tuple[Estimate, int | None]:
+        """The table with its outlook, and a mesh to climb to if more paths speak against it."""
+        finest = plan.steps[-1]
+        if table.evidence.fault or diagnosis.thin_meshes(table):
+            is_curable = table.evidence.fault or diagnosis.unstable_meshes(table)
+            return table, 4 * finest if is_curable else None
+        curve = curve_of(table)
+        slope, top = curve.slope(), None
+        is_biased = len(curve) > 2 and curve.bias(len(curve)).surely_exceeds(1.5 * MAX_BIAS, 0.005)
+        if is_biased:
+            top = 4 * finest
+        look = None
+        if self._looks and (found.is_settled or found.survey.at_rounding):
+            look = look_further(self._sampler, plan, summary)
+        if look is None or (len(look.steps) < 2 and not look.at_rounding):
+            if found.is_settled:
+                return table, top
+            outlook = _outlook(found.survey, slope, None)
+            return noting(table, outlook=dataclasses.replace(outlook, agrees=False)), top
+        outlook = _outlook(look, slope, _paste(look))
+        if not outlook.agrees:
+            is_close = abs(look.trend.slope.value - slope.value) < 0.1 and not look.lag
+            top = 4 * finest if is_close else look.plan.steps[-1]
+        return noting(table, outlook=outlook), top
+
+    def _cross_checked(self, plan: Plan, table: Estimate) -> Estimate:
+        """A method that is its own target may converge to anything."""
+        if (
+            plan.reference != "itself"
+            or table.evidence.fault
+            or not self._sampler.source.can_refine
+        ):
+            return table
+        if (gap := distance_from_built_in(self._sampler, plan)) is None:
+            return table
+        return noting(table, outlook=Outlook(gap[0], paths=1, agrees=False, stray=gap[1]))
+
+
+def _with_target(plan: Plan, refinement: int) -> Plan:
+    common = math.lcm(*plan.steps)
+    return dataclasses.replace(
+        plan, target_steps=common * -(-refinement * plan.steps[-1] // common)
+    )
+
+
+def _outlook(survey: Survey, table: Measured | None, steps: tuple[int, ...] | None) -> Outlook:
+    if len(survey.steps) < 2:
+        return Outlook(survey.plan.steps[-1], survey.summary.count, settled_steps=steps)
+    lag = survey.lag
+    return Outlook(
+        survey.steps[-1],
+        survey.summary.count,
+        lag.trend if lag else survey.trend,
+        lag.part if lag else None,
+        agrees=table is not None and survey.agrees_with(table),
+        settled_steps=steps,
+    )
+
+
+def _paste(look: Survey) -> tuple[int, ...] | None:
+    """The finest meshes of a look, unless its slope is seen to move on."""
+    if len(look.steps) < 3 or look.lag:
+        return None
+    meshes = look.steps[-3:]
+    return None if look.typical[-3:].bias(3).surely_exceeds(MAX_BIAS, 0.01) else meshes
+
+
+def _is_decisive(look: Survey, table: Measured) -> bool:
+    """Whether a search could add nothing to this look."""
+    if len(look.steps) < 2:
+        return not (look.summary.fault or look.summary.failures)
+    if look.agrees_with(table):
+        return True
+    is_sharp = len(look.steps) > 2 and look.mean[-3:].bias(3).stderr < MAX_BIAS
+    return is_sharp and _paste(look) is not None and not look.is_flat
