@@ -1,6 +1,7 @@
 """The array type, and the layout that kernels expect."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,10 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Shape = tuple[int, ...]
+#: A value of the solution or of the noise.
+State = float | Array
+#: ``f(t, x, y)``, as a scheme calls it.
+Rhs = Callable[[float, State, State], State]
 
 #: Paths that advance together. They lie on the last axis, so that they share SIMD registers.
 LANES = 32

@@ -1,11 +1,10 @@
 """Argument checks and resource limits. Each error names the argument and the remedy."""
 
-import contextlib
 import math
 import numbers
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -90,14 +89,9 @@ def function(name: str, value: Any, signature: str) -> None:
         raise TypeError(f"{name} must be a function {signature}, got {value!r}.")
 
 
-@contextlib.contextmanager
-def explained_indexing(name: str, shapes: str) -> Iterator[None]:
-    """Explain a user's indexing past an array. Every other exception passes untouched."""
-    try:
-        yield
-    except (IndexError, TypeError, ValueError) as error:
-        if not _BAD_INDEXING.search(str(error)):
-            raise
+def explain_indexing(error: Exception, name: str, shapes: str) -> None:
+    """Raise an explanation if ``error`` is a user's indexing past an array."""
+    if _BAD_INDEXING.search(str(error)) and "indexes past" not in str(error):
         raise ValueError(
             f"{name} indexes past the end of an array ({error}). Here {shapes}: "
             "make the indices and the sizes agree."

@@ -11,6 +11,10 @@ from .arrays import Array, Shape, describe
 
 Law = Any
 
+_COMPLEX = (
+    "{} is complex, but states are real. Write the real and the imaginary part as two components."
+)
+
 
 def checked(name: str, law: Law, *, max_ndim: int = 0) -> Law:
     """Return ``law`` in immutable form, after a trial draw."""
@@ -67,6 +71,8 @@ def _numbers(name: str, draws: Any) -> Array:
         values = np.asarray(draws)
     except ValueError:
         raise ValueError(f"{name} must draw values of one shape every time.") from None
+    if values.dtype.kind == "c":
+        raise TypeError(_COMPLEX.format(name))
     if values.dtype.kind not in "biuf":
         raise TypeError(f"{name} must draw real numbers, but it drew {values.flat[0]!r}.")
     return values.astype(float, copy=False)
@@ -77,6 +83,8 @@ def _immutable(name: str, law: Law) -> Law:
         law = law.tolist()
     if isinstance(law, numbers.Real):
         return checks.real(name, law)
+    if isinstance(law, numbers.Complex):
+        raise TypeError(_COMPLEX.format(name))
     if isinstance(law, Sequence) and not isinstance(law, str | bytes) and len(law) > 0:
         return tuple(_immutable(name, part) for part in law)
     is_noise = hasattr(law, "path")

@@ -5,10 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from . import checks, laws
-from .arrays import Shape, describe
 from .laws import Law
 from .noises.base import Noise, checked_noise
 
@@ -89,23 +86,6 @@ def checked_span(span: Any) -> tuple[float, float]:
     if not first < last:
         raise ValueError(f"t_span must run forwards: put the earlier time first, got {span!r}.")
     return first, last
-
-
-def checked_state(name: str, value: Any, shape: Shape) -> Any:
-    """What ``name`` returned, as a derivative or a state of the given shape."""
-    if not shape and isinstance(value, float):
-        return value
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind in "biuf" and array.shape == shape:
-        return array.astype(float)[()]
-    found = describe(array.shape) if array.dtype.kind in "biuf" else repr(value)
-    raise ValueError(
-        f"{name} must return {describe(shape)}, the shape of x0, but it returned {found}. "
-        f"Make {name} and x0 agree."
-    )
 
 
 def checked_problem(problem: Any) -> None:

@@ -1,1 +1,1 @@
-"""Everything that knows how Numba and LLVM behave."""
+"""Turns users' functions into machine code: from a trace through LLVM, or else through Numba."""

@@ -1,30 +1,24 @@
-"""exp, log, sin, cos and cbrt without branches or calls, so that loops over paths vectorise.
+"""exp, log, pow, tanh, sin, cos and cbrt on SIMD vectors, where the C library takes one number.
 
-Numba calls the C library for these, one number at a time. Ours are Taylor polynomials on a
-reduced argument, good to a few units in the last place.
+They are polynomials on a reduced argument, good to a few units in the last place.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 
-from .intrinsics import fma, from_bits, polynomial, to_bits
-from .jit import INLINED, inlined
+from .values import Value
 
-U = np.uint64
-SIGN = U(1 << 63)
-MANTISSA = U((1 << 52) - 1)
-ONE = U(1023 << 52)
+SIGN = -(1 << 63)
+ONE = 1023 << 52
+_MANTISSA = (1 << 52) - 1
 
 # Adding this rounds to an integer, and leaves that integer in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _PI_MIDDLE, _PI_LOW = 1.2246467991473532e-16, -2.9947698097183397e-33
-_SQRT_HALF = U(0x3FE6A09E667F3BCD)
+_SQRT_HALF = 0x3FE6A09E667F3BCD
 
 
 def _economised(taylor: list[float], reach: float, terms: int) -> tuple[float, ...]:
@@ -49,94 +43,116 @@ _ATANH = _economised([2 / (2 * n + 1) for n in range(13)], (3 - math.sqrt(8)) **
 _INVERSE_CBRT = (1 / 3, 2 / 9, 14 / 81)
 
 
-@inlined
-def _power_of_two(exponent: float) -> float:
-    return from_bits((to_bits(exponent + _ROUNDER) << U(52)) + ONE)
+def _fused(a: Value | float, b: Value | float, c: Value | float) -> Value:
+    """``a * b + c``, with one rounding where the CPU has that."""
+    code = next(value.code for value in (a, b, c) if isinstance(value, Value))
+    return code.intrinsic("fmuladd", a, b, c)
 
 
-@inlined
-def exp(x: float) -> float:
-    x = 710.0 if x > 710.0 else x
-    x = -746.0 if x < -746.0 else x
-    k = (x * (1 / _LN2_HIGH) + _ROUNDER) - _ROUNDER
-    reduced = (x - k * _LN2_HIGH) - k * _LN2_LOW
+def _polynomial(x: Value, coefficients: Sequence[Value | float]) -> Value:
+    """Estrin's scheme pairs the terms, so that few operations wait on one another."""
+    lows, highs = coefficients[::2], coefficients[1::2]
+    pairs = [_fused(high, x, low) for low, high in zip(lows, highs, strict=False)]
+    terms = [*pairs, *lows[len(pairs) :]]
+    return pairs[0] if len(terms) == 1 else _polynomial(x * x, terms)
+
+
+def _clipped(x: Value, low: float, high: float) -> Value:
+    x = (x > high).where(high, x)
+    return (x < low).where(low, x)
+
+
+def _power_of_two(exponent: Value) -> Value:
+    return (((exponent + _ROUNDER).bits() << 52) + ONE).from_bits()
+
+
+def _in_octaves(x: Value) -> tuple[Value, Value]:
+    """``k`` and a small ``r`` with ``x = k log 2 + r``."""
+    k = _fused(x, 1 / _LN2_HIGH, _ROUNDER) - _ROUNDER
+    return k, _fused(k, -_LN2_LOW, _fused(k, -_LN2_HIGH, x))
+
+
+def exp(x: Value) -> Value:
+    k, reduced = _in_octaves(_clipped(x, -746.0, 710.0))
     # Two factors, because 2**k alone leaves the range where the result does not.
-    half = (0.5 * k + _ROUNDER) - _ROUNDER
-    return polynomial(reduced, _EXP) * _power_of_two(half) * _power_of_two(k - half)
+    half = _fused(k, 0.5, _ROUNDER) - _ROUNDER
+    return _polynomial(reduced, _EXP) * _power_of_two(half) * _power_of_two(k - half)
 
 
-@inlined
-def log_positive(x: float) -> float:
-    """The logarithm of a positive, finite number that is not subnormal."""
-    shifted = to_bits(x) + (ONE - _SQRT_HALF)
-    exponent = from_bits((shifted >> U(52)) | to_bits(2.0**52)) - (2.0**52 + 1023)
-    mantissa = from_bits((shifted & MANTISSA) + _SQRT_HALF)
+def tanh(x: Value) -> Value:
+    size = abs(x)
+    k, reduced = _in_octaves(2.0 * (size > 20.0).where(20.0, size))
+    scale = _power_of_two(k)
+    rise = _fused(scale, reduced * _polynomial(reduced, _EXP[1:]), scale - 1.0)  # exp(2x) - 1
+    return x.code.intrinsic("copysign", rise / (rise + 2.0), x)
+
+
+def log_positive(x: Value, octaves: Value | float = 0.0) -> Value:
+    """The logarithm of ``x / 2**octaves``, for a positive, finite ``x`` that is not subnormal."""
+    shifted = x.bits() + (ONE - _SQRT_HALF)
+    exponent = ((shifted >> 52) | (1075 << 52)).from_bits() - (octaves + (2.0**52 + 1023))
+    mantissa = ((shifted & _MANTISSA) + _SQRT_HALF).from_bits()
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return exponent * 0.6931471805599453 + s * polynomial(s * s, _ATANH)
+    return _fused(exponent, math.log(2), s * _polynomial(s * s, _ATANH))
 
 
-@inlined
-def sin_cos_octant(x: float) -> tuple[float, float]:
+def log(x: Value) -> Value:
+    is_tiny = x < 2.0**-1000
+    value = log_positive(is_tiny.where(x * 2.0**100, x), is_tiny.where(100.0, 0.0))
+    edge = (x < 0.0).where(math.nan, x.equals(0.0).where(-math.inf, x))
+    return ((x > 0.0) & (x < math.inf)).where(value, edge)
+
+
+def pow(x: Value, y: Value) -> Value:
+    """The error grows with ``y log x``, to 2e-13 at the ends of the range of floats."""
+    code = x.code
+    size = exp(y * log(abs(x)))
+    is_whole = code.intrinsic("floor", y).equals(y)
+    is_odd = is_whole & code.intrinsic("floor", y * 0.5).differs(y * 0.5)
+    signed = is_odd.where(code.intrinsic("copysign", size, x), size)
+    value = ((x < 0.0) & (x > -math.inf) & ~is_whole).where(math.nan, signed)
+    return (y.equals(0.0) | x.equals(1.0)).where(1.0, value)
+
+
+def sin_cos_octant(x: Value) -> tuple[Value, Value]:
     """The sine and cosine of an angle of at most pi/4 in size."""
-    return x * polynomial(x * x, _SIN_OCTANT), polynomial(x * x, _COS_OCTANT)
+    return x * _polynomial(x * x, _SIN_OCTANT), _polynomial(x * x, _COS_OCTANT)
 
 
-@inlined
-def _shifted_sine(x: float, shift: float) -> float:
+def _shifted_sine(x: Value, shift: float) -> Value:
     """sin(x + shift * pi). Past 1e14, the error grows to that of rounding x itself."""
-    rounded = (x * (1 / math.pi) + shift) + _ROUNDER
-    turns = shift - (rounded - _ROUNDER)
-    r = fma(turns, _PI_LOW, fma(turns, _PI_MIDDLE, fma(turns, math.pi, x)))
-    r = x - x + 1.0 if abs(r) > 2.0 else r  # x is too large to have a phase, or infinite
-    value = r + r * (r * r) * polynomial(r * r, _SIN_TAIL)
-    value = 1.0 if value > 1.0 else value
-    value = -1.0 if value < -1.0 else value
-    return from_bits(to_bits(value) ^ (to_bits(rounded) << U(63)))
+    rounded = _fused(x, 1 / math.pi, shift) + _ROUNDER
+    turns, r = shift - (rounded - _ROUNDER), x
+    for part in (math.pi, _PI_MIDDLE, _PI_LOW):
+        r = x.code.intrinsic("fma", turns, part, r)
+    r = (abs(r) > 2.0).where(x - x + 1.0, r)  # x is too large to have a phase, or infinite
+    value = _clipped(_fused(r * (r * r), _polynomial(r * r, _SIN_TAIL), r), -1.0, 1.0)
+    return (value.bits() ^ (rounded.bits() << 63)).from_bits()
 
 
-@inlined
-def sin(x: float) -> float:
+def sin(x: Value) -> Value:
     return _shifted_sine(x, 0.0)
 
 
-@inlined
-def cos(x: float) -> float:
+def cos(x: Value) -> Value:
     return _shifted_sine(x, 0.5)
 
 
-@inlined
-def cbrt(x: float) -> float:
+def cbrt(x: Value) -> Value:
     size = abs(x)
-    a = size * (2.0**162 if size < 1.0 else 2.0**-162)  # away from both ends of the range
+    is_small = size < 1.0
+    a = size * is_small.where(2.0**162, 2.0**-162)  # away from both ends of the range
     # A third of the exponent bits gives a**(-1/3) within 4%. Two quartic steps finish it.
-    y = from_bits(U(0x553EF0FF << 32) - (((to_bits(a) >> U(32)) * U(0x55555556)) >> U(32) << U(32)))
-    miss = 1.0 - a * y * y * y
-    y += y * miss * polynomial(miss, _INVERSE_CBRT)
-    miss = 1.0 - a * y * y * y
-    y += y * miss * polynomial(miss, _INVERSE_CBRT)
+    y = ((0x553EF0FF << 32) - (((a.bits() >> 32) * 0x55555556) >> 32 << 32)).from_bits()
+    for _ in range(2):
+        miss = _fused(-(a * y), y * y, 1.0)
+        y = _fused(y * miss, _polynomial(miss, _INVERSE_CBRT), y)
     root = a * y * y
-    root += (a - root * root * root) * (y * y * (1 / 3))
-    root = math.copysign(root * (2.0**-54 if size < 1.0 else 2.0**54), x)
-    return root if (size > 0.0) & (size < math.inf) else x
+    root = _fused(_fused(-root, root * root, a), y * y * (1 / 3), root)
+    root = x.code.intrinsic("copysign", root * is_small.where(2.0**-54, 2.0**54), x)
+    return ((size > 0.0) & (size < math.inf)).where(root, x)
 
 
-def _stand_in(original: Any, ours: Any) -> Callable[[Any], Any]:
-    """A function that is ours for a float, and the original for arrays and other types."""
-
-    def stand_in(x: Any) -> Any:
-        return original(x)
-
-    @overload(stand_in, jit_options=INLINED)
-    def choose(x):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        chosen = ours if x == types.float64 else original
-        return lambda x: chosen(x)
-
-    return stand_in
-
-
-#: What a user's compiled function calls in place of NumPy's and math's functions.
-STAND_INS = {
-    getattr(module, ours.__name__): _stand_in(getattr(np, ours.__name__), ours)
-    for ours in (exp, sin, cos, cbrt)
-    for module in (np, math)
+VECTORISED: dict[str, Callable[..., Value]] = {
+    function.__name__: function for function in (exp, log, pow, tanh, sin, cos, cbrt)
 }

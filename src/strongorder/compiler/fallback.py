@@ -1,61 +1,68 @@
-"""Runs a kernel compiled where Numba can, and as plain Python where it cannot."""
+"""Chooses the fastest route that computes what Python does, and warns if that is Python itself."""
 
-import re
+import linecache
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
-from numba import typeof
+import numpy as np
+
+from ..arrays import Array
+from ..tracing import introspection
+from ..tracing.paths import Irreproducible, Untraceable
+
+Kernel = TypeVar("Kernel")
+#: The list of filters under which each place was last warned of.
+_warned: dict[tuple[str, object], object] = {}
 
 
 class UncompiledWarning(UserWarning):
-    """Numba could not compile a function, so it runs as plain Python."""
+    """A function cannot be compiled, so it runs as plain Python."""
 
 
-def compile_for(make_kernel: Callable[[], Any], *example: Any) -> Any:
-    """Return the kernel compiled for arguments like ``example``, or the error that prevents it."""
-    try:
-        kernel = make_kernel()
-        kernel.compile(tuple(map(typeof, example)))
-    except Exception as error:  # Numba's refusals share no base class
-        return error
-    return kernel
-
-
-def warn_uncompiled(name: str, error: Exception) -> None:
-    lines = [line.strip() for line in re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()]
-    reasons = [line for line in lines if line and not line.startswith("Failed in ")]
-    warnings.warn(
-        f"Numba cannot compile {name}, so it runs as plain Python, which is far slower. Use only "
-        f"numbers, NumPy arrays and functions in it. Numba says: {(reasons or [repr(error)])[0]}",
-        UncompiledWarning,
-        stacklevel=2,
-    )
-
-
-def with_fallback(
-    name: str, make_kernel: Callable[[], Any], plain: Callable[..., None], *example: Any
-) -> Callable[..., None]:
-    """The compiled kernel, or ``plain`` after one warning. Both take the same arguments."""
-    kernel = compile_for(make_kernel, *example)
-    if isinstance(kernel, Exception):
-        warn_uncompiled(name, kernel)
-        return plain
-    return replaying(kernel, plain)
-
-
-def replaying(kernel: Any, plain: Callable[..., None]) -> Callable[..., None]:
-    """Call ``kernel``. If it raises, let ``plain`` raise instead, with a true traceback.
-
-    Compiled code loses the frames of an exception, and the numbers in its message.
-    """
-
-    def run(*args: Any) -> None:
+def first_route(
+    routes: Iterable[Callable[[], Kernel]], agrees: Callable[[Kernel], bool]
+) -> Kernel | Untraceable:
+    """The first kernel that can be built and agrees with Python, or the most telling refusal."""
+    refusals = []
+    for build in routes:
         try:
-            return kernel(*args)
-        except Exception as error:
-            compiled_error = error
-        plain(*args)
-        raise compiled_error
+            if agrees(kernel := build()):
+                return kernel
+            refusals.append(Untraceable("the compiled code gives other values than Python does"))
+        except Untraceable as refusal:
+            refusals.append(refusal)
+            if refusal.needs_python:
+                break
+        except Irreproducible:
+            raise
+        except Exception as error:  # as from a Numba or an LLVM that we have not seen
+            refusals.append(Untraceable(f"the compiler failed with {error!r}", is_structural=True))
+    return next((refusal for refusal in refusals if not refusal.is_structural), refusals[-1])
 
-    return run
+
+def are_close(compiled: Array, plain: Array, origin: Array | float = 0.0) -> bool:
+    """Whether two sets of results, points on the last axis, differ by no more than rounding."""
+    with np.errstate(all="ignore"):
+        usable = np.isfinite(plain) & (np.abs(plain) < 1e100)
+        change = np.where(usable, np.abs(plain - origin), np.nan)
+        typical = np.sort(np.nan_to_num(change), axis=-1)[..., 3 * change.shape[-1] // 4, None]
+        slack = 1e-7 * (change + typical) + 1e-13 * np.abs(plain) + 1e-15 * np.nanmax(typical)
+        return bool((np.abs(compiled - plain) <= slack + 1e-300)[usable].all())
+
+
+def warn_uncompiled(name: str, function: object, refusal: Untraceable) -> None:
+    """Warn at the user's line, once for each function while the same filters are in force."""
+    code = introspection.code_of(function)
+    start = introspection.Place(code.co_filename, code.co_firstlineno) if code else None
+    place = refusal.place or start or introspection.Place(__file__, 1)
+    if _warned.get(key := (name, code or repr(function))) is warnings.filters:
+        return
+    text = linecache.getline(*place).strip() if refusal.place else ""
+    warnings.warn_explicit(
+        f"{name} cannot be compiled, so it runs as plain Python, which is far slower: "
+        f"{refusal.reason}{f', at `{text}`' * bool(text)}.",
+        UncompiledWarning,
+        *place,
+    )
+    _warned[key] = warnings.filters

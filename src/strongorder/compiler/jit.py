@@ -1,61 +1,39 @@
-"""The three ways in which this package compiles a function."""
+"""Our own Numba kernels, which depend on no function of the user's."""
 
 import contextlib
-import hashlib
+import functools
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import ParamSpec, TypeVar
 
-import numba
-from numba.core.compiler import Compiler
-
-# Fused multiply-add is the only liberty: full fastmath would delete the checks for NaN.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-class _Piece(Compiler):
-    """Leaves a function's loops alone until it has been inlined.
+def cached_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A kernel that Numba keeps on disk, and that releases the GIL.
 
-    Numba would vectorise them at once, along the state. LLVM cannot then vectorise the kernel's
-    loop over paths, and the work is done twice.
+    Numba watches only the kernel's own file, so it may call nothing from another. Call it with
+    one signature: processes race when they store several.
     """
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.state.library = self.state.targetctx.codegen().create_library("piece")
-        self.state.library._optimize_final_module = lambda: None
+    @functools.cache
+    def compiled(*, is_kept: bool) -> Callable[Arguments, Result]:
+        import numba  # slow to import, and many runs never need it
 
+        options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+        with contextlib.suppress(RuntimeError):  # nowhere to write
+            return numba.njit(cache=is_kept, **options)(function)  # type: ignore[no-any-return]
+        return numba.njit(**options)(function)  # type: ignore[no-any-return]
 
-#: The options of a piece of a kernel.
-INLINED = OPTIONS | {"forceinline": True, "pipeline_class": _Piece}
+    is_kept = True
 
+    @functools.wraps(function)
+    def call(*args: Arguments.args, **options: Arguments.kwargs) -> Result:
+        nonlocal is_kept
+        try:
+            return compiled(is_kept=is_kept)(*args, **options)
+        except Exception:  # these kernels raise nothing, so Numba's cache is damaged
+            is_kept = False
+            return compiled(is_kept=False)(*args, **options)
 
-def inlined(function: Callable[..., Any], *, boundscheck: bool = False) -> Any:
-    """A piece of a kernel. Inlining is what lets the loop around it vectorise."""
-    return numba.njit(
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        boundscheck=boundscheck,
-        **INLINED,
-    )(function)
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """A function that Python calls, and that releases the GIL."""
-    return numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
-
-
-def cached_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel kept on disk. It may call only its own file and this subpackage.
-
-    Numba watches only the kernel's own file, so the cache's name carries a digest of this
-    subpackage. Call the kernel with one signature: processes race when they store several.
-    """
-    function.__qualname__ += f"_{_DIGEST}"
-    compiled = kernel(function)
-    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
-        compiled.enable_caching()
-    return compiled
+    return call

@@ -15,12 +15,13 @@ from ..random.streams import Stream
 from ..study.source import Plan
 from . import faults
 from .course import Course
-from .kernels import MAX_LANE_SIZE
 from .setup import Role, Setup
 from .solvers import Solver
 
 #: The batches that hold this many first samples also run the target on a coarser mesh.
 _CHECKED_SAMPLES = 8
+#: The size of state from which batches are small.
+LARGE = 16
 #: A finer mesh is compared at this many evenly spaced times.
 _TABLE_TIMES, _SURVEY_TIMES = 2**15, 2**9
 
@@ -36,11 +37,11 @@ class Comparison:
         target: Solver,
         *,
         strides: Sequence[int],
-        norm: Callable[[Array], Array],
+        norms: Sequence[Callable[[Array], Array]],
         moment: float,
     ) -> None:
         self.setup, self.plan, self.solvers, self.target = setup, plan, solvers, target
-        self.strides, self.norm, self.moment = strides, norm, moment
+        self.strides, self.norms, self.norm, self.moment = strides, norms, norms[-1], moment
         most = _SURVEY_TIMES if plan.is_survey else _TABLE_TIMES
         #: For each mesh, the indices at which it is compared.
         self.marks = [np.arange(min(n, most) + 1) * n // min(n, most) for n in plan.steps]
@@ -52,7 +53,7 @@ class Comparison:
         self.stride = math.gcd(*strides)
         self.is_exact = isinstance(target.method, PathMethod) and plan.reference == "given"
         self.lanes = lanes_for(self._path_bytes())
-        if setup.size > MAX_LANE_SIZE:
+        if setup.size > LARGE:
             # Its paths go one by one anyway, and small batches share out better.
             self.lanes = min(self.lanes, _CHECKED_SAMPLES)
 
@@ -92,13 +93,13 @@ class Comparison:
         x0 = setup.initial(stream, count)
         faults.check_x0(x0)
 
-        def course(solver: Solver, n: int, marks: Indices, own: Stream, **strides: int) -> Course:
-            start = x0[:: strides.pop("grid", 1)]
+        def course(solver: Solver, n: int, marks: Indices, own: Stream, grid: int = 1) -> Course:
+            start = x0[::grid]
             mesh = Mesh(*setup.problem.t_span, n)
-            return Course(solver, mesh, start, marks, own, skip=fine // n, **strides)
+            return Course(solver, mesh, start, marks, own, skip=fine // n)
 
         own = stream.child(Role.TARGET)
-        courses = [course(self.target, fine, self.target_marks, own, stride=self.stride)]
+        courses = [course(self.target, fine, self.target_marks, own)]
         for i, n in enumerate(self.plan.steps):
             own = stream.child(Role.METHOD, n)
             courses.append(course(self.solvers[i], n, self.marks[i], own, grid=self.strides[i]))
@@ -106,7 +107,7 @@ class Comparison:
             ratio = self.plan.refinement
             k = next((k for k in range(2, math.isqrt(ratio) + 1) if ratio % k == 0), ratio)
             marks = self.target_marks[self.rows[-1]] // k
-            courses.append(course(self.target, fine // k, marks, stream, stride=self.stride))
+            courses.append(course(self.target, fine // k, marks, stream))
         raised: dict[int, Exception] = {}
         for noise, start, stop in setup.noise_blocks(stream, count):
             faults.check_noise(noise[:, 1 : 1 + stop - start], setup.mesh, start, setup.sampler)
@@ -137,7 +138,7 @@ class Comparison:
         errors, failures = [], {}
         for i, course in enumerate(meshes):
             course.record -= self._on_mesh(i, target)
-            errors.append(self.norm(course.record))
+            errors.append(self.norms[i](course.record))
             if failure := faults.in_errors(errors[-1], self.moment, course, raised.get(i)):
                 failures[i] = failure.sentence(first)
         summary = Summary.of(errors, self.moment, first)

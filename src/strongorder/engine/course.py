@@ -16,7 +16,7 @@ _GATHERED_VALUES = 2**18
 class Course:
     """``record``, shape ``(len(marks), size, lanes)``, receives the state at the indices ``marks``.
 
-    The noise comes on a mesh ``skip`` times finer, and ``stride`` thins the recorded state.
+    The noise comes on a mesh ``skip`` times finer.
     """
 
     def __init__(
@@ -28,18 +28,17 @@ class Course:
         stream: Stream,
         *,
         skip: int = 1,
-        stride: int = 1,
     ) -> None:
         self.solver, self.mesh, self.stream = solver, mesh, stream
-        self.skip, self.stride = skip, stride
+        self.skip, self.stride = skip, solver.layout.stride
         self.state = np.array(x0, order="C")
         self.marks = np.append(marks, mesh.steps + 1)
-        self.record = aligned(len(marks), len(x0[::stride]), x0.shape[1])
+        self.record = aligned(len(marks), len(x0[:: self.stride]), x0.shape[1])
         self._gathered = np.empty((0, 0, 0))
         self._start = self._stop = 0  # the indices of this mesh that are gathered
 
     def feed(self, noise: Array, start: int, stop: int) -> None:
-        """Take a block: ``noise[:, 1 + row]`` is at the fine index ``start + row``, before ``stop``."""
+        """Take the fine indices from ``start`` to ``stop - 1``. Row 0 is the one before them."""
         is_whole = isinstance(self.solver.method, PathMethod)
         if self.skip == 1 and not is_whole:
             self._walk(noise, start, stop)
@@ -70,28 +69,26 @@ class Course:
         self._start = self._stop
 
     def _walk(self, noise: Array, start: int, stop: int) -> None:
-        checkpoint()
-        mesh, done = self.mesh, self.marks.searchsorted(start)
-        self.solver.walk(
-            self.state,
-            noise,
-            start,
-            stop,
-            mesh.t0,
-            mesh.dt,
-            self.marks[done:],
-            self.stride,
-            self.record[done:],
-            self.solver.args,
-        )
+        if start == 0:  # no step ends at the first time
+            self.record[0] = self.state[:: self.stride]
+            noise, start = noise[:, 1:], 1
+        if stop > start and self.solver.walk:
+            times = np.empty((stop - start, 2))
+            times[:, 0] = self.mesh.t0 + np.arange(start - 1, stop - 1) * self.mesh.dt
+            times[:, 1] = self.mesh.dt
+            done, last = self.marks.searchsorted((start, stop))
+            marks = self.marks[done : last + 1] - start
+            self.solver.walk(
+                self.state, noise[:, : len(times) + 1], times, 1, marks, self.record[done:]
+            )
 
     def _solve_paths(self, method: PathMethod, noise: Array) -> None:
-        t, shape = self.mesh.times(), self.solver.shape
+        t, shape = self.mesh.times(), self.solver.layout.shape
         wanted = (len(t), *shape)
         for lane in range(noise.shape[2]):
             checkpoint()
             x0 = self.state[:, lane].reshape(shape).copy()[()]
-            y = noise[:, :, lane].T.reshape(len(t), *self.solver.noise_shape).copy()
+            y = noise[:, :, lane].T.reshape(len(t), *self.solver.layout.noise_shape).copy()
             path = np.asarray(method.solve(t.copy(), x0, y, self.stream.child(lane).generator()))
             # Many solvers return a column for a scalar equation.
             if path.dtype.kind not in "biuf" or path.shape not in (wanted, (len(t), x0.size)):

@@ -8,18 +8,22 @@ import numpy as np
 
 from .. import laws
 from ..arrays import LANES, Array, Shape, aligned
-from ..compiler.fallback import warn_uncompiled
+from ..compiler.functions import UserFunction
+from ..compiler.walk import Example, Layout
 from ..mesh import Mesh
 from ..methods.base import Method
 from ..noises.base import sampler_of
+from ..noises.sampler import Sampler, sharing
 from ..problem import RODE
 from ..random.streams import Stream
-from .solvers import Solver
+from .solvers import Solver, functions_of, solver_for
 
 # A block of noise stays in the cache, yet is long enough for threads to seldom need the GIL.
 _BLOCK_VALUES = 2**18
 # A block also bounds the time between two checks for Ctrl-C.
 _BLOCK_WORK = 2**24
+# Compiled code is compared with Python along paths of at most this many steps and values.
+_EXAMPLE_STEPS, _EXAMPLE_VALUES = 256, 2**20
 
 
 class Role(enum.IntEnum):
@@ -37,14 +41,34 @@ class Setup:
     def __init__(self, problem: RODE, steps: int) -> None:
         self.problem = problem
         self.mesh = Mesh(*problem.t_span, steps)
-        self.sampler = sampler_of(problem.noise, self.mesh)
+        self._compiled_noises: dict[int, tuple[object, object]] = {}
+        self.sampler = self._sampler()
         self.shape = laws.shape_of("x0", problem.x0)
         self.size = self.shape[0] if self.shape else 1
         self._solvers: list[Solver] = []
+        self._functions: dict[Shape, list[UserFunction]] = {}
+        self._example = self._draw_example()
+
+    def _sampler(self) -> Sampler:
+        with sharing(self._compiled_noises):
+            return sampler_of(self.problem.noise, self.mesh)
+
+    def _draw_example(self) -> Example:
+        width = self.sampler.width
+        steps = min(_EXAMPLE_STEPS, max(_EXAMPLE_VALUES // max(width, self.size) // 8, 1))
+        lanes = 8 if self.sampler.path_bytes * 8 + width < 2**16 and self.size <= 64 else 1
+        # A noise of the user's may exist only on the mesh that they gave.
+        setup = self if self.mesh.steps <= 2**12 or self.sampler.path_bytes else self.on_mesh(steps)
+        skip = -(-setup.mesh.steps // steps)
         with np.errstate(all="ignore"):
-            noise = aligned(self.sampler.width, 2, 1)
-            self.sampler.begin(Stream(0), 1)(self.sampler.own_axes(noise), 0)
-        self._trial = self.initial(Stream(0), 1), noise
+            rows = [
+                noise[:, 1 + -start % skip : 1 + stop - start : skip].copy()
+                for noise, start, stop in setup.noise_blocks(Stream(0), lanes)
+            ]
+        block = np.concatenate(rows, axis=1)
+        t = setup.mesh.at(np.arange(block.shape[1] - 1) * skip)
+        times = np.column_stack([t, np.full(len(t), setup.mesh.dt * skip)])
+        return Example(self.initial(Stream(0), lanes), block, times)
 
     def on_mesh(self, steps: int) -> "Setup":
         """The same problem and solvers, with the noise on another mesh."""
@@ -52,32 +76,25 @@ class Setup:
             return self
         other = copy.copy(self)
         other.mesh = Mesh(*self.problem.t_span, steps)
-        other.sampler = sampler_of(self.problem.noise, other.mesh)
+        other.sampler = other._sampler()
         return other
 
-    def solver(self, method: Method, stride: int = 1) -> Solver:
-        x0, noise = self._trial
-        shape: Shape = (len(x0[::stride]),) if self.shape else ()
+    def solver(self, method: Method, grid: int = 1, stride: int = 1) -> Solver:
+        """One that solves for ``x0[::grid]``, and records every entry or every ``stride``-th."""
+        x0 = self._example.state[::grid]
+        layout = Layout((len(x0),) if self.shape else (), self.sampler.shape, stride=stride)
         for solver in self._solvers:
-            if solver.method is method and solver.shape == shape:
+            if solver.method is method and solver.layout == layout:
                 return solver
-        with np.errstate(all="ignore"):
-            solver = Solver(
-                self.problem,
-                method,
-                (shape, self.sampler.shape),
-                (x0[::stride], noise),
-                self.mesh.dt,
-            )
-        if solver.refusal and not self.uncompiled:
-            is_ours = getattr(method, "_step_in_place", None)
-            warn_uncompiled("f" if is_ours else "f or step", solver.refusal)
-        self._solvers.append(solver)
-        return solver
+        if layout.shape not in self._functions:
+            self._functions[layout.shape] = functions_of(self.problem, *layout[:2])
+        example = self._example._replace(state=x0)
+        self._solvers.append(solver_for(method, self._functions[layout.shape], layout, example))
+        return self._solvers[-1]
 
     @property
     def uncompiled(self) -> bool:
-        return any(solver.refusal for solver in self._solvers)
+        return any(solver.walk and not solver.is_compiled for solver in self._solvers)
 
     def initial(self, stream: Stream, lanes: int) -> Array:
         """Initial values, shape ``(size, lanes)``."""

@@ -1,25 +1,27 @@
 """The engine as a source of summaries."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import LANES
+from ..compiler.lanes import NARROWEST
 from ..estimate.evidence import Reference
 from ..methods.base import Method, PathMethod
 from ..methods.explicit import Heun
+from ..noises.sampler import PYTHON_STEP
 from ..problem import RODE
 from ..random.streams import Stream
 from ..study.source import Plan
 from . import norms
-from .comparison import Comparison
+from .comparison import LARGE, Comparison
 from .course import Course
-from .kernels import MAX_LANE_SIZE
 from .setup import Setup
+from .solvers import Solver
 
-#: What a step in Python counts for, beside a compiled step of one equation.
-PYTHON_STEP = 1000
+_UNVECTORISED_STEP = 10
 
 
 @dataclass(frozen=True)
@@ -57,54 +59,52 @@ class Engine:
                 f"got {max(design.strides)}."
             )
         self._built_in = Heun()
-        methods = self._target(self.reference), design.method
-        stride = max(design.strides or [1])
-        in_python = [
-            not setup.solver(m, s).is_compiled for m, s in zip(methods, (1, stride), strict=True)
-        ]
+        self._grids = design.strides or (1,)
+        solvers = [self._solver_of_target(self.reference), *self._solvers()]
         self.holds_the_gil = setup.uncompiled
-        self.fewest_paths = 1 if any(in_python) or setup.size > MAX_LANE_SIZE else LANES
-        self._norm = norms.prepare(design.norm, -(-setup.size // stride))
+        self.fewest_paths = NARROWEST if all(solver.in_lanes for solver in solvers) else 1
+        self._norms = [norms.prepare(design.norm, -(-setup.size // grid)) for grid in self._grids]
         self.job = functools.lru_cache(maxsize=2)(self._job)
 
     def __reduce__(self) -> tuple[type["Engine"], tuple[Design]]:
         return Engine, (self.design,)
 
-    def _target(self, reference: Reference) -> Method:
-        if reference == "itself":
-            return self.design.method
-        is_given = reference == "given" and self.design.target is not None
-        return self.design.target if is_given else self._built_in  # type: ignore[return-value]
+    def _solvers(self) -> list[Solver]:
+        return [self._setup.solver(self.design.method, grid) for grid in self._grids]
+
+    def _solver_of_target(self, reference: Reference) -> Solver:
+        methods = {"itself": self.design.method, "given": self.design.target}
+        method = methods.get(reference) or self._built_in
+        return self._setup.solver(method, stride=math.gcd(*self._grids))
 
     def _job(self, plan: Plan) -> Comparison:
-        design, setup = self.design, self._setup.on_mesh(plan.target_steps)
-        strides = design.strides or (1,) * len(plan.steps)
+        repeats = len(plan.steps) // len(self._grids)
         return Comparison(
-            setup,
+            self._setup.on_mesh(plan.target_steps),
             plan,
-            [setup.solver(design.method, stride) for stride in strides],
-            setup.solver(self._target(plan.reference)),
-            strides=strides,
-            norm=self._norm,
-            moment=design.moment,
+            self._solvers() * repeats,
+            self._solver_of_target(plan.reference),
+            strides=self._grids * repeats,
+            norms=self._norms * repeats,
+            moment=self.moment,
         )
 
     def work(self, plan: Plan) -> float:
         setup = self._setup
 
-        def per_step(method: Method) -> float:
-            stride = max(self.design.strides or [1])
-            is_compiled = setup.solver(method, stride if method is self.design.method else 1)
-            return setup.size if is_compiled.is_compiled else PYTHON_STEP + setup.size
+        def per_step(solver: Solver) -> float:
+            if not solver.is_compiled:
+                return PYTHON_STEP + setup.size
+            return setup.size + _UNVECTORISED_STEP * (not solver.in_lanes)
 
-        target = setup.sampler.work + 2 * per_step(self._target(plan.reference))
-        return plan.target_steps * target + sum(plan.steps) * (1 + per_step(self.design.method))
+        target = setup.sampler.work + 2 * per_step(self._solver_of_target(plan.reference))
+        return plan.target_steps * target + sum(plan.steps) * (1 + per_step(self._solvers()[-1]))
 
     def is_deterministic(self, seed: int) -> bool:
         """Whether as many paths as a first round has give one solution."""
         if self.design.strides:
             return False
-        is_quick = not self.holds_the_gil and self._setup.size <= MAX_LANE_SIZE
+        is_quick = not self.holds_the_gil and self._setup.size <= LARGE
         setup = self._setup if self.design.trial_steps <= 2**15 else self._setup.on_mesh(4096)
         solver = setup.solver(self._built_in)
         if not is_quick:

@@ -79,7 +79,7 @@ class Curve:
         logs = np.log(errors)
         centred, dof = logs - logs.mean(axis=0), len(logs) - 1
         covariance = np.einsum("pi,pj->ij", centred, centred) / max(dof, 1) / len(logs)
-        return cls(np.log(dts), logs.mean(axis=0), covariance, dof or math.inf)
+        return cls(np.log(dts), logs.mean(axis=0), covariance, float(dof) or math.inf)
 
     def __len__(self) -> int:
         return len(self.log_dts)

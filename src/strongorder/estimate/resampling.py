@@ -18,6 +18,8 @@ _REPLICATES = 2 * GROUPS
 # Noise in the sample makes a flat maximum look peaked. Replicates that reach further, and are
 # then scaled back, see past that. Clear peaks are unaffected. The value is from calibration.
 _REACH = 1.5
+# Neighbouring times have all but the same errors, so this many can stand for a fine mesh.
+_MAX_TIMES = 600
 #: A result keeps the influence of this many groups of paths.
 KEPT_GROUPS = 32
 
@@ -69,6 +71,8 @@ def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array
         columns = []
         for times, peak in zip(meshes, peaks, strict=True):
             near = times[means[times] + 6 * spreads[times] >= means[peak] - 6 * spreads[peak]]
+            if len(near) > _MAX_TIMES:
+                near = np.union1d(near[:: -(-len(near) // _MAX_TIMES)], peak)
             largest = np.full(_REPLICATES, -np.inf if len(near) else np.nan)
             for first in range(0, len(near), 256):  # a piece that stays in the cache
                 piece = near[first : first + 256]

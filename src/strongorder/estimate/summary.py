@@ -78,9 +78,9 @@ class Summary:
         if not self.fault:
             if self.count == 0:
                 self.points, self.squares = following.points, np.zeros_like(following.squares)
-                self.sums = np.zeros((GROUPS, len(self.squares)))
+                self.sums = np.zeros((len(self.squares), GROUPS)).T  # as batches lie
             elif len(self.sums) < GROUPS:
-                self.sums = np.pad(self.sums, ((0, GROUPS - len(self.sums)), (0, 0)))
+                self.sums = np.pad(self.sums.T, ((0, 0), (0, GROUPS - len(self.sums)))).T
             with np.errstate(over="ignore", invalid="ignore"):
                 self._add_rows(following.sums[: following.count])
                 self.squares += following.squares

@@ -2,22 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .. import checks
+from ..arrays import State
 
 
 class Stepper:
     """A one-step scheme. ``step`` has the signature that :class:`StepMethod` describes."""
 
-    step: Callable[..., Any]
-    #: The same scheme for a compiled system, with no allocation. It overwrites ``x``, calls
-    #: ``f(t, x, y, out)``, and gets three spare vectors.
-    _step_in_place: ClassVar[Callable[..., None] | None] = None
-
-    def __init_subclass__(cls) -> None:
-        if "step" in vars(cls) and "_step_in_place" not in vars(cls):
-            cls._step_in_place = None  # an inherited one would be another scheme
+    step: Callable[..., State]
 
 
 @dataclass(frozen=True)
@@ -37,7 +31,7 @@ class StepMethod(Stepper):
     array([[1. , 2.5]])
     """
 
-    step: Callable[..., Any]
+    step: Callable[..., State]
 
     def __post_init__(self) -> None:
         checks.function("step", self.step, "step(f, t, dt, x, y, y_next)")

@@ -1,12 +1,10 @@
 """The built-in schemes."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Rhs, State
 from .base import Stepper
 
 
@@ -20,17 +18,8 @@ class Euler(Stepper):
     """
 
     @staticmethod
-    def step(f: Any, t: float, dt: float, x: Any, y: Any, y_next: Any) -> Any:
+    def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         return x + dt * f(t, x, y)
-
-    @staticmethod
-    def _step_in_place(
-        f: Any, t: float, dt: float, x: Array, y: Any, y_next: Any, spare: Any
-    ) -> None:
-        slope = spare[0]
-        f(t, x, y, slope)
-        for i in range(len(x)):
-            x[i] += dt * slope[i]
 
 
 @dataclass(frozen=True)
@@ -42,21 +31,9 @@ class Heun(Stepper):
     """
 
     @staticmethod
-    def step(f: Any, t: float, dt: float, x: Any, y: Any, y_next: Any) -> Any:
+    def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         slope = f(t, x, y)
         return x + 0.5 * dt * (slope + f(t + dt, x + dt * slope, y_next))
-
-    @staticmethod
-    def _step_in_place(
-        f: Any, t: float, dt: float, x: Array, y: Any, y_next: Any, spare: Any
-    ) -> None:
-        slope, guess, next_slope = spare
-        f(t, x, y, slope)
-        for i in range(len(x)):
-            guess[i] = x[i] + dt * slope[i]
-        f(t + dt, guess, y_next, next_slope)
-        for i in range(len(x)):
-            x[i] += 0.5 * dt * (slope[i] + next_slope[i])
 
 
 @dataclass(frozen=True)
@@ -75,20 +52,7 @@ class TamedEuler(Stepper):
     """
 
     @staticmethod
-    def step(f: Any, t: float, dt: float, x: Any, y: Any, y_next: Any) -> Any:
+    def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         slope = f(t, x, y)
         size = abs(slope) if isinstance(slope, float) else np.sqrt(np.sum(slope * slope))
         return x + dt / (1 + dt * size) * slope
-
-    @staticmethod
-    def _step_in_place(
-        f: Any, t: float, dt: float, x: Array, y: Any, y_next: Any, spare: Any
-    ) -> None:
-        slope = spare[0]
-        f(t, x, y, slope)
-        square = 0.0
-        for i in range(len(x)):
-            square += slope[i] * slope[i]
-        tamed = dt / (1 + dt * math.sqrt(square))
-        for i in range(len(x)):
-            x[i] += tamed * slope[i]

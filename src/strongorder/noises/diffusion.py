@@ -1,40 +1,33 @@
 """A general scalar Itô diffusion."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..compiler.fallback import with_fallback
-from ..compiler.jit import kernel
-from ..compiler.user_code import compiled, interpreted
+from ..compiler.functions import UserFunction
+from ..compiler.walk import Example, Layout, Walk
 from ..mesh import Mesh
 from ..random.streams import Stream
 from .base import BlockNoise
 from .gaussian import white_noise
-from .sampler import Fill, Sampler
+from .sampler import PYTHON_STEP, Fill, Sampler, prepared
+
+Coefficient = Callable[[float, float], float]
 
 
-def _maruyama(drift: Any, diffusion: Any) -> Callable[..., None]:
-    def advance(out: Array, normals: Array, previous: Array, t: Array, dt: Array) -> None:
-        for row in range(len(out)):
-            time, step, root = t[row], dt[row], np.sqrt(dt[row])
-            before = out[row - 1] if row else previous
-            for lane in range(out.shape[1]):
-                y = before[lane]
-                shock = diffusion(time, y) * root * normals[row, lane]
-                out[row, lane] = y + drift(time, y) * step + shock
-
-    return advance
-
-
-@functools.lru_cache(maxsize=128)
-def _compiled_maruyama(drift: Any, diffusion: Any) -> Any:
-    return kernel(_maruyama(drift, diffusion))
+def _maruyama(
+    drift: Coefficient,
+    diffusion: Coefficient,
+    t: float,
+    dt: float,
+    y: float,
+    normal: float,
+    _: float,
+) -> float:
+    return y + drift(t, y) * dt + diffusion(t, y) * dt**0.5 * normal  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)
@@ -52,8 +45,8 @@ class ItoDiffusion(BlockNoise):
     (1, 1001)
     """
 
-    drift: Callable[[float, float], float]
-    diffusion: Callable[[float, float], float]
+    drift: Coefficient
+    diffusion: Coefficient
     y0: float = 0.0
 
     def __post_init__(self) -> None:
@@ -61,28 +54,32 @@ class ItoDiffusion(BlockNoise):
         checks.function("diffusion", self.diffusion, "diffusion(t, y)")
         checks.settle(self, y0=checks.real("y0", self.y0))
 
+    def _compiled(self, mesh: Mesh) -> Walk:
+        contract = "but it returned {found}."
+        functions = [
+            UserFunction(name, getattr(self, name), {"t": (), "y": ()}, (), contract)
+            for name in ("drift", "diffusion")
+        ]
+        for function in functions:
+            checks.real(f"{function.name}(t0, y0)", function.plain(mesh.t0, self.y0))
+        t, dt = np.linspace(mesh.t0, mesh.t1, 256, endpoint=False, retstep=True)
+        normals = np.random.default_rng(0).normal(size=(1, 257, 8))
+        example = Example(np.full((1, 8), self.y0), normals, np.column_stack([t, 0 * t + dt]))
+        return Walk(_maruyama, functions, Layout((), ()), example)
+
     def _sampler(self, mesh: Mesh) -> Sampler:
-        drift, diffusion = interpreted(self.drift), interpreted(self.diffusion)
-        checks.real("drift(t0, y0)", drift(mesh.t0, self.y0))
-        checks.real("diffusion(t0, y0)", diffusion(mesh.t0, self.y0))
-        advance = with_fallback(
-            "drift or diffusion",
-            lambda: _compiled_maruyama(compiled(self.drift), compiled(self.diffusion)),
-            _maruyama(drift, diffusion),
-            *[np.empty((1, 1))] * 2,
-            *[np.empty(1)] * 3,
-        )
-        white = white_noise(mesh)
+        walk, white = prepared(self, lambda: self._compiled(mesh)), white_noise(mesh)
 
         def begin(stream: Stream, lanes: int) -> Fill:
-            fill_white, previous = white.begin(stream, lanes), np.full(lanes, self.y0)
+            fill_white, level = white.begin(stream, lanes), np.full((1, lanes), self.y0)
 
             def fill(out: Array, start: int) -> None:
-                normals, dt = np.empty_like(out), mesh.widths(start, len(out))
-                fill_white(normals, start)
-                advance(out, normals, previous, mesh.times(start, len(out)) - dt, dt)
-                previous[:] = out[-1]
+                normals, dt = np.zeros((1, len(out) + 1, lanes)), mesh.widths(start, len(out))
+                fill_white(normals[0, :-1], start)
+                before = mesh.at(np.maximum(np.arange(start - 1, start + len(out) - 1), 0))
+                marks = np.arange(len(out) + 1)
+                walk(level, normals, np.column_stack([before, dt]), 1, marks, out[:, None])
 
             return fill
 
-        return Sampler(begin)
+        return Sampler(begin, work=3 if walk.is_compiled else PYTHON_STEP)

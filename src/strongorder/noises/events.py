@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import LANES, Array, Indices
-from ..compiler.intrinsics import stack_array
+from ..arrays import Array, Indices
 from ..compiler.jit import cached_kernel
 from ..mesh import Mesh
 from .sampler import Fill
@@ -15,8 +14,6 @@ from .sampler import Fill
 MAX_EVENTS = 1_000_000
 #: What one event costs while a batch is sorted.
 EVENT_BYTES = 64
-
-_new_levels = stack_array((LANES,))
 
 
 class Events(NamedTuple):
@@ -64,9 +61,7 @@ def _paint(
     """
     rows, lanes = out.shape
     index, lane_of, size = events
-    y = _new_levels()
-    for lane in range(lanes):
-        y[lane] = levels[lane]
+    y = levels.copy()  # a copy cannot alias out
     for row in range(rows):
         if len(relaxation):
             keep, shift = relaxation[row, 0], relaxation[row, 1]

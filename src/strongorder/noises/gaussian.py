@@ -1,5 +1,6 @@
 """Wiener and Ornstein-Uhlenbeck processes, and the exponentials of Gaussian processes."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +9,14 @@ import numpy as np
 
 from .. import checks
 from ..arrays import LANES, Array
-from ..compiler.elementary import exp
-from ..compiler.jit import cached_kernel
+from ..compiler.functions import UserFunction
+from ..compiler.pointwise import Pointwise
 from ..mesh import Mesh
 from ..random.normals import autoregress, step_law
 from ..random.streams import Stream
 from .base import BlockNoise, Product
-from .integrals import TimeFunction, checked_time_function, evaluate, over_steps
-from .sampler import Fill, Sampler, remembered
+from .integrals import TimeFunction, checked_time_function, evaluator, over_steps
+from .sampler import Fill, Sampler, prepared, remembered
 
 
 def autoregression(
@@ -42,23 +43,25 @@ def relaxed(rate: float, duration: Array) -> Array:
     return duration * np.divide(-np.expm1(-x), x, out=np.ones_like(x), where=x != 0)
 
 
-@cached_kernel
-def _exponentiate(values: Array, factor: float) -> None:
-    for i in range(len(values)):
-        values[i] = factor * exp(values[i])
+@functools.lru_cache(maxsize=64)
+def _exponentiator(y0: float) -> Pointwise:
+    function = UserFunction("exp", lambda y: y0 * np.exp(y), {"y": ()}, ())
+    return Pointwise(function, np.linspace(-9, 9, 24)[None, :, None])
 
 
 def _exponential(y0: float, logarithm: Sampler) -> Sampler:
+    exponentiate = _exponentiator(y0)
+
     def begin(stream: Stream, lanes: int) -> Fill:
         fill_logarithm = logarithm.begin(stream, lanes)
 
         def fill(out: Array, start: int) -> None:
             fill_logarithm(out, start)
-            _exponentiate(out.reshape(-1), y0)
+            exponentiate(out[None], out[None])
 
         return fill
 
-    return Sampler(begin)
+    return Sampler(begin, work=2)
 
 
 @dataclass(frozen=True)
@@ -165,9 +168,11 @@ class LinearIto(BlockNoise):
         )
 
     def _sampler(self, mesh: Mesh) -> Sampler:
+        a, b = prepared(self, lambda: [evaluator(n, getattr(self, n), mesh) for n in "ab"])
+
         def law(start: int, rows: int) -> Array:
-            growth = over_steps("a", lambda t: evaluate("a", self.a, t), mesh, start, rows)
-            variance = over_steps("b", lambda t: evaluate("b", self.b, t) ** 2, mesh, start, rows)
+            growth = over_steps("a", a, mesh, start, rows)
+            variance = over_steps("b", lambda t: b(t) ** 2, mesh, start, rows)
             return step_law(rows, shift=growth - variance / 2, spread=np.sqrt(variance))
 
         return _exponential(self.y0, autoregression(mesh, 0.0, law, stationary=False))

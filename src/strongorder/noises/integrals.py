@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import LANES, Array
+from ..compiler.functions import UserFunction
+from ..compiler.pointwise import Pointwise
 from ..mesh import Mesh
 
 TimeFunction = float | Callable[[Any], Any]
@@ -24,20 +26,42 @@ def checked_time_function(name: str, value: Any) -> TimeFunction:
     return value if callable(value) else checks.real(f"{name}, if not a function of t,", value)
 
 
-def evaluate(name: str, function: TimeFunction, t: Array) -> Array:
-    """A constant, or a function written for arrays or for one time, at each of ``t``."""
+def evaluator(name: str, function: TimeFunction, mesh: Mesh) -> Callable[[Array], Array]:
+    """A constant, or a function written for one time or for arrays, as a function of arrays.
+
+    Where both forms work and differ, as ``(t > 1) + (t > 2)`` does, the one for one time counts.
+    """
     if not callable(function):
-        return np.full(t.shape, function)
+        return lambda t: np.full(t.shape, function)
+    probes = np.linspace(mesh.t0, mesh.t1, 97)
+    user = UserFunction(f"{name}(t)", function, {"t": ()}, (), "but it returned {found}.")
     try:
-        values = np.asarray(function(t), dtype=float)
-        if values.shape == t.shape:
-            return values
+        one_by_one = Pointwise(user, probes[None, :, None], warns=False)
+    except (TypeError, AttributeError, IndexError, ValueError):
+        if _on_array(function, probes) is None:
+            raise
+        return lambda t: np.asarray(function(t), dtype=float)
+
+    def evaluate(t: Array) -> Array:
+        block = np.pad(t, (0, -len(t) % LANES), mode="edge").reshape(1, -1, LANES)
+        out = np.empty_like(block)
+        one_by_one(out, block)
+        return out.reshape(-1)[: len(t)]
+
+    if one_by_one.is_compiled or (values := _on_array(function, probes)) is None:
+        return evaluate
+    if not np.allclose(values, evaluate(probes), rtol=1e-9, atol=0, equal_nan=True):
+        return evaluate
+    return lambda t: np.asarray(function(t), dtype=float)
+
+
+def _on_array(function: Callable[[Array], object], t: Array) -> Array | None:
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(t), dtype=float)
     except (TypeError, ValueError):  # it branches on t, or calls math
-        pass
-    values = np.array([function(time) for time in t], dtype=float)
-    if values.shape != t.shape:
-        raise ValueError(f"{name}(t) must return one number, got shape {values.shape[1:]}.")
-    return values
+        return None
+    return values if values.shape == t.shape else None
 
 
 def over_steps(

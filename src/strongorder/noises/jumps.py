@@ -12,8 +12,8 @@ from ..mesh import Mesh
 from ..random.streams import Stream
 from .base import BlockNoise
 from .events import EVENT_BYTES, MAX_EVENTS, Events, painter, poisson_times, refuse_crowd
-from .integrals import TimeFunction, checked_time_function, evaluate, over_steps
-from .sampler import Fill, Sampler
+from .integrals import TimeFunction, checked_time_function, evaluator, over_steps
+from .sampler import Fill, Sampler, prepared
 
 
 def _poisson_driven(
@@ -88,8 +88,8 @@ class InhomogeneousPoisson(BlockNoise):
             checks.real("rate", rate, at_least=0)
         checks.settle(self, rate=rate, jumps=laws.checked("jumps", self.jumps))
 
-    def _rate(self, t: Array) -> Array:
-        rate = evaluate("rate", self.rate, t)
+    @staticmethod
+    def _checked(rate: Array, t: Array) -> Array:
         if rate.min() < -1e-12:
             raise ValueError(
                 f"rate must be at least 0, but rate({t[rate.argmin()]:.6g}) = {rate.min():.6g}."
@@ -99,7 +99,9 @@ class InhomogeneousPoisson(BlockNoise):
     def _sampler(self, mesh: Mesh) -> Sampler:
         checks.fits_in_memory("InhomogeneousPoisson", 128 * mesh.steps, "Use fewer steps")
         # On the clock of the integrated rate, the events are those of a unit Poisson process.
-        clock = np.cumsum(over_steps("rate", self._rate, mesh, 0, mesh.steps + 1))
+        rate = prepared(self, lambda: evaluator("rate", self.rate, mesh))
+        counts = over_steps("rate", lambda t: self._checked(rate(t), t), mesh, 0, mesh.steps + 1)
+        clock = np.cumsum(counts)
         on_clock = Mesh(0.0, float(clock[-1]), mesh.steps, clock)
         return _poisson_driven(self, 1.0, "jumps", self.jumps, on_clock, replace=False)
 

@@ -1,7 +1,10 @@
 """How a noise hands its paths to the engine: a batch of paths, block by block."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import TypeVar
 
 from ..arrays import LANES, Array, Shape, aligned
 from ..checks import fits_in_memory
@@ -13,6 +16,32 @@ from ..random.streams import Stream
 Fill = Callable[[Array, int], None]
 
 _BATCH_BYTES = 80 * 2**20
+#: What a step in Python counts for, beside a compiled step of one equation.
+PYTHON_STEP = 1000
+
+Prepared = TypeVar("Prepared")
+_prepared: ContextVar[dict[int, tuple[object, object]] | None] = ContextVar(
+    "prepared", default=None
+)
+
+
+@contextlib.contextmanager
+def sharing(store: dict[int, tuple[object, object]]) -> Iterator[None]:
+    """Within one run, let each noise compile its functions once, for all its meshes and copies."""
+    token = _prepared.set(store)
+    try:
+        yield
+    finally:
+        _prepared.reset(token)
+
+
+def prepared(owner: object, make: Callable[[], Prepared]) -> Prepared:
+    store = _prepared.get()
+    if store is None:
+        return make()
+    if id(owner) not in store:
+        store[id(owner)] = owner, make()
+    return store[id(owner)][1]  # type: ignore[return-value]
 
 
 @dataclass(frozen=True)

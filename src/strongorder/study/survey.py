@@ -156,9 +156,9 @@ class Survey:
         if len(self.steps) < 3 or self.lag:
             return None
         for meshes in range(min(TABLE_MESHES, len(self.steps)), 2, -1):
-            if meshes < min(TABLE_MESHES, len(self.steps)):
-                if self.mean[-meshes:].slope().stderr > 1.5 * SHARP:
-                    break
+            is_shortened = meshes < min(TABLE_MESHES, len(self.steps))
+            if is_shortened and self.mean[-meshes:].slope().stderr > 1.5 * SHARP:
+                break
             is_biased = _bias(self.mean, meshes).surely_exceeds(MAX_BIAS, chance)
             is_biased |= _bias(self.typical, meshes).surely_exceeds(1.5 * MAX_BIAS, chance / 10)
             is_bent = any(

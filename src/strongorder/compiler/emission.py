@@ -1,0 +1,105 @@
+"""Writes the operations of a graph as LLVM code. Each keeps its own rounding, as in Python."""
+
+import operator
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from ..tracing.arrays import Table
+from ..tracing.graph import Node, in_order
+from ..tracing.paths import Untraceable
+from .elementary import VECTORISED
+from .values import INTEGER, TRUTH, Code, Value, Variable
+
+#: A longer graph compiles for longer than it saves.
+MAX_NODES = 12_000
+
+_OPERATORS: dict[str, Callable[..., Value]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "lt": operator.lt,
+    "le": operator.le,
+    "eq": Value.equals,
+    "ne": Value.differs,
+    "and": operator.and_,
+    "or": operator.or_,
+    "not": operator.invert,
+    "select": Value.where,
+    "as_float": Value.to_float,
+}
+_INTRINSICS = {"fabs", "sqrt", "floor", "ceil", "trunc", "rint", "copysign"}
+
+
+class Program:
+    """A graph, split into its structure and the numbers and addresses that it gets at run time."""
+
+    def __init__(self, outputs: Sequence[Node]) -> None:
+        self.outputs, self.nodes = list(outputs), in_order(outputs)
+        if len(self.nodes) > MAX_NODES:
+            raise Untraceable("it is too long to unroll", is_structural=True)
+        self.constants = [each for each in self.nodes if each.op == "constant"]
+        tables = dict.fromkeys(n.detail for n in self.nodes if isinstance(n.detail, Table))
+        self.tables: list[Table] = list(tables)
+        self.numbers = np.array([each.detail for each in self.constants], dtype=float)
+        self.links = np.array(
+            [(table.values.ctypes.data, len(table.values)) for table in self.tables], dtype=np.int64
+        )
+        numbers = {each: i for i, each in enumerate(self.nodes)}
+
+        def detail(each: Node) -> Hashable:
+            if isinstance(each.detail, Table):
+                return self.tables.index(each.detail)
+            return None if each.op == "constant" else each.detail
+
+        lines = [
+            (n.op, detail(n), [numbers[operand] for operand in n.operands]) for n in self.nodes
+        ]
+        #: Equal for two programs only if they compile to the same code.
+        self.structure = repr((lines, [numbers[output] for output in outputs]))
+
+
+class Emitter:
+    def __init__(self, code: Code, program: Program, numbers: Value, links: Value) -> None:
+        self.code, self.program = code, program
+        memory, addresses = code.memory(numbers), code.memory(links, INTEGER)
+        self.constants = {each: memory.load(i) for i, each in enumerate(program.constants)}
+        self._tables = {
+            table: (code.memory(addresses.load(2 * i)), addresses.load(2 * i + 1))
+            for i, table in enumerate(program.tables)
+        }
+
+    def operation(self, node: Node, known: dict[Node, Value]) -> Value:
+        code, op = self.code, node.op
+        if op == "constant":
+            return self.constants[node]
+        if op == "truth":
+            return code.number(bool(node.detail), TRUTH)
+        operands = [known[operand] for operand in node.operands]
+        if op in _OPERATORS:
+            return _OPERATORS[op](*operands)
+        if op in _INTRINSICS:
+            return code.intrinsic(op, *operands)
+        if isinstance(node.detail, Table):
+            table, search = node.detail, self._rank if op == "rank" else self._lookup
+            return code.each_lane(lambda value: search(table, value), *operands)
+        if op in VECTORISED and max(operand.width for operand in operands) > 1:
+            return VECTORISED[op](*operands)
+        return code.c_function(op, *operands)
+
+    def _lookup(self, table: Table, index: Value) -> Value:
+        values, length = self._tables[table]
+        last = (length - 1).to_float()
+        index = (index > 0.0).where(index, 0.0)  # NaN too
+        return values.load((index < last).where(index, last).to_integer())
+
+    def _rank(self, table: Table, value: Value) -> Value:
+        values, length = self._tables[table]
+        low, left = Variable(self.code.number(0)), Variable(length)
+        with self.code.repeat(lambda: left.get() > 1):
+            half = left.get() >> 1
+            low.set((values.load(low.get() + half) > value).where(low.get(), low.get() + half))
+            left.set(left.get() - half)
+        return (low.get() + (~(values.load(low.get()) > value)).to_integer()).to_float()

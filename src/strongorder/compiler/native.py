@@ -1,0 +1,97 @@
+"""Compiles a module of LLVM code for this CPU, or finds it compiled, and makes it callable."""
+
+import collections
+import ctypes
+import ctypes.util
+import functools
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import llvmlite
+from llvmlite import binding, ir
+
+from . import disk
+
+_PACKAGE = Path(__file__).parents[1]
+_KEPT_IN_MEMORY = 512
+_lock = threading.RLock()
+_loaded: "collections.OrderedDict[str, Routine]" = collections.OrderedDict()
+
+
+class Routine:
+    """Machine code that takes whole numbers and addresses. Calling it releases the GIL."""
+
+    def __init__(self, code: bytes) -> None:
+        context = binding.create_context()
+        empty = binding.parse_assembly("", context)
+        self._engine = binding.create_mcjit_compiler(empty, _machine())
+        self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        if not (address := self._engine.get_function_address("run")):
+            raise RuntimeError("LLVM did not load the compiled code")
+        self._run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)
+
+    def __call__(self, *frame: int) -> int:
+        return self._run((ctypes.c_int64 * len(frame))(*frame))  # type: ignore[no-any-return]
+
+
+@functools.cache
+def _cpu() -> tuple[str, str]:
+    """Its name and features. Numba's variables override them for both compilers."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    if library := ctypes.util.find_library("ucrtbase") if os.name == "nt" else None:
+        binding.load_library_permanently(library)
+    name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+    features = "" if name == "generic" else binding.get_host_cpu_features().flatten()
+    return name, os.environ.get("NUMBA_CPU_FEATURES", features)
+
+
+def register_width() -> int:
+    """The floats in one SIMD register."""
+    features = _cpu()[1].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def _machine() -> binding.TargetMachine:
+    name, features = _cpu()
+    target = binding.Target.from_default_triple()
+    return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
+
+
+@functools.cache
+def _toolchain() -> str:
+    """All that shapes the code, apart from what is compiled."""
+    files = sorted(f for part in ("compiler", "random") for f in (_PACKAGE / part).glob("*.py"))
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return repr((digest, llvmlite.__version__, binding.get_process_triple(), _cpu()))
+
+
+def routine(description: str, build: Callable[[], ir.Module]) -> Routine:
+    """``description`` must differ whenever the module that ``build`` returns would."""
+    with _lock:
+        key = hashlib.sha256((_toolchain() + description).encode()).hexdigest()[:40]
+        if key not in _loaded:
+            code = disk.load(key)
+            if code is None:
+                code = _compile(build())
+                disk.store(key, code)
+            _loaded[key] = Routine(code)
+            if len(_loaded) > _KEPT_IN_MEMORY:
+                _loaded.popitem(last=False)
+        _loaded.move_to_end(key)
+        return _loaded[key]
+
+
+def _compile(source: ir.Module) -> bytes:
+    machine = _machine()
+    source.triple, source.data_layout = machine.triple, str(machine.target_data)
+    module = binding.parse_assembly(str(source), binding.create_context())
+    module.verify()
+    # The code is already in vectors, so it needs only its variables put in registers.
+    builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(1))
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)  # type: ignore[no-any-return]

@@ -1,0 +1,206 @@
+"""Users' functions as they stand now, for Numba and for plain Python.
+
+Numba bakes globals and closure values into machine code and never looks at them again. So we
+compile a snapshot of a function, and reuse it only while everything that it reads is unchanged.
+"""
+
+import collections
+import functools
+import hashlib
+import numbers
+import sys
+import types
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..tracing import introspection
+from ..tracing.introspection import contents, has_overload, jitted_source, reads, rebuilt
+from ..tracing.paths import Irreproducible, Untraceable
+from ..tracing.stand_ins import PRIMITIVES
+
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Keyed:
+    """A value that compares and hashes as its key."""
+
+    key: Hashable
+    value: object = field(compare=False)
+
+
+def _source_of(value: object) -> types.FunctionType | None:
+    is_ours = isinstance(value, types.FunctionType) and value in PRIMITIVES
+    if is_ours or introspection.is_user_function(value):
+        return value  # type: ignore[return-value]
+    return jitted_source(value)
+
+
+def _fields(value: object) -> dict[str, object] | None:
+    """The data of a user's object."""
+    kind = type(value)
+    if not (isinstance(value, types.SimpleNamespace) or introspection.is_user_class(kind)):
+        return None
+    names = [name for name in dir(value) if not name.startswith("_")]
+    is_data = [
+        not callable(item) and not isinstance(item, property)
+        for item in (getattr(kind, n, None) for n in names)
+    ]
+    return {n: getattr(value, n, None) for n, kept in zip(names, is_data, strict=True) if kept}
+
+
+def _parts(value: object, attributes: Names) -> tuple[list[object], Names]:
+    """What a value leads to, and the attributes that are read from the modules among that."""
+    if source := _source_of(value):
+        found, outer = reads(source.__code__), source.__globals__
+        cells = [contents(cell) for cell in source.__closure__ or ()]
+        read = [(name, outer[name]) for name in found.globals if name in outer]
+        return [*read, *cells, source.__defaults__, source.__kwdefaults__], found.attributes
+    if isinstance(value, types.ModuleType):
+        return [(n, vars(value)[n]) for n in attributes if n in vars(value)], attributes
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords], attributes
+    if isinstance(value, types.MethodType) and _source_of(value.__func__):
+        return [value.__func__, value.__self__], attributes
+    if isinstance(value, tuple | list):
+        return list(value), attributes
+    items = value if isinstance(value, Mapping) else _fields(value)
+    return [*(items or {}).items(), *filter(_source_of, [type(value).__call__])], attributes
+
+
+def fingerprint(value: object, attributes: Names = (), within: tuple[object, ...] = ()) -> Hashable:
+    """Equal for two values only if Numba would compile them to the same code."""
+    if isinstance(value, np.ndarray | np.generic):
+        return type(value), value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+    if isinstance(value, int | float | complex | str | bytes | None):
+        return type(value), repr(value)
+    if any(outer is value for outer in within):
+        return "cycle"
+    parts, attributes = _parts(value, attributes)
+    inner = tuple(fingerprint(part, attributes, (*within, value)) for part in parts)
+    if isinstance(value, tuple | list | dict | functools.partial | types.MethodType):
+        return type(value), inner
+    if introspection.is_user_function(value) and not has_overload(value):
+        return value.__code__, inner  # type: ignore[attr-defined]
+    if _fields(value) is not None and not isinstance(value, type):
+        return type(value), inner
+    return Keyed(id(value), value), inner  # holding the value keeps its id from being reused
+
+
+def reachable(value: object) -> Iterator[object]:
+    seen: dict[int, object] = {}
+    pending: list[tuple[object, Names]] = [(value, ())]
+    while pending:
+        value, attributes = pending.pop()
+        if isinstance(value, types.ModuleType):
+            if any(marker == (value, attributes) for marker in seen.get(id(value), ())):  # type: ignore[attr-defined]
+                continue
+            seen[id(value)] = [*seen.get(id(value), ()), (value, attributes)]  # type: ignore[misc]
+        elif id(value) in seen:
+            continue
+        else:
+            seen[id(value)] = value
+        yield value
+        parts, attributes = _parts(value, attributes)
+        pending += [(part, attributes) for part in parts]
+
+
+def interpreted(value: object) -> object:
+    """A function with each plain ``@njit`` taken off, so that Python checks every index."""
+    if "numba" not in sys.modules or _source_of(value) is None:
+        return value
+    if not any(
+        jitted_source(part) or has_overload(part) for part in reachable(value) if callable(part)
+    ):
+        return value
+    try:
+        return _Snapshot("f", compiles=False, floats=False)(value)
+    except Untraceable:
+        return value
+
+
+def compiled(name: str, value: object, *, floats: bool) -> object:
+    """A value as Numba should see it. ``floats`` turns whole numbers into floats."""
+    return _Snapshot(name, compiles=True, floats=floats)(value)
+
+
+def jit(function: Callable[..., object], *signatures: object, **options: object) -> object:
+    import numba
+
+    options = {"error_model": "numpy", "boundscheck": True, "nogil": True} | options
+    return numba.njit(*signatures, **options)(function)
+
+
+class _Snapshot:
+    def __init__(self, name: str, *, compiles: bool, floats: bool) -> None:
+        self._name, self._compiles, self._floats = name, compiles, floats
+        self._within: list[object] = []
+
+    def __call__(self, value: object, attributes: Names = ()) -> object:
+        if source := _source_of(value):
+            return self._function(value, source)
+        if isinstance(value, types.ModuleType):
+            return self._module(value, attributes)
+        if type(value) is tuple:
+            return tuple(self(item, attributes) for item in value)
+        return self._data(value, attributes) if self._compiles else value
+
+    def _function(self, value: object, source: types.FunctionType) -> object:
+        if has_overload(value):
+            return value if self._compiles else jit(lambda *args: value(*args))  # type: ignore[operator]
+        found = reads(source.__code__)
+        if source in self._within:
+            raise Untraceable(f"{source.__name__} calls itself")
+        if self._compiles and (found.catches or found.assigned):
+            raise Untraceable("it catches exceptions or assigns to an outer name")
+        is_typed = value is not source and introspection.declares_types(value)
+        inner = _Snapshot(self._name, compiles=True, floats=False) if is_typed else self
+        inner._within = [*self._within, source]
+        try:
+            copy = rebuilt(source, lambda item: inner(item, found.attributes))
+        finally:
+            inner._within = inner._within[:-1]
+        if is_typed:
+            fixed = [] if value._can_compile else [list(value.nopython_signatures)]  # type: ignore[attr-defined]
+            return jit(copy, *fixed, locals=value.locals)  # type: ignore[attr-defined]
+        return jit(copy, forceinline=True, no_cpython_wrapper=True) if self._compiles else copy
+
+    def _module(self, module: types.ModuleType, attributes: Names) -> object:
+        members = {name: vars(module)[name] for name in attributes if name in vars(module)}
+        if module is np and "random" in attributes:
+            members["random"] = np.random
+        swapped = {
+            name: self(member, tuple(n for n in attributes if n != name))
+            for name, member in members.items()
+        }
+        if all(swapped[name] is member for name, member in members.items()):
+            return module
+        proxy = types.ModuleType(module.__name__)
+        vars(proxy).update(vars(module) | swapped)
+        return proxy
+
+    def _data(self, value: object, attributes: Names) -> object:
+        if introspection.is_random(value):
+            raise Irreproducible(self._name)
+        if isinstance(value, int | np.integer) and not isinstance(value, bool):
+            return float(value) if self._floats else value
+        if isinstance(value, np.ndarray):
+            return value.copy()  # Numba keeps a pointer to a large array
+        if isinstance(value, list):
+            are_numbers = all(isinstance(item, numbers.Real) for item in value)
+            items = tuple(self(item, attributes) for item in value)
+            return tuple(np.array(items).tolist()) if are_numbers else items
+        if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+            arrays = {key: np.asarray(self(item)) for key, item in value.items()}
+            kinds = [(k, a.dtype, a.shape) for k, a in arrays.items() if a.dtype.kind in "biuf"]
+            return np.array([tuple(arrays[key] for key, *_ in kinds)], np.dtype(kinds, align=True))[
+                0
+            ]
+        if hasattr(value, "_make") and isinstance(value, tuple):
+            return value._make(self(item, attributes) for item in value)
+        if (fields := _fields(value)) and not isinstance(value, type):
+            items = {name: self(item, attributes) for name, item in fields.items()}
+            return collections.namedtuple("Fields", items)(**items)
+        return value

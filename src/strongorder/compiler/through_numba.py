@@ -1,0 +1,250 @@
+"""Compiles a function that cannot be traced, or is too large to unroll, with Numba."""
+
+import contextlib
+import functools
+import os
+import re
+import threading
+import types
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numba
+import numpy as np
+from numba.extending import intrinsic, overload
+
+from ..arrays import Array
+from ..tracing import introspection
+from ..tracing.paths import Irreproducible, Untraceable
+from . import snapshots
+from .along import Callback
+from .functions import UNWRITTEN, UserFunction
+from .snapshots import Keyed, fingerprint, jit
+
+Built = TypeVar("Built")
+_POISON = float(np.array(UNWRITTEN).view(float))
+_lock = threading.RLock()
+
+
+def store(out: Array, value: object) -> None:
+    """Copy a result into ``out``, which must have its shape."""
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(store, jit_options={"forceinline": True})
+def _compile_store(out, value):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+    def from_mixed_tuple(out, value):  # type: ignore[no-untyped-def]
+        if len(value) != len(out):
+            raise ValueError("wrong length")
+        i = 0
+        for item in numba.literal_unroll(value):
+            out[i] = item
+            i += 1  # noqa: SIM113
+
+    def from_vector(out, value):  # type: ignore[no-untyped-def]
+        if len(value) != len(out):
+            raise ValueError("wrong length")
+        for i in range(len(out)):
+            out[i] = value[i]
+
+    def from_rows(out, value):  # type: ignore[no-untyped-def]
+        if len(value) != len(out):
+            raise ValueError("wrong length")
+        for i in range(len(out)):
+            store(out[i], value[i])
+
+    if out.ndim > 1:
+        return from_rows
+    return from_mixed_tuple if isinstance(value, numba.types.Tuple) else from_vector
+
+
+@intrinsic
+def _read_only(typing, array):  # type: ignore[no-untyped-def]
+    """Writing to it is then a typing error. It must not own memory."""
+    return array.copy(readonly=True)(array), lambda context, builder, signature, args: args[0]
+
+
+@contextlib.contextmanager
+def _strictly() -> Iterator[None]:
+    """Compile with bounds checks, whatever NUMBA_BOUNDSCHECK says."""
+    if numba.config.DISABLE_JIT:
+        raise Untraceable("NUMBA_DISABLE_JIT is set")
+    with _lock, warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+        before, numba.config.BOUNDSCHECK = numba.config.BOUNDSCHECK, None
+        try:
+            yield
+        finally:
+            numba.config.BOUNDSCHECK = before
+
+
+def attempt(key: object, uses: object, build: Callable[[bool], Built]) -> Built:
+    """``build(floats)``, or the same as last time if nothing in ``uses`` has changed.
+
+    Numba's integers overflow and have no negative powers, so floats go first where that matters.
+    """
+    try:
+        found = _attempt(Keyed((key, fingerprint(uses)), (uses, build)))
+    except RecursionError:
+        raise Untraceable("it nests too deeply") from None
+    if isinstance(found, Untraceable):
+        raise found
+    return found  # type: ignore[return-value]
+
+
+@functools.lru_cache(maxsize=256)
+def _attempt(keyed: Keyed) -> object:
+    uses, build = keyed.value  # type: ignore[misc]
+    parts = list(snapshots.reachable(uses))
+    sizes = [abs(p) for p in parts if isinstance(p, int | np.integer) and not isinstance(p, bool)]
+    codes = [code for p in parts if callable(p) and (code := introspection.code_of(p))]
+    has_powers = any({"**", "**="} & introspection.reads(code).operations for code in codes)
+    is_risky = bool(sizes) and (has_powers or max(sizes) > 2**15)
+    for floats in [True] * is_risky + [False]:
+        try:
+            with _strictly():
+                return build(floats)
+        except Irreproducible:
+            raise
+        except Untraceable as refusal:
+            return refusal
+        except Exception as error:  # Numba's refusals share no base class
+            failure = error
+    return _refusal(failure)
+
+
+def _refusal(error: Exception) -> Untraceable:
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    lines = [line.strip() for line in text.splitlines()]
+    reason = next(
+        (line for line in lines if line and not line.startswith("Failed in ")), repr(error)
+    )
+    refusal = Untraceable(f"Numba says: {reason.rstrip('.:')}")
+    for file, line in re.findall(r'File "(.+?)", line (\d+)', text):
+        if not introspection.is_library_file(os.path.abspath(file)) and not file.startswith("<s"):
+            refusal.place = introspection.Place(os.path.abspath(file), int(line))
+            break
+    return refusal
+
+
+def _unwrapped(function: object) -> tuple[object, tuple[object, ...], dict[str, object]]:
+    """The plain function behind a partial, a method or an object, and what those pass to it."""
+    if isinstance(function, functools.partial):
+        inner, leading, keywords = _unwrapped(function.func)
+        return inner, (*leading, *function.args), keywords | function.keywords
+    if isinstance(function, types.MethodType):
+        return function.__func__, (function.__self__,), {}
+    if introspection.is_user_function(call := type(function).__call__):
+        return call, (function,), {}
+    return function, (), {}
+
+
+def _call(
+    user: UserFunction, inputs: Sequence[str], floats: bool, *, has_parameters: bool = False
+) -> tuple[str, dict[str, object]]:
+    """The source of one call, and the names that it reads."""
+    function, leading, keywords = _unwrapped(user.function)
+    names: dict[str, object] = {"np": np, "numba": numba, "store": store, "POISON": _POISON}
+
+    def named(value: object) -> str:
+        names[name := f"value{len(names)}"] = snapshots.compiled(user.name, value, floats=floats)
+        return name
+
+    args = [
+        f"parameters[{i}]" if has_parameters and isinstance(arg, float) else named(arg)
+        for i, arg in enumerate(user.args)
+    ]
+    passed = [*map(named, leading), *inputs, *["out"] * user.inplace, *args]
+    passed += [f"{key}={named(value)}" for key, value in keywords.items()]
+    return f"{named(function)}({', '.join(passed)})", names
+
+
+def _defined(lines: Sequence[str], names: dict[str, object]) -> Callable[..., object]:
+    exec(compile("\n    ".join(lines), "<strongorder>", "exec"), names)
+    return names["run"]  # type: ignore[return-value]
+
+
+def _evaluation(user: UserFunction, call: str) -> list[str]:
+    if user.inplace:
+        return ["for i in range(len(out)): out[i] = POISON", call]
+    return [f"store(out, {call})" if user.shape else f"out[0] = {call}"]
+
+
+def as_function(user: UserFunction, floats: bool) -> object:
+    """A compiled function of the inputs alone. It returns a float or a new array."""
+    inputs = [f"a{i}" for i in range(len(user.inputs))]
+    arrays = [name for name, shape in zip(inputs, user.inputs.values(), strict=True) if shape]
+    call, names = _call(user, [f"{n}_copy" if n in arrays else n for n in inputs], floats)
+    names["LAST"], names["OVERSHOOT"] = user.time_limits
+    lines = [f"def run({', '.join(inputs)}):", *(f"{n}_copy = {n}.copy()" for n in arrays)]
+    lines += ["a0 = LAST if LAST < a0 <= OVERSHOOT else a0"] * bool(user.span)
+    if user.shape:
+        lines += [f"out = np.empty({user.shape})", *_evaluation(user, call)]
+    else:
+        lines += [f"out = float({call})"]
+    for name in arrays:
+        lines += [
+            f"for before, after in zip({name}.flat, {name}_copy.flat):",
+            "    if before != after and before == before: raise ValueError('changed')",
+        ]
+    return jit(_defined([*lines, "return out"], names), forceinline=True)
+
+
+def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
+    """``f`` in the form that :mod:`.along` calls, and its run-time parameters.
+
+    One compilation serves every length of the vectors, and every value of a float in ``args``.
+    """
+    _, has_x, has_y = map(bool, user.inputs.values())
+
+    def build(floats: bool) -> object:
+        call, names = _call(user, ["t", "x", "y"], floats, has_parameters=True)
+        names["read_only"] = _read_only
+        body = [
+            "x = read_only(numba.carray(xs, size))" if has_x else "x = xs[0]",
+            "y = read_only(numba.carray(ys, width))" if has_y else "y = ys[0]",
+            "out = numba.carray(results, size)",
+            *_evaluation(user, call),
+        ]
+        head = "def run(parameters, size, width, t, xs, ys, results):"
+        names["inner"] = jit(
+            _defined([head, *body], dict(names)), forceinline=True, no_cpython_wrapper=True
+        )
+        guarded = [
+            "try: inner(parameters, size, width, t, xs, ys, results)",
+            "except Exception: return 1",
+        ]
+        whole, floats_at = numba.int64, numba.types.CPointer(numba.float64)
+        signature = whole(floats_at, whole, whole, numba.float64, *[floats_at] * 3)
+        return numba.cfunc(signature, error_model="numpy")(
+            _defined([head, *guarded, "return 0"], names)
+        )
+
+    fixed = tuple(float if isinstance(arg, float) else arg for arg in user.args)
+    callback = attempt(("pointer", has_x, has_y, user.inplace), (user.function, fixed), build)
+    parameters = np.array([arg if isinstance(arg, float) else 0.0 for arg in user.args])
+    return callback, parameters  # type: ignore[return-value]
+
+
+def compiled_loop(
+    make: Callable[..., Callable[..., None]],
+    layout: tuple[object, ...],
+    users: Sequence[UserFunction],
+    helpers: Sequence[object],
+    example: Sequence[object],
+) -> Callable[..., None]:
+    """``make(*layout, *users, *helpers)``, all compiled for arguments like ``example``."""
+
+    def build(floats: bool) -> Callable[..., None]:
+        functions = [as_function(user, floats) for user in users]
+        others = [snapshots.compiled("step", helper, floats=floats) for helper in helpers]
+        loop = jit(make(*layout, *functions, *others))
+        # Any layout of the arrays will do.
+        kinds = [numba.typeof(value) for value in example]
+        loop.compile(tuple(k.copy(layout="A") if hasattr(k, "layout") else k for k in kinds))  # type: ignore[attr-defined]
+        loop.disable_compile()  # type: ignore[attr-defined]
+        return loop  # type: ignore[return-value]
+
+    contracts = tuple((tuple(u.inputs.values()), u.shape, u.inplace, u.span) for u in users)
+    uses = [(user.function, user.args) for user in users], list(helpers)
+    return attempt((make, layout, contracts), uses, build)

@@ -1,0 +1,283 @@
+"""Takes a scheme's steps down a block of noise, for a batch of paths."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array, Indices, Shape, State, describe
+from ..interrupt import checkpoint
+from ..tracing.arrays import symbols
+from ..tracing.graph import Input, Node, in_order, node, variable
+from ..tracing.loops import Substeps
+from ..tracing.paths import Irreproducible, Trace, Untraceable
+from ..tracing.stand_ins import StandIns
+from ..tracing.symbols import Symbol, number_node
+from .along import AlongKernel
+from .fallback import are_close, first_route, warn_uncompiled
+from .functions import LIKE_X0, UNWRITTEN, UserFunction, checked_result, result_nodes, traced
+from .lanes import LaneKernel
+from .snapshots import interpreted
+
+#: Up to these sizes a system is unrolled, and its paths run in SIMD lanes.
+MAX_LANE_SIZE, MAX_LANE_WIDTH = 32, 1024
+_CHECKED_POINTS = 24
+
+#: ``kernel(state, block, times, substeps, marks, record)``, as :class:`LaneKernel` describes it.
+Kernel = Callable[[Array, Array, Array, int, Indices, Array], bool]
+
+
+class Layout(NamedTuple):
+    shape: Shape
+    noise_shape: Shape
+    #: Whether the step takes ``ys``, the noise across the step, in place of ``y`` and ``y_next``.
+    reads_inside: bool = False
+    #: The record takes every such entry of the state.
+    stride: int = 1
+
+
+class Example(NamedTuple):
+    """Arguments of a kernel along real paths, with one substep a step."""
+
+    state: Array
+    block: Array
+    times: Array
+
+
+class Walk:
+    """``step(*functions, t, dt, x, y, y_next)`` on the fastest route that agrees with Python."""
+
+    def __init__(
+        self,
+        step: Callable[..., object],
+        functions: Sequence[UserFunction],
+        layout: Layout,
+        example: Example,
+    ) -> None:
+        self._step, self._functions, self._layout = step, functions, layout
+        self._size = math.prod(layout.shape)
+        #: Whether a batch of 32 paths costs little more than one path.
+        self.in_lanes = False
+        self._check_first_step(example)
+        routes = self._in_lanes, self._along_state, functools.partial(self._in_numba, example)
+        found = first_route(routes, lambda kernel: self._agrees(kernel, example))
+        self._kernel = None if isinstance(found, Untraceable) else found
+        self.in_lanes = isinstance(found, LaneKernel)
+        if isinstance(found, Untraceable):
+            culprits = [user for user in functions if user.function is found.culprit]
+            name, function = (culprits[0].name, found.culprit) if culprits else self._suspect()
+            warn_uncompiled(name, function, found)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._kernel is not None
+
+    def _suspect(self) -> tuple[str, object]:
+        """Whom to blame when no route names a function."""
+        is_ours = getattr(self._step, "__module__", "").startswith("strongorder.")
+        refused = [user for user in self._functions if not user.is_traceable]
+        user = (refused or self._functions)[0]
+        return (user.name, user.function) if refused or is_ours else ("step", self._step)
+
+    def __call__(
+        self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+    ) -> None:
+        """Where compiled code meets an exception, Python redoes the block and raises it whole."""
+        checkpoint()
+        before = state.copy()
+        if self._kernel and self._kernel(state, block, times, substeps, marks, record):
+            if self.in_lanes or not (state.view(np.uint64) << np.uint64(1) == UNWRITTEN << 1).any():
+                return
+            state[...] = before
+        self._plain(state, block, times, substeps, marks, record)
+
+    @functools.cached_property
+    def _plain_loop(self) -> Callable[..., None]:
+        step, shape = interpreted(self._step), self._layout.shape
+        shapes = f"x is {describe(shape)} and y is {describe(self._layout.noise_shape)}"
+
+        def checked_step(*arguments: object) -> State:
+            try:
+                return checked_result("step", step(*arguments), shape, LIKE_X0)  # type: ignore[operator]
+            except (IndexError, TypeError, ValueError) as error:
+                checks.explain_indexing(error, "step", shapes)
+                raise
+
+        return _loop(self._layout, *(user.plain for user in self._functions), checked_step)
+
+    def _plain(
+        self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+    ) -> None:
+        for lane in range(state.shape[1]):
+            checkpoint()
+            one = slice(lane, lane + 1)
+            with np.errstate(all="ignore"):
+                self._plain_loop(
+                    state[:, one], block[:, :, one], times, substeps, marks, record[:, :, one]
+                )
+
+    def _one_step(self, run: Callable[..., object], x: Array, block: Array, times: Array) -> Array:
+        state, record = np.array(x, order="C"), np.empty((0, self._size, x.shape[1]))
+        succeeded = run(state, np.array(block, order="C"), times.copy(), 1, np.array([1]), record)
+        return np.full_like(state, np.nan) if succeeded is False else state
+
+    def _check_first_step(self, example: Example) -> None:
+        """One step in Python finds wrong shapes before a compiler or a long run can."""
+        first = example.state[:, :1], example.block[:, :2, :1], example.times[:1]
+        once, again = (self._one_step(self._plain, *first) for _ in range(2))
+        if not np.array_equal(once, again, equal_nan=True):
+            raise Irreproducible(" or ".join([*(user.name for user in self._functions), "step"]))
+
+    def _agrees(self, kernel: Kernel, example: Example) -> bool:
+        """Compare single steps with Python's, at points along the example's paths."""
+        state, block, times = example
+        rows, lanes = len(times), state.shape[1]
+        path = np.full((rows + 1, len(range(0, self._size, self._layout.stride)), lanes), np.nan)
+        if self._layout.stride == 1:
+            kernel(np.array(state, order="C"), block, times, 1, np.arange(rows + 1), path[1:])
+        results = []
+        for i, row in enumerate(np.linspace(0, rows - 1, _CHECKED_POINTS).astype(int)):
+            one = slice(i % lanes, i % lanes + 1)
+            x = path[row, :, one] if (np.abs(path[row, :, one]) < 1e30).all() else state[:, one]
+            point = x, block[:, row : row + 2, one], times[row : row + 1]
+            try:
+                results.append(
+                    (x, self._one_step(self._plain, *point), self._one_step(kernel, *point))
+                )
+            except Exception:  # the run itself will meet it, if its paths go there
+                continue
+        if not results:
+            return True
+        starts, plain, compiled = (np.hstack(part) for part in zip(*results, strict=True))
+        return are_close(compiled, plain, starts)
+
+    def _trace(
+        self,
+        functions: Sequence[object],
+        state: Callable[[], object],
+        read: Callable[[str], object],
+        finish: Callable[[object], list[Node]],
+    ) -> Trace:
+        t, dt = (Symbol(variable(Input("column", i))) for i in range(2))
+
+        def run(stand_ins: StandIns) -> list[Node]:
+            noise = [Substeps(read)] if self._layout.reads_inside else [read("start"), read("end")]
+            return finish(stand_ins(self._step)(*functions, t, dt, state(), *noise))  # type: ignore[operator]
+
+        return traced("step", run)
+
+    def _in_lanes(self) -> Kernel:
+        shape, noise_shape, _, stride = self._layout
+        width = math.prod(noise_shape)
+        if self._size > MAX_LANE_SIZE or width > MAX_LANE_WIDTH:
+            raise Untraceable("it is too large to unroll", is_structural=True)
+
+        def read(source: str, shape: Shape = noise_shape) -> object:
+            inputs = (Input(source, i, in_loop=source == "inside") for i in range(math.prod(shape)))
+            return symbols(map(variable, inputs), shape)
+
+        functions = [user.symbolic for user in self._functions]
+        outputs, fault = self._trace(
+            functions, lambda: read("state", shape), read, lambda x: result_nodes(x, shape)
+        )
+        return LaneKernel(outputs, outputs[::stride], fault)
+
+    def _along_state(self) -> Kernel:
+        from . import through_numba  # slow to import, and few problems need it
+
+        user, (shape, noise_shape, _, stride) = self._functions[0], self._layout
+        if len(self._functions) > 1 or list(user.inputs.values()) != [(), shape, noise_shape]:
+            raise Untraceable("it is no random ODE", is_structural=True)
+        axes = {"state": "x" if shape else None, "noise": "y" if noise_shape else None}
+
+        def read(source: str) -> Symbol:
+            if source == "inside":
+                raise Untraceable("it loops over the noise", is_structural=True)
+            return Symbol(variable(Input(source, axis=axes.get(source, axes["noise"]))))
+
+        def vector(value: object, kind: str) -> Node:
+            if np.ndim(value) or (found := number_node(value)).axis != axes[kind]:  # type: ignore[arg-type]
+                raise Untraceable("it builds a vector entry by entry", is_structural=True)
+            return found
+
+        def f(t: object, x: object, y: object) -> Symbol:
+            inputs = user.symbolic_time(number_node(t)), vector(x, "state"), vector(y, "noise")
+            return Symbol(node("call", *inputs, axis=axes["state"]))
+
+        try:
+            (following,), fault = self._trace(
+                [f], lambda: read("state"), read, lambda x: [vector(x, "state")]
+            )
+        except Untraceable as refusal:
+            refusal.is_structural = True  # Numba takes the whole step next
+            raise
+        if any(each.op in ("iterate", "mean") for each in in_order([following])):
+            raise Untraceable("it iterates", is_structural=True)
+        try:
+            return AlongKernel(following, fault, *through_numba.as_pointer(user), stride)
+        except Untraceable as refusal:
+            refusal.is_structural, refusal.culprit = True, user.function
+            raise
+
+    def _in_numba(self, example: Example) -> Kernel:
+        from . import through_numba
+
+        arguments = *example, 1, np.array([1]), np.empty((1, 1, 1))
+        loop = through_numba.compiled_loop(
+            _loop, (self._layout,), self._functions, [self._step], arguments
+        )
+
+        def kernel(state: Array, *rest: object) -> bool:
+            following = state.copy()
+            try:
+                loop(following, *rest)
+            except Exception:
+                return False
+            state[...] = following
+            return True
+
+        return kernel
+
+
+def _loop(layout: Layout, *callables: Callable[..., State]) -> Callable[..., None]:
+    """The walk in plain Python, written so that Numba can compile it too."""
+    f, g, step = callables[0], callables[-2], callables[-1]
+    has_two = len(callables) > 2
+    is_system, is_vector = bool(layout.shape), bool(layout.noise_shape)
+    reads_inside, stride = layout.reads_inside, layout.stride
+
+    def walk(
+        state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+    ) -> None:
+        for lane in range(state.shape[1]):
+            x = state[:, lane].copy() if is_system else state[0, lane]
+            noise = block[:, :, lane].T if is_vector else block[0, :, lane]
+            mark = 0
+            for row in range(len(times)):
+                t, dt, first = times[row, 0], times[row, 1], row * substeps
+                if reads_inside:
+                    following = step(f, t, dt, x, noise[first : first + substeps + 1].copy())
+                else:
+                    y = noise[first].copy() if is_vector else noise[first]
+                    y_next = (
+                        noise[first + substeps].copy() if is_vector else noise[first + substeps]
+                    )
+                    if has_two:
+                        following = step(f, g, t, dt, x, y, y_next)
+                    else:
+                        following = step(f, t, dt, x, y, y_next)
+                if is_system:
+                    x = np.array([float(value) for value in following])  # type: ignore[union-attr]
+                    if len(x) != len(state):
+                        raise ValueError("wrong length")
+                    state[:, lane] = x
+                else:
+                    x = state[0, lane] = float(following)
+                if marks[mark] == row:
+                    record[mark, :, lane] = state[::stride, lane]
+                    mark += 1
+
+    return walk

@@ -1,0 +1,1 @@
+"""Runs a Python function on symbolic numbers, and records the arithmetic that it does."""

@@ -1,0 +1,160 @@
+"""What a Python function reads, and whose code it is."""
+
+import dis
+import functools
+import itertools
+import random
+import sys
+import sysconfig
+import traceback
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+_LIBRARIES = {"_pytest", "jax", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "scipy"}
+_PACKAGE = Path(__file__).parents[1]
+# These parts of the package are written as a user would write them.
+_USER_LIKE = _PACKAGE / "methods", _PACKAGE / "paper", _PACKAGE / "sdes.py"
+
+
+class Place(NamedTuple):
+    file: str
+    line: int
+
+
+class Reads(NamedTuple):
+    """What the code, or a function inside it, mentions and does."""
+
+    globals: tuple[str, ...]
+    attributes: tuple[str, ...]
+    operations: frozenset[str]
+    #: The outer names that it assigns.
+    assigned: tuple[str, ...]
+    catches: bool
+
+
+@functools.lru_cache(maxsize=1024)
+def reads(code: types.CodeType) -> Reads:
+    steps = list(dis.get_instructions(code))
+    inner = [reads(const) for const in code.co_consts if isinstance(const, types.CodeType)]
+
+    def names(*opnames: str) -> list[str]:
+        return [step.argval for step in steps if step.opname in opnames]
+
+    def joined(own: list[str], field: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*own, *(name for r in inner for name in getattr(r, field))]))
+
+    operations = {step.argrepr if step.opname == "BINARY_OP" else step.opname for step in steps}
+    rebound = joined(names("STORE_DEREF"), "assigned")
+    following = itertools.pairwise(steps)
+    return Reads(
+        joined(names("LOAD_GLOBAL", "LOAD_NAME"), "globals"),
+        joined(names("LOAD_ATTR", "LOAD_METHOD"), "attributes"),
+        frozenset(operations.union(*(r.operations for r in inner))),
+        (*names("STORE_GLOBAL"), *(name for name in rebound if name not in code.co_cellvars)),
+        any(a.opname == "PUSH_EXC_INFO" and b.opname != "WITH_EXCEPT_START" for a, b in following)
+        or any(r.catches for r in inner),
+    )
+
+
+@functools.cache
+def is_library_file(file: str) -> bool:
+    path = Path(file)
+    if path.is_relative_to(_PACKAGE):
+        return not any(map(path.is_relative_to, _USER_LIKE))
+    for folder in ("site-packages", "dist-packages"):
+        if folder in path.parts[:-1]:
+            return path.parts[path.parts.index(folder) + 1] in _LIBRARIES
+    is_generated = file.startswith(("<frozen", "<strongorder"))
+    # Compiled extensions report a path from their package's root.
+    is_extension = file.endswith((".pyx", ".pxd"))
+    return is_generated or is_extension or path.is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def is_user_function(value: object) -> bool:
+    return isinstance(value, types.FunctionType) and not is_library_file(value.__code__.co_filename)
+
+
+def is_user_class(kind: type) -> bool:
+    module = sys.modules.get(kind.__module__)
+    if module is None or kind.__module__ == "__main__":
+        return True
+    file = getattr(module, "__file__", None)
+    return file is not None and file.endswith(".py") and not is_library_file(file)
+
+
+def user_place(tail: types.TracebackType | None) -> Place | None:
+    """The innermost line of the user's code, or else of one of our schemes."""
+    places = [Place(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(tail)]
+    return next((place for place in reversed(places) if not is_library_file(place.file)), None)
+
+
+def code_of(function: object) -> types.CodeType | None:
+    """The code that calling a function, a partial, a method or an object runs first."""
+    for _ in range(8):
+        if isinstance(function, types.FunctionType):
+            return function.__code__
+        names = "py_func", "func", "__func__", "__call__"
+        function = next((getattr(function, n) for n in names if hasattr(function, n)), None)
+    return None
+
+
+def rebuilt(
+    function: types.FunctionType, convert: Callable[[object], object], **extra: object
+) -> types.FunctionType:
+    """A copy of a function that reads ``convert(value)`` for each outer value."""
+    outer = function.__globals__
+    read = {
+        name: convert(outer[name]) for name in reads(function.__code__).globals if name in outer
+    }
+    cells = tuple(
+        types.CellType(*map(convert, contents(cell))) for cell in function.__closure__ or ()
+    )
+    defaults = tuple(map(convert, function.__defaults__ or ()))
+    copy = types.FunctionType(
+        function.__code__, outer | read | extra, None, defaults or None, cells
+    )
+    copy.__kwdefaults__ = {
+        k: convert(v) for k, v in (function.__kwdefaults__ or {}).items()
+    } or None
+    return copy
+
+
+def contents(cell: types.CellType) -> tuple[object, ...]:
+    """A closure's value, or nothing if its name is unbound."""
+    try:
+        return (cell.cell_contents,)
+    except ValueError:
+        return ()
+
+
+def is_random(value: object) -> bool:
+    """Whether it is a generator of random numbers, or one of its methods."""
+    generators = np.random.RandomState, np.random.Generator, random.Random
+    if isinstance(value, types.MethodType | types.BuiltinMethodType):
+        return isinstance(value.__self__, generators)
+    return isinstance(value, generators)
+
+
+def jitted_source(value: object) -> types.FunctionType | None:
+    """The Python function under an ``@njit``."""
+    is_jitted = type(value).__module__.startswith("numba.") and hasattr(value, "signatures")
+    return getattr(value, "py_func", None) if is_jitted else None
+
+
+def declares_types(jitted: object) -> bool:
+    """Whether an ``@njit`` fixes the types of its arguments or locals, and so their meaning."""
+    return not getattr(jitted, "_can_compile", False) or bool(getattr(jitted, "locals", None))
+
+
+def has_overload(function: object) -> bool:
+    """Whether Numba runs another body for it, registered with ``@overload``."""
+    templates = sys.modules.get("numba.core.typing.templates")
+    for value, kind in reversed(getattr(getattr(templates, "builtin_registry", 0), "globals", ())):
+        if value is function:
+            bodies = (getattr(t, "_overload_func", None) for t in getattr(kind, "templates", ()))
+            return not all("register_jitable" in getattr(b, "__qualname__", "") for b in bodies)
+    return False

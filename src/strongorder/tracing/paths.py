@@ -1,0 +1,180 @@
+"""Follows every branch of a function, and joins the results with selections."""
+
+import dis
+import traceback
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .graph import FALSE, TRUE, Node, node
+from .introspection import Place, is_library_file, user_place
+
+_MAX_PATHS, _MAX_DECISIONS, _MAX_OPERATIONS = 300, 32, 40_000
+
+
+class Untraceable(BaseException):
+    """A function does something that cannot be recorded. No handler of the user's catches this."""
+
+    def __init__(
+        self, reason: str, *, is_structural: bool = False, needs_python: bool = False
+    ) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        #: Whether it is a matter of loops and sizes, which Numba handles.
+        self.is_structural = is_structural
+        #: Whether Numba would lose its effects, and so must not be tried.
+        self.needs_python = needs_python
+        self.place: Place | None = None
+        #: The user's function in which it happened.
+        self.culprit: object = None
+
+
+class WrongResult(ValueError):
+    """A user's function broke its contract."""
+
+
+class Irreproducible(ValueError):
+    """A user's function draws random numbers that no seed of ours controls."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} draws random numbers of its own, so a seed would not repeat the result. "
+            "Put the randomness in the noise or in x0, or use the rng of a PathMethod."
+        )
+
+
+class Trace(NamedTuple):
+    outputs: list[Node]
+    #: Where this is true the function raises, and only Python can say what.
+    fault: Node
+
+
+@dataclass
+class Path:
+    """One run of the function."""
+
+    decided: dict[Node, bool]
+    fresh: list[Node] = field(default_factory=list)
+    fault: Node = FALSE
+    operations: int = 0
+    #: Whether a symbol became text, which is harmless only in the message of an exception.
+    made_text: bool = False
+
+    def decide(self, condition: Node) -> bool:
+        if condition in (TRUE, FALSE):
+            return condition is TRUE
+        if condition.axis:
+            raise Untraceable("it branches on a whole vector", is_structural=True)
+        if condition not in self.decided:
+            if len(self.decided) >= _MAX_DECISIONS:
+                raise Untraceable("it loops until a condition holds", is_structural=True)
+            self.decided[condition] = True
+            self.fresh.append(condition)
+        return self.decided[condition]
+
+    def fail_if(self, condition: Node) -> None:
+        self.fault = node("or", self.fault, condition)
+
+    def count(self) -> None:
+        self.operations += 1
+        if self.operations > _MAX_OPERATIONS:
+            raise Untraceable("it is too long to unroll", is_structural=True)
+
+
+_current: ContextVar[Path] = ContextVar("path")
+
+
+def current() -> Path:
+    if (path := _current.get(None)) is None:
+        raise TypeError("A symbolic number outlived the function call that it was passed to.")
+    return path
+
+
+def explore(run: Callable[[], list[Node]]) -> Trace:
+    """Call ``run`` once for each way through its branches."""
+    errors: list[Exception] = []
+    paths = 0
+
+    def follow(decided: dict[Node, bool]) -> tuple[list[Node] | None, Node]:
+        nonlocal paths
+        if (paths := paths + 1) > _MAX_PATHS:
+            raise Untraceable("it has too many branches", is_structural=True)
+        path = Path(dict(decided))
+        outputs = _attempt(run, path, errors)
+        fault = TRUE if outputs is None else path.fault
+        for i, condition in reversed(list(enumerate(path.fresh))):
+            others, other_fault = follow(
+                decided | dict.fromkeys(path.fresh[:i], True) | {condition: False}
+            )
+            fault = node("select", condition, fault, other_fault)
+            if outputs is None or others is None:
+                outputs = others if outputs is None else outputs
+            else:
+                pairs = zip(outputs, others, strict=True)
+                outputs = [node("select", condition, *pair) for pair in pairs]
+        return outputs, fault
+
+    outputs, fault = follow({})
+    if outputs is None:
+        raise _refusal(errors[0])
+    return Trace(outputs, fault)
+
+
+def _attempt(
+    run: Callable[[], list[Node]], path: Path, errors: list[Exception]
+) -> list[Node] | None:
+    token = _current.set(path)
+    try:
+        with np.errstate(all="ignore"):
+            outputs = run()
+        if path.made_text:
+            raise Untraceable("it turns a number into text")
+    except Untraceable as refusal:
+        if refusal.place is None:
+            refusal.place = user_place(refusal.__traceback__)
+            refusal.reason = _through_library(refusal) or refusal.reason
+        raise
+    except Irreproducible:
+        raise
+    except Exception as error:
+        if not _is_genuine(error):
+            raise _refusal(error) from None
+        errors.append(error)
+        return None
+    finally:
+        _current.reset(token)
+    return outputs
+
+
+def _is_genuine(error: Exception) -> bool:
+    """Whether real numbers would raise it too."""
+    last = error.__traceback__
+    while last is not None and last.tb_next is not None:
+        last = last.tb_next
+    if isinstance(error, WrongResult | NameError | ZeroDivisionError) or last is None:
+        return True
+    if isinstance(error, IndexError):
+        return "out of" in str(error)
+    code = last.tb_frame.f_code
+    is_raised = dis.opname[code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+    return is_raised and not is_library_file(code.co_filename)
+
+
+def _refusal(error: Exception) -> Untraceable:
+    refusal = Untraceable(_through_library(error) or f"it needs real numbers ({error})")
+    refusal.place = user_place(error.__traceback__)
+    return refusal
+
+
+def _through_library(error: BaseException) -> str | None:
+    """Name the library function that the user's code was calling."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    own = [i for i, frame in enumerate(frames) if not is_library_file(frame.f_code.co_filename)]
+    for frame in frames[own[-1] + 1 :] if own else []:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package != "strongorder":
+            return f"it calls {package}'s {frame.f_code.co_qualname}"
+    return None

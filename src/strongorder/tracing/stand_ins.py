@@ -1,0 +1,290 @@
+"""Copies of a user's functions and objects in which ``math``, NumPy and built-ins take symbols.
+
+The originals are never touched, so nothing symbolic can stay behind in them.
+"""
+
+import builtins
+import collections
+import enum
+import functools
+import sys
+import types
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from . import arrays, introspection
+from .paths import Irreproducible, Untraceable
+from .symbols import OPERATIONS, Symbol, apply, number_node, select
+
+#: Functions of ours that have a symbolic form of their own.
+PRIMITIVES: dict[object, Callable[..., object]] = {}
+
+
+def _number_type(real: type, convert: Callable[[Symbol], Symbol]) -> type:
+    """Stands in for ``float`` or ``int``, as a function and in ``isinstance``."""
+
+    class Kind(type):
+        def __call__(cls, *values: object) -> object:
+            if values and isinstance(values[0], Symbol):
+                return convert(values[0])
+            return real(*map(arrays.concrete, values))
+
+        def __instancecheck__(cls, value: object) -> bool:
+            if isinstance(value, Symbol):
+                return real is not int and not (value.node.axis or value.node.is_truth)
+            return isinstance(value, real)
+
+    return Kind(real.__name__, (), {"stands_for": real, "dtype": np.dtype(real)})
+
+
+def _extreme(real: Callable[..., object], replaces: str) -> Callable[..., object]:
+    def choose(*values: object, **options: object) -> object:
+        items = list(values[0] if len(values) == 1 else values)  # type: ignore[call-overload]
+        if options or not items or not all(np.ndim(item) == 0 for item in items):
+            return real(items, **options)
+        best = items[0]
+        for item in items[1:]:
+            if arrays.has_axis((item, best)):
+                raise Untraceable("it compares whole vectors", is_structural=True)
+            is_symbolic = arrays.has_symbols((item, best))
+            best = (
+                select(OPERATIONS[replaces](item, best), item, best)
+                if is_symbolic
+                else real(best, item)
+            )
+        return best
+
+    return choose
+
+
+def _refused(what: str) -> Callable[..., object]:
+    def refuse(*_: object, **__: object) -> object:
+        raise Untraceable(f"it calls {what}")
+
+    return refuse
+
+
+def _math(function: Callable[..., object]) -> Callable[..., object]:
+    name = function.__name__
+
+    def call(*values: object, **options: object) -> object:
+        if name in ("fsum", "prod") or not arrays.has_symbols(values):
+            return (sum if name == "fsum" and arrays.has_symbols(values) else function)(
+                *values, **options
+            )
+        if name == "log" and len(values) == 2:
+            return apply("log", values[0]) / apply("log", values[1])
+        if name == "hypot":
+            return functools.reduce(OPERATIONS["hypot"], values, 0.0)
+        if name not in OPERATIONS or name == "remainder":  # NumPy's remainder is another function
+            raise Untraceable(f"it calls math.{name}")
+        return Symbol(OPERATIONS[name](*values).node)
+
+    return call
+
+
+_BUILTINS: dict[object, object] = {
+    float: _number_type(float, lambda value: Symbol(number_node(value))),
+    np.float64: _number_type(np.float64, lambda value: Symbol(number_node(value), True)),
+    int: _number_type(int, lambda value: Symbol(apply("trunc", value).node)),
+    max: _extreme(max, "greater"),
+    min: _extreme(min, "less"),
+    **{function: _refused(function.__name__) for function in (print, open, breakpoint, next)},
+}
+
+
+class _Module:
+    def __init__(self, module: types.ModuleType, convert: Callable[[object], object]) -> None:
+        vars(self).update(_module=module, _convert=convert)
+
+    def __getattr__(self, name: str) -> object:
+        return self._convert(getattr(self._module, name))  # type: ignore[operator]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise Untraceable(f"it assigns to {name}, in another module")
+
+
+class StandIns:
+    """Converts values on demand, and notices when the copies are changed."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._made: dict[int, tuple[object, object]] = {}
+        self._watched: list[tuple[str, Callable[[], list[object]], list[object]]] = []
+        self._builtins = {
+            name: _BUILTINS.get(value, value) if callable(value) else value
+            for name, value in vars(builtins).items()
+        } | {"__import__": lambda *args, **options: self(__import__(*args, **options))}
+
+    def __call__(self, value: object) -> object:
+        if isinstance(value, int | float | complex | str | bytes | enum.Enum | np.generic | None):
+            return value
+        if id(value) not in self._made:
+            self._made[id(value)] = value, self._convert(value)
+        return self._made[id(value)][1]
+
+    def check_unchanged(self) -> None:
+        for what, read, before in self._watched:
+            now = read()
+            if len(now) != len(before) or any(a is not b for a, b in zip(now, before, strict=True)):
+                raise Untraceable(f"it changes {what} that outlives the call", needs_python=True)
+
+    def _watch(self, what: str, read: Callable[[], Iterable[object]]) -> None:
+        self._watched.append((what, lambda: list(read()), list(read())))
+
+    def _convert(self, value: object) -> object:
+        if introspection.is_random(value):
+            return _Random(self._name)
+        if isinstance(value, types.ModuleType):
+            return _Module(value, self)
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            view = value.view(arrays.Constants)
+            view.flags.writeable = False
+            return view
+        if isinstance(value, tuple):
+            kind = self(type(value)) if introspection.is_user_class(type(value)) else type(value)
+            is_plain = type(value) is tuple or hasattr(value, "_make")
+            return tuple.__new__(kind, map(self, value)) if is_plain else value  # type: ignore[arg-type]
+        if type(value) in (list, set, collections.deque, dict, collections.defaultdict):
+            return self._container(value)
+        if isinstance(value, types.MappingProxyType | collections.OrderedDict):
+            return self._container(dict(value))
+        if callable(value) and (converted := self._callable(value)) is not None:
+            return converted
+        if isinstance(value, types.SimpleNamespace) or introspection.is_user_class(type(value)):
+            return self._instance(value)
+        return value
+
+    def _container(self, value: object) -> object:
+        copy = value.copy()  # type: ignore[attr-defined]
+        self._made[id(value)] = value, copy
+        if isinstance(copy, Mapping):
+            copy.update({key: self(item) for key, item in copy.items()})  # type: ignore[attr-defined]
+            self._watch("a dict", copy.values)
+            return copy
+        if isinstance(copy, list):
+            copy[:] = map(self, copy)
+        self._watch(f"a {type(copy).__name__}", lambda: copy)
+        return copy
+
+    def _callable(self, value: Callable[..., object]) -> object:
+        is_hashable = isinstance(value, type | types.BuiltinFunctionType | types.FunctionType)
+        if is_hashable and (known := _BUILTINS.get(value) or PRIMITIVES.get(value)):
+            return known
+        if source := introspection.jitted_source(value):
+            return (
+                self._typed(value, source) if introspection.declares_types(value) else self(source)
+            )
+        if isinstance(value, functools.partial):
+            keywords = {name: self(item) for name, item in value.keywords.items()}
+            return functools.partial(self(value.func), *map(self, value.args), **keywords)  # type: ignore[arg-type]
+        if isinstance(value, types.MethodType) and introspection.is_user_function(value.__func__):
+            return types.MethodType(self(value.__func__), self(value.__self__))  # type: ignore[arg-type]
+        if isinstance(value, type):
+            is_own = introspection.is_user_class(value) and not issubclass(
+                value, BaseException | enum.Enum
+            )
+            return self._class(value) if is_own else value
+        if isinstance(value, types.FunctionType) and introspection.is_user_function(value):
+            return self._function(value)
+        package = (getattr(value, "__module__", None) or "").partition(".")[0]
+        if package == "math":
+            return _math(value)
+        if package == "numpy" and not isinstance(value, np.ufunc) and hasattr(value, "__name__"):
+            return functools.partial(arrays.call_numpy, value)
+        if package == "time":
+            return _refused(f"time.{value.__name__}")
+        return None
+
+    def _function(self, function: types.FunctionType) -> Callable[..., object]:
+        """Copied at its first call, so that only what runs is ever looked at."""
+
+        @functools.cache
+        def copy() -> Callable[..., object]:
+            found = introspection.reads(function.__code__)
+            refusal = None
+            if introspection.has_overload(function):
+                refusal = Untraceable(f"{function.__name__} has an @overload", is_structural=True)
+            elif found.assigned:
+                refusal = Untraceable(
+                    f"it assigns to the outer name {found.assigned[0]}", needs_python=True
+                )
+            elif found.catches:  # compiled arithmetic gives NaN where Python's raises
+                refusal = Untraceable("it catches exceptions", needs_python=True)
+            if refusal:
+                code = function.__code__
+                refusal.place = introspection.Place(code.co_filename, code.co_firstlineno)
+                raise refusal
+            return introspection.rebuilt(function, self, __builtins__=self._builtins)
+
+        @functools.wraps(function)
+        def call(*args: object, **options: object) -> object:
+            return copy()(*args, **options)
+
+        self._watch("an attribute", vars(call).values)
+        return call
+
+    def _typed(self, jitted: object, source: types.FunctionType) -> Callable[..., object]:
+        """An ``@njit`` with a signature converts its arguments. Only floats can be followed."""
+        numba = sys.modules["numba"]
+        signatures = jitted.nopython_signatures  # type: ignore[attr-defined]
+        kinds = [kind for s in signatures for kind in (*s.args, s.return_type)]
+        is_real = all(getattr(kind, "dtype", kind) in (numba.float64, numba.none) for kind in kinds)
+
+        def call(*args: object) -> object:
+            if not is_real or jitted.locals:  # type: ignore[attr-defined]
+                raise Untraceable(f"{source.__name__} declares its types", is_structural=True)
+            floats = (arg if np.ndim(arg) else _BUILTINS[np.float64](arg) for arg in args)  # type: ignore[operator]
+            return self(source)(*floats)  # type: ignore[operator]
+
+        return call
+
+    def _class(self, kind: type) -> type:
+        """A subclass with converted methods. An instance of it is an instance of the original."""
+        self._made[id(kind)] = kind, kind
+        members: dict[str, object] = {}
+        for base in filter(introspection.is_user_class, reversed(kind.__mro__)):
+            for name, member in vars(base).items():
+                if isinstance(member, staticmethod | classmethod):
+                    members[name] = type(member)(self(member.__func__))  # type: ignore[arg-type]
+                elif isinstance(member, property | functools.cached_property):
+                    members[name] = property(self(getattr(member, "fget", None) or member.func))  # type: ignore[arg-type, union-attr]
+                elif name == "__call__" or not (_is_machinery(name) or hasattr(member, "__set__")):
+                    members[name] = self(member)
+        subclass = type(kind)(kind.__name__, (kind,), members)
+        self._watch("an attribute", vars(subclass).values)
+        return subclass
+
+    def _instance(self, value: object) -> object:
+        kind = self(type(value))
+        is_namespace = isinstance(value, types.SimpleNamespace)
+        try:
+            copy = (types.SimpleNamespace if is_namespace else object).__new__(kind)  # type: ignore[arg-type]
+        except TypeError:  # it extends a built-in type
+            return value
+        self._made[id(value)] = value, copy
+        state = object.__getstate__(value)
+        own, slots = state if isinstance(state, tuple) else (state, {})
+        vars(copy).update({name: self(item) for name, item in (own or {}).items()})
+        for name, item in slots.items():
+            object.__setattr__(copy, name, self(item))
+        self._watch(
+            "an attribute", lambda: [*vars(copy).values(), *(getattr(copy, n) for n in slots)]
+        )
+        return copy
+
+
+def _is_machinery(name: str) -> bool:
+    return name.startswith("_abc") or (name.startswith("_") and name.endswith("_"))
+
+
+class _Random:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, name: str) -> "_Random":
+        return self
+
+    def __call__(self, *_: object, **__: object) -> object:
+        raise Irreproducible(self._name)

@@ -1,0 +1,287 @@
+"""A number that records what is done with it, with the meaning that Python gives each operation."""
+
+import contextlib
+import math
+import numbers
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+
+from .graph import FALSE, TRUE, Node, constant, node
+from .paths import Untraceable, current
+
+_MAX_UNROLLED_POWER = 64
+
+
+def number_node(value: object) -> Node:
+    if isinstance(value, Symbol):
+        return node("as_float", value.node) if value.node.is_truth else value.node
+    if isinstance(value, np.ndarray) and value.shape == ():
+        return number_node(value[()])
+    if isinstance(value, numbers.Real | np.bool_) and not isinstance(
+        value, np.float32 | np.float16
+    ):
+        return constant(float(value))
+    if isinstance(value, np.floating):
+        raise Untraceable("it computes in float32", is_structural=True)
+    kind = "a complex number" if isinstance(value, numbers.Complex) else f"a {type(value).__name__}"
+    raise Untraceable(f"it combines its arguments with {kind}", is_structural=True)
+
+
+def truth_node(value: object) -> Node:
+    if not isinstance(value, Symbol):
+        return TRUE if value else FALSE
+    return value.node if value.node.is_truth else node("ne", value.node, constant(0.0))
+
+
+def is_truth(value: object) -> bool:
+    return value.node.is_truth if isinstance(value, Symbol) else isinstance(value, bool | np.bool_)
+
+
+def _is_numpy(value: object) -> bool:
+    return value.is_numpy if isinstance(value, Symbol) else isinstance(value, np.generic)
+
+
+def _record(op: str, operands: list[Node], sources: tuple[object, ...]) -> "Symbol":
+    current().count()
+    if len({operand.axis for operand in operands} - {None}) > 1:
+        raise Untraceable("it mixes the state with the noise", is_structural=True)
+    return Symbol(node(op, *operands), any(map(_is_numpy, sources)))
+
+
+def apply(op: str, *values: object) -> "Symbol":
+    return _record(op, [number_node(value) for value in values], values)
+
+
+def logic(op: str, *values: object) -> "Symbol":
+    return _record(op, [truth_node(value) for value in values], values)
+
+
+def select(condition: object, one: object, other: object) -> "Symbol":
+    convert = truth_node if is_truth(one) and is_truth(other) else number_node
+    return _record("select", [truth_node(condition), convert(one), convert(other)], (one, other))
+
+
+def add(a: object, b: object) -> "Symbol":
+    """NumPy's truth values add up to a truth value, and Python's to a count."""
+    return logic("or", a, b) if _are_numpy_truths(a, b) else apply("add", a, b)
+
+
+def power(base: object, exponent: object) -> "Symbol":
+    if isinstance(exponent, numbers.Real) and not isinstance(exponent, Symbol):
+        n = float(exponent)
+        if n == 0.5:
+            return apply("sqrt", base)
+        if n.is_integer() and 0 < abs(n) <= _MAX_UNROLLED_POWER:
+            product = _whole_power(Symbol(number_node(base), _is_numpy(base)), int(abs(n)))
+            return product if n > 0 else apply("div", 1.0, product)
+    return apply("pow", base, exponent)
+
+
+def _whole_power(base: "Symbol", n: int) -> "Symbol":
+    if n == 1:
+        return base
+    half = _whole_power(base, n // 2)
+    square = apply("mul", half, half)
+    return apply("mul", square, base) if n % 2 else square
+
+
+def modulo(a: object, b: object) -> "Symbol":
+    rest = apply("fmod", a, b)
+    return select((rest != 0) & ((rest < 0) != apply("lt", b, 0)), rest + b, rest)
+
+
+def floor_divide(a: object, b: object) -> "Symbol":
+    return apply("floor", (a - modulo(a, b)) / b + 0.5)
+
+
+def _bitwise(op: str) -> Callable[[object, object], "Symbol"]:
+    def operate(a: object, b: object) -> "Symbol":
+        if not (is_truth(a) and is_truth(b)):
+            raise Untraceable("it works on the bits of an integer", is_structural=True)
+        return apply("ne", a, b) if op == "xor" else logic(op, a, b)
+
+    return operate
+
+
+def _of(op: str, *, swap: bool = False) -> Callable[..., "Symbol"]:
+    return lambda *values: apply(op, *(values[::-1] if swap else values))
+
+
+def _extreme(is_kept: Callable[["Symbol", object], "Symbol"], *, keeps_nan: bool) -> "Operation":
+    def choose(a: object, b: object) -> "Symbol":
+        first, is_nan = Symbol(number_node(a)), a if keeps_nan else b
+        return select(is_kept(first, b) | apply("ne", is_nan, is_nan), a, b)
+
+    return choose
+
+
+def _invert(a: object) -> "Symbol":
+    return _bitwise("xor")(a, True)
+
+
+Operation = Callable[..., "Symbol"]
+_NAMED_ALIKE = (
+    "sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh floor ceil trunc rint"
+    " copysign hypot fmod erf erfc asin acos atan atan2 asinh acosh atanh lgamma fabs"
+)
+#: By the name that NumPy, SciPy or ``math`` gives it.
+OPERATIONS: dict[str, Operation] = {
+    **{name: _of(name) for name in _NAMED_ALIKE.split()},
+    **{f"arc{n}": _of(f"a{n}") for n in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    "add": add,
+    "subtract": _of("sub"),
+    "multiply": lambda a, b: logic("and", a, b) if _are_numpy_truths(a, b) else apply("mul", a, b),
+    "divide": _of("div"),
+    "negative": _of("neg"),
+    "positive": lambda a: Symbol(number_node(a), _is_numpy(a)),
+    "conjugate": lambda a: a,
+    "absolute": _of("fabs"),
+    "power": power,
+    "float_power": power,
+    "pow": power,
+    "square": lambda a: power(a, 2),
+    "reciprocal": lambda a: apply("div", 1.0, a),
+    "remainder": modulo,
+    "floor_divide": floor_divide,
+    "less": _of("lt"),
+    "less_equal": _of("le"),
+    "greater": _of("lt", swap=True),
+    "greater_equal": _of("le", swap=True),
+    "equal": _of("eq"),
+    "not_equal": _of("ne"),
+    "logical_and": lambda a, b: logic("and", a, b),
+    "logical_or": lambda a, b: logic("or", a, b),
+    "logical_not": lambda a: logic("not", a),
+    "bitwise_and": _bitwise("and"),
+    "bitwise_or": _bitwise("or"),
+    "bitwise_xor": _bitwise("xor"),
+    "invert": _invert,
+    "maximum": _extreme(lambda a, b: a >= b, keeps_nan=True),
+    "minimum": _extreme(lambda a, b: a <= b, keeps_nan=True),
+    "fmax": _extreme(lambda a, b: a >= b, keeps_nan=False),
+    "fmin": _extreme(lambda a, b: a <= b, keeps_nan=False),
+    "clip": lambda a, low, high: OPERATIONS["minimum"](OPERATIONS["maximum"](a, low), high),
+    "sign": lambda a: select(a > 0, 1.0, select(a < 0, -1.0, abs(a))),
+    "heaviside": lambda a, at_0: select(
+        apply("eq", a, 0), at_0, select(apply("lt", a, 0), 0.0, select(apply("lt", 0, a), 1.0, a))
+    ),
+    "isnan": lambda a: a != a,
+    "isinf": lambda a: abs(a) == math.inf,
+    "isfinite": lambda a: abs(a) < math.inf,
+    **dict.fromkeys(("deg2rad", "radians"), lambda a: a * (math.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda a: a * (180 / math.pi)),
+    "logaddexp": lambda a, b: (
+        OPERATIONS["maximum"](a, b) + apply("log1p", apply("exp", -abs(apply("sub", a, b))))
+    ),
+    "expit": lambda a: 1 / (1 + apply("exp", -a)),
+    "logit": lambda a: apply("log", a / (1 - a)),
+    "ndtr": lambda a: apply("erfc", -a / math.sqrt(2)) / 2,
+    "gamma": _of("tgamma"),
+    "gammaln": _of("lgamma"),
+}
+
+
+def _are_numpy_truths(a: object, b: object) -> bool:
+    return is_truth(a) and is_truth(b) and (_is_numpy(a) or _is_numpy(b))
+
+
+def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], "Symbol"]:
+    def operate(self: "Symbol", other: object) -> "Symbol":
+        pair = (other, self) if swap else (self, other)
+        if isinstance(other, np.ndarray) or (isinstance(other, list | tuple) and self.is_numpy):
+            return getattr(np, name)(*pair)  # type: ignore[no-any-return]
+        if other is None or isinstance(other, str | list | tuple):
+            return NotImplemented  # type: ignore[no-any-return]
+        return OPERATIONS[name](*pair)
+
+    return operate
+
+
+def _in_place(name: str) -> Callable[["Symbol", object], "Symbol"]:
+    def operate(self: "Symbol", other: object) -> "Symbol":
+        if self.node.axis:  # other names for the vector would have to change too
+            raise Untraceable("it changes a vector in place", is_structural=True)
+        return _operator(name)(self, other)
+
+    return operate
+
+
+def _refuse(reason: str, *, is_structural: bool = False) -> Callable[..., NoReturn]:
+    def refuse(*_: object) -> NoReturn:
+        raise Untraceable(reason, is_structural=is_structural)
+
+    return refuse
+
+
+class Symbol:
+    __slots__ = ("is_numpy", "node")
+
+    def __init__(self, node: Node, is_numpy: bool = False) -> None:
+        self.node = node
+        #: Whether the real value would be one of NumPy's scalars, and not one of Python's.
+        self.is_numpy = is_numpy
+
+    __add__, __radd__ = _operator("add"), _operator("add", swap=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", swap=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", swap=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", swap=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", swap=True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", swap=True)
+    __floordiv__, __rfloordiv__ = _operator("floor_divide"), _operator("floor_divide", swap=True)
+    __iadd__, __isub__ = _in_place("add"), _in_place("subtract")
+    __imul__, __itruediv__, __ipow__ = map(_in_place, ("multiply", "divide", "power"))
+    __and__ = __rand__ = _operator("bitwise_and")
+    __or__ = __ror__ = _operator("bitwise_or")
+    __xor__ = __rxor__ = _operator("bitwise_xor")
+    __lt__, __le__ = _operator("less"), _operator("less_equal")
+    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")  # type: ignore[assignment]
+    __neg__, __pos__ = _of("neg"), OPERATIONS["positive"]
+    __abs__, __invert__ = _of("fabs"), _invert
+    __floor__, __ceil__, __trunc__ = _of("floor"), _of("ceil"), _of("trunc")
+
+    __float__ = __complex__ = _refuse("it hands a number to code that cannot be followed")
+    __hash__ = _refuse("it uses a number as a key")  # type: ignore[assignment]
+    __int__ = _refuse("it needs a whole number", is_structural=True)
+
+    def __index__(self) -> int:
+        if not self.node.is_truth:
+            raise Untraceable("it counts or indexes by a changing number", is_structural=True)
+        return int(bool(self))
+
+    def __bool__(self) -> bool:
+        return current().decide(truth_node(self))
+
+    def __round__(self, digits: int | None = None) -> "Symbol":
+        if digits:
+            raise Untraceable("it rounds to decimal places", is_structural=True)
+        return apply("rint", self)
+
+    def __divmod__(self, other: object) -> tuple["Symbol", "Symbol"]:
+        return floor_divide(self, other), modulo(self, other)
+
+    def __format__(self, spec: str = "") -> str:
+        current().made_text = True
+        return "a number"
+
+    __str__ = __format__
+
+    def __repr__(self) -> str:
+        with contextlib.suppress(TypeError):
+            current().made_text = True
+        return f"<symbolic {self.node.op}>"
+
+    def copy(self) -> "Symbol":
+        return self
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+    ) -> object:
+        from .arrays import apply_ufunc  # arrays hold symbols
+
+        return apply_ufunc(ufunc, method, inputs, options)
+
+
+numbers.Real.register(Symbol)
