@@ -191,7 +191,7 @@ class ConvergenceSuite:
         precision
             With ``samples=None``, draw until the interval's half-width is safely below this.
         threads
-            The default is every core, divided among the workers of pytest-xdist.
+            The default is every core, divided among the busy workers of pytest-xdist.
         executor
             A ``concurrent.futures.Executor`` or ``dask.distributed.Client``, in place of threads.
         progress
@@ -214,9 +214,7 @@ class ConvergenceSuite:
         like: Estimate | None = None,
     ) -> ConvergenceResult:
         """``like`` is an earlier result, whose meshes and sample count the run takes if it can."""
-        threads = (
-            workers.default_threads() if threads is None else checks.integer("threads", threads)
-        )
+        threads = None if threads is None else checks.integer("threads", threads)
         workers.checked_executor(executor)
         plan, is_automatic = self._plan(), self._is_automatic
         fixed_target = self.target_steps is not None

@@ -16,8 +16,29 @@ from . import native
 from .emission import Emitter, Program
 from .values import FLOAT, INTEGER, TRUTH, Code, Memory, Value, Variable
 
-_FRAME = ["rows", "lanes", "substeps", "columns", "state", "next_state", "block", "block_width", "block_row", "marks", "record", "stride", "x", "y", "room", "room_row", "f", "parameters", "numbers", "links"]
-_WIDTH = 8
+_FRAME = [
+    "rows",
+    "lanes",
+    "substeps",
+    "columns",
+    "state",
+    "next_state",
+    "block",
+    "block_width",
+    "block_row",
+    "marks",
+    "record",
+    "stride",
+    "x",
+    "y",
+    "room",
+    "room_row",
+    "f",
+    "parameters",
+    "numbers",
+    "links",
+]
+_WIDTH = 16
 #: ``failed = f(parameters, len(x), len(y), t, x, y, out)``
 _POINTER = FLOAT.as_pointer()
 _SIGNATURE = ir.FunctionType(INTEGER, [_POINTER, INTEGER, INTEGER, FLOAT, *[_POINTER] * 3])
@@ -35,7 +56,7 @@ class AlongKernel:
     def __init__(
         self, following: Node, fault: Node, f: Callback, parameters: Array, stride: int
     ) -> None:
-        self._program = program = Program([following, fault])
+        self._program = program = Program([following, fault], 1)
         self._f, self._parameters, self._stride = f, parameters, stride
         # The state, two arguments of f, and each vector that is read or that f returns.
         self._vectors = 3 + sum(each.op in ("call", "input") for each in program.nodes)
@@ -54,7 +75,7 @@ class AlongKernel:
     ) -> bool:
         room = aligned(self._vectors, -(-max(len(state), len(block)) // _WIDTH) * _WIDTH + _WIDTH)
         room[...] = 0.0
-        following, program = np.empty_like(state), self._program
+        following = np.empty_like(state)
         failed = self._routine(
             len(columns),
             state.shape[1],
@@ -69,7 +90,8 @@ class AlongKernel:
             room.ctypes.data,
             room.shape[1],
             self._f.address,
-            *(array.ctypes.data for array in (self._parameters, program.numbers, program.links)),
+            self._parameters.ctypes.data,
+            *self._program.addresses,
         )
         if not failed:
             state[...] = following

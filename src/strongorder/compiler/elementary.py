@@ -3,6 +3,7 @@
 They are polynomials on a reduced argument, good to a few units in the last place.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -50,11 +51,16 @@ def _fused(a: Value | float, b: Value | float, c: Value | float) -> Value:
 
 
 def _polynomial(x: Value, coefficients: Sequence[Value | float]) -> Value:
-    """Estrin's scheme pairs the terms, so that few operations wait on one another."""
-    lows, highs = coefficients[::2], coefficients[1::2]
-    pairs = [_fused(high, x, low) for low, high in zip(lows, highs, strict=False)]
-    terms = [*pairs, *lows[len(pairs) :]]
-    return pairs[0] if len(terms) == 1 else _polynomial(x * x, terms)
+    """Horner's scheme in the square, for the even and the odd terms side by side.
+
+    Half as many operations then wait on one another.
+    """
+    square = x * x if len(coefficients) > 2 else x
+    even, odd = (
+        functools.reduce(lambda total, c: _fused(total, square, c), reversed(coefficients[k::2]))
+        for k in range(2)
+    )
+    return _fused(odd, x, even)
 
 
 def _clipped(x: Value, low: float, high: float) -> Value:

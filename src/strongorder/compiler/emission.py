@@ -1,12 +1,13 @@
-"""Writes the operations of a graph as LLVM code. Each keeps its own rounding, as in Python."""
+"""Writes the operations of a graph as LLVM code."""
 
+import collections
 import operator
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
 from ..tracing.arrays import Table
-from ..tracing.graph import Node, in_order
+from ..tracing.graph import Input, Node, in_order
 from ..tracing.paths import Untraceable
 from .elementary import VECTORISED
 from .values import INTEGER, TRUTH, Code, Value, Variable
@@ -31,12 +32,17 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "as_float": Value.to_float,
 }
 _INTRINSICS = {"fabs", "sqrt", "floor", "ceil", "trunc", "rint", "copysign"}
+# Rounding before one of these cannot change a result by much. Before a comparison or a root it can.
+_SMOOTH = {"add", "sub", "mul", "div", "neg", "fabs", "select", "exp", "sin", "cos", "tanh", "cbrt"}
+_SMOOTH |= {"total", "mean", "item", "call"}
 
 
 class Program:
     """A graph, split into its structure and the numbers and addresses that it gets at run time."""
 
-    def __init__(self, outputs: Sequence[Node]) -> None:
+    def __init__(self, outputs: Sequence[Node], states: int) -> None:
+        """The first ``states`` outputs are the next step's inputs."""
+        self._states = states
         self.outputs, self.nodes = list(outputs), in_order(outputs)
         if len(self.nodes) > MAX_NODES:
             raise Untraceable("it is too long to unroll", is_structural=True)
@@ -47,6 +53,7 @@ class Program:
         self.links = np.array(
             [(table.values.ctypes.data, len(table.values)) for table in self.tables], dtype=np.int64
         )
+        self.addresses = self.numbers.ctypes.data, self.links.ctypes.data
         numbers = {each: i for i, each in enumerate(self.nodes)}
 
         def detail(each: Node) -> Hashable:
@@ -58,12 +65,30 @@ class Program:
             (n.op, detail(n), [numbers[operand] for operand in n.operands]) for n in self.nodes
         ]
         #: Equal for two programs only if they compile to the same code.
-        self.structure = repr((lines, [numbers[output] for output in outputs]))
+        self.structure = repr((lines, states, [numbers[output] for output in outputs]))
+
+    def fusable(self) -> dict[Node, int]:
+        """The sums that may skip the rounding of a product, and which operand that is.
+
+        Whatever leads to a branch or a singular function keeps Python's rounding.
+        """
+        uses = collections.Counter(operand for node in self.nodes for operand in node.operands)
+        exact = set(in_order(o for n in self.nodes if n.op not in _SMOOTH for o in n.operands))
+        if any(isinstance(n.detail, Input) and n.detail.source == "state" for n in exact):
+            exact.update(in_order(self.outputs[: self._states]))
+        return {
+            node: i
+            for node in self.nodes
+            if node.op in ("add", "sub") and node not in exact
+            for i, product in enumerate(node.operands)
+            if product.op == "mul" and uses[product] == 1
+            if (product.axis, product.in_loop) == (node.axis, node.in_loop)
+        }
 
 
 class Emitter:
     def __init__(self, code: Code, program: Program, numbers: Value, links: Value) -> None:
-        self.code, self.program = code, program
+        self.code, self._fusable = code, program.fusable()
         memory, addresses = code.memory(numbers), code.memory(links, INTEGER)
         self.constants = {each: memory.load(i) for i, each in enumerate(program.constants)}
         self._tables = {
@@ -78,6 +103,12 @@ class Emitter:
         if op == "truth":
             return code.number(bool(node.detail), TRUTH)
         operands = [known[operand] for operand in node.operands]
+        if node in self._fusable and max(operand.width for operand in operands) > 1:
+            i = self._fusable[node]
+            (a, b), c = (known[factor] for factor in node.operands[i].operands), operands[1 - i]
+            if op == "sub":
+                a, c = (-a, c) if i else (a, -c)
+            return code.intrinsic("fmuladd", a, b, c)
         if op in _OPERATORS:
             return _OPERATORS[op](*operands)
         if op in _INTRINSICS:

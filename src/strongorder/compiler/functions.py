@@ -11,7 +11,7 @@ from .. import checks
 from ..arrays import Array, Shape, State, describe
 from ..tracing import introspection
 from ..tracing.arrays import objects, symbols
-from ..tracing.graph import Input, Node, in_order, node, substituted, variable
+from ..tracing.graph import FALSE, Input, Node, in_order, node, substituted, variable
 from ..tracing.paths import Trace, Untraceable, WrongResult, current, explore
 from ..tracing.stand_ins import StandIns
 from ..tracing.symbols import Symbol, number_node, select
@@ -159,6 +159,12 @@ class UserFunction:
     @property
     def is_traceable(self) -> bool:
         return isinstance(self._trace, Trace)
+
+    @property
+    def is_proven_sound(self) -> bool:
+        """Whether the trace shows that no branch breaks the contract."""
+        is_small = sum(map(math.prod, self.inputs.values())) <= 2**11
+        return is_small and isinstance(self._trace, Trace) and self._trace.fault is FALSE
 
     def _run_symbolically(self, stand_ins: StandIns) -> list[Node]:
         pairs = list(zip(self._parameters, self.inputs.values(), strict=True))

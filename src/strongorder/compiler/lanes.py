@@ -6,13 +6,29 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from llvmlite import ir
 
-from ..arrays import Array, Indices, aligned
+from ..arrays import LANES, Array, Indices, aligned
 from ..tracing.graph import Input, Node, in_order
 from . import native
 from .emission import Emitter, Program
 from .values import INTEGER, TRUTH, Code, Memory, Value, Variable
 
-_FRAME = ["rows", "lanes", "substeps", "columns", "state", "next_state", "block", "block_width", "block_row", "marks", "record", "record_width", "record_row", "numbers", "links"]
+_FRAME = [
+    "rows",
+    "lanes",
+    "substeps",
+    "columns",
+    "state",
+    "next_state",
+    "block",
+    "block_width",
+    "block_row",
+    "marks",
+    "record",
+    "record_width",
+    "record_row",
+    "numbers",
+    "links",
+]
 #: A batch is padded to a multiple of this many paths.
 NARROWEST = 8
 
@@ -26,12 +42,13 @@ class LaneKernel:
 
     def __init__(self, states: Sequence[Node], recorded: Sequence[Node], fault: Node) -> None:
         self._states, self._recorded = len(states), len(recorded)
-        self._program = program = Program([*states, *recorded, fault])
-        # Several registers at once hide the wait for each result, until they no longer fit.
-        registers = 4 if len(states) <= 1 and len(program.nodes) < 40 else 2
-        self._width = max(native.register_width() * registers, NARROWEST)
+        self._program = program = Program([*states, *recorded, fault], len(states))
+        # Several registers at once hide the wait for each result, but take longer to compile.
+        size = len(program.nodes)
+        registers = 8 if size < 80 else 4 if size < 400 else 2
+        self._width = min(max(native.register_width() * registers, NARROWEST), LANES)
         self._routine = functools.cache(self._compile)
-        self._routine(self._width)
+        self._routine(NARROWEST)
 
     def _compile(self, width: int) -> native.Routine:
         shape = self._states, self._recorded, width
@@ -60,7 +77,7 @@ class LaneKernel:
         block = _padded(block[:, : len(columns) * substeps + 1], padded)
         if padded != lanes or record.strides[2] != 8:
             out = aligned(used, self._recorded, padded)
-        following, program = aligned(len(state), padded), self._program
+        following = np.empty((len(state), padded))
         routine = self._routine(NARROWEST if padded % self._width else self._width)
         failed = routine(
             len(columns),
@@ -74,8 +91,7 @@ class LaneKernel:
             marks.ctypes.data,
             out.ctypes.data,
             *(stride // 8 for stride in out.strides[1::-1]),
-            program.numbers.ctypes.data,
-            program.links.ctypes.data,
+            *self._program.addresses,
         )
         if not failed:
             state[...] = following[:, :lanes]

@@ -21,6 +21,8 @@ from ..tracing.paths import Irreproducible, Untraceable
 from ..tracing.stand_ins import PRIMITIVES
 
 Names = tuple[str, ...]
+# Fused multiply-add is the only liberty: full fastmath would delete the checks for NaN.
+OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ def compiled(name: str, value: object, *, floats: bool) -> object:
 def jit(function: Callable[..., object], *signatures: object, **options: object) -> object:
     import numba
 
-    options = {"error_model": "numpy", "boundscheck": True, "nogil": True} | options
+    options = OPTIONS | {"boundscheck": True, "nogil": True} | options
     return numba.njit(*signatures, **options)(function)
 
 

@@ -164,9 +164,9 @@ def _defined(lines: Sequence[str], names: dict[str, object]) -> Callable[..., ob
     return names["run"]  # type: ignore[return-value]
 
 
-def _evaluation(user: UserFunction, call: str) -> list[str]:
+def _evaluation(user: UserFunction, call: str, *, poisons: bool = True) -> list[str]:
     if user.inplace:
-        return ["for i in range(len(out)): out[i] = POISON", call]
+        return ["out[:] = POISON"] * poisons + [call]
     return [f"store(out, {call})" if user.shape else f"out[0] = {call}"]
 
 
@@ -196,6 +196,7 @@ def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
     One compilation serves every length of the vectors, and every value of a float in ``args``.
     """
     _, has_x, has_y = map(bool, user.inputs.values())
+    poisons = user.inplace and not user.is_proven_sound
 
     def build(floats: bool) -> object:
         call, names = _call(user, ["t", "x", "y"], floats, has_parameters=True)
@@ -204,7 +205,7 @@ def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
             "x = read_only(numba.carray(xs, size))" if has_x else "x = xs[0]",
             "y = read_only(numba.carray(ys, width))" if has_y else "y = ys[0]",
             "out = numba.carray(results, size)",
-            *_evaluation(user, call),
+            *_evaluation(user, call, poisons=poisons),
         ]
         head = "def run(parameters, size, width, t, xs, ys, results):"
         names["inner"] = jit(
@@ -216,12 +217,14 @@ def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
         ]
         whole, floats_at = numba.int64, numba.types.CPointer(numba.float64)
         signature = whole(floats_at, whole, whole, numba.float64, *[floats_at] * 3)
-        return numba.cfunc(signature, error_model="numpy")(
+        return numba.cfunc(signature, **snapshots.OPTIONS)(
             _defined([head, *guarded, "return 0"], names)
         )
 
     fixed = tuple(float if isinstance(arg, float) else arg for arg in user.args)
-    callback = attempt(("pointer", has_x, has_y, user.inplace), (user.function, fixed), build)
+    callback = attempt(
+        ("pointer", has_x, has_y, user.inplace, poisons), (user.function, fixed), build
+    )
     parameters = np.array([arg if isinstance(arg, float) else 0.0 for arg in user.args])
     return callback, parameters  # type: ignore[return-value]
 

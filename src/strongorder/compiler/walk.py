@@ -87,7 +87,7 @@ class Walk:
     ) -> None:
         """Where compiled code meets an exception, Python redoes the block and raises it whole."""
         checkpoint()
-        before = state.copy()
+        before = state if self.in_lanes else state.copy()
         if self._kernel and self._kernel(state, block, times, substeps, marks, record):
             if self.in_lanes or not (state.view(np.uint64) << np.uint64(1) == UNWRITTEN << 1).any():
                 return

@@ -17,6 +17,7 @@ from . import faults
 from .course import Course
 from .setup import Role, Setup
 from .solvers import Solver
+from .thinning import Feed, Thinning
 
 #: The batches that hold this many first samples also run the target on a coarser mesh.
 _CHECKED_SAMPLES = 8
@@ -93,42 +94,60 @@ class Comparison:
         x0 = setup.initial(stream, count)
         faults.check_x0(x0)
 
-        def course(solver: Solver, n: int, marks: Indices, own: Stream, grid: int = 1) -> Course:
-            start = x0[::grid]
+        def course(
+            solver: Solver, n: int, marks: Indices, own: Stream, grid: int, given: int
+        ) -> Course:
             mesh = Mesh(*setup.problem.t_span, n)
-            return Course(solver, mesh, start, marks, own, skip=fine // n)
+            return Course(solver, mesh, x0[::grid], marks, own, skip=given // n)
 
-        own = stream.child(Role.TARGET)
-        courses = [course(self.target, fine, self.target_marks, own)]
-        for i, n in enumerate(self.plan.steps):
-            own = stream.child(Role.METHOD, n)
-            courses.append(course(self.solvers[i], n, self.marks[i], own, grid=self.strides[i]))
+        # The meshes thin the noise from the coarsest mesh that holds them all.
+        common = math.lcm(*self.plan.steps)
+        target = course(self.target, fine, self.target_marks, stream.child(Role.TARGET), 1, fine)
+        meshes = [
+            course(solver, n, marks, stream.child(Role.METHOD, n), grid, common)
+            for solver, n, marks, grid in zip(
+                self.solvers, self.plan.steps, self.marks, self.strides, strict=True
+            )
+        ]
+        raised: dict[int, Exception] = {}
+        feeds = [self._guarded(each, i, raised) for i, each in enumerate(meshes)]
+
+        def feed_meshes(noise: Array, start: int, stop: int) -> None:
+            for feed in feeds:
+                feed(noise, start, stop)
+
+        courses = [target, *meshes]
+        others: list[Feed] = [Thinning(feed_meshes, fine // common, common)]
         if checks_target:
             ratio = self.plan.refinement
             k = next((k for k in range(2, math.isqrt(ratio) + 1) if ratio % k == 0), ratio)
             marks = self.target_marks[self.rows[-1]] // k
-            courses.append(course(self.target, fine // k, marks, stream))
-        raised: dict[int, Exception] = {}
+            courses.append(course(self.target, fine // k, marks, stream, 1, fine))
+            others.append(self._guarded(courses[-1], -1, {}))
+        feed_target = self._guarded(target, -1, {})
         for noise, start, stop in setup.noise_blocks(stream, count):
             faults.check_noise(noise[:, 1 : 1 + stop - start], setup.mesh, start, setup.sampler)
-            for i, each in enumerate(courses):
-                if i not in raised:
-                    self._feed(each, i, (noise, start, stop), raised)
-            faults.check_target(courses[0], stop)
-        return courses, {i - 1: error for i, error in raised.items() if i}
+            feed_target(noise, start, stop)
+            faults.check_target(target, stop)
+            for feed in others:
+                feed(noise, start, stop)
+        return courses, raised
 
-    def _feed(
-        self, course: Course, i: int, block: tuple[Array, int, int], raised: dict[int, Exception]
-    ) -> None:
+    def _guarded(self, course: Course, i: int, raised: dict[int, Exception]) -> Feed:
         """A survey tries meshes that nobody asked for, so their failures are not the user's."""
-        try:
-            course.feed(*block)
-        except Exception as error:
-            is_coarse = 0 < i < len(self.plan.steps)
-            if not (self.plan.is_survey and (is_coarse or faults.is_numerical(error))):
-                raise
-            raised[i] = error
-            course.record[:] = np.nan
+        feed, is_coarse = course.feeder(), 0 <= i < len(self.plan.steps) - 1
+
+        def guarded(noise: Array, start: int, stop: int) -> None:
+            try:
+                if i not in raised:
+                    feed(noise, start, stop)
+            except Exception as error:
+                if not (is_coarse or faults.is_numerical(error)):
+                    raise
+                raised[i] = error
+                course.record[:] = course.state[:] = np.nan
+
+        return guarded if self.plan.is_survey else feed
 
     def _summarise(self, stream: Stream, first: int, count: int) -> Summary:
         checks_target = first < _CHECKED_SAMPLES and not self.is_exact

@@ -1,5 +1,7 @@
 """One batch of paths on its way along one mesh."""
 
+import functools
+
 import numpy as np
 
 from ..arrays import Array, Indices, aligned
@@ -8,9 +10,15 @@ from ..mesh import Mesh
 from ..methods.base import PathMethod
 from ..random.streams import Stream
 from .solvers import Solver
+from .thinning import Feed, Thinning
 
-# A coarse mesh gathers about this many values of the noise before it takes their steps.
-_GATHERED_VALUES = 2**18
+
+@functools.lru_cache(maxsize=128)
+def _times(t0: float, dt: float, start: int, stop: int) -> Array:
+    """The beginning and the length of each step that ends at these indices. Batches share them."""
+    times = np.full((stop - start, 2), dt)
+    times[:, 0] = t0 + np.arange(start - 1, stop - 1) * dt
+    return times
 
 
 class Course:
@@ -34,56 +42,29 @@ class Course:
         self.state = np.array(x0, order="C")
         self.marks = np.append(marks, mesh.steps + 1)
         self.record = aligned(len(marks), len(x0[:: self.stride]), x0.shape[1])
-        self._gathered = np.empty((0, 0, 0))
-        self._start = self._stop = 0  # the indices of this mesh that are gathered
 
-    def feed(self, noise: Array, start: int, stop: int) -> None:
-        """Take the fine indices from ``start`` to ``stop - 1``. Row 0 is the one before them."""
-        is_whole = isinstance(self.solver.method, PathMethod)
-        if self.skip == 1 and not is_whole:
-            self._walk(noise, start, stop)
-            return
-        width, rows, lanes = noise.shape
-        if start == 0:
-            wanted = max(_GATHERED_VALUES // (width * lanes), rows // self.skip + 1)
-            points = self.mesh.steps + 1
-            self._gathered = aligned(
-                width, 1 + (points if is_whole else min(wanted, points)), lanes
-            )
-            self._gathered[:, 0] = 0.0
-        own = noise[:, 1 + -start % self.skip : 1 + stop - start : self.skip]
-        if 1 + self._stop - self._start + own.shape[1] > self._gathered.shape[1]:
-            self._flush()
-        row = 1 + self._stop - self._start
-        self._gathered[:, row : row + own.shape[1]] = own
-        self._stop += own.shape[1]
-        if self._stop > self.mesh.steps and own.size:
-            self._flush()
-
-    def _flush(self) -> None:
+    def feeder(self) -> Feed:
         if isinstance(self.solver.method, PathMethod):
-            self._solve_paths(self.solver.method, self._gathered[:, 1:])
-            return
-        self._walk(self._gathered, self._start, self._stop)
-        self._gathered[:, 0] = self._gathered[:, self._stop - self._start]
-        self._start = self._stop
+            return Thinning(self._solve_paths, self.skip, self.mesh.steps, self.mesh.steps)
+        return Thinning(self._walk, self.skip, self.mesh.steps)
 
     def _walk(self, noise: Array, start: int, stop: int) -> None:
         if start == 0:  # no step ends at the first time
             self.record[0] = self.state[:: self.stride]
             noise, start = noise[:, 1:], 1
         if stop > start and self.solver.walk:
-            times = np.empty((stop - start, 2))
-            times[:, 0] = self.mesh.t0 + np.arange(start - 1, stop - 1) * self.mesh.dt
-            times[:, 1] = self.mesh.dt
+            times = _times(self.mesh.t0, self.mesh.dt, start, stop)
             done, last = self.marks.searchsorted((start, stop))
             marks = self.marks[done : last + 1] - start
             self.solver.walk(
                 self.state, noise[:, : len(times) + 1], times, 1, marks, self.record[done:]
             )
 
-    def _solve_paths(self, method: PathMethod, noise: Array) -> None:
-        t, shape = self.mesh.times(), self.solver.layout.shape
+    def _solve_paths(self, noise: Array, *_: int) -> None:
+        t, shape, method = self.mesh.times(), self.solver.layout.shape, self.solver.method
+        if not isinstance(method, PathMethod):
+            return
+        noise = noise[:, 1 : 1 + len(t)]
         wanted = (len(t), *shape)
         for lane in range(noise.shape[2]):
             checkpoint()

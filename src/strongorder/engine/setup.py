@@ -56,9 +56,11 @@ class Setup:
     def _draw_example(self) -> Example:
         width = self.sampler.width
         steps = min(_EXAMPLE_STEPS, max(_EXAMPLE_VALUES // max(width, self.size) // 8, 1))
-        lanes = 8 if self.sampler.path_bytes * 8 + width < 2**16 and self.size <= 64 else 1
-        # A noise of the user's may exist only on the mesh that they gave.
-        setup = self if self.mesh.steps <= 2**12 or self.sampler.path_bytes else self.on_mesh(steps)
+        lanes = 8 if width < 2**12 and self.size <= 64 else 1
+        try:
+            setup = self.on_mesh(steps)
+        except Exception:  # a noise of the user's may exist only on the mesh that they gave
+            setup = self
         skip = -(-setup.mesh.steps // steps)
         with np.errstate(all="ignore"):
             rows = [
@@ -84,7 +86,7 @@ class Setup:
         x0 = self._example.state[::grid]
         layout = Layout((len(x0),) if self.shape else (), self.sampler.shape, stride=stride)
         for solver in self._solvers:
-            if solver.method is method and solver.layout == layout:
+            if solver.method == method and solver.layout == layout:
                 return solver
         if layout.shape not in self._functions:
             self._functions[layout.shape] = functions_of(self.problem, *layout[:2])
@@ -102,7 +104,7 @@ class Setup:
         return drawn.reshape(lanes, self.size).T
 
     def noise_blocks(self, stream: Stream, lanes: int) -> Iterator[tuple[Array, int, int]]:
-        """Yield ``(noise, start, stop)`` along the mesh, as :meth:`Course.feed` takes them."""
+        """Yield ``(noise, start, stop)`` along the mesh, as a course takes them."""
         fill = self.sampler.begin(stream.child(Role.NOISE), lanes)
         width, points = self.sampler.width, self.mesh.steps + 1
         most = min(

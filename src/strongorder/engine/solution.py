@@ -56,9 +56,10 @@ def solve(
         stream, count = root.child(batch), min(lanes, samples - first)
         x0, marks = setup.initial(stream, count), np.arange(steps + 1)
         course = Course(solver, setup.mesh, x0, marks, stream.child(Role.METHOD))
+        feed = course.feeder()
         for noise, start, stop in setup.noise_blocks(stream, count):
             y[first : first + count, start:stop] = noise[:, 1 : 1 + stop - start].T
-            course.feed(noise, start, stop)
+            feed(noise, start, stop)
         x[first : first + count] = course.record.transpose(2, 0, 1)
     return Solution(
         setup.mesh.times(),

@@ -116,9 +116,10 @@ class Engine:
             if (x0 != x0[:, :1]).any():
                 return False
             course = Course(solver, setup.mesh, x0, np.unique(marks), stream)
+            feed = course.feeder()
             with np.errstate(all="ignore"):
                 for block in setup.noise_blocks(stream, lanes):
-                    course.feed(*block)
+                    feed(*block)
             first = course.record[:, :, :1] if first is None else first
             if not (course.record == first).all():
                 return False

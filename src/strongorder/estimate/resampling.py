@@ -59,7 +59,7 @@ def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array
 
     def shifts(times: Indices) -> Array:
         """How far each group moves the mean at these times."""
-        return (sums[:, times] - sizes[:, None] * means[times]) / count
+        return (np.ascontiguousarray(sums[:, times]) - sizes[:, None] * means[times]) / count
 
     meshes = np.split(np.arange(len(means)), np.cumsum(summary.points)[:-1])
     peaks = np.array([times[means[times].argmax()] for times in meshes])

@@ -3,12 +3,12 @@
 import collections
 import contextlib
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
+from .. import cores
 from ..estimate.summary import Summary
 from ..interrupt import stoppable
 from ..study.source import Draw, Plan, Source
@@ -19,12 +19,6 @@ Batch = tuple[int, int]
 
 # A task for another process carries about this much work, to outweigh its overhead.
 _REMOTE_TASK_WORK = 2**25
-
-
-def default_threads() -> int:
-    """This process's share of the cores: pytest-xdist's workers divide them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max((cores or 1) // int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)), 1)
 
 
 def checked_executor(executor: Any) -> None:
@@ -38,8 +32,10 @@ def checked_executor(executor: Any) -> None:
 
 
 @contextlib.contextmanager
-def drawing(source: Source, seed: int, threads: int, executor: Any) -> Iterator[Draw]:
-    if executor is None and (threads == 1 or source.holds_the_gil):
+def drawing(source: Source, seed: int, threads: int | None, executor: Any) -> Iterator[Draw]:
+    """With ``threads=None``, as many run at once as this process's share of the cores."""
+    most = threads or cores.available()
+    if executor is None and (most == 1 or source.holds_the_gil):
 
         def draw(plan: Plan, first: int, stop: int) -> Iterator[Summary]:
             job = source.job(plan)
@@ -47,13 +43,13 @@ def drawing(source: Source, seed: int, threads: int, executor: Any) -> Iterator[
 
         yield draw
     elif executor is None:
-        pool = ThreadPoolExecutor(threads, thread_name_prefix="strongorder")
+        pool = ThreadPoolExecutor(most, thread_name_prefix="strongorder")
         try:
-            yield from _on_threads(source, seed, pool)
+            yield from _on_threads(source, seed, pool, (lambda: most) if threads else cores.share)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
     elif isinstance(executor, ThreadPoolExecutor):
-        yield from _on_threads(source, seed, executor)
+        yield from _on_threads(source, seed, executor, lambda: _size(executor))
     else:
         yield _on_processes(source, seed, executor)
 
@@ -62,14 +58,35 @@ def _batches(lanes: int, first: int, stop: int) -> Iterator[Batch]:
     return ((n, min(lanes, stop - n)) for n in range(first, stop, lanes))
 
 
-def _on_threads(source: Source, seed: int, pool: Executor) -> Iterator[Draw]:
-    abandoned = threading.Event()
+class _Turnstile:
+    """Lets a changing number of threads work at once, in the order in which they came."""
+
+    def __init__(self, allowed: Callable[[], int]) -> None:
+        self._allowed, self._changed = allowed, threading.Condition()
+        self._arrived = self._left = 0
+
+    def __enter__(self) -> None:
+        with self._changed:
+            ticket, self._arrived = self._arrived, self._arrived + 1
+            while ticket >= self._left + self._allowed():
+                self._changed.wait(0.1)
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._left += 1
+            self._changed.notify_all()
+
+
+def _on_threads(
+    source: Source, seed: int, pool: Executor, allowed: Callable[[], int]
+) -> Iterator[Draw]:
+    abandoned, turnstile = threading.Event(), _Turnstile(allowed)
 
     def draw(plan: Plan, first: int, stop: int) -> Iterator[Summary]:
         job = source.job(plan)
 
         def work(task: list[Batch]) -> list[Summary]:
-            with stoppable(abandoned):
+            with stoppable(abandoned), turnstile:
                 return [job.summarise(seed, *batch) for batch in task]
 
         batches = _batches(job.lanes, first, stop)

@@ -44,13 +44,13 @@ def box_muller(logarithm: Value, word: Value) -> tuple[Value, Value]:
     )
 
 
-def _module() -> ir.Module:
-    code, width = Code(), native.register_width()
-    frame = code.arguments(["rows", "lanes", "out", "levels", "states", "law"])
-    rows, lanes, states = frame["rows"], frame["lanes"], code.memory(frame["states"], INTEGER)
+def _module(lanes: int) -> ir.Module:
+    code, width = Code(), min(2 * native.register_width(), NARROWEST)
+    frame = code.arguments(["rows", "out", "levels", "states", "law"])
+    rows, states = frame["rows"], code.memory(frame["states"], INTEGER)
     out, levels, law = (code.memory(frame[name]) for name in ("out", "levels", "law"))
-    radial, angular = (code.stack(_PAIRS * LANES, INTEGER) for _ in range(2))
-    logarithms, even, odd = (code.stack(_PAIRS * LANES) for _ in range(3))
+    radial, angular = (code.stack(_PAIRS * lanes, INTEGER) for _ in range(2))
+    logarithms, normals = code.stack(_PAIRS * lanes), code.stack(2 * _PAIRS * lanes)
     with code.loop(rows, 2 * _PAIRS) as first:
         with code.loop(lanes, width) as lane:
             state = [Variable(states.load(lane + k * LANES, width)) for k in range(4)]
@@ -62,30 +62,28 @@ def _module() -> ir.Module:
                         each.set(value)
             for k, each in enumerate(state):
                 states.store(lane + k * LANES, each.get())
-        with code.loop(lanes * _PAIRS, NARROWEST) as i:
-            logarithms.store(i, log_uniform(radial.load(i, NARROWEST)))
-        with code.loop(lanes * _PAIRS, NARROWEST) as i:
-            normals = box_muller(logarithms.load(i, NARROWEST), angular.load(i, NARROWEST))
-            even.store(i, normals[0])
-            odd.store(i, normals[1])
-        with code.loop(_PAIRS) as pair:
-            for parity, tile in enumerate((even, odd)):
-                row = first + pair * 2 + parity
-                with code.when(row < rows):
-                    keep, shift, spread = (law.load(row * 3 + k) for k in range(3))
-                    with code.loop(lanes, NARROWEST) as lane:
-                        normal = tile.load(pair * lanes + lane, NARROWEST)
-                        level = code.intrinsic("fmuladd", keep, levels.load(lane, NARROWEST), shift)
-                        level = code.intrinsic("fmuladd", spread, normal, level)
-                        levels.store(lane, level)
-                        out.store(row * lanes + lane, level)
+        with code.loop(lanes * _PAIRS, 2 * width) as i:
+            logarithms.store(i, log_uniform(radial.load(i, 2 * width)))
+        with code.loop(_PAIRS) as pair, code.loop(lanes, width) as lane:
+            i = pair * lanes + lane
+            for k, drawn in enumerate(
+                box_muller(logarithms.load(i, width), angular.load(i, width))
+            ):
+                normals.store((pair * 2 + k) * lanes + lane, drawn)
+        level, left = Variable(levels.load(0, lanes)), rows - first
+        with code.loop((left < 2 * _PAIRS).where(left, 2 * _PAIRS)) as j:
+            keep, shift, spread = (law.load((first + j) * 3 + k) for k in range(3))
+            push = code.intrinsic("fmuladd", spread, normals.load(j * lanes, lanes), shift)
+            level.set(code.intrinsic("fmuladd", keep, level.get(), push))
+            out.store((first + j) * lanes, level.get())
+        levels.store(0, level.get())
     return code.finish()
 
 
 @functools.cache
-def _routine() -> native.Routine | None:
+def _routine(lanes: int) -> native.Routine | None:
     try:
-        return native.routine("normals", _module)
+        return native.routine(f"normals {lanes}", lambda: _module(lanes))
     except Exception as error:  # as from an LLVM that we have not seen
         warnings.warn(
             f"The compiler failed with {error!r}, so NumPy draws the noise. That is slower, and a "
@@ -101,7 +99,9 @@ def autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Arra
 
     ``law`` comes from :func:`step_law`. ``levels`` and ``states`` carry on to the next call.
     """
-    (rows, lanes), routine = out.shape, _routine()
+    rows, lanes = out.shape
+    padded = -(-lanes // NARROWEST) * NARROWEST
+    routine = _routine(padded)
     if routine is None:
         rng = np.random.default_rng(states.ravel())
         for row, (keep, shift, spread) in zip(out, law, strict=False):
@@ -109,10 +109,10 @@ def autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Arra
                 keep * levels[:lanes] + shift + spread * rng.normal(size=lanes)
             )
         states[:] = rng.integers(2**63, size=states.shape)
-    elif lanes % NARROWEST == 0 and out.flags.c_contiguous:
-        routine(rows, lanes, *(array.ctypes.data for array in (out, levels, states, law)))
+    elif lanes == padded and out.flags.c_contiguous:
+        routine(rows, *(array.ctypes.data for array in (out, levels, states, law)))
     else:
-        wide = aligned(min(rows, _NARROW_ROWS), -(-lanes // NARROWEST) * NARROWEST)
+        wide = aligned(min(rows, _NARROW_ROWS), padded)
         for first in range(0, rows, _NARROW_ROWS):
             narrow = out[first : first + _NARROW_ROWS]
             autoregress(wide[: len(narrow)], levels, states, law[first:])

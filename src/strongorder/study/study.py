@@ -137,11 +137,8 @@ class Study:
 
     def _cross_checked(self, plan: Plan, table: Estimate) -> Estimate:
         """A method that is its own target may converge to anything."""
-        if (
-            plan.reference != "itself"
-            or table.evidence.fault
-            or not self._sampler.source.can_refine
-        ):
+        is_wanted = self._looks or self._sampler.source.may_replace_target
+        if plan.reference != "itself" or table.evidence.fault or not is_wanted:
             return table
         if (gap := distance_from_built_in(self._sampler, plan)) is None:
             return table

@@ -152,6 +152,8 @@ def declares_types(jitted: object) -> bool:
 
 def has_overload(function: object) -> bool:
     """Whether Numba runs another body for it, registered with ``@overload``."""
+    if not is_user_function(function):
+        return False
     templates = sys.modules.get("numba.core.typing.templates")
     for value, kind in reversed(getattr(getattr(templates, "builtin_registry", 0), "globals", ())):
         if value is function:

@@ -37,7 +37,7 @@ def ground(motion: Any) -> so.Noise:
 
 
 problem = so.RODE(f, x0=[0, 0], noise=ground(acceleration), t_span=(0, 2))
-suite = so.ConvergenceSuite(problem, steps=[1024, 2048, 4096], target_steps=2**15)
+suite = so.ConvergenceSuite(problem, steps=[1024, 2048, 4096], target_steps=2**14)
 published_suite = so.ConvergenceSuite(
     problem, [64, 128, 256, 512], target=so.Euler(), target_steps=2**18, samples=100, norm="l1"
 )

@@ -1,0 +1,38 @@
+"""Divides the cores among the processes that are running a test right now."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+#: Under pytest-xdist, each worker keeps a file here while it runs a test.
+_roll: Path | None = None
+
+
+def available() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def share() -> int:
+    """This process's share at this moment. It grows as the other workers run out of tests."""
+    busy = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    if _roll is not None:
+        with contextlib.suppress(OSError):
+            busy = len(os.listdir(_roll))
+    return max(available() // max(busy, 1), 1)
+
+
+@contextlib.contextmanager
+def claimed(roll: Path, name: str) -> Iterator[None]:
+    global _roll
+    try:
+        (roll / name).touch()
+        _roll = roll
+    except OSError:  # a worker on another machine
+        pass
+    try:
+        yield
+    finally:
+        _roll = None
+        with contextlib.suppress(OSError):
+            (roll / name).unlink()
