@@ -22,15 +22,15 @@ jobs:
           - session: verify
             arguments: --order-json=reports/orders.json --order-html=reports/orders.html
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
           cache: pip
           cache-dependency-path: pyproject.toml
       - run: pip install nox
       - run: nox -s ${{ matrix.session }} -- ${{ matrix.arguments }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() && matrix.session == 'verify' }}
         with:
           name: orders

@@ -13,6 +13,7 @@ from .arrays import Array
 
 DEFAULT_MEMORY_GIB = 4.0
 MAX_STEPS = 2**30
+MAX_SAMPLES = 10**9
 
 _BAD_INDEXING = re.compile(
     r"out of bounds for axis|invalid index to scalar|too many indices|values to unpack"

@@ -23,16 +23,15 @@ def share() -> int:
 
 
 @contextlib.contextmanager
-def claimed(roll: Path, name: str) -> Iterator[None]:
+def claimed(entry: Path, note: str) -> Iterator[None]:
+    """Keep ``entry``, a file in the roll, while a test runs. Only a crash leaves it behind."""
     global _roll
-    try:
-        (roll / name).touch()
-        _roll = roll
-    except OSError:  # a worker on another machine
-        pass
+    with contextlib.suppress(OSError):  # a worker on another machine
+        entry.write_text(note)
+        _roll = entry.parent
     try:
         yield
     finally:
         _roll = None
         with contextlib.suppress(OSError):
-            (roll / name).unlink()
+            entry.unlink()

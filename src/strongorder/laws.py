@@ -43,6 +43,9 @@ def draw(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
         return _numbers(name, parts).swapaxes(0, 1).copy()
     if hasattr(law, "rvs"):
         return _numbers(name, _draw_classic(name, law, rng, count))
+    if hasattr(law, "resample"):  # a kernel density estimate, which puts the draws last
+        draws = _numbers(name, law.resample(count, seed=rng))
+        return draws[0] if len(draws) == 1 else draws.T.copy()  # type: ignore[no-any-return]
     if hasattr(law, "sample"):
         return _numbers(name, law.sample(count, rng=rng))
     return _numbers(name, [law(rng) for _ in range(count)])
@@ -59,9 +62,11 @@ def _draw_classic(name: str, law: Law, rng: np.random.Generator, count: int) -> 
     # Multivariate laws drop an axis of length 1, and array parameters must be part of the size.
     size: Any = max(count, 2)
     try:
-        if hasattr(law, "dist"):
-            size = (size, *np.broadcast(0, *law.args, *law.kwds.values()).shape)
-        return law.rvs(size=size, random_state=rng)[:count]
+        if hasattr(law, "dist") and not all(map(np.isscalar, (*law.args, *law.kwds.values()))):
+            size = (size, *np.shape(law.support()[0]))  # a vector may be a single parameter
+        draws = law.rvs(size=size, random_state=rng)
+        # A joint law may return one array for each of its variables.
+        return (np.stack(draws, axis=-1) if isinstance(draws, tuple) else draws)[:count]
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} cannot be drawn from. Check its parameters: {error}") from error
 
@@ -78,9 +83,22 @@ def _numbers(name: str, draws: Any) -> Array:
     return values.astype(float, copy=False)
 
 
+def _has_no_support(law: Law) -> bool:
+    """SciPy's newer distributions take invalid parameters in silence, and then draw NaN."""
+    is_newer = type(law).__module__.startswith("scipy.") and hasattr(law, "sample")
+    return is_newer and bool(np.isnan(law.support()).any())
+
+
 def _immutable(name: str, law: Law) -> Law:
-    if isinstance(law, np.ndarray):
-        law = law.tolist()
+    if isinstance(law, type):
+        raise TypeError(
+            f"{name} must be an instance: write {law.__name__}(...) with its parameters, not the "
+            "class."
+        )
+    if hasattr(law, "__array__"):  # pandas has a sample method, but its objects are no laws
+        law = np.asarray(law).tolist()
+    if _has_no_support(law):
+        raise ValueError(f"{name} cannot be drawn from. Check its parameters: they are invalid.")
     if isinstance(law, numbers.Real):
         return checks.real(name, law)
     if isinstance(law, numbers.Complex):

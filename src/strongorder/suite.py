@@ -105,9 +105,11 @@ class ConvergenceSuite:
         if not callable(self.norm):
             checks.choice("norm, if not a function,", self.norm, norms.NAMED)
         checks.real("moment", self.moment, at_least=1)
-        for name in ("target_steps", "samples"):
+        for name, most in [("target_steps", None), ("samples", checks.MAX_SAMPLES)]:
             if getattr(self, name) is not None:
-                checks.settle(self, **{name: checks.integer(name, getattr(self, name))})
+                checks.settle(
+                    self, **{name: checks.integer(name, getattr(self, name), at_most=most)}
+                )
         checks.settle(self, max_samples=checks.integer("max_samples", self.max_samples))
         checks.settle(
             self,
@@ -221,7 +223,8 @@ class ConvergenceSuite:
         if like is not None and is_automatic and (stored := self._plan_of(like)):
             plan, is_automatic = stored, False
         engine = Engine(self._design(4096 if is_automatic else plan.target_steps))
-        effort = Effort(goal, self.samples, self.max_samples, like.samples if like else None)
+        paired = like.samples if like and like.seed == seed else None
+        effort = Effort(goal, self.samples, self.max_samples, paired)
         with (
             workers.drawing(engine, seed, threads, executor) as draw,
             contextlib.closing(Progress(progress)) as bar,

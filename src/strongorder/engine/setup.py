@@ -16,6 +16,7 @@ from ..noises.base import sampler_of
 from ..noises.sampler import Sampler, sharing
 from ..problem import RODE
 from ..random.streams import Stream
+from .course import Course
 from .solvers import Solver, functions_of, solver_for
 
 # A block of noise stays in the cache, yet is long enough for threads to seldom need the GIL.
@@ -47,7 +48,7 @@ class Setup:
         self.size = self.shape[0] if self.shape else 1
         self._solvers: list[Solver] = []
         self._functions: dict[Shape, list[UserFunction]] = {}
-        self._example = self._draw_example()
+        self.example = self._draw_example()
 
     def _sampler(self) -> Sampler:
         with sharing(self._compiled_noises):
@@ -83,16 +84,27 @@ class Setup:
 
     def solver(self, method: Method, grid: int = 1, stride: int = 1) -> Solver:
         """One that solves for ``x0[::grid]``, and records every entry or every ``stride``-th."""
-        x0 = self._example.state[::grid]
+        x0 = self.example.state[::grid]
         layout = Layout((len(x0),) if self.shape else (), self.sampler.shape, stride=stride)
         for solver in self._solvers:
             if solver.method == method and solver.layout == layout:
                 return solver
         if layout.shape not in self._functions:
             self._functions[layout.shape] = functions_of(self.problem, *layout[:2])
-        example = self._example._replace(state=x0)
+        example = self.example._replace(state=x0)
         self._solvers.append(solver_for(method, self._functions[layout.shape], layout, example))
         return self._solvers[-1]
+
+    def trial_steps(self, solver: Solver, grid: int) -> Array:
+        """A few single steps from x0, at times all along the example's path."""
+        x0, noise, times = self.example
+        found = []
+        for row in range(0, len(times), max(len(times) // 8, 1)):
+            mesh = Mesh(times[row, 0], times[row].sum(), 1)
+            course = Course(solver, mesh, x0[::grid, :1], np.arange(2), Stream(0))
+            course.feeder()(noise[:, [row, row, row + 1], :1], 0, 2)
+            found.append(course.record[1] - course.record[0])
+        return np.array(found)
 
     @property
     def uncompiled(self) -> bool:

@@ -1,11 +1,13 @@
 """Sample paths of a solution."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..mesh import Mesh
 from ..methods.base import Method, checked_method
 from ..methods.explicit import Euler
 from ..noises.sampler import lanes_for
@@ -61,8 +63,31 @@ def solve(
             y[first : first + count, start:stop] = noise[:, 1 : 1 + stop - start].T
             feed(noise, start, stop)
         x[first : first + count] = course.record.transpose(2, 0, 1)
+    _warn_if_not_finite(setup.mesh, x, y)
     return Solution(
         setup.mesh.times(),
         x.reshape(samples, steps + 1, *setup.shape),
         y.reshape(samples, steps + 1, *sampler.shape),
+    )
+
+
+def _warn_if_not_finite(mesh: Mesh, x: Array, y: Array) -> None:
+    bad_x, bad_y = (~np.isfinite(values).all(axis=2) for values in (x, y))
+    if len(failed := np.flatnonzero((bad_x | bad_y).any(axis=1))) == 0:
+        return
+    sample = failed[0]
+    index = int((bad_x | bad_y)[sample].argmax())
+    what, remedy = "The noise", "check its parameters, or shorten t_span"
+    if not bad_y[sample, index]:
+        what, remedy = (
+            "The solution",
+            (
+                "use more steps or a more stable method, and check that f is defined there and that "
+                "the solution does not blow up"
+            ),
+        )
+    warnings.warn(
+        f"{what} is NaN or overflows in sample {sample} at t = {mesh.times(index, 1)[0]:.6g} "
+        f"({len(failed)} of {len(x)} samples fail): {remedy}.",
+        stacklevel=3,
     )

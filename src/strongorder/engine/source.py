@@ -1,12 +1,13 @@
 """The engine as a source of summaries."""
 
+import contextlib
 import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import LANES
+from ..arrays import LANES, Array
 from ..compiler.lanes import NARROWEST
 from ..estimate.evidence import Reference
 from ..methods.base import Method, PathMethod
@@ -99,6 +100,19 @@ class Engine:
 
         target = setup.sampler.work + 2 * per_step(self._solver_of_target(plan.reference))
         return plan.target_steps * target + sum(plan.steps) * (1 + per_step(self._solvers()[-1]))
+
+    def trials(self) -> dict[str, Array]:
+        setup = self._setup
+        x0, noise, times = setup.example
+        found = {"x0": x0, "the noise": noise[:64, :: max(len(times) // 16, 1)]}
+        solvers = {"method": self._solvers()[-1], "target": self._solver_of_target(self.reference)}
+        for name, solver in solvers.items():
+            grid = self._grids[-1] if name == "method" else 1
+            # A solver of whole paths may refuse so short a mesh.
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                found[f"a step of f by the {name}"] = setup.trial_steps(solver, grid)
+        size = len(x0[:: self._grids[-1]])
+        return found | {"the norm": self._norms[-1](np.arange(1.0, size + 1)[None, :, None])}
 
     def is_deterministic(self, seed: int) -> bool:
         """Whether as many paths as a first round has give one solution."""

@@ -3,20 +3,39 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Array
-from .curve import slope_weights
+from .curve import Measured, slope_weights
 from .fit import Estimate, curve_of, mesh_name
 
 #: The chance that an unchanged test is reported, over all of its comparisons.
 FALSE_ALARM = 1e-3
 #: Changes in a logarithm or an order that rounding on another machine may explain.
 _ROUNDING = 1e-3
+#: Two runs on the same paths have next to no noise between them, so they need this much change.
+_PAIRED_CHANGE = 0.01
 
 
 def same_meshes(one: Estimate, other: Estimate) -> bool:
     return one.dts.shape == other.dts.shape and np.allclose(one.dts, other.dts, rtol=1e-9, atol=0)
+
+
+def _change(new: Estimate, old: Estimate, weights: Array) -> tuple[Measured, float]:
+    """The change in a weighted sum of log errors, and the least that counts."""
+    now, then = (curve_of(estimate).contrast(weights) for estimate in (new, old))
+    apart = now.minus(then)._replace(dof=min(now.dof, then.dof))
+    ours, theirs = new.evidence.influence, old.evidence.influence
+    if ours is None or theirs is None or not apart.stderr:
+        return apart, _ROUNDING
+    # Groups of paths are independent of one another, so their differences measure the noise
+    # between the runs. It all but vanishes if, and only if, the runs share their paths.
+    groups = len(ours)
+    if np.square(ours - theirs).sum() > 0.25 * (np.square(ours).sum() + np.square(theirs).sum()):
+        return apart, _ROUNDING
+    stderr = math.sqrt(np.square((ours - theirs) @ weights).sum() * groups / (groups - 1))
+    paired = Measured(apart.value, stderr, min(apart.dof, groups - 1))
+    is_sharper = paired.margin() + _PAIRED_CHANGE < apart.margin()
+    return (paired, _PAIRED_CHANGE) if is_sharper else (apart, _ROUNDING)
 
 
 def regression(new: Estimate, old: Estimate) -> str | None:
@@ -24,15 +43,10 @@ def regression(new: Estimate, old: Estimate) -> str | None:
     if not np.isfinite(new.errors).all():
         return f"On the baseline's meshes it now fails. {new.evidence.fault}"
     meshes = len(new.dts)
-    quantile = special.stdtrit(
-        min(new.evidence.dof, old.evidence.dof), 1 - FALSE_ALARM / (meshes + 2)
-    )
 
     def rose(weights: Array) -> bool:
-        (now, spread, _), (then, old_spread, _) = (
-            curve_of(e).contrast(weights) for e in (new, old)
-        )
-        return bool(now - then > quantile * math.hypot(spread, old_spread) + _ROUNDING)
+        change, floor = _change(new, old, weights)
+        return change.surely_above(floor, FALSE_ALARM / (meshes + 2))
 
     beyond = "more than sampling noise explains"
     if rose(-slope_weights(np.log(new.dts))):

@@ -14,6 +14,7 @@ from ..mesh import Mesh
 from ..random.normals import autoregress, step_law
 from ..random.streams import Stream
 from .base import BlockNoise
+from .gaussian import matrix_root
 from .sampler import Fill, Sampler, replay
 
 _MAX_UNEVEN_STEPS = 2048
@@ -118,8 +119,8 @@ class FractionalBrownian(BlockNoise):
                 f"{_MAX_UNEVEN_STEPS:,}. Space the times evenly."
             )
         s, power = mesh.times()[1:, None] - mesh.t0, 2 * self.hurst
-        values, vectors = np.linalg.eigh((s**power + s.T**power - np.abs(s - s.T) ** power) / 2)
-        root = np.vstack([np.zeros(mesh.steps), vectors * np.sqrt(np.maximum(values, 0))])
+        covariance = (s**power + s.T**power - np.abs(s - s.T) ** power) / 2
+        root = np.vstack([np.zeros(mesh.steps), matrix_root(covariance)])
 
         def begin(stream: Stream, lanes: int) -> Fill:
             normals = stream.generator().standard_normal((lanes, mesh.steps))

@@ -1,8 +1,8 @@
 """Wiener and Ornstein-Uhlenbeck processes, and the exponentials of Gaussian processes."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..mesh import Mesh
 from ..random.normals import autoregress, step_law
 from ..random.streams import Stream
 from .base import BlockNoise, Product
-from .integrals import TimeFunction, checked_time_function, evaluator, over_steps
+from .integrals import TimeFunction, checked_breaks, checked_time_function, evaluator, over_steps
 from .sampler import Fill, Sampler, prepared, remembered
 
 
@@ -35,6 +35,29 @@ def autoregression(
 def white_noise(mesh: Mesh) -> Sampler:
     """Independent standard normals."""
     return autoregression(mesh, 0.0, lambda _, rows: step_law(rows, keep=0.0, spread=1.0))
+
+
+def _correlations(covariance: Array) -> tuple[Array, Array]:
+    """The standard deviations and the correlations. A component with no spread has none."""
+    spreads = np.sqrt(np.diag(covariance))
+    units = np.where(spreads > 0, spreads, 1.0)
+    return spreads, covariance / units[:, None] / units
+
+
+def _is_covariance(matrix: Array) -> bool:
+    if not np.isfinite(matrix).all() or (np.diag(matrix) < 0).any():
+        return False
+    spreads, correlations = _correlations(matrix)
+    is_symmetric = np.abs(correlations - correlations.T).max() <= 1e-10
+    is_positive = np.linalg.eigvalsh(correlations)[0] >= -1e-10 * len(matrix)
+    return bool(is_symmetric and is_positive and not matrix[spreads == 0].any())
+
+
+def matrix_root(covariance: Array) -> Array:
+    """``R`` with ``R R' = covariance``. Through the correlations, it is accurate in any units."""
+    spreads, correlations = _correlations(covariance)
+    values, vectors = np.linalg.eigh(correlations)
+    return spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0))  # type: ignore[no-any-return]
 
 
 def relaxed(rate: float, duration: Array) -> Array:
@@ -148,6 +171,8 @@ class LinearIto(BlockNoise):
 
     ``a`` and ``b`` are numbers or piecewise smooth functions of time. The library integrates
     ``a`` and ``b²`` over each step to about ten digits, so the law is right on any mesh.
+    It finds any feature that lasts 1/50,000 of the time span. List the times at which a shorter
+    one begins and ends in ``breaks``.
 
     Examples
     --------
@@ -158,10 +183,12 @@ class LinearIto(BlockNoise):
     a: TimeFunction
     b: TimeFunction
     y0: float = 1.0
+    breaks: Sequence[float] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         checks.settle(
             self,
+            breaks=checked_breaks(self.breaks),
             a=checked_time_function("a", self.a),
             b=checked_time_function("b", self.b),
             y0=checks.real("y0", self.y0),
@@ -171,8 +198,8 @@ class LinearIto(BlockNoise):
         a, b = prepared(self, lambda: [evaluator(n, getattr(self, n), mesh) for n in "ab"])
 
         def law(start: int, rows: int) -> Array:
-            growth = over_steps("a", a, mesh, start, rows)
-            variance = over_steps("b", lambda t: b(t) ** 2, mesh, start, rows)
+            growth = over_steps("a", a, mesh, start, rows, self.breaks)
+            variance = over_steps("b", lambda t: b(t) ** 2, mesh, start, rows, self.breaks)
             return step_law(rows, shift=growth - variance / 2, spread=np.sqrt(variance))
 
         return _exponential(self.y0, autoregression(mesh, 0.0, law, stationary=False))
@@ -197,9 +224,11 @@ class CorrelatedWiener(BlockNoise):
         matrix = checks.real_array("covariance", self.covariance)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
             raise ValueError(f"covariance must be a square matrix, got shape {matrix.shape}.")
-        slack = 1e-10 * np.abs(matrix).max()
-        if not np.abs(matrix - matrix.T).max() <= slack or np.linalg.eigvalsh(matrix)[0] < -slack:
-            raise ValueError("covariance must be finite, symmetric and positive semi-definite.")
+        if not _is_covariance(matrix):
+            raise ValueError(
+                "covariance must be finite, symmetric and positive semi-definite. For one, no "
+                "entry may exceed the product of its two standard deviations."
+            )
         y0 = checks.real_array("y0", self.y0)
         if y0.shape not in ((), (len(matrix),)) or not np.isfinite(y0).all():
             raise ValueError(f"y0 must be one finite number or {len(matrix)}, got {self.y0!r}.")
@@ -210,8 +239,7 @@ class CorrelatedWiener(BlockNoise):
         )
 
     def _sampler(self, mesh: Mesh) -> Sampler:
-        values, vectors = np.linalg.eigh(self.covariance)
-        root = vectors * np.sqrt(np.maximum(values, 0))
+        root = matrix_root(np.array(self.covariance))
         y0 = np.array(self.y0)[:, None, None]
         independent = Product(*[Wiener()] * len(root))._sampler(mesh)
 

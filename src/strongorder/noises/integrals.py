@@ -1,29 +1,37 @@
 """Integrals of a function of time over every step of a mesh."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import LANES, Array
+from ..arrays import LANES, Array, Indices
 from ..compiler.functions import UserFunction
 from ..compiler.pointwise import Pointwise
 from ..mesh import Mesh
 
 TimeFunction = float | Callable[[Any], Any]
 
-_MIN_PIECES = 1024
+# Both rules then sample the integrand in every 1/50,000 of the time span.
+_MIN_PIECES = 2**15
 _MAX_PIECES = 2**21
 _HALVINGS = 48
-_FINE_STEPS = 2**14
 _INNER = math.sqrt(0.2)  # irrational, so that no period of the integrand hides between the points
 _GAUSS_NODE = math.sqrt(0.15)
 
 
 def checked_time_function(name: str, value: Any) -> TimeFunction:
     return value if callable(value) else checks.real(f"{name}, if not a function of t,", value)
+
+
+def checked_breaks(breaks: ArrayLike) -> tuple[float, ...]:
+    times = np.atleast_1d(checks.real_array("breaks", breaks))
+    if times.ndim != 1 or not np.isfinite(times).all():
+        raise ValueError(f"breaks must be a sequence of finite times, got {breaks!r}.")
+    return tuple(np.unique(times).tolist())
 
 
 def evaluator(name: str, function: TimeFunction, mesh: Mesh) -> Callable[[Array], Array]:
@@ -65,19 +73,24 @@ def _on_array(function: Callable[[Array], object], t: Array) -> Array | None:
 
 
 def over_steps(
-    name: str, integrand: Callable[[Array], Array], mesh: Mesh, start: int, rows: int
+    name: str,
+    integrand: Callable[[Array], Array],
+    mesh: Mesh,
+    start: int,
+    rows: int,
+    breaks: Sequence[float],
 ) -> Array:
     """The integral over the step that ends at each index, to about ten digits.
 
     SciPy's ``quad_vec`` needs ten times the evaluations on a fine mesh, and refines every step
     when one holds a jump.
     """
-    if mesh.steps >= _FINE_STEPS:
+    if mesh.steps >= _MIN_PIECES and not breaks and mesh.is_uniform():
         with np.errstate(all="ignore"):
             totals = _if_nearly_straight(integrand, mesh, start, rows)
         if totals is not None:
             return totals
-    return _by_halving(name, integrand, mesh, start, rows)
+    return _by_halving(name, integrand, *_pieces(mesh, start, rows, breaks), rows, mesh.t0)
 
 
 def _if_nearly_straight(
@@ -92,14 +105,31 @@ def _if_nearly_straight(
     return width * ((ends[:-1] + ends[1:]) / 2 + bulge / (6 * _INNER * (1 - _INNER)))
 
 
+def _pieces(
+    mesh: Mesh, start: int, rows: int, breaks: Sequence[float]
+) -> tuple[Indices, Array, Array]:
+    """The step, the width and the right end of each piece into which the steps are cut."""
+    times = mesh.at(np.arange(start - 1, start + rows).clip(0))
+    edges = np.union1d(times, np.clip(breaks, times[0], times[-1]))
+    widths = np.diff(edges)
+    parts = np.ceil(widths * (_MIN_PIECES / (mesh.duration or 1)) - 1e-6).clip(1).astype(np.int64)
+    whole = np.repeat(np.arange(len(parts)), parts)
+    width, to_go = (widths / parts)[whole], parts.cumsum()[whole] - 1 - np.arange(len(whole))
+    owner = np.searchsorted(times[1:], edges[1:])[whole]
+    return owner, width, edges[1:][whole] - width * to_go
+
+
 def _by_halving(
-    name: str, integrand: Callable[[Array], Array], mesh: Mesh, start: int, rows: int
+    name: str,
+    integrand: Callable[[Array], Array],
+    owner: Indices,
+    width: Array,
+    right: Array,
+    rows: int,
+    first: float,
 ) -> Array:
-    """Halve each piece until Gauss's and Simpson's rules agree on it."""
-    parts = math.ceil(_MIN_PIECES / max(mesh.steps, 1))
-    owner = np.repeat(np.arange(rows), parts)
-    width = mesh.widths(start, rows)[owner] / parts
-    right = mesh.times(start, rows)[owner] - width * np.tile(np.arange(parts), rows)
+    """Halve each piece until Gauss's and Simpson's rules agree on it. ``first`` bounds the times."""
+    most = max(_MAX_PIECES, len(owner))
     totals, tolerance = np.zeros(rows), 0.0
     with np.errstate(all="ignore"):
         for halving in range(_HALVINGS + 1):
@@ -108,11 +138,11 @@ def _by_halving(
             if len(owner) == 0:
                 break
             left, low, middle, high, end = (
-                integrand(right - back * width)
+                integrand(np.maximum(right - back * width, first))
                 for back in (1.0, 0.5 + _GAUSS_NODE, 0.5, 0.5 - _GAUSS_NODE, 0.0)
             )
             mean = (5 * (low + high) + 8 * middle) / 18
-            if not np.isfinite(mean).all() or len(owner) > max(_MAX_PIECES, rows * parts):
+            if not np.isfinite(mean).all() or len(owner) > most:
                 raise ValueError(
                     f"{name} cannot be integrated near t = {right[np.argmax(np.abs(mean))]:.6g}. "
                     "It must be finite and piecewise smooth."

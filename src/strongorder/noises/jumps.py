@@ -1,6 +1,7 @@
 """Noises that are constant between their jumps."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..mesh import Mesh
 from ..random.streams import Stream
 from .base import BlockNoise
 from .events import EVENT_BYTES, MAX_EVENTS, Events, painter, poisson_times, refuse_crowd
-from .integrals import TimeFunction, checked_time_function, evaluator, over_steps
+from .integrals import TimeFunction, checked_breaks, checked_time_function, evaluator, over_steps
 from .sampler import Fill, Sampler, prepared
 
 
@@ -71,7 +72,9 @@ class PoissonStep(BlockNoise):
 class InhomogeneousPoisson(BlockNoise):
     """The sum of the jumps so far, when they come at the rate ``rate(t)``.
 
-    With the default ``jumps`` it counts the events. The library integrates the rate itself.
+    With the default ``jumps`` it counts the events. The library integrates the rate itself,
+    and finds any burst that lasts 1/50,000 of the time span. List the times at which a shorter
+    one begins and ends in ``breaks``.
 
     Examples
     --------
@@ -81,8 +84,10 @@ class InhomogeneousPoisson(BlockNoise):
 
     rate: TimeFunction
     jumps: Law = 1.0
+    breaks: Sequence[float] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
+        checks.settle(self, breaks=checked_breaks(self.breaks))
         rate = checked_time_function("rate", self.rate)
         if not callable(rate):
             checks.real("rate", rate, at_least=0)
@@ -100,7 +105,9 @@ class InhomogeneousPoisson(BlockNoise):
         checks.fits_in_memory("InhomogeneousPoisson", 128 * mesh.steps, "Use fewer steps")
         # On the clock of the integrated rate, the events are those of a unit Poisson process.
         rate = prepared(self, lambda: evaluator("rate", self.rate, mesh))
-        counts = over_steps("rate", lambda t: self._checked(rate(t), t), mesh, 0, mesh.steps + 1)
+        counts = over_steps(
+            "rate", lambda t: self._checked(rate(t), t), mesh, 0, mesh.steps + 1, self.breaks
+        )
         clock = np.cumsum(counts)
         on_clock = Mesh(0.0, float(clock[-1]), mesh.steps, clock)
         return _poisson_driven(self, 1.0, "jumps", self.jumps, on_clock, replace=False)
@@ -111,6 +118,7 @@ class RenewalReward(BlockNoise):
     """The sum of the rewards so far. Independent ``waits`` separate the events.
 
     The first wait starts at the first time of the mesh. Rewards are independent of the waits.
+    An event that falls on a time of the mesh counts at that time.
 
     Examples
     --------
@@ -129,16 +137,16 @@ class RenewalReward(BlockNoise):
 
     def _times(self, mesh: Mesh, rng: np.random.Generator, lanes: int) -> Array:
         """Event times, shape ``(lanes, n)``, until every path has passed the end of the mesh."""
-        times = np.full((lanes, 1), mesh.t0)
-        while (times[:, -1] <= mesh.t1).any():
+        waited = np.zeros((lanes, 1))
+        while (waited[:, -1] <= mesh.duration).any():
             checkpoint()
-            drawn = times.shape[1] - 1
+            drawn = waited.shape[1] - 1
             refuse_crowd("RenewalReward", drawn, MAX_EVENTS, "Lengthen waits")
-            waits = laws.draw_nonnegative("waits", self.waits, rng, lanes * max(drawn, 16)).reshape(
-                lanes, -1
-            )
-            times = np.hstack([times, times[:, -1:] + waits.cumsum(axis=1)])
-        return times[:, 1:]
+            waits = laws.draw_nonnegative("waits", self.waits, rng, lanes * max(drawn, 16))
+            waited = np.hstack([waited, waited[:, -1:] + waits.reshape(lanes, -1).cumsum(axis=1)])
+        # Each is set back by what rounding can have added to it, so that none misses its time.
+        slack = np.arange(waited.shape[1]) * waited / 2 + 4 * max(abs(mesh.t0), abs(mesh.t1))
+        return (mesh.t0 + (waited - np.finfo(float).eps * np.minimum(slack, 1e300)))[:, 1:]
 
     def _sampler(self, mesh: Mesh) -> Sampler:
         def begin(stream: Stream, lanes: int) -> Fill:

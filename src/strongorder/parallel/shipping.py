@@ -10,13 +10,14 @@ import types
 import uuid
 import warnings
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from ..compiler.fallback import UncompiledWarning
 from ..estimate.summary import Summary
 from ..study.source import Plan, Source
+from ..tracing.introspection import jitted_source
 
 _lock = threading.Lock()
 
@@ -31,6 +32,18 @@ def _is_local(module: types.ModuleType) -> bool:
     return not is_installed and not path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
+def _blank(kind: type) -> object:
+    return object.__new__(kind)
+
+
+def _jitted(
+    source: types.FunctionType, signatures: object, local_types: object, options: dict[str, object]
+) -> object:
+    import numba
+
+    return numba.jit(signatures, locals=local_types, **options)(source)
+
+
 class _Pickler(cloudpickle.Pickler):
     """Sends the code of local modules, where cloudpickle would send only their names."""
 
@@ -38,7 +51,15 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(file)
         self.registered: list[types.ModuleType] = []
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
+        kind = type(value)
+        if kind.__module__.startswith("scipy.stats") and "__new__" in vars(kind):
+            # Unpickling calls Normal.__new__ without the parameters, and gets a StandardNormal.
+            return _blank, (kind,), vars(value)
+        if source := jitted_source(value):
+            # Numba would hand back the copy that the worker got first, with its old globals.
+            signatures = None if value._can_compile else list(value.nopython_signatures)  # type: ignore[attr-defined]
+            return _jitted, (source, signatures, value.locals, value.targetoptions)  # type: ignore[attr-defined]
         is_code = isinstance(value, types.FunctionType | type)
         module = sys.modules.get(value.__module__) if is_code else value
         if (
@@ -53,11 +74,11 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def pack(source: Source) -> bytes:
-    buffer = io.BytesIO()
+    buffer, trials = io.BytesIO(), source.trials()
     pickler = _Pickler(buffer)
     with _lock:
         try:
-            pickler.dump((uuid.uuid4(), source))  # each run is prepared afresh on a worker
+            pickler.dump((uuid.uuid4(), source, trials))  # each run is prepared afresh on a worker
         except (pickle.PicklingError, TypeError) as error:
             raise TypeError(
                 f"The suite cannot be sent to executor: {error}. Keep open files, locks and the "
@@ -71,7 +92,19 @@ def pack(source: Source) -> bytes:
 
 @functools.lru_cache(maxsize=4)
 def _unpack(parcel: bytes) -> Source:
-    return pickle.loads(parcel)[1]
+    """The source, once it has shown that it is the one that was sent."""
+    source: Source
+    _, source, expected = pickle.loads(parcel)
+    found = source.trials()
+    for what, values in expected.items():
+        own, scale = found.get(what), np.abs(values[np.isfinite(values)]).max(initial=0)
+        if np.shape(own) != values.shape or not np.allclose(own, values, 1e-6, 1e-9 * scale, True):  # type: ignore[arg-type]
+            raise RuntimeError(
+                f"A worker would solve another problem: on a trial, {what} differs from the local "
+                "process's. It does not survive pickling, or reads state that the worker lacks. "
+                "Pass its values in args or in a closure, or run without an executor."
+            )
+    return source
 
 
 def summarise(

@@ -1,49 +1,93 @@
 """Gathers the records on the controlling process, prints them, and writes the files."""
 
+import contextlib
 import json
+import shutil
+import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pytest
 
+from . import identity
 from .options import Settings
-from .runner import REPORT_FIELD, Runner
+from .runner import RECORD_FIELD, TEST_FIELD, Runner
 
 if TYPE_CHECKING:
+    from _pytest.terminal import TerminalReporter
+    from xdist.workermanage import WorkerController
+
     from ..report.records import Record
+
+_DRY_RUNS = "collectonly", "setuponly", "setupplan", "showfixtures", "show_fixtures_per_test"
+_SELECTIONS = "keyword", "markexpr", "deselect", "ignore", "ignore_glob", "lf", "stepwise"
 
 
 class Collector:
     def __init__(self, settings: Settings, runner: Runner) -> None:
         self.settings, self.baseline = settings, runner.baseline
         self._records: dict[str, Record] = {}
+        #: The file of each marked test that began, skipped ones too.
+        self._files: dict[str, Path] = {}
         self._notes: list[str] = []
+        self._roll: Path | None = None
+        self._collected_all, self._finished = True, 0
 
     @property
     def records(self) -> "list[Record]":
         return [self._records[test] for test in sorted(self._records)]
 
     @pytest.hookimpl(optionalhook=True)
-    def pytest_configure_node(self, node: Any) -> None:
-        node.workerinput["strongorder"] = self.settings.for_workers()
+    def pytest_configure_node(self, node: "WorkerController") -> None:
+        with contextlib.suppress(OSError):
+            self._roll = self._roll or Path(tempfile.mkdtemp(prefix="strongorder-"))
+        node.workerinput["strongorder"] = self.settings.for_workers(self._roll)
+
+    def pytest_unconfigure(self) -> None:
+        if self._roll:
+            shutil.rmtree(self._roll, ignore_errors=True)
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        self._collected_all &= report.passed
+
+    def pytest_deselected(self) -> None:
+        self._collected_all = False
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if text := getattr(report, REPORT_FIELD, None):
+        self._finished += report.when == "teardown"
+        if text := getattr(report, TEST_FIELD, None):
+            test, file = json.loads(text)
+            self._files[test] = Path(file)
+        if text := getattr(report, RECORD_FIELD, None):
             from ..report.records import Record
 
             record = Record.decode(json.loads(text))
             self._records[record.test] = record
 
-    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
-        option = session.config.option
-        dry_runs = "collectonly", "setuponly", "setupplan", "showfixtures", "show_fixtures_per_test"
-        if any(getattr(option, name, False) for name in dry_runs):
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_handlecrashitem(self, report: pytest.TestReport) -> None:
+        """A dead worker reports nothing, but its entry in the roll names the test."""
+        if self._roll is None:
             return
-        if self.settings.compare:
-            self._note_changes()
+        entry, text = self._roll / report.node.gateway.id, ""
+        with contextlib.suppress(OSError):
+            text = entry.read_text()
+            entry.unlink()
+        if text:
+            from ..report.records import Record
+
+            test, file = json.loads(text)
+            self._files[test] = Path(file)
+            self._records[test] = Record(test, "error", str(report.longrepr), 0.0, outcome="failed")
+
+    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
+        if any(getattr(session.config.option, name, False) for name in _DRY_RUNS):
+            return
+        if self.settings.compare and not self._compare() and exitstatus == pytest.ExitCode.OK:
+            session.exitstatus = exitstatus = pytest.ExitCode.TESTS_FAILED
         try:
             if self.settings.json:
-                self._write_json(self.settings.json, failed=exitstatus != pytest.ExitCode.OK)
+                self._write_json(self.settings.json, session, exitstatus)
             if self.settings.html:
                 from ..report.page import page
 
@@ -52,30 +96,94 @@ class Collector:
             self._notes.append(f"ERROR: cannot write the order results: {error}")
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
-    def _note_changes(self) -> None:
+    def _matches(self, stored: "dict[str, Record]") -> dict[str, str]:
+        return identity.matches(stored, self._files)
+
+    def _compare(self) -> bool:
+        """Note what was compared. Return whether the baseline knows any test that ran."""
+        matches = self._matches(self.baseline)
         compared = sum(record.baseline == "compared" for record in self.records)
         self._notes.append(
             f"Compared {compared} of {len(self.records)} with {self.settings.compare}"
         )
         for record in self.records:
-            if record.baseline in ("new", "re-meshed"):
+            if record.baseline not in (None, "compared"):
                 self._notes.append(f"  {record.baseline}, not compared: {record.test}")
-        for test in sorted(self.baseline.keys() - self._records.keys()):
-            self._notes.append(f"  missing from this run: {test}")
+        ran = {matches.get(test) for test in self._records}
+        self._notes += [f"  missing from this run: {t}" for t in sorted(self.baseline.keys() - ran)]
+        if self._records and not ran - {None}:
+            self._notes.append(
+                "ERROR: the baseline has none of the tests that ran, so nothing was checked. "
+                "Compare with another file, or save this one again with --order-json."
+            )
+            return False
+        return True
 
-    def _write_json(self, path: Path, *, failed: bool) -> None:
+    def _write_json(self, path: Path, session: pytest.Session, exitstatus: int) -> None:
         from ..report.records import write_run
 
-        records = self._records
-        if path == self.settings.compare and failed:
+        code, records = pytest.ExitCode, self._records
+        # xdist reports -x as an interruption.
+        is_over = exitstatus in (code.OK, code.TESTS_FAILED) or self._stopped_early(session)
+        if not (is_over and records) and (path.exists() or not is_over):
+            reason = "No order test ran" if is_over else "The run did not finish"
+            self._notes.append(
+                f"{reason}, so {path} is {'unchanged' if path.exists() else 'not written'}."
+            )
+            return
+        if path == self.settings.compare and exitstatus != code.OK:
             self._notes.append("The run failed, so the baseline is unchanged.")
             path = path.with_name(f"{path.stem}.failed{path.suffix}")
-        elif path == self.settings.compare:
-            # Tests that did not run, or did not pass, keep their place in the baseline.
-            passed = {test: new for test, new in records.items() if new.outcome == "passed"}
-            records = records | self.baseline | passed
+        else:
+            records = self._merged(path, session)
         ordered = [records[test] for test in sorted(records)]
         self._write("Results", path, write_run(ordered, self.settings.seed))
+
+    @staticmethod
+    def _stopped_early(session: pytest.Session) -> bool:
+        return 0 < (session.config.getoption("maxfail") or 0) <= session.testsfailed
+
+    def _merged(self, path: Path, session: pytest.Session) -> "dict[str, Record]":
+        """This run's records, and the file's for the tests that still exist and did not run."""
+        stored, records = self._stored(path), dict(self._records)
+        for test, old in self._matches(stored).items():
+            entry = stored.pop(old)
+            keeps_its_place = path == self.settings.compare and test in records
+            if test not in records or (keeps_its_place and records[test].outcome != "passed"):
+                records[test] = entry.renamed(test)
+        if path != self.settings.compare and self._ran_whole_files(session):
+            stored = {t: entry for t, entry in stored.items() if self._may_exist(t, session.config)}
+        if kept := len(stored | records) - len(self._records):
+            self._notes.append(f"Kept the results of {kept} tests that did not run.")
+        return stored | records
+
+    def _stored(self, path: Path) -> "dict[str, Record]":
+        from ..report.records import read_run
+        from ..report.storage import read_limited
+
+        if not path.exists() or not path.stat().st_size:
+            return {}
+        try:
+            return read_run(read_limited(path))
+        except ValueError as error:
+            backup = shutil.copyfile(path, path.with_name(f"{path.name}.bak"))
+            self._notes.append(f"The old {path.name} is now {backup.name}: {error}.")
+            return {}
+
+    def _ran_whole_files(self, session: pytest.Session) -> bool:
+        config = session.config
+        is_selective = any(getattr(config.option, name, None) for name in _SELECTIONS)
+        is_selective |= any("::" in argument for argument in config.args)
+        return self._collected_all and not is_selective and self._finished == session.testscollected
+
+    def _may_exist(self, test: str, config: pytest.Config) -> bool:
+        """Whether a test that did not run may still be there."""
+        parts, here = identity.folders(test), config.invocation_params.dir
+        if not parts or parts in {identity.folders(own) for own in self._files}:
+            return not parts
+        homes = {here, *here.parents, *(home for f in self._files.values() for home in f.parents)}
+        is_everything = config.args_source != pytest.Config.ArgsSource.ARGS
+        return not is_everything or any(home.joinpath(*parts).exists() for home in homes)
 
     def _write(self, what: str, path: Path, text: str) -> None:
         from ..report.storage import write_atomically
@@ -83,7 +191,7 @@ class Collector:
         write_atomically(path, text)
         self._notes.append(f"{what} written to {path}")
 
-    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+    def pytest_terminal_summary(self, terminalreporter: "TerminalReporter") -> None:
         if not (self._records or self._notes):
             return
         from ..report.records import summary_table

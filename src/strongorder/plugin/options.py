@@ -4,7 +4,6 @@ import os
 import secrets
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pytest
 
@@ -26,9 +25,11 @@ class Settings:
     scheduler: str | None
     #: The content of ``compare``, read once so that every worker sees the same.
     baseline: bytes | None
+    #: The folder in which each xdist worker notes the test that it is running.
+    roll: Path | None = None
 
-    def for_workers(self) -> dict[str, Any]:
-        return {"seed": str(self.seed), "baseline": self.baseline}
+    def for_workers(self, roll: Path | None) -> dict[str, str | bytes | None]:
+        return {"seed": str(self.seed), "baseline": self.baseline, "roll": roll and str(roll)}
 
 
 def declare(parser: pytest.Parser) -> None:
@@ -43,7 +44,8 @@ def read(config: pytest.Config) -> Settings:
     scheduler = _text(config, "scheduler")
     if hasattr(config, "workerinput"):
         shared = config.workerinput["strongorder"]
-        return Settings(int(shared["seed"]), json, compare, html, scheduler, shared["baseline"])
+        seed, roll = int(shared["seed"]), shared["roll"] and Path(shared["roll"])
+        return Settings(seed, json, compare, html, scheduler, shared["baseline"], roll)
     if html is not None and html in (json, compare):
         raise pytest.UsageError(f"--order-html would overwrite the results in {html}. Rename it.")
     _check_writable("json", json)
@@ -91,8 +93,12 @@ def _check_writable(name: str, path: Path | None) -> None:
 
 
 def _baseline(path: Path | None) -> bytes | None:
+    if path is None:
+        return None
+    from ..report.storage import read_limited
+
     try:
-        return None if path is None else path.read_bytes()
+        return read_limited(path)
     except OSError as error:
         raise pytest.UsageError(
             f"--order-compare cannot read {path}: {error.strerror}. "

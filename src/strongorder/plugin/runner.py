@@ -1,5 +1,6 @@
 """Runs and judges marked tests, in whichever process they land."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -8,16 +9,20 @@ import shlex
 import time
 import unittest
 from collections.abc import Generator
-from typing import TYPE_CHECKING, Any, NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
 
 import pytest
 
+from .. import cores
+from . import identity
 from .options import Settings
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from ..estimate.claim import Claim
     from ..report.records import Record
-    from ..suite import ConvergenceSuite
 
 MARKER = "convergence_order"
 SIGNATURE = (
@@ -25,11 +30,13 @@ SIGNATURE = (
     "at_least=False)"
 )
 MARKER_HELP = f"{SIGNATURE}: check the order of the suite, RODE or result that the test returns."
-#: The attribute of a test report that carries its record, as one JSON string for xdist's sake.
-REPORT_FIELD = "strongorder_record"
+#: The attributes of a report that carry the test's name and file, and its record. Each is one
+#: JSON string, for xdist's sake.
+TEST_FIELD, RECORD_FIELD = "strongorder_test", "strongorder_record"
 
-_CLAIM = pytest.StashKey["Claim"]()
 _RECORD = pytest.StashKey["Record"]()
+#: Why a part of the test failed: its set-up, a subtest, its call or its teardown.
+_FAILURE = pytest.StashKey[str]()
 
 
 def _fail(message: str) -> NoReturn:
@@ -49,7 +56,7 @@ def _read_claim(mark: pytest.Mark) -> "Claim":
     _fail(f"Bad arguments to @{MARKER}: {problem}. The marker is {SIGNATURE}.")
 
 
-def _refuse_uncheckable(item: pytest.Item) -> None:
+def _checkable(item: pytest.Item) -> pytest.Function:
     if not isinstance(item, pytest.Function):
         _fail(f"@{MARKER} can check only a test function.")
     if item.cls is not None and issubclass(item.cls, unittest.TestCase):
@@ -59,31 +66,15 @@ def _refuse_uncheckable(item: pytest.Item) -> None:
         )
     if inspect.iscoroutinefunction(item.obj) or inspect.isasyncgenfunction(item.obj):
         _fail(f"@{MARKER} cannot check an async test. Use a plain def.")
-
-
-def _test_id(item: pytest.Item) -> str:
-    """The node ID, without the group that xdist may append to it."""
-    return item.nodeid.rpartition(item.name)[0] + item.name
-
-
-def _suite_of(returned: object) -> "ConvergenceSuite":
-    from ..problem import RODE
-    from ..suite import ConvergenceSuite
-
-    suite = ConvergenceSuite(returned) if isinstance(returned, RODE) else returned
-    if not isinstance(suite, ConvergenceSuite):
-        found = "None" if returned is None else f"a value of type {type(returned).__name__}"
-        _fail(
-            f"A test marked @{MARKER} must return a ConvergenceSuite, a RODE or a "
-            f"ConvergenceResult, but this one returned {found}."
-        )
-    return suite
+    return item
 
 
 class Runner:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._client: Any = None
+        self._client: Client | None = None
+        self._items: list[pytest.Item] = []
+        self._file_names: dict[Path, str] = {}
 
     @functools.cached_property
     def baseline(self) -> "dict[str, Record]":
@@ -103,7 +94,7 @@ class Runner:
         """Fail before the first test, not during each."""
         _ = self.baseline, self._executor()
 
-    def _executor(self) -> Any:
+    def _executor(self) -> "Client | None":
         if self._client is None and self.settings.scheduler:
             try:
                 from distributed import Client
@@ -124,15 +115,42 @@ class Runner:
         if self._client is not None:
             self._client.close()
 
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
+        self._items.append(item)
+
+    def _name(self, item: pytest.Item) -> str:
+        if item.path not in self._file_names:
+            files = [item.path, *(each.path for each in self._items)]
+            self._file_names = identity.file_names(files, item.config)
+        return f"{self._file_names[item.path]}::{identity.name_in_file(item)}"
+
+    def _introduction(self, item: pytest.Item) -> str:
+        is_marked = item.get_closest_marker(MARKER)
+        return json.dumps([self._name(item), str(item.path)]) if is_marked else ""
+
+    @functools.cached_property
+    def _stored_names(self) -> dict[str, str]:
+        return identity.matches(self.baseline, {self._name(i): i.path for i in self._items})
+
     @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, Any, Any]:
+    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
+        worker = getattr(item.config, "workerinput", {}).get("workerid")
+        if self.settings.roll is None or worker is None:
+            return (yield)
+        with cores.claimed(self.settings.roll / worker, self._introduction(item)):
+            return (yield)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> None:
+        for key in (_RECORD, _FAILURE):  # a plugin may be running the test again
+            with contextlib.suppress(KeyError):
+                del item.stash[key]
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, object, object]:
         mark = item.get_closest_marker(MARKER)
-        if mark is not None:
-            if _RECORD in item.stash:  # a plugin is running the test again
-                del item.stash[_RECORD]
-            _refuse_uncheckable(item)
-            item.stash[_CLAIM] = _read_claim(mark)
-        outcome = yield
+        with self._checking(item, mark) if mark else contextlib.nullcontext():
+            outcome = yield
         if item.get_closest_marker(MARKER) and _RECORD not in item.stash:
             _fail(
                 f"@{MARKER} never saw what this test returned: another plugin ran the test, or "
@@ -140,52 +158,36 @@ class Runner:
             )
         return outcome
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_pyfunc_call(self, pyfuncitem: pytest.Function) -> Generator[None, Any, Any]:
-        if _CLAIM not in pyfuncitem.stash:
-            return (yield)
-        test = pyfuncitem.obj
+    @contextlib.contextmanager
+    def _checking(self, item: pytest.Item, mark: pytest.Mark) -> Generator[None]:
+        """Wrap the test before any other plugin does: --trace, for one, drops what it returns."""
+        function, claim = _checkable(item), _read_claim(mark)
+        test = function.obj
 
         @functools.wraps(test)
-        def checked(*args: Any, **kwargs: Any) -> None:
+        def checked(*args: object, **kwargs: object) -> None:
             __tracebackhide__ = True
-            started = time.perf_counter()
-            self._judge(pyfuncitem, self._record(pyfuncitem, test(*args, **kwargs)), started)
+            self._judge(item, claim, time.perf_counter(), test(*args, **kwargs))
 
-        pyfuncitem.obj = checked
+        function.obj = checked
         try:
-            return (yield)
+            yield
         finally:
-            pyfuncitem.obj = test
+            function.obj = test
 
-    def _record(self, item: pytest.Function, returned: object) -> "Record":
+    def _judge(self, item: pytest.Item, claim: "Claim", started: float, returned: object) -> None:
         __tracebackhide__ = True
-        from ..report.records import Record
-        from ..result import ConvergenceResult
-        from ..suite import chosen_by
-
-        claim, test, seed = item.stash[_CLAIM], _test_id(item), self.settings.seed
-        old = self.baseline.get(test)
-        before = old.result if old and old.is_comparable else None
-        if isinstance(returned, ConvergenceResult):
-            result = comparable = returned
-            suite = chosen_by.get(returned)
-            if suite and before and before.steps != result.steps:
-                comparable = suite._run(result.seed or 0, claim, like=before)
-        else:
-            suite, executor = _suite_of(returned), self._executor()
-            result = comparable = suite._run(seed, claim, executor=executor, like=before)
-            # The baseline's meshes may be wrong for today's solver, and its order still right.
-            if before and suite._is_automatic and not result.check(**vars(claim)):
-                result = suite._run(seed, claim, executor=executor)
-        record = Record.judged(test, claim, result, 0.0)
-        return record.compared_with(old, comparable) if self.settings.compare else record
-
-    def _judge(self, item: pytest.Function, record: "Record", started: float) -> None:
         from ..report.errors import error_table
+        from .measuring import measure
 
-        record = dataclasses.replace(record, seconds=time.perf_counter() - started)
-        item.stash[_RECORD] = record
+        name = self._name(item)
+        old = self.baseline.get(self._stored_names.get(name, name)) if self.baseline else None
+        record = measure(name, returned, claim, self.settings.seed, self._executor(), old)
+        item.stash[_RECORD] = record = dataclasses.replace(
+            record,
+            seconds=time.perf_counter() - started,
+            baseline=record.baseline or ("new" if self.settings.compare else None),
+        )
         if (result := record.result) is None:
             return
         low, high = record.interval
@@ -201,10 +203,10 @@ class Runner:
     def _command(self, item: pytest.Item) -> str:
         here = item.config.invocation_params.dir
 
-        def short(path: Any) -> str:
+        def short(path: Path) -> str:
             return str(path.relative_to(here) if path.is_relative_to(here) else path)
 
-        node = f"{short(item.path)}::{_test_id(item).partition('::')[2]}"
+        node = f"{short(item.path)}::{identity.name_in_file(item)}"
         words = ["pytest", node, f"--order-seed={self.settings.seed}"]
         if self.settings.compare:
             words.append(f"--order-compare={short(self.settings.compare)}")
@@ -215,18 +217,20 @@ class Runner:
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        if call.when == "teardown" or not item.get_closest_marker(MARKER):
+        if not item.get_closest_marker(MARKER):
             return report
         from ..report.records import Record
 
-        record = item.stash.get(_RECORD, None) if call.when == "call" else None
-        if record is None and report.failed and call.excinfo is not None:
-            record = Record(_test_id(item), "error", call.excinfo.exconly(), call.duration)
-        if record is not None:
-            record = dataclasses.replace(record, outcome=_outcome(report))
-            setattr(report, REPORT_FIELD, json.dumps(record.encode(), allow_nan=False))
+        setattr(report, TEST_FIELD, self._introduction(item))
+        record = item.stash.get(_RECORD, None)
+        if report.failed:
+            reason = call.excinfo.exconly() if call.excinfo else str(report.longrepr)
+            item.stash.setdefault(_FAILURE, reason)
+        if failure := item.stash.get(_FAILURE, None):
+            record = record or Record(self._name(item), "error", failure, call.duration)
+            record = record.failed(failure)
+        elif record is not None and report.skipped:
+            record = dataclasses.replace(record, outcome="xfailed")
+        if record is not None and (call.when == "call" or report.failed):
+            setattr(report, RECORD_FIELD, json.dumps(record.encode(), allow_nan=False))
         return report
-
-
-def _outcome(report: pytest.TestReport) -> str:
-    return "xfailed" if report.skipped else report.outcome

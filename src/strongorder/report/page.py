@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from . import figures
 from .errors import error_table
 from .records import Record, environment, summary_table
+from .tables import printable
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -49,7 +50,7 @@ def _overview(records: Sequence[Record]) -> str:
     results, expected = {}, {}
     for number, record in enumerate(records, 1):
         if record.result and record.claim and not math.isnan(record.result.order):
-            name = record.test.partition("::")[2] or record.test
+            name = printable(record.test.partition("::")[2] or record.test)
             label = (
                 f"{number}. {name if len(name) <= _LABEL_LENGTH else '…' + name[-_LABEL_LENGTH:]}"
             )
@@ -78,7 +79,7 @@ def page(records: Sequence[Record], seed: int) -> str:
     tally = ", ".join(f"{count} {label}" for label, count in counts.items()) or "No order test ran"
     versions = ", ".join(f"{name} {version}" for name, version in environment().items())
     sections = "\n".join(_section(number, record) for number, record in enumerate(records, 1))
-    return f"""<!doctype html>
+    text = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Convergence orders</title><style>{_STYLE}</style></head>
@@ -88,3 +89,4 @@ def page(records: Sequence[Record], seed: int) -> str:
 {sections}
 <footer>{html.escape(versions)}</footer></body></html>
 """
+    return printable(text)

@@ -27,7 +27,7 @@ class Record:
     result: Estimate | None = None
     #: What pytest made of it: "passed", "failed" or "xfailed".
     outcome: str = "passed"
-    #: With a baseline: "compared", "new" or "re-meshed".
+    #: With a baseline: "compared", "new", "re-meshed", or why the baseline's is of no use.
     baseline: str | None = None
 
     @classmethod
@@ -43,16 +43,27 @@ class Record:
 
     @property
     def label(self) -> str:
+        if self.outcome == "failed" and self.verdict == "confirmed":
+            return "failed"
         return self.verdict + " (xfail)" * (self.outcome == "xfailed")
+
+    def failed(self, reason: str) -> "Record":
+        """The record of a test that failed, perhaps for another reason than its order."""
+        is_news = self.verdict == "confirmed"
+        message = f"{self.message} But the test failed: {reason}" if is_news else self.message
+        return dataclasses.replace(self, outcome="failed", message=message)
+
+    def renamed(self, test: str) -> "Record":
+        return dataclasses.replace(self, test=test)
 
     @property
     def is_comparable(self) -> bool:
         return self.result is not None and not self.result.evidence.fault
 
-    def compared_with(self, old: "Record | None", result: Estimate) -> "Record":
+    def compared_with(self, old: "Record", result: Estimate) -> "Record":
         """``result`` is this test's, on the baseline's meshes if it could be measured there."""
-        if old is None or old.result is None or not old.is_comparable:
-            return dataclasses.replace(self, baseline="new")
+        if old.result is None or not old.is_comparable:
+            return dataclasses.replace(self, baseline=f"{old.verdict} in the baseline")
         if not same_meshes(result, old.result):
             return dataclasses.replace(self, baseline="re-meshed")
         worse = regression(result, old.result) if self.verdict == "confirmed" else None
@@ -73,8 +84,10 @@ class Record:
 
     @classmethod
     def decode(cls, stored: dict[str, Any]) -> "Record":
-        if not isinstance(stored["test"], str):
-            raise TypeError("the name of a test is not text")
+        if not all(
+            isinstance(stored[key], str) for key in ("test", "verdict", "message", "outcome")
+        ):
+            raise TypeError("the name, verdict, message or outcome of a test is not text")
         claim, result = stored["claim"], stored["result"]
         return cls(
             stored["test"],

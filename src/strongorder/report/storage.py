@@ -24,6 +24,16 @@ RUN_FORMAT = "strongorder-run"
 FORMAT_VERSION = 2
 
 
+#: These hold some ten thousand tests. Parsing is slow for each list and object, however small.
+MAX_BYTES, _MAX_CONTAINERS = 64 * 2**20, 2_000_000
+
+
+def read_limited(path: Path) -> bytes:
+    """The file's content, or enough of it for :func:`parse` to refuse."""
+    with path.open("rb") as file:
+        return file.read(MAX_BYTES + 1)
+
+
 def strict(value: Any) -> Any:
     """``value`` in JSON's own types. NaN becomes null, and an infinity ``"inf"`` or ``"-inf"``."""
     if isinstance(value, np.ndarray | np.generic):
@@ -47,6 +57,12 @@ def dumps(document: dict[str, Any]) -> str:
 
 def parse(text: str | bytes, format: str) -> dict[str, Any]:
     """Read a document. Bytes may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    brackets = "[{" if isinstance(text, str) else b"[{"
+    if len(text) > MAX_BYTES or sum(map(text.count, brackets)) > _MAX_CONTAINERS:  # type: ignore[arg-type]
+        raise ValueError(
+            f"it is over the limit of {MAX_BYTES // 2**20} MiB or {_MAX_CONTAINERS:,} lists and "
+            "objects, so split the tests among several files"
+        )
     try:
         document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError) as error:
@@ -84,7 +100,9 @@ def encode(estimate: Estimate) -> dict[str, Any]:
             "fault": evidence.fault,
             "exhausted_budget": evidence.exhausted_samples,
             "tail_index": evidence.tail_index,
-            "influence": None if influence is None else influence.round(7),
+            "influence": None
+            if influence is None
+            else [" ".join(map("{:.3e}".format, m)) for m in influence.T],
             "deterministic": evidence.deterministic,
             "obstacle": evidence.obstacle,
             "target_steps": evidence.target_steps,
@@ -102,7 +120,7 @@ def reading() -> Iterator[None]:
         yield
     except KeyError as error:
         raise ValueError(f"it is damaged: the field {error} is missing") from None
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
         raise ValueError(f"it is damaged: {str(error).rstrip('.')}") from None
 
 
@@ -145,14 +163,17 @@ def decode(stored: dict[str, Any]) -> Estimate:
         raise ValueError("log_covariance has a negative variance")
     if not dof > 0 or len(peaks) != n or not all(map(len, peaks)):
         raise ValueError("degrees_of_freedom or contenders is out of range")
-    has_influence = stored["influence"] is not None
+    influence = None
+    if stored["influence"] is not None:
+        rows = [str(row).split() for row in stored["influence"]]
+        influence = np.array(rows, dtype=float).reshape(n, KEPT_GROUPS).T
     evidence = Evidence(
         covariance,
         dof,
         peaks,
         effective_samples=None if stored["carriers"] is None else array("carriers", n),
         tail_index=None if stored["tail_index"] is None else float(stored["tail_index"]),
-        influence=array("influence", KEPT_GROUPS, n) if has_influence else None,
+        influence=influence,
         deterministic=checks.flag("deterministic", stored["deterministic"]),
         fault=fault,
         exhausted_samples=count("exhausted_budget"),

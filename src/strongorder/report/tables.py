@@ -32,6 +32,11 @@ class Table(str):
         return self._html
 
 
+def printable(text: str) -> str:
+    """A file's name may hold bytes that no encoding can write."""
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
 def number(value: float | None, spec: str) -> str:
     return "-" if value is None or math.isnan(value) else format(value, spec)
 
@@ -50,7 +55,7 @@ def render(
 ) -> Table:
     """Columns are aligned right, except for those listed in ``left``."""
     checks.choice("format", format, FORMATS)
-    lines = [[" ".join(cell.splitlines()) for cell in line] for line in (header, *rows)]
+    lines = [[" ".join(printable(cell).splitlines()) for cell in line] for line in (header, *rows)]
     sides = ["l" if i in left else "r" for i in range(len(header))]
     write = {"text": _text, "markdown": _markdown, "latex": _latex, "html": _html}[format]
     table = Table(write(lines, sides, caption))

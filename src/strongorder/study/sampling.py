@@ -94,7 +94,10 @@ class Sampler:
         if may_move:
             affordable = max(self.work_left, self.max_work / 2) / self.source.work(plan)
             most = min(most, max(int(affordable) // GROUPS * GROUPS, FIRST_ROUND))
-        first = 1 if self.deterministic else min(effort.preferred or FIRST_ROUND, most)
+        is_round = effort.preferred and effort.preferred % GROUPS == 0  # so that more can follow
+        first = (
+            1 if self.deterministic else min((is_round and effort.preferred) or FIRST_ROUND, most)
+        )
         total: int | None = effort.samples or first
         while total is not None:
             self.extend(plan, summary, total)

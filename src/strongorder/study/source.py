@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from ..arrays import Array
 from ..estimate.evidence import Reference
 from ..estimate.summary import Summary
 
@@ -58,6 +59,9 @@ class Source(Protocol):
 
     def work(self, plan: Plan) -> float:
         """What one path costs, in compiled steps of one equation. It is a count, never a time."""
+
+    def trials(self) -> dict[str, Array]:
+        """A few named draws and steps, which must come out the same in every process."""
 
     def is_deterministic(self, seed: int) -> bool:
         """Whether the problem has the same solution on every path."""

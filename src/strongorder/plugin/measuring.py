@@ -1,0 +1,49 @@
+"""From what a marked test returned to its record. This is where the library is first imported."""
+
+from concurrent.futures import Executor
+
+import pytest
+
+from ..estimate.claim import Claim
+from ..problem import RODE
+from ..report.records import Record
+from ..result import ConvergenceResult
+from ..suite import ConvergenceSuite, chosen_by
+
+
+def measure(
+    test: str,
+    returned: object,
+    claim: Claim,
+    seed: int,
+    executor: Executor | None,
+    old: Record | None,
+) -> Record:
+    """Judge the test, and compare it with ``old``. Automatic meshes give way to the baseline's."""
+    __tracebackhide__ = True
+    before = old.result if old and old.is_comparable else None
+    if isinstance(returned, ConvergenceResult):
+        result = comparable = returned
+        suite = chosen_by.get(returned)
+        if suite and before and before.steps != result.steps:
+            comparable = suite._run(result.seed or 0, claim, like=before)
+    else:
+        suite = _suite_of(returned)
+        result = comparable = suite._run(seed, claim, executor=executor, like=before)
+        # The baseline's meshes may be wrong for today's solver, and its order still right.
+        if before and suite._is_automatic and not result.check(**vars(claim)):
+            result = suite._run(seed, claim, executor=executor)
+    record = Record.judged(test, claim, result, 0.0)
+    return record.compared_with(old, comparable) if old else record
+
+
+def _suite_of(returned: object) -> ConvergenceSuite:
+    suite = ConvergenceSuite(returned) if isinstance(returned, RODE) else returned
+    if not isinstance(suite, ConvergenceSuite):
+        found = "None" if returned is None else f"a value of type {type(returned).__name__}"
+        pytest.fail(
+            "A test marked @convergence_order must return a ConvergenceSuite, a RODE or a "
+            f"ConvergenceResult, but this one returned {found}.",
+            pytrace=False,
+        )
+    return suite
