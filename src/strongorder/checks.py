@@ -1,10 +1,11 @@
 """Argument checks and resource limits. Each error names the argument and the remedy."""
 
+import inspect
 import math
 import numbers
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,35 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 def function(name: str, value: Any, signature: str) -> None:
     if not callable(value):
         raise TypeError(f"{name} must be a function {signature}, got {value!r}.")
+
+
+def signature(name: str, value: object, arguments: Sequence[str], remedy: str) -> None:
+    """Check that ``value`` is a function that takes these arguments."""
+    call = f"{name}({', '.join(arguments)})"
+    function(name, value, call)
+    try:
+        inspect.signature(getattr(value, "py_func", value)).bind(*arguments)  # type: ignore[arg-type]
+    except TypeError as error:
+        raise TypeError(f"{name} cannot be called as {call}: {error}. {remedy}".strip()) from None
+    except ValueError:  # a built-in function may have no signature
+        pass
+
+
+def arguments(args: object) -> tuple[object, ...]:
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"args must be a tuple: write args=({args!r},).")
+    return tuple(args)
+
+
+def span(t_span: object) -> tuple[float, float]:
+    try:
+        first, last = t_span  # type: ignore[misc]
+    except (TypeError, ValueError):
+        raise TypeError(f"t_span must be a pair (first time, last time), got {t_span!r}.") from None
+    times = real("t_span", first), real("t_span", last)  # type: ignore[has-type]
+    if not times[0] < times[1]:
+        raise ValueError(f"t_span must run forwards: put the earlier time first, got {t_span!r}.")
+    return times
 
 
 def explain_indexing(error: Exception, name: str, shapes: str) -> None:

@@ -11,7 +11,6 @@ from scipy import stats
 from . import checks
 from .arrays import Array
 from .noises.base import BlockNoise, Noise, PathShapeError, checked_noise
-from .problem import checked_span
 
 _COARSE, _FINE = 4, 64
 #: The false-alarm rate of the test of independence, and that of the test of the two laws.
@@ -51,7 +50,7 @@ def check_noise(
     """
     __tracebackhide__ = True
     checked_noise("noise", noise)
-    span, samples = checked_span(t_span), checks.integer("samples", samples, at_least=1000)
+    span, samples = checks.span(t_span), checks.integer("samples", samples, at_least=1000)
     seed = 2 * checks.integer("seed", seed, at_least=0)
     t, fine_t = np.linspace(*span, _COARSE + 1), np.linspace(*span, _FINE + 1)
     try:

@@ -1,25 +1,39 @@
 """Figures in one colour-blind-safe style. Those that take ``ax`` make a figure without it."""
 
-import dataclasses
+import contextlib
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from . import checks
-from .engine.source import Engine
+from .engine.equations import built_in_target
+from .methods.base import BatchMethod
+from .methods.implicit import StiffTarget
 from .noises.base import Noise, checked_noise
-from .problem import checked_span
-from .report.figures import COLOURS, orders, styled
+from .problem import RODE
+from .report.canvas import new_figure
+from .report.figures import COLOURS, compare, orders, styled, work_precision
+from .report.paths import panels
+from .solution import Solution, solve
 from .suite import ConvergenceSuite
 
-__all__ = ["COLOURS", "approximations", "noises", "orders", "series", "styled"]
+__all__ = [
+    "COLOURS",
+    "approximations",
+    "compare",
+    "noises",
+    "orders",
+    "series",
+    "styled",
+    "work_precision",
+]
 
-_RESOLUTION = 1024
+_RESOLUTION, _TARGET_STEPS = 1024, 4096
 
 
 def noises(
@@ -29,10 +43,10 @@ def noises(
     seed: int = 0,
 ) -> Figure:
     """Plot a few paths of each named noise, one panel a noise."""
-    t = np.linspace(*checked_span(t_span), _RESOLUTION + 1)
+    t = np.linspace(*checks.span(t_span), _RESOLUTION + 1)
     columns = min(checks.integer("The number of noises", len(named)), 3)
     rows = math.ceil(len(named) / columns)
-    figure = pyplot.figure(figsize=(1.2 + 2.4 * columns, 0.5 + 2.0 * rows), layout="constrained")
+    figure = new_figure((1.2 + 2.4 * columns, 0.5 + 2.0 * rows))
     for i, (name, noise) in enumerate(named.items()):
         paths = checked_noise(name, noise).sample(t, samples, seed + i)
         ax = styled(figure.add_subplot(rows, columns, i + 1))
@@ -43,16 +57,19 @@ def noises(
 
 
 def series(t: ArrayLike, named: Mapping[str, ArrayLike]) -> Figure:
-    """Plot named functions of time in stacked panels, which share the time axis."""
-    count = checks.integer("The number of series", len(named))
-    figure, axes = pyplot.subplots(
-        count, sharex=True, squeeze=False, figsize=(6.4, 1.2 + 1.3 * count), layout="constrained"
-    )
-    for i, (name, values) in enumerate(named.items()):
-        ax = styled(axes[i, 0])
-        ax.plot(t, values, color=COLOURS[i % len(COLOURS)], linewidth=1.0)
+    """Plot named functions of time in stacked panels. Each has one value, or one row, a time."""
+    times, count = np.asarray(t), checks.integer("The number of series", len(named))
+    for name, values in named.items():
+        if (shape := np.shape(values))[:1] != times.shape[:1] or len(shape) > 2:
+            raise ValueError(
+                f"The series {name!r} has shape {shape}, but t has shape {times.shape}, and time "
+                "must be the first axis. From a solution take one path, such as solution.x[0], or "
+                "use solution.plot()."
+            )
+    figure, axes = panels(count)
+    for i, (ax, (name, values)) in enumerate(zip(axes, named.items(), strict=True)):
+        ax.plot(times, values, color=COLOURS[i % len(COLOURS)], linewidth=1.0)
         ax.set_ylabel(name)
-    ax.set_xlabel("$t$")
     figure.align_ylabels()
     return figure
 
@@ -63,23 +80,42 @@ def approximations(
     seed: int = 0,
     component: int = 0,
     ax: Axes | None = None,
+    *,
+    target_steps: int | None = None,
 ) -> Axes:
-    """Plot the suite's target and its method on each of ``steps``, along one path of the noise."""
-    coarse = dataclasses.replace(suite, steps=steps, target_steps=None, strides=None).steps
+    """Plot the suite's target and its method on each of ``steps``, along one path of the noise.
+
+    The path is that of ``solve(suite.problem, target_steps, seed=seed)``. By default
+    ``target_steps`` is 4,096, or the next multiple of all of ``steps``.
+    """
+    coarse = sorted({checks.integer("Each of steps", n) for n in steps})
     common = math.lcm(*coarse)
-    # One more mesh, which is not drawn, makes the engine keep the target at enough times.
-    shown = common * max(_RESOLUTION // common, 2)
-    dense = dataclasses.replace(suite, steps=[*coarse, shown], target_steps=None, strides=None)
-    plan = dense._plan()
-    job = Engine(dense._design(plan.target_steps)).job(plan)
-    *paths, _, target = job.paths(checks.integer("seed", seed, at_least=0))
-    size = target[1].shape[1]
+    wanted = max(_TARGET_STEPS, 4 * coarse[-1], (suite.strides and suite.target_steps) or 0)
+    fine = common * -(-wanted // common) if target_steps is None else target_steps
+    if checks.integer("target_steps", fine) % common:
+        raise ValueError(f"target_steps={fine} must be a multiple of each of steps {coarse}.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is NaN or overflows")  # the figure shows it
+        paths = [solve(suite.problem, n, suite.method, seed=seed, noise_steps=fine) for n in coarse]
+        target = _target(suite, fine, seed)
+    size = target.x[0, 0].size
     if checks.integer("component", component, at_least=0) >= size:
         raise ValueError(f"component must be less than {size}, the length of x0, got {component}.")
     ax = styled(ax)
-    for n, (t, x) in zip(coarse, paths, strict=True):
-        ax.plot(t, x[:, component], "o-", markersize=3, linewidth=1.1, label=f"N = {n}")
-    ax.plot(target[0], target[1][:, component], color="black", linewidth=1.6, label="target")
+    for path in paths:
+        x, label = path.x.reshape(-1, size)[:, component], f"N = {len(path.t) - 1}"
+        ax.plot(path.t, x, "o-", markersize=3, linewidth=1.1, label=label)
+    ax.plot(target.t, target.x.reshape(-1, size)[:, component], "k", linewidth=1.6, label="target")
     ax.set(xlabel="$t$", ylabel="$X_t$")
     ax.legend(frameon=False)
     return ax
+
+
+def _target(suite: ConvergenceSuite, steps: int, seed: int) -> Solution:
+    is_usable = suite.target is not None and not isinstance(suite.target, BatchMethod)
+    method = suite.target if suite.target and is_usable else built_in_target(suite.problem)
+    target = solve(suite.problem, steps, method, seed=seed, noise_steps=steps)
+    if not is_usable and isinstance(suite.problem, RODE) and not np.isfinite(target.x).all():
+        with contextlib.suppress(ArithmeticError):
+            return solve(suite.problem, steps, StiffTarget(), seed=seed)
+    return target

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class ConvergenceResult(Estimate):
-    """Strong errors on several meshes, the order fitted to them, and its uncertainty.
+    """Errors on several meshes, the order fitted to them, and its uncertainty.
 
     Get one from :meth:`ConvergenceSuite.run`, :func:`estimate_order` or :meth:`from_json`.
     The constructor is not public.
@@ -53,9 +53,13 @@ class ConvergenceResult(Estimate):
         """
         return error_table(self, format)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot the errors and the fit in log-log scale, and return the axes."""
-        return figures.convergence(self, ax)
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """Plot the errors and the fit in log-log scale, and return the axes.
+
+        Each further result on the same axes gets its own colour and marker, and ``label`` names
+        it in the legend.
+        """
+        return figures.convergence(self, ax, label)
 
     def to_json(self) -> str:
         """The whole result as strict JSON, with a format version."""
@@ -84,7 +88,12 @@ class ConvergenceResult(Estimate):
 
 
 def estimate_order(
-    dts: ArrayLike, errors: ArrayLike, stderrs: ArrayLike | None = None, *, moment: float = 1
+    dts: ArrayLike,
+    errors: ArrayLike,
+    stderrs: ArrayLike | None = None,
+    *,
+    moment: float = 1,
+    weak: bool = False,
 ) -> ConvergenceResult:
     """Fit an order to errors that any code measured.
 
@@ -94,12 +103,16 @@ def estimate_order(
         The time step of each mesh, in any order.
     errors
         Shape ``(samples, meshes)``: the absolute error of each path on each mesh, where a row
-        shares one path of the noise. Or shape ``(meshes,)``: a table of errors.
+        shares one path of the noise. Shape ``(samples, meshes, times)``: the same at several
+        times, of which the one with the largest mean counts. Or shape ``(meshes,)``: a table.
     stderrs
         The standard errors of such a table. Its meshes are then taken to be independent.
         Without them there is no sampling noise, and ``tol`` alone decides a verdict.
     moment
         With samples, 2 gives the root-mean-square error in place of the mean.
+    weak
+        Whether ``errors`` are signed differences ``phi(X_N) - phi(X)``. The error on a mesh is
+        then the size of their mean.
 
     Examples
     --------
@@ -109,4 +122,6 @@ def estimate_order(
     0.98
     """
     moment = checks.real("moment", moment, at_least=1)
-    return ConvergenceResult._of(tabulated.from_errors(dts, errors, stderrs, moment))
+    return ConvergenceResult._of(
+        tabulated.from_errors(dts, errors, stderrs, moment, weak=checks.flag("weak", weak))
+    )

@@ -4,24 +4,30 @@ import contextlib
 import dataclasses
 import math
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
 
 from . import checks
+from .arrays import State
 from .engine import norms
-from .engine.source import Design, Engine, reference_of
+from .engine.equations import Problem, checked_problem, step_of
+from .engine.source import Design, Engine, given_target, reference_of
 from .estimate.claim import Claim
 from .estimate.fit import Estimate
-from .methods.base import Method, PathMethod, checked_method
+from .methods.base import Method, Stepper, checked_method
 from .methods.explicit import Euler
 from .parallel import workers
-from .problem import RODE, checked_problem
 from .report.progress import Progress
 from .result import ConvergenceResult
 from .study.sampling import Effort, Sampler
-from .study.source import Plan
+from .study.source import Plan, with_target
 from .study.study import Study
+
+if TYPE_CHECKING:
+    from .estimate.evidence import Kind
 
 #: How much finer than the finest of given meshes the default target is.
 _REFINEMENT = 64
@@ -31,6 +37,13 @@ class _Automatic(tuple[int, ...]):
     """The value of ``steps`` that leaves the meshes to the run. It survives ``replace``."""
 
 
+class _Default(int):
+    """A count that the user did not give."""
+
+
+_DEFAULT_MAX_SAMPLES = _Default(100_000)
+
+
 #: The suite behind each result whose meshes the run chose, to measure it again on other ones.
 chosen_by: "weakref.WeakKeyDictionary[ConvergenceResult, ConvergenceSuite]"
 chosen_by = weakref.WeakKeyDictionary()
@@ -38,24 +51,26 @@ chosen_by = weakref.WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class ConvergenceSuite:
-    """Measures a method's strong error on several meshes, against a target on the same paths.
+    """Measures a method's error on several meshes, against a target on the same paths.
 
     Parameters
     ----------
     problem
-        The equation.
+        A :class:`RODE` or an :class:`SDE`.
     steps
         The number of steps of each mesh: two or more, in any order. Without it the run finds
         meshes on which the slope has settled, and ``result.steps`` gives them.
     method
         The method under test.
     target
-        What stands in for the true solution. The default is :class:`Heun`. A method that beats
-        it is measured against itself on a finer mesh, and its limit is checked against Heun's.
-        A :class:`PathMethod` is taken as exact.
+        What stands in for the true solution. The default is an SDE's ``exact``, or else
+        :class:`Milstein` for an SDE and :class:`Heun` for a RODE. An implicit method replaces an
+        unstable Heun. A method that beats the default is measured against itself on a finer mesh,
+        and its limit is checked against the default's. A :class:`PathMethod` is taken as exact.
     target_steps
         The mesh of the target and the noise. Each of ``steps`` must divide it. The default is
-        the first such number that is at least 64 times the finest of ``steps``. Without
+        the first such number that is at least 64 times the finest of ``steps``: 16 times for a weak
+        order or a :class:`BatchMethod` target, and once for an ``exact`` that is. Without
         ``steps``, the run chooses it too.
     samples
         The number of paths. The default draws until the order is known to ``precision``, and
@@ -68,7 +83,14 @@ class ConvergenceSuite:
         For a PDE, one number for each of ``steps``. That mesh solves for ``x0[::stride]``, and
         is compared with the same entries of the target. ``f`` takes its grid from ``len(x)``.
     max_samples
-        The most paths to draw when ``samples`` is None.
+        The most paths to draw when ``samples`` is None. For a weak order the default is 20 times
+        as many.
+    error
+        ``"strong"`` is the largest mean error over time, ``"final"`` the mean error at the last
+        time, and ``"pathwise"`` the mean of each path's largest error.
+    weak
+        A function ``phi`` of one state. The error is then ``|E phi(X_N(T)) - E phi(X(T))|``, from
+        signed differences on shared paths.
     look_further
         Whether a few paths go on to much finer meshes, to check that the slope holds there.
         It costs at most about as much as the rest of the run, unless the slope does not hold.
@@ -84,7 +106,7 @@ class ConvergenceSuite:
     True
     """
 
-    problem: RODE
+    problem: Problem
     steps: Sequence[int] = _Automatic((64, 128, 256, 512))
     method: Method = Euler()
     target: Method | None = None
@@ -93,15 +115,18 @@ class ConvergenceSuite:
     norm: norms.Norm = "euclidean"
     moment: float = 1
     strides: Sequence[int] | None = None
-    max_samples: int = dataclasses.field(default=100_000, kw_only=True)
+    max_samples: int = dataclasses.field(default=_DEFAULT_MAX_SAMPLES, kw_only=True)
+    error: str = dataclasses.field(default="strong", kw_only=True)
+    weak: Callable[[State], float] | None = dataclasses.field(default=None, kw_only=True)
     look_further: bool = dataclasses.field(default=True, kw_only=True)
     max_work: float = dataclasses.field(default=1e10, kw_only=True)
 
     def __post_init__(self) -> None:
         checked_problem(self.problem)
-        checked_method("method", self.method)
-        if self.target is not None:
-            checked_method("target", self.target)
+        for name in ("method", *["target"] * (self.target is not None)):
+            if isinstance(method := checked_method(name, getattr(self, name)), Stepper):
+                step_of(method, self.problem, name)
+        self._check_kind()
         if not callable(self.norm):
             checks.choice("norm, if not a function,", self.norm, norms.NAMED)
         checks.real("moment", self.moment, at_least=1)
@@ -110,7 +135,8 @@ class ConvergenceSuite:
                 checks.settle(
                     self, **{name: checks.integer(name, getattr(self, name), at_most=most)}
                 )
-        checks.settle(self, max_samples=checks.integer("max_samples", self.max_samples))
+        if not isinstance(self.max_samples, _Default):
+            checks.settle(self, max_samples=checks.integer("max_samples", self.max_samples))
         checks.settle(
             self,
             look_further=checks.flag("look_further", self.look_further),
@@ -119,6 +145,23 @@ class ConvergenceSuite:
         if not self._is_automatic:
             self._settle_meshes()
         self._plan()
+
+    def _check_kind(self) -> None:
+        checks.choice("error", self.error, ("strong", "final", "pathwise"))
+        if self.weak is None:
+            return
+        checks.signature("weak", self.weak, ["x"], "It takes one state.")
+        for name, default in {
+            "error": "strong",
+            "norm": "euclidean",
+            "moment": 1,
+            "strides": None,
+        }.items():
+            if np.any(getattr(self, name) != default):
+                raise ValueError(
+                    f"weak cannot go with {name}={getattr(self, name)!r}: a weak error is the "
+                    f"difference of two means at the last time. Leave out weak or {name}."
+                )
 
     @property
     def _is_automatic(self) -> bool:
@@ -158,25 +201,28 @@ class ConvergenceSuite:
                 f"target_steps={fine} must be a multiple of each of steps {list(self.steps)}. "
                 f"Use {suggested}, or leave it out."
             )
-        if fine == finest and not isinstance(self.target, PathMethod):
+        target = given_target(self.problem, self.target)
+        if fine == finest and (
+            target is None or isinstance(target, Stepper) or target == self.method
+        ):
             raise ValueError(
                 f"target_steps={fine} must be finer than the finest of steps, unless the target is "
-                f"an exact PathMethod. Use {suggested}, or leave it out."
+                f"exact. Use {suggested}, or leave it out."
             )
-        return Plan(tuple(self.steps), fine, reference_of(self.method, self.target))
+        return Plan(tuple(self.steps), fine, reference_of(self.method, target))
 
     def _design(self, trial_steps: int) -> Design:
         strides = None if self.strides is None else tuple(self.strides)
-        return Design(
-            self.problem, self.method, self.target, self.norm, self.moment, strides, trial_steps
-        )
+        kind = "weak" if self.weak else cast("Kind", self.error)
+        measure = kind, self.norm, self.moment, self.weak
+        return Design(self.problem, self.method, self.target, *measure, strides, trial_steps)
 
     def run(
         self,
         seed: int = 0,
         precision: float = 0.05,
         threads: int | None = None,
-        executor: Any = None,
+        executor: workers.Cluster | None = None,
         progress: bool | None = None,
         *,
         confidence: float = 0.95,
@@ -210,7 +256,7 @@ class ConvergenceSuite:
         seed: int,
         goal: Claim,
         threads: int | None = None,
-        executor: Any = None,
+        executor: workers.Cluster | None = None,
         progress: bool | None = None,
         *,
         like: Estimate | None = None,
@@ -220,11 +266,14 @@ class ConvergenceSuite:
         workers.checked_executor(executor)
         plan, is_automatic = self._plan(), self._is_automatic
         fixed_target = self.target_steps is not None
-        if like is not None and is_automatic and (stored := self._plan_of(like)):
+        if stored := like is not None and is_automatic and self._plan_of(like):
             plan, is_automatic = stored, False
         engine = Engine(self._design(4096 if is_automatic else plan.target_steps))
+        if not (fixed_target or stored):
+            plan = with_target(plan, engine.default_refinement)
+        is_raised = self.weak and isinstance(self.max_samples, _Default)
         paired = like.samples if like and like.seed == seed else None
-        effort = Effort(goal, self.samples, self.max_samples, paired)
+        effort = Effort(goal, self.samples, self.max_samples * (20 if is_raised else 1), paired)
         with (
             workers.drawing(engine, seed, threads, executor) as draw,
             contextlib.closing(Progress(progress)) as bar,
@@ -246,11 +295,12 @@ class ConvergenceSuite:
             plan = dataclasses.replace(self, steps=earlier.steps, target_steps=fine)._plan()
         except ValueError:
             return None
-        is_own_target = self.target is None and earlier.evidence.reference == "itself"
-        return dataclasses.replace(plan, reference="itself") if is_own_target else plan
+        reference = earlier.evidence.reference
+        is_replaced = plan.reference == "built-in" and reference in ("itself", "implicit")
+        return dataclasses.replace(plan, reference=reference or "built-in") if is_replaced else plan
 
 
-def _whole_numbers(name: str, values: Any) -> list[int]:
+def _whole_numbers(name: str, values: object) -> list[int]:
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
         raise TypeError(f"{name} must be a sequence, one number a mesh, got {values!r}.")
     return [checks.integer(f"Each of {name}", value) for value in values]

@@ -47,7 +47,10 @@ def judge(pool, names, seeds, guess):
     for future in futures:
         trials.append(found := future.result())
         if found.fooled or (found.name in SOUND and not found.status.startswith("confirmed")):
-            print(f"{found.name}, seed {found.seed}, fooled: {found.fooled}. {found.message}")
+            print(
+                f"{found.name}, seed {found.seed}, fooled: {found.fooled}. {found.message}",
+                flush=True,
+            )
     rows = []
     for name in names:
         own = [t for t in trials if t.name == name]

@@ -7,6 +7,7 @@ import functools
 import hashlib
 import os
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from . import disk
 
 _PACKAGE = Path(__file__).parents[1]
 _KEPT_IN_MEMORY = 512
-_lock = threading.RLock()
+_lock, _clock = threading.RLock(), threading.local()
 _loaded: "collections.OrderedDict[str, Routine]" = collections.OrderedDict()
 
 
@@ -35,7 +36,15 @@ class Routine:
         self._run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)
 
     def __call__(self, *frame: int) -> int:
-        return self._run((ctypes.c_int64 * len(frame))(*frame))  # type: ignore[no-any-return]
+        arguments, started = (ctypes.c_int64 * len(frame))(*frame), time.perf_counter()
+        status: int = self._run(arguments)
+        _clock.seconds = seconds_spent() + time.perf_counter() - started
+        return status
+
+
+def seconds_spent() -> float:
+    """How long this thread has been inside routines."""
+    return getattr(_clock, "seconds", 0.0)
 
 
 @functools.cache

@@ -23,6 +23,7 @@ from ..tracing.stand_ins import PRIMITIVES
 Names = tuple[str, ...]
 # Fused multiply-add is the only liberty: full fastmath would delete the checks for NaN.
 OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract"}}
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ class _Snapshot:
         found = reads(source.__code__)
         if source in self._within:
             raise Untraceable(f"{source.__name__} calls itself")
-        if self._compiles and (found.catches or found.assigned):
+        if self._compiles and (found.catches or found.assigned) and source not in PRIMITIVES:
             raise Untraceable("it catches exceptions or assigns to an outer name")
         is_typed = value is not source and introspection.declares_types(value)
         inner = _Snapshot(self._name, compiles=True, floats=False) if is_typed else self
@@ -164,10 +165,11 @@ class _Snapshot:
             copy = rebuilt(source, lambda item: inner(item, found.attributes))
         finally:
             inner._within = inner._within[:-1]
+        # Inlining lets the loops of f shed their bounds checks. In a scheme it only takes time.
         if is_typed:
             fixed = [] if value._can_compile else [list(value.nopython_signatures)]  # type: ignore[attr-defined]
             return jit(copy, *fixed, locals=value.locals)  # type: ignore[attr-defined]
-        return jit(copy, forceinline=True, no_cpython_wrapper=True) if self._compiles else copy
+        return jit(copy, forceinline=self._name != "step", **_INNER) if self._compiles else copy
 
     def _module(self, module: types.ModuleType, attributes: Names) -> object:
         members = {name: vars(module)[name] for name in attributes if name in vars(module)}

@@ -187,7 +187,7 @@ def as_function(user: UserFunction, floats: bool) -> object:
             f"for before, after in zip({name}.flat, {name}_copy.flat):",
             "    if before != after and before == before: raise ValueError('changed')",
         ]
-    return jit(_defined([*lines, "return out"], names), forceinline=True)
+    return jit(_defined([*lines, "return out"], names), no_cpython_wrapper=True)
 
 
 def as_pointer(user: UserFunction) -> tuple[Callback, Array]:

@@ -1,5 +1,6 @@
 """Takes a scheme's steps down a block of noise, for a batch of paths."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -58,7 +59,7 @@ class Walk:
         example: Example,
     ) -> None:
         self._step, self._functions, self._layout = step, functions, layout
-        self._size = math.prod(layout.shape)
+        self._size, self._example = math.prod(layout.shape), example
         #: Whether a batch of 32 paths costs little more than one path.
         self.in_lanes = False
         self._check_first_step(example)
@@ -74,6 +75,35 @@ class Walk:
     @property
     def is_compiled(self) -> bool:
         return self._kernel is not None
+
+    def trial(self) -> Array:
+        """What a few single steps add to the example's first state, at times all along its path."""
+        state, block, times = self._example
+        rows = range(0, len(times), max(len(times) // 8, 1))
+        points = [(state[:, :1], block[:, row : row + 2, :1], times[row : row + 1]) for row in rows]
+        return np.array([self._one_step(self, *point) - state[:, :1] for point in points])
+
+    def evaluations(self, substeps: int) -> float:
+        """How often a step calls the first function, counted at the example's first state."""
+        one, two = self._evaluations
+        return one + (two - one) * (substeps - 1)
+
+    @functools.cached_property
+    def _evaluations(self) -> tuple[float, float]:
+        """With one substep and with two."""
+        (state, block, times), calls = self._example, [0, 0]
+        for i in range(2 if self._layout.reads_inside else 1):
+
+            def counted(*inputs: State, i: int = i) -> State:
+                calls[i] += 1
+                return self._functions[0].plain(*inputs)
+
+            others = (user.plain for user in self._functions[1:])
+            loop = _loop(self._layout, counted, *others, interpreted(self._step))  # type: ignore[arg-type]
+            noise, nowhere = block[:, [0, 1, 1], :1], np.empty((0, self._size, 1))
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                loop(state[:, :1].copy(), noise, times[:1], 1 + i, np.array([1]), nowhere)
+        return calls[0], calls[1] or calls[0]
 
     def _suspect(self) -> tuple[str, object]:
         """Whom to blame when no route names a function."""
@@ -126,8 +156,13 @@ class Walk:
 
     def _check_first_step(self, example: Example) -> None:
         """One step in Python finds wrong shapes before a compiler or a long run can."""
-        first = example.state[:, :1], example.block[:, :2, :1], example.times[:1]
-        once, again = (self._one_step(self._plain, *first) for _ in range(2))
+        first = example.state[:, :1], example.block[:, :2, :1], example.times[:1].copy()
+        try:
+            once, again = (self._one_step(self._plain, *first) for _ in range(2))
+        except (ArithmeticError, ValueError):  # a long step may fail where those of the run do not
+            first[2][0, 1] /= 2**20
+            first = first[0], first[1][:, [0, 0]], first[2]
+            once, again = (self._one_step(self._plain, *first) for _ in range(2))
         if not np.array_equal(once, again, equal_nan=True):
             raise Irreproducible(" or ".join([*(user.name for user in self._functions), "step"]))
 

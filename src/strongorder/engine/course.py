@@ -1,10 +1,13 @@
 """One batch of paths on its way along one mesh."""
 
 import functools
+import math
+import time
 
 import numpy as np
 
 from ..arrays import Array, Indices, aligned
+from ..compiler import native
 from ..interrupt import checkpoint
 from ..mesh import Mesh
 from ..methods.base import PathMethod
@@ -22,10 +25,7 @@ def _times(t0: float, dt: float, start: int, stop: int) -> Array:
 
 
 class Course:
-    """``record``, shape ``(len(marks), size, lanes)``, receives the state at the indices ``marks``.
-
-    The noise comes on a mesh ``skip`` times finer.
-    """
+    """``record``, shape ``(len(marks), size, lanes)``, receives the state at the indices ``marks``."""
 
     def __init__(
         self,
@@ -34,42 +34,62 @@ class Course:
         x0: Array,
         marks: Indices,
         stream: Stream,
-        *,
-        skip: int = 1,
+        substeps: int = 1,
     ) -> None:
-        self.solver, self.mesh, self.stream = solver, mesh, stream
-        self.skip, self.stride = skip, solver.layout.stride
+        self.solver, self.mesh, self.stream, self.substeps = solver, mesh, stream, substeps
+        self.stride = solver.layout.stride
         self.state = np.array(x0, order="C")
         self.marks = np.append(marks, mesh.steps + 1)
         self.record = aligned(len(marks), len(x0[:: self.stride]), x0.shape[1])
+        #: The time that the method itself has taken.
+        self.seconds = 0.0
 
-    def feeder(self) -> Feed:
-        if isinstance(self.solver.method, PathMethod):
-            return Thinning(self._solve_paths, self.skip, self.mesh.steps, self.mesh.steps)
-        return Thinning(self._walk, self.skip, self.mesh.steps)
+    @property
+    def noise_steps(self) -> int:
+        """The steps of the mesh on which it reads the noise."""
+        return self.mesh.steps * self.substeps
+
+    def feeder(self, given_steps: int) -> Feed:
+        """What takes the noise, block by block, on a mesh of ``given_steps``."""
+        steps, width = self.noise_steps, math.prod(self.solver.layout.noise_shape)
+        if self.solver.walk is None:
+            thinning = Thinning(self._solve_paths, given_steps // steps, steps, whole=steps)
+        else:
+            thinning = Thinning(self._walk, given_steps // steps, steps, whole=self.substeps)
+        return lambda noise, start, stop: thinning(noise[:width], start, stop)
 
     def _walk(self, noise: Array, start: int, stop: int) -> None:
         if start == 0:  # no step ends at the first time
             self.record[0] = self.state[:: self.stride]
             noise, start = noise[:, 1:], 1
-        if stop > start and self.solver.walk:
+        noise = noise[:, : 1 + stop - start]
+        start, stop = (start - 1) // self.substeps + 1, (stop - 1) // self.substeps + 1
+        if stop > start and (walk := self.solver.walk):
             times = _times(self.mesh.t0, self.mesh.dt, start, stop)
             done, last = self.marks.searchsorted((start, stop))
             marks = self.marks[done : last + 1] - start
-            self.solver.walk(
-                self.state, noise[:, : len(times) + 1], times, 1, marks, self.record[done:]
-            )
+            # On a coarse mesh the call takes longer than the compiled steps.
+            clock = native.seconds_spent if walk.in_lanes else time.perf_counter
+            started = clock()
+            walk(self.state, noise, times, self.substeps, marks, self.record[done:])
+            self.seconds += clock() - started
 
     def _solve_paths(self, noise: Array, *_: int) -> None:
-        t, shape, method = self.mesh.times(), self.solver.layout.shape, self.solver.method
+        t, (shape, noise_shape, *_), method = (
+            self.mesh.times(),
+            self.solver.layout,
+            self.solver.method,
+        )
         if not isinstance(method, PathMethod):
-            return
-        noise = noise[:, 1 : 1 + len(t)]
-        wanted = (len(t), *shape)
-        for lane in range(noise.shape[2]):
+            raise TypeError("A BatchMethod takes no blocks of noise.")
+        wanted, started = (len(t), *shape), time.perf_counter()
+        paths = np.empty((noise.shape[2], len(t), len(noise)))
+        for first in range(0, len(t), 512):  # a piece that stays in the cache
+            paths[:, first : first + 512] = noise[:, 1 + first : 1 + min(first + 512, len(t))].T
+        results = np.empty(self.record.shape[::-1])
+        for lane, y in enumerate(paths.reshape(-1, len(t), *noise_shape)):
             checkpoint()
             x0 = self.state[:, lane].reshape(shape).copy()[()]
-            y = noise[:, :, lane].T.reshape(len(t), *self.solver.layout.noise_shape).copy()
             path = np.asarray(method.solve(t.copy(), x0, y, self.stream.child(lane).generator()))
             # Many solvers return a column for a scalar equation.
             if path.dtype.kind not in "biuf" or path.shape not in (wanted, (len(t), x0.size)):
@@ -77,4 +97,6 @@ class Course:
                     f"solve must return one state for each time, real numbers of shape {wanted}, "
                     f"but it returned {path.dtype} of shape {path.shape}."
                 )
-            self.record[:, :, lane] = path.reshape(len(t), -1)[self.marks[:-1], :: self.stride]
+            results[lane] = path.reshape(len(t), -1)[self.marks[:-1], :: self.stride].T
+        self.record[...] = results.T
+        self.seconds += time.perf_counter() - started

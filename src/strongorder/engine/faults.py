@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh import Mesh
+from ..methods.implicit import ImplicitEuler, NoConvergence
 from ..noises.sampler import Sampler
 from .course import Course
 
@@ -25,6 +26,17 @@ def is_numerical(error: Exception) -> bool:
     )
 
 
+def is_newtons(error: Exception) -> bool:
+    return isinstance(error, NoConvergence)
+
+
+def check_phi(values: Array) -> None:
+    for _, lane in np.argwhere(~np.isfinite(values)):
+        raise NotFinite(
+            "The value of weak", lane, ": check that it is defined at every final state"
+        )
+
+
 def check_x0(x0: Array) -> None:
     for _, lane in np.argwhere(~np.isfinite(x0)):
         raise NotFinite("x0", lane, ": give it a law with finite values")
@@ -42,11 +54,15 @@ def check_noise(block: Array, mesh: Mesh, start: int, sampler: Sampler) -> None:
         raise NotFinite("The noise", lane, rest)
 
 
-def check_target(course: Course, stop: int) -> None:
-    """Check a target that has reached the index before ``stop``. All is read only at the end."""
-    mesh = course.mesh
-    reached = course.record[: course.marks.searchsorted(stop)]
-    if np.isfinite((reached if stop > mesh.steps else course.state).sum()):
+def check_target_so_far(course: Course, stop: int) -> None:
+    """Spare the rest of the mesh to a target that has failed before the index ``stop``."""
+    if not np.isfinite(course.state.sum()):
+        check_target(course, int(course.marks.searchsorted(stop)))
+
+
+def check_target(course: Course, rows: int | None = None) -> None:
+    mesh, reached = course.mesh, course.record[:rows]
+    if np.isfinite(reached.sum()):
         return
     for row, lane in np.argwhere(~np.isfinite(reached).all(axis=1)):
         rest = (
@@ -59,12 +75,18 @@ def check_target(course: Course, stop: int) -> None:
 def in_errors(
     errors: Array, moment: float, course: Course, raised: Exception | None
 ) -> NotFinite | None:
-    if np.isfinite(errors.max() ** moment):
+    if np.isfinite(errors.sum() ** moment):
         return None
-    row, lane = np.argwhere(~np.isfinite(errors**moment))[0]
-    where = f" ({raised!r})" if raised else f" at t = {course.mesh.at(course.marks[row]):.6g}"
-    rest = (
-        f"{where}, while the target is finite: use finer steps, or a more stable method such as "
-        "TamedEuler"
+    if not len(places := np.argwhere(~np.isfinite(errors**moment))):
+        return None
+    row, lane = places[0]
+    where = (
+        f" ({str(raised).partition('. ')[0]})"
+        if raised
+        else f" at t = {course.mesh.at(course.marks[row]):.6g}"
     )
+    stabler = ", or a more stable method"
+    if course.solver.walk is None or isinstance(course.solver.method, ImplicitEuler):
+        stabler = ", and check the solver on that mesh"
+    rest = f"{where}, while the target is finite: use finer steps{stabler}"
     return NotFinite(f"The approximation on N = {course.mesh.steps}", lane, rest)

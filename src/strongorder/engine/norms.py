@@ -1,11 +1,11 @@
-"""Norms of the difference between two solutions."""
+"""Norms of the difference between two solutions, and the functions of a weak error."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import Array, Shape, State
 from ..compiler.functions import UserFunction
 from ..compiler.pointwise import Pointwise
 
@@ -33,11 +33,24 @@ def prepare(norm: Norm, size: int) -> Callable[[Array], Array]:
     for sign in (1.0, -1.0):
         checks.real("The value of norm", function.plain(np.full(size, sign)), at_least=0)
     scales = np.logspace(-12, 3, 24)[:, None]
-    measure = Pointwise(function, np.random.default_rng(0).normal(size=(size, 24, 1)) * scales)
+    return _on_blocks(
+        Pointwise(function, np.random.default_rng(0).normal(size=(size, 24, 1)) * scales)
+    )
 
-    def apply(differences: Array) -> Array:
-        out = np.empty((1, len(differences), differences.shape[2]))
-        measure(out, differences.swapaxes(0, 1))
+
+def observable(
+    phi: Callable[[State], float], shape: Shape, starts: Array
+) -> Callable[[Array], Array]:
+    """``phi`` of each state, in the form of a norm. ``starts`` are a few states ``(size, lanes)``."""
+    contract = "one real number for one state, but it returned {found}."
+    function = UserFunction("weak", phi, {"x": shape}, (), contract)
+    return _on_blocks(Pointwise(function, starts[:, None] * np.linspace(1, 0.5, 24)[:, None]))
+
+
+def _on_blocks(measure: Pointwise) -> Callable[[Array], Array]:
+    def apply(values: Array) -> Array:
+        out = np.empty((1, len(values), values.shape[2]))
+        measure(out, values.swapaxes(0, 1))
         return out[0]  # type: ignore[no-any-return]
 
     return apply

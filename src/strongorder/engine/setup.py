@@ -2,6 +2,7 @@
 
 import copy
 import enum
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,22 +10,25 @@ import numpy as np
 from .. import laws
 from ..arrays import LANES, Array, Shape, aligned
 from ..compiler.functions import UserFunction
-from ..compiler.walk import Example, Layout
+from ..compiler.walk import Example, Layout, Walk
 from ..mesh import Mesh
-from ..methods.base import Method
+from ..methods.base import Method, Stepper
+from ..methods.stochastic import Milstein
+from ..methods.substep import Substepper
 from ..noises.base import sampler_of
+from ..noises.brownian import Driving
 from ..noises.sampler import Sampler, sharing
-from ..problem import RODE
 from ..random.streams import Stream
-from .course import Course
-from .solvers import Solver, functions_of, solver_for
+from . import equations
+from .equations import Problem
+from .solvers import Solver
 
 # A block of noise stays in the cache, yet is long enough for threads to seldom need the GIL.
 _BLOCK_VALUES = 2**18
 # A block also bounds the time between two checks for Ctrl-C.
 _BLOCK_WORK = 2**24
 # Compiled code is compared with Python along paths of at most this many steps and values.
-_EXAMPLE_STEPS, _EXAMPLE_VALUES = 256, 2**20
+_EXAMPLE_STEPS, _EXAMPLE_VALUES = 256, 2**17
 
 
 class Role(enum.IntEnum):
@@ -34,16 +38,22 @@ class Role(enum.IntEnum):
     X0 = 1
     TARGET = 2
     METHOD = 3
+    BATCH = 4
 
 
 class Setup:
     """A problem made ready for the mesh on which its noise is drawn."""
 
-    def __init__(self, problem: RODE, steps: int) -> None:
+    def __init__(self, problem: Problem, steps: int, *, with_areas: bool = False) -> None:
         self.problem = problem
         self.mesh = Mesh(*problem.t_span, steps)
+        self._noise = equations.noise_of(problem, with_areas=with_areas)
         self._compiled_noises: dict[int, tuple[object, object]] = {}
         self.sampler = self._sampler()
+        #: That of the problem's own noise, without any areas.
+        self.noise_shape = (
+            self._noise.shape if isinstance(self._noise, Driving) else self.sampler.shape
+        )
         self.shape = laws.shape_of("x0", problem.x0)
         self.size = self.shape[0] if self.shape else 1
         self._solvers: list[Solver] = []
@@ -52,11 +62,11 @@ class Setup:
 
     def _sampler(self) -> Sampler:
         with sharing(self._compiled_noises):
-            return sampler_of(self.problem.noise, self.mesh)
+            return sampler_of(self._noise, self.mesh)
 
     def _draw_example(self) -> Example:
         width = self.sampler.width
-        steps = min(_EXAMPLE_STEPS, max(_EXAMPLE_VALUES // max(width, self.size) // 8, 1))
+        steps = min(_EXAMPLE_STEPS, max(_EXAMPLE_VALUES // max(width, self.size), 1))
         lanes = 8 if width < 2**12 and self.size <= 64 else 1
         try:
             setup = self.on_mesh(steps)
@@ -82,33 +92,42 @@ class Setup:
         other.sampler = other._sampler()
         return other
 
+    def functions(self, shape: Shape) -> list[UserFunction]:
+        if shape not in self._functions:
+            self._functions[shape] = equations.functions_of(self.problem, shape, self.noise_shape)
+        return self._functions[shape]
+
     def solver(self, method: Method, grid: int = 1, stride: int = 1) -> Solver:
         """One that solves for ``x0[::grid]``, and records every entry or every ``stride``-th."""
-        x0 = self.example.state[::grid]
-        layout = Layout((len(x0),) if self.shape else (), self.sampler.shape, stride=stride)
+        equations.check_noise_fits(method, self.noise_shape)
+        x0, noise, times = self.example
+        shape = (len(x0[::grid]),) if self.shape else ()
+        noise_shape = self.sampler.shape if isinstance(method, Milstein) else self.noise_shape
+        layout = Layout(shape, noise_shape, isinstance(method, Substepper), stride)
         for solver in self._solvers:
             if solver.method == method and solver.layout == layout:
                 return solver
-        if layout.shape not in self._functions:
-            self._functions[layout.shape] = functions_of(self.problem, *layout[:2])
-        example = self.example._replace(state=x0)
-        self._solvers.append(solver_for(method, self._functions[layout.shape], layout, example))
+        walk = None
+        if isinstance(method, Stepper):
+            example = Example(x0[::grid], noise[: math.prod(noise_shape)], times)
+            walk = Walk(
+                equations.step_of(method, self.problem), self.functions(shape), layout, example
+            )
+        self._solvers.append(Solver(method, layout, walk))
         return self._solvers[-1]
-
-    def trial_steps(self, solver: Solver, grid: int) -> Array:
-        """A few single steps from x0, at times all along the example's path."""
-        x0, noise, times = self.example
-        found = []
-        for row in range(0, len(times), max(len(times) // 8, 1)):
-            mesh = Mesh(times[row, 0], times[row].sum(), 1)
-            course = Course(solver, mesh, x0[::grid, :1], np.arange(2), Stream(0))
-            course.feeder()(noise[:, [row, row, row + 1], :1], 0, 2)
-            found.append(course.record[1] - course.record[0])
-        return np.array(found)
 
     @property
     def uncompiled(self) -> bool:
         return any(solver.walk and not solver.is_compiled for solver in self._solvers)
+
+    def stiffness(self) -> float:
+        """The fastest rate of decay at x0, with the noise at a few times. 0 for an SDE."""
+        (x0, noise, times), (f, *others) = self.example, self.functions(self.shape)
+        if others:
+            return 0.0
+        rows = np.linspace(0, len(times) - 1, 3 if self.size <= 16 else 1).astype(int)
+        points = [(times[row, 0], noise[:, row, 0].reshape(self.noise_shape)[()]) for row in rows]
+        return max(equations.decay_rate(f, t, x0[:, 0], y) for t, y in points)
 
     def initial(self, stream: Stream, lanes: int) -> Array:
         """Initial values, shape ``(size, lanes)``."""

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Shape
-from ..compiler.functions import UserFunction
-from ..compiler.walk import Example, Layout, Walk
-from ..methods.base import Method, PathMethod
-from ..problem import RODE
+from ..compiler.walk import Layout, Walk
+from ..methods.base import Method
+from ..methods.substep import Substepper
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,25 +22,13 @@ class Solver:
     def in_lanes(self) -> bool:
         return self.walk is not None and self.walk.in_lanes
 
+    @property
+    def reads_all_noise(self) -> bool:
+        return isinstance(self.method, Substepper) and self.method._substeps is None
 
-def functions_of(problem: RODE, shape: Shape, noise_shape: Shape) -> list[UserFunction]:
-    inputs = {"t": (), "x": shape, "y": noise_shape}
-    return [
-        UserFunction(
-            "f",
-            problem.f,
-            inputs,
-            shape,
-            args=problem.args,
-            inplace=problem.inplace,
-            span=problem.t_span,
-        )
-    ]
-
-
-def solver_for(
-    method: Method, functions: list[UserFunction], layout: Layout, example: Example
-) -> Solver:
-    if isinstance(method, PathMethod):
-        return Solver(method, layout, None)
-    return Solver(method, layout, Walk(method.step, functions, layout, example))
+    def substeps(self, available: int) -> int:
+        """Into how many parts it cuts a step that spans this many steps of the noise."""
+        if not isinstance(self.method, Substepper):
+            return 1
+        wanted = self.method._substeps
+        return wanted if wanted and available % wanted == 0 else available

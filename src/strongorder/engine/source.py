@@ -3,41 +3,58 @@
 import contextlib
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import LANES, Array
+from ..arrays import LANES, Array, State
 from ..compiler.lanes import NARROWEST
-from ..estimate.evidence import Reference
-from ..methods.base import Method, PathMethod
-from ..methods.explicit import Heun
+from ..estimate.evidence import Kind, Reference
+from ..estimate.fit import Estimate, noting
+from ..estimate.summary import Summary
+from ..mesh import Mesh
+from ..methods.base import BatchMethod, Method, PathMethod
+from ..methods.implicit import ImplicitEuler, StiffTarget
+from ..methods.stochastic import Milstein
+from ..methods.substep import AveragedHeun
 from ..noises.sampler import PYTHON_STEP
-from ..problem import RODE
 from ..random.streams import Stream
+from ..sde import SDE
 from ..study.source import Plan
-from . import norms
-from .comparison import LARGE, Comparison
+from . import equations, norms
+from .batch import Batch
+from .comparison import LARGE, Comparison, Metric
 from .course import Course
+from .equations import Problem
 from .setup import Setup
 from .solvers import Solver
+from .solving import Cast
 
-_UNVECTORISED_STEP = 10
+# What a step counts for outside SIMD lanes, in a batch method, and in a formula on a batch.
+_UNVECTORISED_STEP, _BATCH_STEP, _FORMULA_STEP = 10, 300, 10
 
 
 @dataclass(frozen=True)
 class Design:
     """What a suite compares, on whatever meshes."""
 
-    problem: RODE
+    problem: Problem
     method: Method
     target: Method | None
+    kind: Kind
     norm: norms.Norm
     moment: float
+    phi: Callable[[State], float] | None
     #: One for each mesh, if the meshes are tied to spatial grids.
     strides: tuple[int, ...] | None
-    #: A mesh on which the noise can be drawn for a trial step.
+    #: A mesh on which the noise can be drawn.
     trial_steps: int
+
+
+def given_target(problem: Problem, target: Method | None) -> Method | None:
+    is_solved = target is None and isinstance(problem, SDE) and problem.exact is not None
+    return BatchMethod(problem.exact) if is_solved else target  # type: ignore[union-attr, arg-type]
 
 
 def reference_of(method: Method, target: Method | None) -> Reference:
@@ -46,94 +63,180 @@ def reference_of(method: Method, target: Method | None) -> Reference:
 
 class Engine:
     def __init__(self, design: Design) -> None:
-        self.design = design
-        self.duration = design.problem.t_span[1] - design.problem.t_span[0]
-        self.moment = design.moment
-        self.reference = reference_of(design.method, design.target)
+        self.design, problem = design, design.problem
+        self.duration, self.moment = problem.t_span[1] - problem.t_span[0], design.moment
+        self.is_weak = design.kind == "weak"
+        self._given = given_target(problem, design.target)
+        self._has_formula = self._given is not design.target
+        self.reference = reference_of(design.method, self._given)
         self.can_refine = design.strides is None
-        self.may_replace_target = design.target is None and self.can_refine
-        self.has_exact_target = isinstance(design.target, PathMethod)
-        self._setup = setup = Setup(design.problem, design.trial_steps)
-        if design.strides and max(design.strides) > 1 and max(design.strides) >= setup.size:
+        self.other_references: tuple[Reference, ...] = ()
+        if self._given is None and self.can_refine:
+            self.other_references = (
+                ("itself",) if isinstance(problem, SDE) else ("implicit", "itself")
+            )
+        may_use_milstein = self.reference != "given" or Milstein() in (design.method, self._given)
+        self._setup = setup = Setup(problem, design.trial_steps, with_areas=may_use_milstein)
+        self._grids = design.strides or (1,)
+        if max(self._grids) > 1 and max(self._grids) >= setup.size:
             raise ValueError(
                 f"strides must be smaller than the length of x0, which is {setup.size}, "
-                f"got {max(design.strides)}."
+                f"got {max(self._grids)}."
             )
-        self._built_in = Heun()
-        self._grids = design.strides or (1,)
-        solvers = [self._solver_of_target(self.reference), *self._solvers()]
-        self.holds_the_gil = setup.uncompiled
-        self.fewest_paths = NARROWEST if all(solver.in_lanes for solver in solvers) else 1
+        solvers = [self._target(self.reference), *self._solvers()]
+        self.takes_batches = isinstance(design.method, BatchMethod)
+        self.holds_the_gil = setup.uncompiled or self.takes_batches
+        self.fewest_paths = NARROWEST if solvers[-1].in_lanes else 1
+        self.least_refinement = (
+            16 if solvers[-1].reads_all_noise else 4 if solvers[-1].layout.reads_inside else 2
+        )
+        self.has_exact_target = self.reference == "given" and self._is_target_exact()
+        self.stiffness = setup.stiffness() if self.can_refine else 0.0
         self._norms = [norms.prepare(design.norm, -(-setup.size // grid)) for grid in self._grids]
+        self._phi = design.phi and norms.observable(design.phi, setup.shape, setup.example.state)
         self.job = functools.lru_cache(maxsize=2)(self._job)
 
     def __reduce__(self) -> tuple[type["Engine"], tuple[Design]]:
         return Engine, (self.design,)
 
+    def _is_target_exact(self) -> bool:
+        """A formula may hold a quadrature. If so, it changes with the mesh of one and the same path."""
+        if not self._has_formula:
+            return isinstance(self._given, PathMethod)
+        fine, coarse = self._trial_batch(self._target("given"), 1, (64, 16), "exact")
+        return bool(np.abs(fine - coarse).max() <= 1e-12 * np.abs(fine).max())
+
+    def _trial_batch(
+        self, solver: Solver, grid: int, meshes: tuple[int, ...], name: str
+    ) -> list[Array]:
+        """The final states of a few paths on each of the meshes."""
+        setup, found = self._setup.on_mesh(meshes[0]), []
+        batch, x0 = Batch(setup, Stream(0), 4), setup.initial(Stream(0), 4)[::grid]
+        for steps in meshes:
+            mesh = Mesh(*setup.problem.t_span, steps)
+            course = Course(solver, mesh, x0, np.array([0, steps]), Stream(0))
+            with np.errstate(all="ignore"):
+                batch.run(course, name)
+            found.append(course.record[-1])
+        return found
+
+    @property
+    def default_refinement(self) -> int:
+        """How much finer than the finest of given meshes the target is."""
+        if self.has_exact_target and self._has_formula:
+            return 1
+        return 16 if self.is_weak or isinstance(self._given, BatchMethod) else 64
+
     def _solvers(self) -> list[Solver]:
         return [self._setup.solver(self.design.method, grid) for grid in self._grids]
 
-    def _solver_of_target(self, reference: Reference) -> Solver:
-        methods = {"itself": self.design.method, "given": self.design.target}
-        method = methods.get(reference) or self._built_in
+    def _target(self, reference: Reference) -> Solver:
+        methods = {"itself": self.design.method, "given": self._given, "implicit": StiffTarget()}
+        method = methods.get(reference) or equations.built_in_target(self.design.problem)
         return self._setup.solver(method, stride=math.gcd(*self._grids))
 
     def _job(self, plan: Plan) -> Comparison:
-        repeats = len(plan.steps) // len(self._grids)
-        return Comparison(
-            self._setup.on_mesh(plan.target_steps),
-            plan,
-            self._solvers() * repeats,
-            self._solver_of_target(plan.reference),
-            strides=self._grids * repeats,
-            norms=self._norms * repeats,
-            moment=self.moment,
-        )
+        repeats, solvers = len(plan.steps) // len(self._grids), self._solvers()
+        target = self._target(plan.reference)
+        checker: Solver | None = target
+        if plan.refinement == 1 or (plan.reference == "given" and self.has_exact_target):
+            checker = None
+        elif solvers[0].reads_all_noise and plan.reference == "built-in":
+            # The method sees all the noise that the target does, so the check must too.
+            checker = self._setup.solver(AveragedHeun(), stride=target.layout.stride)
+        name = "exact" if self._has_formula and plan.reference == "given" else "solve"
+        cast = Cast(solvers * repeats, self._grids * repeats, target, checker, name)
+        metric = Metric(self.design.kind, self.moment, self._norms * repeats, self._phi)
+        return Comparison(self._setup.on_mesh(plan.target_steps), plan, cast, metric)
 
     def work(self, plan: Plan) -> float:
-        setup = self._setup
+        setup, solver = self._setup, self._solvers()[-1]
 
         def per_step(solver: Solver) -> float:
-            if not solver.is_compiled:
+            if self._has_formula and solver.method is self._given:
+                return _FORMULA_STEP * setup.size
+            if isinstance(solver.method, BatchMethod):  # a weak order is for vectorised solvers
+                return _BATCH_STEP / (10 if self.is_weak else 1) + _FORMULA_STEP * setup.size
+            if solver.walk is None or not solver.is_compiled:
                 return PYTHON_STEP + setup.size
-            return setup.size + _UNVECTORISED_STEP * (not solver.in_lanes)
+            calls = max(solver.walk.evaluations(1) / 2, 1)
+            return calls * (setup.size + _UNVECTORISED_STEP * (not solver.in_lanes))
 
-        target = setup.sampler.work + 2 * per_step(self._solver_of_target(plan.reference))
-        return plan.target_steps * target + sum(plan.steps) * (1 + per_step(self._solvers()[-1]))
+        target = self._target(plan.reference)
+        per_target_step = setup.sampler.work + per_step(target) * (2 if target.walk else 1)
+        steps = sum(n * solver.substeps(plan.target_steps // n) for n in plan.steps)
+        return plan.target_steps * per_target_step + steps * (1 + per_step(solver))
+
+    def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:
+        solver, steps = self._solvers()[-1], plan.steps
+        evaluations = None
+        if solver.walk:
+            counts = (
+                solver.walk.evaluations(solver.substeps(plan.target_steps // n)) for n in steps
+            )
+            evaluations = np.array(steps) * np.fromiter(counts, float)
+        advice = self._coupling_advice(table, summary.read) if self.takes_batches else None
+        if solver.walk and not isinstance(solver.method, ImplicitEuler):
+            advice = equations.stiffness_advice(self.stiffness, self.duration, steps[0])
+        seconds = None if summary.fault else summary.seconds / summary.count
+        return noting(
+            table, evaluations=evaluations, seconds=seconds, advice=advice, stiffness=self.stiffness
+        )
+
+    def _coupling_advice(self, table: Estimate, read: frozenset[str]) -> str | None:
+        if not read:
+            return None
+        if not read & {"y", "dW"}:
+            return "solve never read paths.dW or paths.y, so it is not on the path of the target."
+        if not isinstance(self.design.problem, SDE) or self.is_weak:
+            return None
+        if "J" not in read and math.prod(self._setup.noise_shape) > 1 and table.order < 0.8:
+            missing = "paths.I or paths.J. If it draws its own Lévy areas"
+        elif "H" not in read and 0.8 <= table.order < 1.3:
+            missing = "paths.H. If it draws its own space-time Lévy areas"
+        else:
+            return None
+        return f"solve never read {missing}, they are not coupled to the shared path: pass it ours."
 
     def trials(self) -> dict[str, Array]:
-        setup = self._setup
-        x0, noise, times = setup.example
+        x0, noise, times = self._setup.example
         found = {"x0": x0, "the noise": noise[:64, :: max(len(times) // 16, 1)]}
-        solvers = {"method": self._solvers()[-1], "target": self._solver_of_target(self.reference)}
+        solvers = {"method": self._solvers()[-1], "target": self._target(self.reference)}
         for name, solver in solvers.items():
             grid = self._grids[-1] if name == "method" else 1
-            # A solver of whole paths may refuse so short a mesh.
-            with contextlib.suppress(Exception), np.errstate(all="ignore"):
-                found[f"a step of f by the {name}"] = setup.trial_steps(solver, grid)
-        size = len(x0[:: self._grids[-1]])
-        return found | {"the norm": self._norms[-1](np.arange(1.0, size + 1)[None, :, None])}
+            with contextlib.suppress(Exception):  # a solver of whole paths may refuse this mesh
+                found[f"a step of the {name} on f"] = (
+                    solver.walk.trial()
+                    if solver.walk
+                    else self._trial_batch(solver, grid, (16,), "solve")[0]
+                )
+        ramp = np.arange(1.0, len(x0[:: self._grids[-1]]) + 1)[None, :, None]
+        found["weak" if self._phi else "the norm"] = (
+            self._phi(x0[None]) if self._phi else self._norms[-1](ramp)
+        )
+        return found
 
     def is_deterministic(self, seed: int) -> bool:
         """Whether as many paths as a first round has give one solution."""
-        if self.design.strides:
+        x0 = self._setup.example.state
+        if self.design.strides or isinstance(self.design.problem, SDE) or (x0 != x0[:, :1]).any():
             return False
-        is_quick = not self.holds_the_gil and self._setup.size <= LARGE
-        setup = self._setup if self.design.trial_steps <= 2**15 else self._setup.on_mesh(4096)
-        solver = setup.solver(self._built_in)
-        if not is_quick:
-            setup = setup.on_mesh(256)
-        marks, first = np.linspace(0, setup.mesh.steps, 65).astype(np.int64), None
+        is_quick = not self._setup.uncompiled and self._setup.size <= LARGE
+        setup = self._setup.on_mesh(256)
+        if is_quick:
+            setup = self._setup if self.design.trial_steps <= 4096 else self._setup.on_mesh(4096)
+        solver = self._solvers()[0] if self._solvers()[0].walk else self._target("built-in")
+        marks, first = np.unique(np.linspace(0, setup.mesh.steps, 65).astype(np.int64)), None
         for batch, lanes in enumerate([2, *[LANES] * (8 if is_quick else 2)]):
             stream = Stream(seed).child(2**32, batch)
-            x0 = setup.initial(stream, lanes)
-            if (x0 != x0[:, :1]).any():
+            course = Course(solver, setup.mesh, setup.initial(stream, lanes), marks, stream)
+            feed = course.feeder(setup.mesh.steps)
+            try:
+                with np.errstate(all="ignore"):
+                    for block in setup.noise_blocks(stream, lanes):
+                        feed(*block)
+            except Exception:  # nobody asked for this mesh
                 return False
-            course = Course(solver, setup.mesh, x0, np.unique(marks), stream)
-            feed = course.feeder()
-            with np.errstate(all="ignore"):
-                for block in setup.noise_blocks(stream, lanes):
-                    feed(*block)
             first = course.record[:, :, :1] if first is None else first
             if not (course.record == first).all():
                 return False

@@ -1,10 +1,12 @@
 """Reasons why no order can be measured. Each is a sentence that names the mesh and the remedy."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import Array
 from .fit import Estimate, mesh_name
 
 #: Below this, the spread of the errors is too poorly known for an interval.
@@ -13,6 +15,8 @@ MIN_SAMPLES = 30
 MIN_EFFECTIVE_SAMPLES = 8
 #: Adaptive runs aim at this share of ``precision``. The rest is margin against false verdicts.
 AIM = 0.7
+#: A mean difference counts when it is this many standard errors from 0.
+CLEAR = 4
 # A tail index of 0.8 is seldom measured above the first, and all but never above the second.
 _NO_MEAN, _HAS_MEAN = 1.3, 1.6
 
@@ -62,6 +66,31 @@ def coarse_target(estimate: Estimate, target_checks: Sequence[tuple[float, float
     )
 
 
+def drowned(estimate: Estimate) -> str | None:
+    """The logarithm of a mean that may be 0 has no interval."""
+    unclear = np.flatnonzero(~(estimate.errors > CLEAR * estimate.stderrs))
+    if estimate.kind != "weak" or not len(unclear):
+        return None
+    i = int(unclear[0])
+    return (
+        f"The mean difference on {mesh_name(estimate, i)}, {estimate.errors[i]:.2g} ± "
+        f"{estimate.stderrs[i]:.2g}, drowns in sampling noise: draw more samples, or use coarser "
+        "meshes or a function whose mean the method gets more wrong."
+    )
+
+
+def changing_sign(estimate: Estimate, means: Array) -> str | None:
+    clear = np.flatnonzero(estimate.errors > CLEAR * estimate.stderrs)
+    for before, after in itertools.pairwise(clear):
+        if means[before] * means[after] < 0:
+            return (
+                f"The mean difference changes sign from {mesh_name(estimate, before)} to "
+                f"{mesh_name(estimate, after)}, so it follows no power law: use finer meshes, and "
+                "check that the method solves the same equation."
+            )
+    return None
+
+
 def thin_meshes(estimate: Estimate) -> list[int]:
     """The meshes whose mean error rests on a few paths."""
     effective = estimate.evidence.effective_samples
@@ -70,12 +99,17 @@ def thin_meshes(estimate: Estimate) -> list[int]:
     return np.flatnonzero(effective < min(MIN_EFFECTIVE_SAMPLES, estimate.samples / 10)).tolist()
 
 
-def unstable_meshes(estimate: Estimate) -> list[int]:
-    """The thin meshes that are far thinner than the finest, so that the tail is not to blame."""
+def unstable_meshes(estimate: Estimate, size: float) -> list[int]:
+    """The thin meshes on which a path blew up, far beyond the solution's ``size``.
+
+    A wrong turn of a bounded path is another matter: it is part of the mean, and needs samples.
+    """
     effective = estimate.evidence.effective_samples
     if effective is None:
         return []
-    return [i for i in thin_meshes(estimate) if effective[i] < effective[-1] / 3]
+    wildest = estimate.errors * (estimate.samples or 1) / effective
+    is_unstable = (effective < effective[-1] / 3) & (wildest > 10 * size)
+    return [i for i in thin_meshes(estimate) if is_unstable[i]]
 
 
 def meanless(estimate: Estimate) -> str | None:

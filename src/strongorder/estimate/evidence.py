@@ -7,7 +7,10 @@ from ..arrays import Array
 from .curve import Trend
 
 #: What stands in for the solution: the user's target, a built-in method, or the method itself.
-Reference = Literal["given", "built-in", "itself"]
+Reference = Literal["given", "built-in", "implicit", "itself"]
+#: Which error was measured.
+Kind = Literal["strong", "final", "pathwise", "weak"]
+KIND_NAMES = {"strong": "strong", "final": "final-time", "pathwise": "pathwise", "weak": "weak"}
 
 
 @dataclass(frozen=True)
@@ -55,3 +58,10 @@ class Evidence:
     reference: Reference | None = None
     fixed_target: bool = False
     outlook: Outlook | None = None
+    #: A sentence on a likely cause, for a verdict that does not confirm.
+    advice: str | None = None
+    #: The fastest rate of decay in the problem, as far as it is known.
+    stiffness: float = 0.0
+    #: For each mesh, what one path costs. The times differ from run to run, so no file has them.
+    evaluations: Array | None = None
+    seconds: Array | None = None

@@ -10,7 +10,7 @@ from scipy import special
 from .. import checks
 from ..arrays import Array
 from .curve import Curve, slope_weights
-from .evidence import Evidence
+from .evidence import Evidence, Kind
 
 INTERVALS = ("joint", "bonferroni")
 
@@ -31,6 +31,8 @@ class Estimate:
     steps: tuple[int, ...] | None = None
     #: The seed of the run, or None if the errors came from elsewhere.
     seed: int | None = None
+    #: Which error it is: ``"strong"``, ``"final"``, ``"pathwise"`` or ``"weak"``.
+    kind: Kind = field(default="strong", kw_only=True)
     evidence: Evidence = field(kw_only=True)
 
     def __post_init__(self) -> None:

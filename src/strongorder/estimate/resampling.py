@@ -1,5 +1,6 @@
 """From sums of errors to an estimate, with its covariance by resampling the whole estimator."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -37,20 +38,26 @@ def from_summary(
     if summary.fault:
         blank = np.full(len(dts), np.nan)
         evidence = independent(blank, blank)
-        broken = Estimate(dts, blank, blank, summary.count, steps, seed, evidence=evidence)
+        broken = Estimate(
+            dts, blank, blank, summary.count, steps, seed, kind=summary.kind, evidence=evidence
+        )
         return noting(broken, fault=summary.fault)
     with np.errstate(all="ignore"):  # zeros and overflows are diagnosed afterwards
         errors, stderrs, evidence = _estimate(summary, dts, moment)
     if deterministic:
         stderrs = np.zeros_like(errors)
         evidence = independent(errors, stderrs)
-    estimate = Estimate(dts, errors, stderrs, summary.count, steps, seed, evidence=evidence)
+    estimate = Estimate(
+        dts, errors, stderrs, summary.count, steps, seed, kind=summary.kind, evidence=evidence
+    )
     return noting(estimate, fault=_unmeasurable(estimate, summary), deterministic=deterministic)
 
 
 def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array, Evidence]:
     (sums, sizes), count = summary.groups(), summary.count
-    totals = sums.sum(axis=0)
+    totals, is_signed = sums.sum(axis=0), summary.kind == "weak"
+    if is_signed:
+        sums, totals = np.where(totals < 0, -sums, sums), np.abs(totals)
     means = totals / count
     spreads = np.sqrt(np.maximum(summary.squares - totals * means, 0) / (count - 1) / count)
     spreads[np.isnan(spreads)] = np.inf
@@ -90,6 +97,8 @@ def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array
         tail_index=_tail_index(sums[:, peaks[-1]]),
         influence=padded.reshape(-1, KEPT_GROUPS, len(dts)).sum(axis=0),
     )
+    if is_signed:  # terms of both signs cancel, however many paths carry them
+        evidence = dataclasses.replace(evidence, effective_samples=None, tail_index=None)
     return curve[peaks], bars[peaks], evidence
 
 
@@ -134,10 +143,13 @@ def _peaks(curve: Array, bars: Array) -> Array:
 def _unmeasurable(estimate: Estimate, summary: Summary) -> str | None:
     if summary.failures:
         return summary.failures[min(summary.failures)]
-    drowned = np.flatnonzero(estimate.errors <= summary.rounding_levels)
+    spreads = estimate.stderrs if estimate.kind == "weak" else 0.0  # a mean may be 0 by chance
+    drowned = np.flatnonzero(estimate.errors + spreads <= summary.rounding_levels)
     if len(drowned):
         return diagnosis.rounding(estimate, int(drowned[0]))
     if not np.isfinite(estimate.errors).all():
         mesh = mesh_name(estimate, int(np.argmax(estimate.errors)))
         return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."
+    if summary.kind == "weak" and max(summary.points) == 1:
+        return diagnosis.changing_sign(estimate, summary.sums.sum(axis=0))
     return diagnosis.coarse_target(estimate, summary.target_checks)

@@ -16,6 +16,17 @@ FLAT = 0.1
 _IF_MEANS = " If these errors are Monte Carlo means, pass their stderrs."
 
 
+def is_erratic(curve: Curve) -> bool:
+    """Whether the errors scatter widely about their power law."""
+    scatter = _scatter(curve)
+    return scatter is not None and scatter.stderr > 0.015
+
+
+def erratic_slope(curve: Curve) -> Measured | None:
+    """On one path, jumps fall at other places in each mesh. Many meshes average that out."""
+    return _scatter(curve) if len(curve) >= 8 else None
+
+
 def objection(estimate: Estimate, claim: Claim, fits: bool) -> Finding | None:
     """Why the slope on these meshes cannot stand for the limit. ``fits`` is its own verdict."""
     curve = curve_of(estimate)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from .evidence import Kind
 
 #: Sample ``i`` goes in group ``i % GROUPS``. Resampling picks whole groups.
 GROUPS = 128
@@ -53,6 +54,12 @@ class Summary:
     #: target moves and how the error changes, both relative to the error on the finest mesh.
     target_checks: tuple[tuple[float, float], ...] = ()
     breakdown: Breakdown | None = None
+    #: A weak error's sums are of signed differences.
+    kind: Kind = "strong"
+    #: The time that the method took on each mesh.
+    seconds: Array = field(default_factory=lambda: np.zeros(1))
+    #: The names of what a batch method read of its paths.
+    read: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, errors: Sequence[Array], moment: float = 1, first: int = 0) -> "Summary":
@@ -87,6 +94,8 @@ class Summary:
             self.failures = following.failures | self.failures
             self.size = max(self.size, following.size)
             self.rounding = np.maximum(self.rounding, following.rounding)
+            self.kind, self.read = following.kind, self.read | following.read
+            self.seconds = self.seconds + following.seconds
             self.target_checks += following.target_checks
             self._add_breakdown(following.breakdown)
         self.count += following.count
@@ -118,4 +127,5 @@ class Summary:
         """The sums on some consecutive meshes."""
         times = slice(sum(self.points[: meshes.start]), sum(self.points[: meshes.stop]))
         points = self.points[meshes]
-        return Summary(self.first, self.count, points, self.sums[:, times], self.squares[times])
+        sums, squares = self.sums[:, times], self.squares[times]
+        return Summary(self.first, self.count, points, sums, squares, kind=self.kind)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from . import diagnosis
+from .evidence import Kind
 from .fit import Estimate, independent, mesh_name, noting
 from .resampling import from_summary
 from .summary import Summary
@@ -17,7 +18,7 @@ _DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).e
 
 
 def from_errors(
-    dts: ArrayLike, errors: ArrayLike, stderrs: ArrayLike | None, moment: float
+    dts: ArrayLike, errors: ArrayLike, stderrs: ArrayLike | None, moment: float, *, weak: bool
 ) -> Estimate:
     is_single = getattr(errors, "dtype", None) == np.float32
     steps, given = checks.real_array("dts", dts), checks.real_array("errors", errors)
@@ -25,24 +26,37 @@ def from_errors(
         raise ValueError(f"dts must be a sequence of positive time steps, got {steps}.")
     if len(steps) < 2 or len(np.unique(steps)) < len(steps):
         raise ValueError(f"dts must hold at least two distinct meshes, each once, got {steps}.")
-    if given.ndim not in (1, 2) or given.shape[-1] != len(steps) or given.size == 0:
+    meshes = given.shape[min(given.ndim - 1, 1)] if given.ndim else 0
+    if given.ndim > 3 or meshes != len(steps) or given.size == 0:
+        n = len(steps)
         raise ValueError(
-            f"errors must have shape (samples, {len(steps)}) or ({len(steps)},), one column for "
-            f"each of dts, got {given.shape}."
+            f"errors must have shape ({n},), (samples, {n}) or (samples, {n}, times), one entry "
+            f"for each of dts, got {given.shape}."
         )
-    if (given < 0).any():
-        raise ValueError("errors must not be negative: pass absolute values or norms.")
+    if (given < 0).any() and not weak:
+        raise ValueError(
+            "errors must not be negative: pass absolute values or norms, or weak=True for signed "
+            "differences."
+        )
+    if weak and moment != 1:
+        raise ValueError("moment must be 1 with weak=True, which takes the mean of differences.")
     order = np.argsort(-steps)
-    steps, given = steps[order], given[..., order]
+    kind: Kind = "weak" if weak else "strong"
     if given.ndim == 1:
-        bars = _checked_stderrs(stderrs, given)[order]
-        estimate = Estimate(steps, given, bars, evidence=independent(given, bars))
+        bars, signed = _checked_stderrs(stderrs, given)[order], given[order]
+        evidence = independent(np.abs(signed), bars)
+        estimate = Estimate(steps[order], np.abs(signed), bars, kind=kind, evidence=evidence)
+        given = signed[None, :, None]
     elif stderrs is None:
-        estimate = _from_samples(steps, given, moment)
+        given = given[:, order].reshape(len(given), len(steps), -1)
+        estimate = _from_samples(steps[order], given, moment, kind)
     else:
         raise ValueError("stderrs goes with errors of shape (meshes,). Leave it out for samples.")
     fault = _not_finite(estimate, given) or _counts_for_steps(estimate)
-    return noting(estimate, fault=fault or _at_rounding(estimate, given, is_single))
+    fault = fault or _at_rounding(estimate, given, is_single)
+    if weak and given.shape[2] == 1:
+        fault = fault or diagnosis.changing_sign(estimate, given.mean(axis=0)[:, 0])
+    return noting(estimate, fault=fault)
 
 
 def _checked_stderrs(stderrs: ArrayLike | None, errors: Array) -> Array:
@@ -54,17 +68,22 @@ def _checked_stderrs(stderrs: ArrayLike | None, errors: Array) -> Array:
     return bars
 
 
-def _from_samples(dts: Array, errors: Array, moment: float) -> Estimate:
+def _from_samples(dts: Array, errors: Array, moment: float, kind: Kind) -> Estimate:
     largest = np.abs(errors[np.isfinite(errors)]).max(initial=0)
     unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))  # keeps the squares in range
-    found = from_summary(Summary.of(list(errors.T[:, None] / unit), moment), dts, moment)
+    summary = Summary.of(list(errors.transpose(1, 2, 0) / unit), moment)
+    summary.kind = kind
+    if errors.shape[2] > 1:  # resampling a maximum needs the samples in groups
+        summary, single = Summary(0, 0), summary
+        summary.absorb(single)
+    found = from_summary(summary, dts, moment)
     scaled = dataclasses.replace(found, errors=found.errors * unit, stderrs=found.stderrs * unit)
     return noting(scaled, peaks=[peaks * unit for peaks in found.evidence.peaks])
 
 
 def _not_finite(estimate: Estimate, errors: Array) -> str | None:
-    for *sample, mesh in np.argwhere(~np.isfinite(errors)):
-        where = f" in sample {sample[0]}" if sample else ""
+    for sample, mesh, _ in np.argwhere(~np.isfinite(errors)):
+        where = f" in sample {sample}" if estimate.samples else ""
         return (
             f"The error on {mesh_name(estimate, mesh)} is NaN or overflows{where}: check the "
             "solver on that mesh, or use finer meshes."
@@ -84,12 +103,16 @@ def _counts_for_steps(estimate: Estimate) -> str | None:
 def _at_rounding(estimate: Estimate, errors: Array, is_single: bool) -> str | None:
     """The size and the precision of the solution are unknown, so the errors must betray them."""
     # The difference of two nearly equal floats has only a few significant bits.
-    has_few_bits = np.atleast_2d(np.frexp(errors)[0] * 256 % 1 == 0).all(axis=0)
+    has_few_bits = (np.frexp(errors)[0] * 256 % 1 == 0).all(axis=(0, 2))
     means, local = estimate.errors, estimate.local_orders
     for i, error in enumerate(means):
         if has_few_bits[i] and error < 1e-14 and not (i and local[i - 1] > 0.9 * local[0] > 0):
             return diagnosis.rounding(estimate, i)
-        if i < 2 or not local[i - 1 :].max() < 0.7 * local[: i - 1].max():
+        if (
+            i < 2
+            or estimate.stderrs[i] > error / 4
+            or not local[i - 1 :].max() < 0.7 * local[: i - 1].max()
+        ):
             continue
         # The errors stall from mesh i on. Rounding adds up like the root of the number of steps.
         growth = max(8 * math.sqrt(max(estimate.dts[0], 1) / estimate.dts[i]), 64)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from . import diagnosis, shape
 from .claim import Claim, Finding, Status
 from .curve import Trend
-from .evidence import Outlook
+from .evidence import KIND_NAMES, Outlook
 from .fit import Estimate, curve_of, mesh_name
 
 
@@ -34,13 +34,29 @@ class Verdict:
 def judge(estimate: Estimate, claim: Claim) -> Verdict:
     status, reason = _decide(estimate, claim)
     wanted = f"{'at least ' * claim.at_least}{claim.expected:g}"
-    sentences = [f"Order {wanted} is {status}.", reason, estimate.evidence.obstacle]
+    evidence = estimate.evidence
+    unresolved = None if status == "confirmed" else _unresolved(estimate)
+    if status == "refuted" and unresolved:
+        status, reason = "inconclusive", f"{_measured(estimate, claim)}."
+    is_stray = evidence.outlook is not None and evidence.outlook.stray is not None
+    # Advice on stiffness holds for any claim, and advice on coupling for one that is too high.
+    is_apt = evidence.stiffness or not estimate.order > claim.expected - claim.tol
+    advice = evidence.advice if is_apt and status != "confirmed" and not is_stray else None
+    subject = (
+        "Order" if estimate.kind == "strong" else f"{KIND_NAMES[estimate.kind].capitalize()} order"
+    )
+    sentences = [
+        f"{subject} {wanted} is {status}.",
+        reason,
+        advice or unresolved,
+        evidence.obstacle,
+    ]
     return Verdict(status, " ".join(filter(None, sentences)))
 
 
 def _decide(estimate: Estimate, claim: Claim) -> Finding:
     evidence, outlook = estimate.evidence, estimate.evidence.outlook
-    if fault := evidence.fault or diagnosis.dominated(estimate):
+    if fault := evidence.fault or diagnosis.dominated(estimate) or diagnosis.drowned(estimate):
         return "inconclusive", fault + _other_meshes(estimate)
     low, high = estimate.interval(claim.confidence, claim.interval)
     half_width = (high - low) / 2
@@ -94,14 +110,16 @@ def _objection_from_afar(
         what = f"{subject.capitalize()} levels off" if outlook.lagging else "The errors level off"
         if not holds:
             return "refuted", shape.levelling(slope.value, where, what)
-    is_leaving = (trend.furthest - slope.value) * (slope.value - claim.expected) > 0
+    moved = slope.minus(curve_of(estimate)[:3].slope())
+    heading = trend.furthest - slope.value or moved.value * moved.surely_exceeds(0.03)
+    is_leaving = heading * (slope.value - claim.expected) > 0
     is_final = outlook.agrees or bool(outlook.settled_steps) or is_leaving
     there = f"on {_paths(outlook)} as far as {where}, {subject} has the slope {slope.value:.2f}"
     if is_final and claim.is_out_of_reach(trend):
         if outlook.agrees and not fits:
             return None
         if is_leaving and not outlook.settled_steps:
-            there += f", and it is still {'rising' if trend.furthest > slope.value else 'falling'}"
+            there += f", and it is still {'rising' if heading > 0 else 'falling'}"
         hint = _if_higher(slope.value, claim)
         return "refuted", f"{_measured(estimate, claim)}. But {there}.{hint}"
 
@@ -109,6 +127,18 @@ def _objection_from_afar(
     table = shape.bending(estimate) if is_bent else f"{_measured(estimate, claim)}."
     remedy = _other_meshes(estimate) or " It has not settled there."
     return "inconclusive", f"{table} O{there[1:]}.{remedy}"
+
+
+def _unresolved(estimate: Estimate) -> str | None:
+    """Steps longer than the fastest time scale say nothing about the limit."""
+    outlook, rate = estimate.evidence.outlook, estimate.evidence.stiffness
+    reach = outlook.finest / estimate.steps[-1] if outlook and estimate.steps else 1
+    if rate * estimate.dts[-1] <= max(reach, 1) or (outlook and outlook.stray is not None):
+        return None
+    return (
+        f"The problem is stiff, and the limit begins only where dt is below {1 / rate:.2g}, "
+        "which the run did not reach. Test the order on a less stiff version."
+    )
 
 
 def _measured(estimate: Estimate, claim: Claim) -> str:

@@ -1,17 +1,27 @@
-"""The two kinds of method."""
+"""The kinds of method."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import State
+from ..arrays import Array, State
+
+if TYPE_CHECKING:
+    from ..engine.batch import Paths
 
 
 class Stepper:
     """A one-step scheme. ``step`` has the signature that :class:`StepMethod` describes."""
 
     step: Callable[..., State]
+
+    def _sde_step(self, calculus: str, is_system: bool) -> Callable[..., State] | None:
+        """Its form for an SDE in this calculus, if it has one."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -20,7 +30,7 @@ class StepMethod(Stepper):
 
     ``y`` and ``y_next`` are the noise at both ends of the step. Call ``f(t, x, y)``, whatever
     the problem's ``args`` and ``inplace``: it returns a number, or an array for a system.
-    ``step`` is compiled with Numba. If that fails it runs as plain Python, after a warning.
+    ``step`` is compiled. If that fails it runs as plain Python, after a warning.
 
     Examples
     --------
@@ -54,21 +64,63 @@ class PathMethod:
     (1, 9)
     """
 
-    solve: Callable[..., Any]
+    solve: Callable[[Array, State, Array, np.random.Generator], ArrayLike]
 
     def __post_init__(self) -> None:
         checks.function("solve", self.solve, "solve(t, x0, y, rng)")
 
 
-Method = Stepper | PathMethod
+@dataclass(frozen=True)
+class BatchMethod:
+    """Any solver that takes a whole batch of paths on one mesh, ``solve(paths) -> states``.
+
+    It returns final states ``(samples, *state)`` or whole paths ``(samples, n + 1, *state)``, as
+    anything that NumPy can convert. Final states imply ``error="final"``. Every mesh, and the
+    target, sees one and the same Brownian path, areas included. Areas cost nothing unless they
+    are read. The arrays are read-only, and for a scalar noise they have no ``m`` axes.
+
+    ==================== ========================= ============================================
+    ``paths.``           Shape                     Meaning
+    ==================== ========================= ============================================
+    ``problem``, ``dt``                            The equation and the time step.
+    ``t``                ``(n + 1,)``              The mesh.
+    ``x0``               ``(samples, *state)``     The initial values.
+    ``y``, ``W``         ``(samples, n + 1, m)``   The noise on the mesh.
+    ``dW``               ``(samples, n, m)``       Its increments.
+    ``H``                ``(samples, n, m)``       The space-time Lévy area: the integral of
+                                                   ``W - W(t_n)`` is ``dt (dW/2 + H)``.
+    ``I``, ``J``         ``(samples, n, m, m)``    ``[i, j]`` is ``∫(W_i - W_i(t_n)) dW_j``, in
+                                                   Itô's sense and in Stratonovich's.
+    ``rng``                                        A ``Generator`` for any further randomness.
+    ==================== ========================= ============================================
+
+    Examples
+    --------
+    >>> def euler_maruyama(paths):
+    ...     x, sde = paths.x0, paths.problem
+    ...     for t, dW in zip(paths.t, paths.dW.T):
+    ...         x = x + sde.drift(t, x) * paths.dt + sde.diffusion(t, x) * dW
+    ...     return x
+    >>> problem = so.sdes.CATALOGUE["geometric"]
+    >>> so.ConvergenceSuite(problem, method=so.BatchMethod(euler_maruyama)).run().check(0.5).passed
+    True
+    """
+
+    solve: "Callable[[Paths], ArrayLike]"
+
+    def __post_init__(self) -> None:
+        checks.signature("solve", self.solve, ["paths"], "")
 
 
-def checked_method(name: str, value: Any) -> Method:
-    if isinstance(value, type) and issubclass(value, Stepper | PathMethod):
+Method = Stepper | PathMethod | BatchMethod
+
+
+def checked_method(name: str, value: object) -> Method:
+    if isinstance(value, type) and issubclass(value, Stepper | PathMethod | BatchMethod):
         raise TypeError(f"{name} must be an instance: write {value.__name__}(), not the class.")
-    if not isinstance(value, Stepper | PathMethod):
+    if not isinstance(value, Stepper | PathMethod | BatchMethod):
         raise TypeError(
             f"{name} must be a method such as Euler(), got {value!r}. "
-            "Wrap a function in StepMethod or PathMethod."
+            "Wrap a function in StepMethod, PathMethod or BatchMethod."
         )
     return value

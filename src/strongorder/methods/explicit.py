@@ -1,25 +1,32 @@
 """The built-in schemes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Rhs, State
 from .base import Stepper
+from .stochastic import euler_maruyama, stratonovich_heun
 
 
 @dataclass(frozen=True)
 class Euler(Stepper):
     """Euler's method, ``x + dt f(t, x, y)``.
 
-    Its strong order is 1 for any semi-martingale noise, and ``min(H + 1/2, 1)`` for a linear
-    equation with fractional Brownian noise (Kloeden and Rosa). It is unstable on a path where
-    ``dt`` times the rate of decay exceeds 2.
+    Kloeden and Rosa proved its strong order 1 for semi-martingale noises, under moment bounds
+    and conditions on ``f``, and order ``min(H + 1/2, 1)`` for a linear equation with fractional
+    Brownian noise. It is unstable on a path where ``dt`` times the rate of decay exceeds 2.
+
+    For an Itô :class:`SDE` it is the Euler-Maruyama method, of strong order 1/2 and weak order 1.
     """
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         return x + dt * f(t, x, y)
+
+    def _sde_step(self, calculus: str, is_system: bool) -> Callable[..., State] | None:
+        return euler_maruyama if calculus == "ito" and self.step is Euler.step else None
 
 
 @dataclass(frozen=True)
@@ -27,13 +34,18 @@ class Heun(Stepper):
     """Heun's method: the mean of the slopes at both ends of an Euler step.
 
     Its strong order is 2 for a smooth noise. With Wiener or jump noise it is 1, since the method
-    sees the noise only at mesh times. It is the default target of a suite.
+    sees the noise only at mesh times. It is the default target for a :class:`RODE`.
+
+    For a Stratonovich :class:`SDE` its strong order is 1 if the noise commutes, and else 1/2.
     """
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         slope = f(t, x, y)
         return x + 0.5 * dt * (slope + f(t + dt, x + dt * slope, y_next))
+
+    def _sde_step(self, calculus: str, is_system: bool) -> Callable[..., State] | None:
+        return stratonovich_heun if calculus != "ito" and self.step is Heun.step else None
 
 
 @dataclass(frozen=True)
@@ -42,7 +54,7 @@ class TamedEuler(Stepper):
 
     ``|f|`` is the Euclidean norm of the whole vector. No step is longer than 1, so a fast-growing
     ``f`` cannot make a path overflow. The change to Euler's step is of second order, so the
-    strong order is the same.
+    strong order is the same. It is no cure for stiffness: see :class:`ImplicitEuler`.
 
     Examples
     --------

@@ -2,18 +2,20 @@
 
 import abc
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array, aligned, describe
+from ..arrays import Array, Shape, State, aligned, describe
+from ..compiler.functions import UserFunction
+from ..compiler.pointwise import Pointwise
 from ..interrupt import checkpoint
 from ..mesh import Mesh
 from ..random.streams import Stream
-from .sampler import Fill, Sampler, combined, lanes_for, replay
+from .sampler import PYTHON_STEP, Fill, Sampler, combined, lanes_for, prepared, replay
 
 
 class PathShapeError(ValueError):
@@ -23,8 +25,8 @@ class PathShapeError(ValueError):
 class Noise(abc.ABC):
     """A stochastic process. Subclass it and write :meth:`path` to add your own.
 
-    Noises and numbers combine with ``+``, ``-`` and ``*``. The operands are always independent,
-    so ``w + w`` is the sum of two separate copies of ``w``.
+    Noises and numbers combine with ``+``, ``-`` and ``*``, and ``/`` divides by a number. The
+    operands are always independent, so ``w + w`` is the sum of two separate copies of ``w``.
 
     Examples
     --------
@@ -53,6 +55,26 @@ class Noise(abc.ABC):
         samples = checks.integer("samples", samples)
         stream = Stream(checks.integer("seed", seed, at_least=0))
         return _draw(sampler_of(self, mesh), mesh, samples, stream)
+
+    def map(self, g: Callable[[State], ArrayLike]) -> "Noise":
+        """The noise ``g(Y)``. ``g`` takes one value and returns a number or a vector.
+
+        Examples
+        --------
+        >>> bounded = so.Wiener().map(np.tanh)
+        """
+        checks.signature("g", g, ["y"], "")
+        return _Mapped(self, g)
+
+    def __truediv__(self, other: float) -> "Noise":
+        if isinstance(other, Noise):
+            raise TypeError(
+                "A noise can be divided only by a number. For a quotient of two noises, write "
+                "Product(a, b).map(lambda y: y[0] / y[1])."
+            )
+        if not checks.real("The divisor of a noise", other):
+            raise ZeroDivisionError("The divisor of a noise must not be 0.")
+        return self * (1 / other)
 
     def __add__(self, other: "Noise | float") -> "Noise":
         return _combine(np.add, self, other)
@@ -84,12 +106,18 @@ class BlockNoise(Noise):
         return _draw(self._sampler(mesh), mesh, 1, Stream(int.from_bytes(rng.bytes(16))))[0]
 
 
-def checked_noise(name: str, value: Any) -> Noise:
+def checked_noise(name: str, value: object) -> Noise:
     if isinstance(value, type) and issubclass(value, Noise):
         raise TypeError(f"{name} must be an instance: write {value.__name__}(...), not the class.")
     if not isinstance(value, Noise):
+        remedy = ""
+        is_list = isinstance(value, list | tuple) and not any(isinstance(v, Noise) for v in value)
+        if hasattr(value, "__array__") or is_list:
+            remedy = " For a measured series, write Recorded(t, values)."
+        elif callable(value):
+            remedy = " For a function of time, write Transport(lambda t, r: g(t), params=0)."
         raise TypeError(
-            f"{name} must be a Noise, such as Wiener() or Product(a, b), got {value!r}."
+            f"{name} must be a Noise, such as Wiener() or Product(a, b), got {value!r:.60}.{remedy}"
         )
     return value
 
@@ -224,7 +252,48 @@ class _Pointwise(BlockNoise):
         return combined(begin, shape, parts)
 
 
-def _combine(operation: np.ufunc, noise: Noise, other: Any) -> Noise:
+@dataclass(frozen=True, repr=False)
+class _Mapped(BlockNoise):
+    noise: Noise
+    g: Callable[[State], ArrayLike]
+
+    def __repr__(self) -> str:
+        return f"{self.noise!r}.map({getattr(self.g, '__name__', self.g)})"
+
+    def _compiled(self, mesh: Mesh, inner: Sampler) -> tuple[Pointwise, Shape]:
+        short = Mesh(mesh.t0, mesh.t1, min(mesh.steps, 32))
+        example = sampler_of(self.noise, short).whole(short, Stream(0), 2)
+        with np.errstate(all="ignore"):
+            try:
+                shape = np.shape(self.g(example[:, -1, 0].reshape(inner.shape).copy()[()]))
+            except (IndexError, TypeError, ValueError) as error:
+                checks.explain_indexing(error, "g", f"y is {describe(inner.shape)}")
+                raise
+        contract = "at every value of the noise, but it returned {found}."
+        function = UserFunction("g", self.g, {"y": inner.shape}, shape[:1], contract)
+        return Pointwise(function, example), function.shape
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        inner = sampler_of(self.noise, mesh)
+        apply, shape = prepared(self, lambda: self._compiled(mesh, inner))
+
+        def begin(stream: Stream, lanes: int) -> Fill:
+            fill_inner = inner.begin(stream, lanes)
+
+            def fill(out: Array, start: int) -> None:
+                block = aligned(inner.width, *out.shape[-2:])
+                fill_inner(inner.own_axes(block), start)
+                apply(out if shape else out[None], block)
+                if not np.isfinite(block.sum()):  # g may hide a NaN
+                    out[..., ~np.isfinite(block).all(axis=0)] = np.nan
+
+            return fill
+
+        work = inner.work + (2 if apply.is_compiled else PYTHON_STEP)
+        return Sampler(begin, shape, inner.path_bytes, work=work)
+
+
+def _combine(operation: np.ufunc, noise: Noise, other: object) -> Noise:
     if isinstance(other, numbers.Real):
         other = checks.real("A number combined with a noise", other)
         if other == operation.identity:  # sum() starts from 0

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from .. import checks, laws
 from ..arrays import Array
 from ..compiler.functions import UserFunction
 from ..compiler.walk import Example, Layout, Walk
+from ..laws import Law
 from ..mesh import Mesh
 from ..random.streams import Stream
 from .base import BlockNoise
 from .gaussian import white_noise
-from .sampler import PYTHON_STEP, Fill, Sampler, prepared
+from .sampler import PYTHON_STEP, Fill, Sampler, prepared, starts
 
 Coefficient = Callable[[float, float], float]
 
@@ -47,12 +48,12 @@ class ItoDiffusion(BlockNoise):
 
     drift: Coefficient
     diffusion: Coefficient
-    y0: float = 0.0
+    y0: Law = 0.0
 
     def __post_init__(self) -> None:
         checks.function("drift", self.drift, "drift(t, y)")
         checks.function("diffusion", self.diffusion, "diffusion(t, y)")
-        checks.settle(self, y0=checks.real("y0", self.y0))
+        checks.settle(self, y0=laws.checked("y0", self.y0))
 
     def _compiled(self, mesh: Mesh) -> Walk:
         contract = "but it returned {found}."
@@ -60,18 +61,19 @@ class ItoDiffusion(BlockNoise):
             UserFunction(name, getattr(self, name), {"t": (), "y": ()}, (), contract)
             for name in ("drift", "diffusion")
         ]
+        y0 = starts(self.y0, Stream(0), 8)
         for function in functions:
-            checks.real(f"{function.name}(t0, y0)", function.plain(mesh.t0, self.y0))
+            checks.real(f"{function.name}(t0, y0)", function.plain(mesh.t0, y0[0]))
         t, dt = np.linspace(mesh.t0, mesh.t1, 256, endpoint=False, retstep=True)
         normals = np.random.default_rng(0).normal(size=(1, 257, 8))
-        example = Example(np.full((1, 8), self.y0), normals, np.column_stack([t, 0 * t + dt]))
+        example = Example(y0[None], normals, np.column_stack([t, 0 * t + dt]))
         return Walk(_maruyama, functions, Layout((), ()), example)
 
     def _sampler(self, mesh: Mesh) -> Sampler:
         walk, white = prepared(self, lambda: self._compiled(mesh)), white_noise(mesh)
 
         def begin(stream: Stream, lanes: int) -> Fill:
-            fill_white, level = white.begin(stream, lanes), np.full((1, lanes), self.y0)
+            fill_white, level = white.begin(stream, lanes), starts(self.y0, stream, lanes)[None]
 
             def fill(out: Array, start: int) -> None:
                 normals, dt = np.zeros((1, len(out) + 1, lanes)), mesh.widths(start, len(out))

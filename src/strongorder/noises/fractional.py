@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
-from .. import checks
+from .. import checks, laws
 from ..arrays import LANES, Array, aligned
 from ..compiler.jit import cached_kernel
 from ..interrupt import checkpoint
+from ..laws import Law
 from ..mesh import Mesh
 from ..random.normals import autoregress, step_law
 from ..random.streams import Stream
 from .base import BlockNoise
 from .gaussian import matrix_root
-from .sampler import Fill, Sampler, replay
+from .sampler import Fill, Sampler, replay, starts
 
 _MAX_UNEVEN_STEPS = 2048
 
@@ -86,11 +87,11 @@ class FractionalBrownian(BlockNoise):
     """
 
     hurst: float
-    y0: float = 0.0
+    y0: Law = 0.0
 
     def __post_init__(self) -> None:
         hurst = checks.real("hurst", self.hurst, above=0, below=1)
-        checks.settle(self, hurst=hurst, y0=checks.real("y0", self.y0))
+        checks.settle(self, hurst=hurst, y0=laws.checked("y0", self.y0))
 
     def _sampler(self, mesh: Mesh) -> Sampler:
         if not mesh.is_uniform():
@@ -102,12 +103,12 @@ class FractionalBrownian(BlockNoise):
             states, levels = stream.lane_states(), np.zeros(LANES)
             normals = aligned(len(embedding.white), LANES)
             pairs = np.empty(((lanes + 1) // 2, mesh.steps + 1), complex)
-            pairs[:, 0] = complex(self.y0, self.y0)
+            pairs[:, 0] = 0.0
             for pair in pairs:
                 checkpoint()
                 autoregress(normals, levels, states, embedding.white)
                 pair[1:] = embedding.increments(normals)[: mesh.steps]
-            totals = np.zeros(lanes)
+            totals = starts(self.y0, stream, lanes)
             return lambda out, start: _sum_up(out, pairs.view(float), start, totals)
 
         return Sampler(begin, path_bytes=8 * (mesh.steps + 1), faults_persist=True, work=16)
@@ -124,6 +125,6 @@ class FractionalBrownian(BlockNoise):
 
         def begin(stream: Stream, lanes: int) -> Fill:
             normals = stream.generator().standard_normal((lanes, mesh.steps))
-            return replay(self.y0 + normals @ root.T)
+            return replay(starts(self.y0, stream, lanes)[:, None] + normals @ root.T)
 
         return Sampler(begin, path_bytes=8 * (mesh.steps + 1))

@@ -3,30 +3,31 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import checks, laws
 from ..arrays import LANES, Array
 from ..compiler.functions import UserFunction
 from ..compiler.pointwise import Pointwise
+from ..laws import Law
 from ..mesh import Mesh
 from ..random.normals import autoregress, step_law
 from ..random.streams import Stream
 from .base import BlockNoise, Product
 from .integrals import TimeFunction, checked_breaks, checked_time_function, evaluator, over_steps
-from .sampler import Fill, Sampler, prepared, remembered
+from .sampler import Fill, Sampler, prepared, remembered, starts
 
 
 def autoregression(
-    mesh: Mesh, y0: float, law: Callable[[int, int], Array], *, stationary: bool = True
+    mesh: Mesh, y0: Law, law: Callable[[int, int], Array], *, stationary: bool = True
 ) -> Sampler:
     """The Gaussian Markov process whose steps follow ``law(start, rows)``."""
     law = remembered(law, mesh, stationary=stationary)
 
     def begin(stream: Stream, lanes: int) -> Fill:
-        levels, states = np.full(LANES, y0), stream.lane_states()
+        levels, states = np.pad(starts(y0, stream, lanes), (0, LANES - lanes)), stream.lane_states()
         return lambda out, start: autoregress(out, levels, states, law(start, len(out)))
 
     return Sampler(begin, faults_persist=True)
@@ -72,15 +73,18 @@ def _exponentiator(y0: float) -> Pointwise:
     return Pointwise(function, np.linspace(-9, 9, 24)[None, :, None])
 
 
-def _exponential(y0: float, logarithm: Sampler) -> Sampler:
-    exponentiate = _exponentiator(y0)
+def _exponential(y0: Law, logarithm: Sampler) -> Sampler:
+    is_fixed = isinstance(y0, float)
+    exponentiate = _exponentiator(y0 if isinstance(y0, float) else 1.0)
 
     def begin(stream: Stream, lanes: int) -> Fill:
-        fill_logarithm = logarithm.begin(stream, lanes)
+        fill_logarithm, factors = logarithm.begin(stream, lanes), starts(y0, stream, lanes)
 
         def fill(out: Array, start: int) -> None:
             fill_logarithm(out, start)
             exponentiate(out[None], out[None])
+            if not is_fixed:
+                out *= factors
 
         return fill
 
@@ -97,10 +101,10 @@ class Wiener(BlockNoise):
     array([2., 2., 2.])
     """
 
-    y0: float = 0.0
+    y0: Law = 0.0
 
     def __post_init__(self) -> None:
-        checks.settle(self, y0=checks.real("y0", self.y0))
+        checks.settle(self, y0=laws.checked("y0", self.y0))
 
     def _sampler(self, mesh: Mesh) -> Sampler:
         def law(start: int, rows: int) -> Array:
@@ -111,11 +115,16 @@ class Wiener(BlockNoise):
 
 @dataclass(frozen=True)
 class OrnsteinUhlenbeck(BlockNoise):
-    """``dY = rate (mean - Y) dt + sigma dW``, from ``y0``. A rate of 0 gives Brownian motion."""
+    """``dY = rate (mean - Y) dt + sigma dW``, from ``y0``. A rate of 0 gives Brownian motion.
+
+    Examples
+    --------
+    >>> stationary = so.OrnsteinUhlenbeck(rate=2, sigma=1, y0=stats.norm(scale=0.5))
+    """
 
     rate: float
     sigma: float
-    y0: float = 0.0
+    y0: Law = 0.0
     mean: float = 0.0
 
     def __post_init__(self) -> None:
@@ -123,7 +132,7 @@ class OrnsteinUhlenbeck(BlockNoise):
             self,
             rate=checks.real("rate", self.rate, at_least=0),
             sigma=checks.real("sigma", self.sigma, at_least=0),
-            y0=checks.real("y0", self.y0),
+            y0=laws.checked("y0", self.y0),
             mean=checks.real("mean", self.mean),
         )
 
@@ -146,14 +155,14 @@ class GeometricBrownian(BlockNoise):
 
     mu: float
     sigma: float
-    y0: float = 1.0
+    y0: Law = 1.0
 
     def __post_init__(self) -> None:
         checks.settle(
             self,
             mu=checks.real("mu", self.mu),
             sigma=checks.real("sigma", self.sigma, at_least=0),
-            y0=checks.real("y0", self.y0),
+            y0=laws.checked("y0", self.y0),
         )
 
     def _sampler(self, mesh: Mesh) -> Sampler:
@@ -182,7 +191,7 @@ class LinearIto(BlockNoise):
 
     a: TimeFunction
     b: TimeFunction
-    y0: float = 1.0
+    y0: Law = 1.0
     breaks: Sequence[float] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
@@ -191,7 +200,7 @@ class LinearIto(BlockNoise):
             breaks=checked_breaks(self.breaks),
             a=checked_time_function("a", self.a),
             b=checked_time_function("b", self.b),
-            y0=checks.real("y0", self.y0),
+            y0=laws.checked("y0", self.y0),
         )
 
     def _sampler(self, mesh: Mesh) -> Sampler:
@@ -209,7 +218,7 @@ class LinearIto(BlockNoise):
 class CorrelatedWiener(BlockNoise):
     """A vector Brownian motion whose covariance after a time ``t`` is ``t * covariance``.
 
-    ``covariance`` is symmetric and positive semi-definite. ``y0`` is a number or a vector.
+    ``covariance`` is symmetric and positive semi-definite. ``y0`` is the law of a number or a vector.
 
     Examples
     --------
@@ -217,8 +226,8 @@ class CorrelatedWiener(BlockNoise):
     (5, 2, 2)
     """
 
-    covariance: Any
-    y0: Any = 0.0
+    covariance: ArrayLike
+    y0: Law = 0.0
 
     def __post_init__(self) -> None:
         matrix = checks.real_array("covariance", self.covariance)
@@ -229,22 +238,19 @@ class CorrelatedWiener(BlockNoise):
                 "covariance must be finite, symmetric and positive semi-definite. For one, no "
                 "entry may exceed the product of its two standard deviations."
             )
-        y0 = checks.real_array("y0", self.y0)
-        if y0.shape not in ((), (len(matrix),)) or not np.isfinite(y0).all():
+        y0 = laws.checked("y0", self.y0, max_ndim=1)
+        if laws.shape_of("y0", y0) not in ((), (len(matrix),)):
             raise ValueError(f"y0 must be one finite number or {len(matrix)}, got {self.y0!r}.")
-        checks.settle(
-            self,
-            covariance=tuple(map(tuple, matrix.tolist())),
-            y0=tuple(np.broadcast_to(y0, len(matrix)).tolist()),
-        )
+        y0 = y0 if laws.shape_of("y0", y0) else (y0,) * len(matrix)
+        checks.settle(self, covariance=tuple(map(tuple, matrix.tolist())), y0=y0)
 
     def _sampler(self, mesh: Mesh) -> Sampler:
         root = matrix_root(np.array(self.covariance))
-        y0 = np.array(self.y0)[:, None, None]
         independent = Product(*[Wiener()] * len(root))._sampler(mesh)
 
         def begin(stream: Stream, lanes: int) -> Fill:
             fill_independent = independent.begin(stream, lanes)
+            y0 = starts(self.y0, stream, lanes).reshape(-1, 1, lanes)
 
             def fill(out: Array, start: int) -> None:
                 fill_independent(out, start)

@@ -6,8 +6,12 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
+from .. import laws
 from ..arrays import LANES, Array, Shape, aligned
 from ..checks import fits_in_memory
+from ..laws import Law
 from ..mesh import Mesh
 from ..random.streams import Stream
 
@@ -78,6 +82,13 @@ def combined(
     """A sampler that costs what its parts do together."""
     path_bytes = sum(part.path_bytes for part in parts)
     return Sampler(begin, shape, path_bytes, work=sum(part.work for part in parts))
+
+
+def starts(y0: Law, stream: Stream, lanes: int) -> Array:
+    """Each path's draw of ``y0``, on the last axis, from a stream that no step draws from."""
+    if isinstance(y0, float):
+        return np.full(lanes, y0)
+    return laws.draw("y0", y0, stream.child(2**31).generator(), lanes).T.copy()
 
 
 def lanes_for(path_bytes: int) -> int:

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from .. import checks, laws
 from ..arrays import Array
+from ..laws import Law
 from ..mesh import Mesh
 from ..random.streams import Stream
 from .base import BlockNoise, Noise, checked_noise, sampler_of
 from .gaussian import white_noise
-from .sampler import Fill, Sampler
+from .sampler import Fill, Sampler, starts
 
 
 def _accumulate(increments: Array, level: Array) -> None:
@@ -36,7 +37,7 @@ class TimeChangedBrownian(BlockNoise):
     clock: Noise
     sigma: float = 1.0
     drift: float = 0.0
-    y0: float = 0.0
+    y0: Law = 0.0
 
     def __post_init__(self) -> None:
         checked_noise("clock", self.clock)
@@ -44,7 +45,7 @@ class TimeChangedBrownian(BlockNoise):
             self,
             sigma=checks.real("sigma", self.sigma, at_least=0),
             drift=checks.real("drift", self.drift),
-            y0=checks.real("y0", self.y0),
+            y0=laws.checked("y0", self.y0),
         )
 
     def _sampler(self, mesh: Mesh) -> Sampler:
@@ -55,7 +56,7 @@ class TimeChangedBrownian(BlockNoise):
         def begin(stream: Stream, lanes: int) -> Fill:
             fill_clock = clock.begin(stream.child(0), lanes)
             fill_white = white.begin(stream.child(1), lanes)
-            level, shown = np.full(lanes, self.y0), np.empty((1, lanes))
+            level, shown = starts(self.y0, stream, lanes), np.empty((1, lanes))
 
             def fill(out: Array, start: int) -> None:
                 fill_clock(out, start)
@@ -102,7 +103,7 @@ class VarianceGamma(BlockNoise):
     sigma: float
     nu: float
     theta: float = 0.0
-    y0: float = 0.0
+    y0: Law = 0.0
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -110,7 +111,7 @@ class VarianceGamma(BlockNoise):
             sigma=checks.real("sigma", self.sigma, at_least=0),
             nu=checks.real("nu", self.nu, above=0),
             theta=checks.real("theta", self.theta),
-            y0=checks.real("y0", self.y0),
+            y0=laws.checked("y0", self.y0),
         )
 
     def _sampler(self, mesh: Mesh) -> Sampler:

@@ -6,7 +6,7 @@ import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import Any
+from typing import Protocol
 
 from .. import cores
 from ..estimate.summary import Summary
@@ -21,7 +21,16 @@ Batch = tuple[int, int]
 _REMOTE_TASK_WORK = 2**25
 
 
-def checked_executor(executor: Any) -> None:
+class DaskClient(Protocol):
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+    def nthreads(self) -> dict[str, int]: ...
+
+
+Cluster = Executor | DaskClient
+
+
+def checked_executor(executor: object) -> None:
     if not (
         executor is None or isinstance(executor, Executor) or hasattr(executor, "get_executor")
     ):
@@ -32,7 +41,9 @@ def checked_executor(executor: Any) -> None:
 
 
 @contextlib.contextmanager
-def drawing(source: Source, seed: int, threads: int | None, executor: Any) -> Iterator[Draw]:
+def drawing(
+    source: Source, seed: int, threads: int | None, executor: "Cluster | None"
+) -> Iterator[Draw]:
     """With ``threads=None``, as many run at once as this process's share of the cores."""
     most = threads or cores.available()
     if executor is None and (most == 1 or source.holds_the_gil):
@@ -98,8 +109,8 @@ def _on_threads(
         abandoned.set()
 
 
-def _on_processes(source: Source, seed: int, executor: Any) -> Draw:
-    if hasattr(executor, "get_executor"):
+def _on_processes(source: Source, seed: int, executor: Cluster) -> Draw:
+    if not isinstance(executor, Executor):
         workers, pool = sum(executor.nthreads().values()), executor.get_executor(pure=False)
     else:
         workers, pool = _size(executor), executor

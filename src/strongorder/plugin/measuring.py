@@ -1,13 +1,13 @@
 """From what a marked test returned to its record. This is where the library is first imported."""
 
-from concurrent.futures import Executor
-
 import pytest
 
 from ..estimate.claim import Claim
+from ..parallel.workers import Cluster
 from ..problem import RODE
 from ..report.records import Record
 from ..result import ConvergenceResult
+from ..sde import SDE
 from ..suite import ConvergenceSuite, chosen_by
 
 
@@ -16,7 +16,7 @@ def measure(
     returned: object,
     claim: Claim,
     seed: int,
-    executor: Executor | None,
+    executor: Cluster | None,
     old: Record | None,
 ) -> Record:
     """Judge the test, and compare it with ``old``. Automatic meshes give way to the baseline's."""
@@ -38,11 +38,11 @@ def measure(
 
 
 def _suite_of(returned: object) -> ConvergenceSuite:
-    suite = ConvergenceSuite(returned) if isinstance(returned, RODE) else returned
+    suite = ConvergenceSuite(returned) if isinstance(returned, RODE | SDE) else returned
     if not isinstance(suite, ConvergenceSuite):
         found = "None" if returned is None else f"a value of type {type(returned).__name__}"
         pytest.fail(
-            "A test marked @convergence_order must return a ConvergenceSuite, a RODE or a "
+            "A test marked @convergence_order must return a ConvergenceSuite, a RODE, an SDE or a "
             f"ConvergenceResult, but this one returned {found}.",
             pytrace=False,
         )

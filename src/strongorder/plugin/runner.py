@@ -29,7 +29,7 @@ SIGNATURE = (
     f"{MARKER}(expected, tol=0.05, *, confidence=0.95, precision=0.05, interval='joint', "
     "at_least=False)"
 )
-MARKER_HELP = f"{SIGNATURE}: check the order of the suite, RODE or result that the test returns."
+MARKER_HELP = f"{SIGNATURE}: check the order of the suite, problem or result that the test returns."
 #: The attributes of a report that carry the test's name and file, and its record. Each is one
 #: JSON string, for xdist's sake.
 TEST_FIELD, RECORD_FIELD = "strongorder_test", "strongorder_record"
@@ -195,6 +195,7 @@ class Runner:
             ("order", result.order),
             ("order_interval", f"[{low}, {high}]"),
             ("order_verdict", record.verdict),
+            ("order_kind", result.kind),
         ]
         if record.verdict != "confirmed":
             table = error_table(result, "text")

@@ -8,12 +8,13 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import LANES, Array, aligned
+from ..arrays import LANES, Array, Shape, aligned
 from ..compiler import native
 from ..compiler.elementary import ONE, SIGN, log_positive, sin_cos_octant
 from ..compiler.fallback import UncompiledWarning
 from ..compiler.lanes import NARROWEST
 from ..compiler.values import INTEGER, Code, Value, Variable
+from .streams import Stream
 
 # Draws are made in stages over a small tile. In one long loop, each waits on its own logarithm.
 _PAIRS = 8
@@ -117,6 +118,15 @@ def autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Arra
             narrow = out[first : first + _NARROW_ROWS]
             autoregress(wide[: len(narrow)], levels, states, law[first:])
             narrow[:] = wide[: len(narrow), :lanes]
+
+
+def standard_normals(stream: Stream, shape: Shape, spread: float = 1.0) -> Array:
+    """Independent normals, times ``spread``."""
+    size, levels, states = math.prod(shape), np.zeros(LANES), stream.lane_states()
+    out, law = aligned(-(-size // LANES), LANES), step_law(_NARROW_ROWS, keep=0.0, spread=spread)
+    for first in range(0, len(out), _NARROW_ROWS):
+        autoregress(out[first : first + _NARROW_ROWS], levels, states, law)
+    return out.reshape(-1)[:size].reshape(shape)
 
 
 def step_law(

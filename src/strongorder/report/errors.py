@@ -2,6 +2,7 @@
 
 import math
 
+from ..estimate.evidence import KIND_NAMES
 from ..estimate.fit import Estimate
 from .tables import Table, interval, number, render
 
@@ -9,10 +10,12 @@ from .tables import Table, interval, number, render
 def headline(estimate: Estimate) -> str:
     if math.isnan(estimate.order):
         return "no order can be measured"
-    text = f"order {estimate.order:.3f}"
-    if estimate.stderrs.any():
+    text = f"{KIND_NAMES[estimate.kind]} order {estimate.order:.3f}"
+    if estimate.evidence.covariance.any():
         text += f", 95% interval {interval(*estimate.interval())}"
-    return text if estimate.samples is None else f"{text}, {estimate.samples:,} samples"
+    if estimate.samples is None:
+        return text
+    return f"{text}, {estimate.samples:,} sample{'s' * (estimate.samples > 1)}"
 
 
 def error_table(estimate: Estimate, format: str, caption: str | None = None) -> Table:

@@ -1,10 +1,14 @@
 """The shared style, and the figures of estimates."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import ItemsView, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .. import checks
+from ..arrays import Array
+from ..estimate.evidence import KIND_NAMES
 from ..estimate.fit import Estimate
 
 if TYPE_CHECKING:
@@ -13,6 +17,7 @@ if TYPE_CHECKING:
 #: The palette of Okabe and Ito, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 BLUE, VERMILION, *_ = COLOURS
+_MARKERS = "os^Dv<>P"
 
 
 def styled(ax: "Axes | None" = None, size: tuple[float, float] = (6.4, 4.2)) -> "Axes":
@@ -33,26 +38,100 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def convergence(estimate: Estimate, ax: "Axes | None") -> "Axes":
-    ax = styled(ax)
-    ax.set(xlabel=r"time step $\Delta t$", ylabel="strong error")
-    dts, errors = estimate.dts, estimate.errors
-    if np.isnan(estimate.order):
+def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None) -> "Axes":
+    ax, style = _next_series(ax, estimate)
+    ax.set_xlabel(r"time step $\Delta t$")
+    dts, shown = estimate.dts, _measurable(estimate)
+    if not shown.any():
         ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
-        ax.set(xticks=[], yticks=[])
         return ax
     low, high = estimate.interval()
-    bars = np.minimum(1.96 * estimate.stderrs, [0.99 * errors, 99 * errors])
-    label, fit = "error", f"fit: order {estimate.order:.3f}"
-    if estimate.stderrs.any():
-        label, fit = "error, with 95% bars", f"{fit} ± {(high - low) / 2:.3f}"
-    ax.errorbar(dts, errors, bars, fmt="o", color=BLUE, capsize=3, markersize=5, label=label)
-    ax.plot(dts, estimate.constant * dts**estimate.order, color=VERMILION, zorder=1, label=fit)
+    found = "no order can be measured"
+    if shown.all():
+        found = f"order {estimate.order:.3f}" + f" ± {(high - low) / 2:.3f}" * bool(high > low)
+    name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
+    _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
+    if shown.all():
+        ax.plot(dts, estimate.constant * dts**estimate.order, color=style["color"], linewidth=1.2)
     ax.set_xscale("log", base=2)
-    ax.set_yscale("log")
-    if dts[0] < 4 * dts[-1]:  # too few powers of two to read the axis by
+    if dts[0] < 4 * dts[-1] and len(ax.containers) == 1:  # too few powers of two to read it by
         ax.set_xticks(dts[[0, -1]], [f"{dt:.3g}" for dt in dts[[0, -1]]])
-    ax.legend(loc="upper left", frameon=False)
+    ax.legend(loc="best" if len(ax.containers) > 1 else "upper left", frameon=False)
+    return ax
+
+
+def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
+    # Matplotlib's log scale overflows near the end of the range of floats.
+    return (estimate.errors > 0) & (estimate.errors < 1e200)
+
+
+def _next_series(ax: "Axes | None", estimate: Estimate) -> tuple["Axes", dict[str, str]]:
+    """The axes, and a colour and a marker that no result on them has."""
+    ax, name = styled(ax), f"{KIND_NAMES[estimate.kind]} error"
+    count = len(ax.containers)
+    ax.set_ylabel(name if count == 0 or ax.get_ylabel() == name else "error")
+    return ax, {"color": COLOURS[count % len(COLOURS)], "marker": _MARKERS[count % len(_MARKERS)]}
+
+
+def _draw_errors(
+    ax: "Axes", x: Array, estimate: Estimate, style: dict[str, str], label: str, line: str = ""
+) -> None:
+    shown = _measurable(estimate)
+    errors, stderrs = estimate.errors[shown], np.nan_to_num(estimate.stderrs[shown])
+    bars = np.minimum(1.96 * stderrs, [0.99 * errors, 99 * errors])
+    ax.errorbar(
+        x[shown], errors, bars, linestyle=line, capsize=3, markersize=5, label=label, **style
+    )  # type: ignore[arg-type]
+    ax.set_yscale("log")
+
+
+def _named(results: Mapping[str, Estimate]) -> ItemsView[str, Estimate]:
+    is_valid = isinstance(results, Mapping) and all(
+        isinstance(r, Estimate) for r in results.values()
+    )
+    if not is_valid or not results:
+        raise TypeError(f"results must be a dict from names to results, got {results!r:.60}.")
+    return results.items()
+
+
+def compare(results: Mapping[str, Estimate], ax: "Axes | None" = None) -> "Axes":
+    """Plot the errors of the named results against the time step, each with its fit."""
+    for name, result in _named(results):
+        ax = convergence(result, ax, str(name))
+    return styled(ax)
+
+
+def work_precision(
+    results: Mapping[str, Estimate], against: str = "evaluations", ax: "Axes | None" = None
+) -> "Axes":
+    """Plot the errors of the named results against what one path costs.
+
+    Parameters
+    ----------
+    against
+        ``"evaluations"`` counts the calls of ``f`` or of the drift, which is possible for methods
+        that the engine steps. ``"time"`` is the time that the method took, without drawing the
+        noise. A stored result has no times.
+    """
+    checks.choice("against", against, ("evaluations", "time"))
+    costs = {}
+    for name, result in _named(results):
+        evidence = result.evidence
+        if (cost := evidence.seconds if against == "time" else evidence.evaluations) is None:
+            other = "'evaluations'" if against == "time" else "'time'"
+            raise ValueError(
+                f"The result {name!r} has no record of its {against}. Use against={other}, or a "
+                "result that a suite has just returned."
+            )
+        costs[name] = cost
+    for name, result in results.items():
+        ax, style = _next_series(ax, result)
+        _draw_errors(ax, costs[name], result, style, literal(str(name)), line="-")
+    ax = styled(ax)
+    ax.set(
+        xscale="log", xlabel=f"{'seconds' if against == 'time' else 'evaluations of f'} per path"
+    )
+    ax.legend(frameon=False)
     return ax
 
 
@@ -68,14 +147,16 @@ def orders(
     half = np.array([result.interval()[1] for result in results.values()]) - measured
     if expected is not None:
         wanted = [expected[name] if isinstance(expected, Mapping) else expected for name in results]
-        tick: dict[str, Any] = {"markersize": 13, "markeredgewidth": 2, "color": VERMILION}
-        ax.plot(wanted, rows, "|", label="expected", **tick)
+        ax.plot(wanted, rows, "|", label="expected", markersize=13, mew=2, color=VERMILION)
     bars = np.where(np.isfinite(half), half, 0)
     label = "measured, with 95% interval"
     ax.errorbar(
         measured, rows, xerr=bars, fmt="o", color=BLUE, markersize=4, capsize=2, label=label
     )
     ax.set_yticks(rows, [literal(name) for name in results])
-    ax.set(xlabel="strong order", ylim=(len(rows) - 0.4, -0.6))
+    kinds = {KIND_NAMES[result.kind] for result in results.values()}
+    ax.set(
+        xlabel=f"{kinds.pop()} order" if len(kinds) == 1 else "order", ylim=(len(rows) - 0.4, -0.6)
+    )
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     return ax

@@ -64,6 +64,8 @@ class Record:
         """``result`` is this test's, on the baseline's meshes if it could be measured there."""
         if old.result is None or not old.is_comparable:
             return dataclasses.replace(self, baseline=f"{old.verdict} in the baseline")
+        if result.kind != old.result.kind:
+            return dataclasses.replace(self, baseline=f"a {old.result.kind} error in the baseline")
         if not same_meshes(result, old.result):
             return dataclasses.replace(self, baseline="re-meshed")
         worse = regression(result, old.result) if self.verdict == "confirmed" else None

@@ -14,7 +14,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..estimate.curve import Measured, Trend
-from ..estimate.evidence import Evidence, Outlook
+from ..estimate.evidence import KIND_NAMES, Evidence, Outlook
 from ..estimate.fit import Estimate
 from ..estimate.resampling import KEPT_GROUPS
 
@@ -85,6 +85,7 @@ def encode(estimate: Estimate) -> dict[str, Any]:
     return stamped(
         RESULT_FORMAT,
         {
+            "kind": estimate.kind,
             "order": estimate.order,
             "constant": estimate.constant,
             "samples": estimate.samples,
@@ -108,6 +109,9 @@ def encode(estimate: Estimate) -> dict[str, Any]:
             "target_steps": evidence.target_steps,
             "reference": evidence.reference,
             "fixed_target": evidence.fixed_target,
+            "advice": evidence.advice,
+            "stiffness": evidence.stiffness,
+            "evaluations": evidence.evaluations,
             "outlook": evidence.outlook and vars(evidence.outlook),
         },
     )
@@ -134,6 +138,10 @@ _SINCE_FORMAT_2 = {
     "reference": None,
     "fixed_target": False,
     "outlook": None,
+    "kind": "strong",
+    "advice": None,
+    "stiffness": 0.0,
+    "evaluations": None,
 }
 
 
@@ -181,11 +189,17 @@ def decode(stored: dict[str, Any]) -> Estimate:
         target_steps=count("target_steps"),
         reference=stored["reference"],
         fixed_target=checks.flag("fixed_target", stored["fixed_target"]),
+        advice=_text(stored["advice"]),
+        stiffness=float(stored["stiffness"]),
+        evaluations=None if stored["evaluations"] is None else array("evaluations", n),
         outlook=None if stored["outlook"] is None else _outlook(stored["outlook"]),
     )
     steps = None if stored["steps"] is None else tuple(map(int, array("steps", n).tolist()))
-    stderrs = array("stderrs", n)
-    return Estimate(dts, errors, stderrs, count("samples"), steps, count("seed"), evidence=evidence)
+    stderrs, kind = array("stderrs", n), stored["kind"]
+    checks.choice("kind", kind, KIND_NAMES)
+    return Estimate(
+        dts, errors, stderrs, count("samples"), steps, count("seed"), kind=kind, evidence=evidence
+    )
 
 
 def _text(value: object) -> str | None:

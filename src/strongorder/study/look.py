@@ -4,7 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from ..arrays import LANES
 from ..checks import MAX_STEPS, TooLarge
+from ..estimate.curve import SHARP, Curve
 from ..estimate.summary import GROUPS, Summary
 from .sampling import Sampler
 from .source import Plan
@@ -14,34 +16,92 @@ from .survey import Survey
 _SHARE = 0.75
 #: So little work that any run may spend it: a few hundredths of a second.
 _FREE_WORK = 2**24
-_FEWEST_PATHS = 12
+#: The share of the budget that may go to looking beneath a high order.
+_DEEP_SHARE = 0.02
+_FEWEST_PATHS, _MOST_PATHS = 12, 256
+#: A look that finds this much change of slope, and is not sure of it, takes more paths.
+_DOUBT = 0.11
 #: Reach comes first, up to this factor. Then come paths, and then more reach.
 _WANTED_REACH, _MAX_REACH = 32, 256
 
 
-def look_further(sampler: Sampler, table: Plan, summary: Summary) -> Survey | None:
+def look_further(sampler: Sampler, table: Plan, summary: Summary, curve: Curve) -> Survey | None:
     """A survey from the table's finest mesh on, or None if nothing finer is affordable."""
-    allowance = max(_SHARE * sampler.spent, _FREE_WORK)
-    refinement = _lean_refinement(sampler, table, summary)
+    share = _SHARE / 2 if table.reference == "itself" else _SHARE  # which needs a second look
+    allowance, wanted = max(share * sampler.spent, _FREE_WORK), _WANTED_REACH
+    is_compiled = sampler.source.fewest_paths > 1
+    if curve.slope().value > 1.25 and is_compiled and not sampler.deterministic:
+        # A rough noise limits most schemes to order 1, and a weak one shows that only far below.
+        allowance, wanted = max(allowance, _DEEP_SHARE * sampler.max_work), _MAX_REACH
+    lean = table.steps[-1] * _lean_refinement(sampler, table, summary)
+    look = _look(sampler, dataclasses.replace(table, target_steps=lean), allowance, wanted)
+    while look and look.summary.count < _MOST_PATHS and _is_in_doubt(look, curve):
+        look = _survey(sampler, look.plan, 2 << look.summary.count.bit_length() - 1)
+    return look
+
+
+def _is_in_doubt(look: Survey, table: Curve) -> bool:
+    """Whether the slope seems to be another, on too few paths to be sure."""
+    if len(look.steps) < 2 or look.trend.slope.stderr <= SHARP:
+        return False
+    slope, end = table.slope(), look.mean[-1:]
+    # The table knows its own finest error far better than the look does.
+    onward = (end.log_errors - table.log_errors[-1]) / (end.log_dts - table.log_dts[-1])
+    change = look.trend.slope.minus(slope)
+    is_suspect = abs(change.value) > _DOUBT or onward[0] < slope.value - _DOUBT
+    return is_suspect and not change.surely_exceeds(_DOUBT)
+
+
+def distance_from_built_in(sampler: Sampler, table: Plan, slope: float) -> tuple[int, float] | None:
+    """A mesh and how far the method stays from a built-in one there, if its limit is another."""
+    refinement = max(8, sampler.source.least_refinement)
+    plan = Plan(table.steps, refinement * table.steps[-1], "built-in")
+    least = sampler.cost(
+        Plan((8 * table.steps[-1],), 4 * plan.target_steps, "built-in"), 2 * _FEWEST_PATHS
+    )
+    allowance = max(_SHARE * sampler.spent / 3, _FREE_WORK, least)
+    survey = _look(sampler, plan, allowance, _WANTED_REACH)
+    if survey and survey.summary.target_failed and "implicit" in sampler.source.other_references:
+        survey = _look(
+            sampler, dataclasses.replace(plan, reference="implicit"), allowance, _WANTED_REACH
+        )
+    if survey is None or len(survey.steps) < 2:
+        return None
+    slopes = (
+        survey.typical[-2:].slope(),
+        survey.trend.slope,
+        *([survey.lag.trend.slope] if survey.lag else []),
+    )
+    if any(each.surely_below(0.6 * min(slope, 1)) for each in slopes):
+        return survey.steps[-1], float(survey.errors[survey.rungs][-1])
+    return None
+
+
+def _look(sampler: Sampler, table: Plan, allowance: float, wanted_reach: int) -> Survey | None:
+    source = sampler.source
 
     def plan(reach: int) -> Plan:
-        factors = sorted({1, *(reach >> i for i in range(0, reach.bit_length(), 2))})
+        # Other batches on the table's own mesh would have another shape.
+        first = 2 if source.takes_batches and reach > 2 else 1
+        factors = sorted({first, *(reach >> i for i in range(0, (reach // first).bit_length(), 2))})
         steps = tuple(table.steps[-1] * factor for factor in factors)
-        return Plan(steps, steps[-1] * refinement, table.reference, is_survey=True)
+        return Plan(steps, steps[-1] * table.refinement, table.reference, is_survey=True)
 
     def paths(reach: int) -> int:
         """How many are affordable. The first batch solves the target twice."""
-        candidate, batch = plan(reach), sampler.source.fewest_paths
+        candidate = plan(reach)
         if candidate.target_steps > MAX_STEPS:
             return 0
         if sampler.deterministic:
             return GROUPS * (sampler.cost(candidate, 1) <= allowance)
-        count = allowance / sampler.source.work(candidate)
-        return int(count - min(count / 4, 12)) // batch * batch
+        count = allowance / source.work(candidate)
+        count -= min(count / 4, 12)
+        batch = LANES if count >= LANES else source.fewest_paths
+        return int(count) // batch * batch
 
     reach = 1
     while reach < _MAX_REACH and paths(2 * reach) >= (
-        _FEWEST_PATHS if reach < _WANTED_REACH else GROUPS
+        _FEWEST_PATHS if reach < wanted_reach else GROUPS
     ):
         reach *= 2
     while reach > 1:
@@ -49,22 +109,6 @@ def look_further(sampler: Sampler, table: Plan, summary: Summary) -> Survey | No
             return _survey(sampler, plan(reach), min(paths(reach), GROUPS))
         except TooLarge:
             reach //= 2
-    return None
-
-
-def distance_from_built_in(sampler: Sampler, table: Plan) -> tuple[int, float] | None:
-    """A mesh and how far the method stays from a built-in one there, if its limit is another."""
-    allowance = max(_SHARE * sampler.spent / 2, _FREE_WORK)
-    steps = (table.steps[-1], 4 * table.steps[-1])
-    plan = Plan(steps, 4 * steps[-1], "built-in", is_survey=True)
-    while True:
-        sharper = dataclasses.replace(plan, target_steps=2 * plan.target_steps)
-        if sharper.refinement > 1024 or sampler.cost(sharper, 2 * _FEWEST_PATHS) > allowance:
-            break
-        plan = sharper
-    survey = _survey(sampler, plan, 16)
-    if survey.steps == steps and survey.typical.slope().surely_below(0.25, 0.01):
-        return steps[-1], float(survey.errors[-1])
     return None
 
 
@@ -82,4 +126,4 @@ def _lean_refinement(sampler: Sampler, table: Plan, summary: Summary) -> int:
     movement = np.median(summary.target_checks or [(0.0, 0.0)], axis=0)[0]
     while refinement >= 4 and 2 * movement < (0.27 if refinement >= 8 else 0.05):
         refinement, movement = refinement // 2, 2 * movement
-    return max(refinement // 2 * 2, 2)
+    return max(refinement // 2 * 2, sampler.source.least_refinement)

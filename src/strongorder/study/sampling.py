@@ -13,12 +13,12 @@ from ..estimate import diagnosis
 from ..estimate.claim import Claim
 from ..estimate.fit import Estimate, curve_of, noting
 from ..estimate.resampling import from_summary
-from ..estimate.shape import MIN_BEND
+from ..estimate.shape import MIN_BEND, erratic_slope
 from ..estimate.summary import GROUPS, Summary
 from .source import Draw, Plan, Source
 
 FIRST_ROUND = 2 * GROUPS
-_HOPELESS_FROM = 4096
+_FIRST_WEAK_ROUND = _HOPELESS_FROM = 4096
 
 
 class Watcher(Protocol):
@@ -70,7 +70,7 @@ class Sampler:
         """The method or the target may have randomness of its own, which two paths show."""
         if self.source.is_deterministic(self.seed):
             summary = Summary(0, 0)
-            self.extend(dataclasses.replace(plan, is_survey=True), summary, 2)
+            self.extend(dataclasses.replace(plan, is_survey=True, round=2**16), summary, 2)
             self.deterministic = summary.target_failed or (
                 not summary.fault and np.array_equal(*summary.sums[:2], equal_nan=True)
             )
@@ -84,39 +84,46 @@ class Sampler:
         for part in self._draw(plan, before, total):
             summary.absorb(part)
             self._watcher.advance(part.count, estimate)
-            if summary.fault or (summary.failures and not plan.is_survey):
+            if summary.fault or (summary.failures and not plan.round):
                 break
         self.spent += self.cost(plan, summary.count - before)
 
     def table(self, plan: Plan, effort: Effort, *, may_move: bool) -> tuple[Estimate, Summary]:
         """Sample until the order is precise. ``may_move`` says that the run chose the meshes."""
-        summary, most = Summary(0, 0), effort.max_samples
+        plan, summary = dataclasses.replace(plan, samples=effort.samples), Summary(0, 0)
+        found = self._sample(plan, summary, effort, may_move)
+        return self.source.annotated(found, plan, summary), summary
+
+    def _sample(self, plan: Plan, summary: Summary, effort: Effort, may_move: bool) -> Estimate:
+        most, goal = effort.max_samples, effort.goal
+        unit = max(GROUPS, self.source.job(plan).lanes)  # a round ends where a batch does
+        first = max(FIRST_ROUND, unit, _FIRST_WEAK_ROUND * self.source.is_weak)
         if may_move:
             affordable = max(self.work_left, self.max_work / 2) / self.source.work(plan)
-            most = min(most, max(int(affordable) // GROUPS * GROUPS, FIRST_ROUND))
-        is_round = effort.preferred and effort.preferred % GROUPS == 0  # so that more can follow
-        first = (
-            1 if self.deterministic else min((is_round and effort.preferred) or FIRST_ROUND, most)
-        )
-        total: int | None = effort.samples or first
+            most = min(most, max(int(affordable) // unit * unit, first))
+        if effort.preferred and effort.preferred % unit == 0:
+            first = effort.preferred
+        total: int | None = effort.samples or (1 if self.deterministic else min(first, most))
         while total is not None:
             self.extend(plan, summary, total)
             found = self._estimate(plan, summary)
             if effort.samples or self.deterministic or found.evidence.fault:
-                return found, summary
-            low, high = found.interval(effort.goal.confidence, effort.goal.interval)
-            half_width, precision = (high - low) / 2, effort.goal.precision
-            is_preferred = total == effort.preferred and half_width <= precision
+                return found
+            low, high = found.interval(goal.confidence, goal.interval)
+            half_width = math.inf if diagnosis.drowned(found) else (high - low) / 2
+            is_preferred = total == effort.preferred and half_width <= goal.precision
             if is_preferred and not diagnosis.thin_meshes(found):
                 break
-            if diagnosis.unstable_meshes(found) and (may_move or total >= _HOPELESS_FROM):
+            if diagnosis.unstable_meshes(found, summary.size) and (
+                may_move or total >= _HOPELESS_FROM
+            ):
                 break
-            total = _next_total(found, half_width, precision, most)
-        if half_width <= precision:
-            return found, summary
+            total = _next_total(found, half_width, goal.precision, most, unit)
+        if half_width <= goal.precision:
+            return found
         if most < effort.max_samples:
-            return noting(found, obstacle=self.out_of_work()), summary
-        return noting(found, exhausted_samples=effort.max_samples), summary
+            return noting(found, obstacle=self.out_of_work())
+        return noting(found, exhausted_samples=effort.max_samples)
 
     def out_of_work(self) -> str:
         return f"The budget of work ran out (max_work={self.max_work:.3g}): raise it to go on."
@@ -126,10 +133,15 @@ class Sampler:
         estimate = from_summary(
             summary, dts, moment, plan.steps, self.seed, deterministic=self.deterministic
         )
+        if self.deterministic and (slope := erratic_slope(curve_of(estimate))):
+            variance = slope.stderr**2 * len(dts) * np.log(dts).var()
+            estimate = noting(estimate, covariance=variance * np.eye(len(dts)), dof=slope.dof)
         return noting(estimate, target_steps=plan.target_steps, reference=plan.reference)
 
 
-def _next_total(estimate: Estimate, half_width: float, precision: float, most: int) -> int | None:
+def _next_total(
+    estimate: Estimate, half_width: float, precision: float, most: int, unit: int
+) -> int | None:
     """The sample count after another round, or None to stop."""
     drawn = estimate.samples or 0
     has_no_mean = (estimate.evidence.tail_index or math.inf) < 1
@@ -139,12 +151,18 @@ def _next_total(estimate: Estimate, half_width: float, precision: float, most: i
     if half_width <= diagnosis.AIM * precision:
         if not (diagnosis.thin_meshes(estimate) or _may_bend(estimate)):
             return None
+    elif diagnosis.drowned(estimate):
+        # Even a mean at the top of its range would need more paths than there are.
+        best = (estimate.stderrs / (estimate.errors + 3 * estimate.stderrs)).max() / precision
+        if drawn * best**2 > 4 * most or not math.isfinite(best):
+            return None
+        total = 4 * drawn
     else:
         needed = diagnosis.samples_needed(estimate, half_width, precision) or math.inf
         if drawn >= _HOPELESS_FROM and needed > 4 * most and half_width > precision:
             return None
         total = min(max(1.1 * needed, 1.25 * drawn), 4 * drawn)
-    return min(math.ceil(total / GROUPS) * GROUPS, most)
+    return min(math.ceil(total / unit) * unit, most)
 
 
 def _may_bend(estimate: Estimate) -> bool:

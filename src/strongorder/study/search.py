@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..checks import MAX_STEPS, TooLarge
 from ..estimate.evidence import Reference
+from ..estimate.shape import is_erratic
 from ..estimate.summary import GROUPS, Summary
 from .sampling import FIRST_ROUND, Sampler
 from .source import Plan
@@ -15,11 +16,13 @@ from .survey import TABLE_MESHES, Survey
 START = 512
 _RUNGS = 7
 _FIRST_PATHS = 32
-_FIRST_REFINEMENT, _SELF_REFINEMENT, _MAX_REFINEMENT = 4, 8, 128
+_FIRST_REFINEMENT, _OTHER_REFINEMENT, _MAX_REFINEMENT = 4, 8, 128
 #: A search may take this share of the budget. The rest is for a table with heavy tails.
 _SHARE = 1 / 3
 # Errors that are flat on a coarser mesh may only be missing a fast time scale.
 _FLAT_FROM = 2**15
+# One path through jumps has errors that scatter from mesh to mesh, so its table must be long.
+_ERRATIC_FROM, _ERRATIC_TOP = 2**13, 2**22
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Found:
     is_final: bool
     #: A sentence on what stopped it.
     obstacle: str | None = None
+    is_erratic: bool = False
 
 
 class Search:
@@ -43,11 +47,23 @@ class Search:
         """``reserve`` paths must be left in the budget for a table. No mesh exceeds ``ceiling``."""
         self._sampler, self._reserve, self._ceiling = sampler, reserve, ceiling
         self._reference = reference
-        self._refinement = 1 if self._is_exact else _FIRST_REFINEMENT
+        self._refinement = max(_FIRST_REFINEMENT, sampler.source.least_refinement)
+        if self._is_exact:
+            self._refinement = sampler.source.least_refinement // 2
 
     @property
     def _is_exact(self) -> bool:
         return self._sampler.source.has_exact_target and self._reference == "given"
+
+    @property
+    def start(self) -> int:
+        """No limit shows before the steps resolve a stiff problem's fastest decay."""
+        decays = self._sampler.source.stiffness * self._sampler.source.duration
+        return int(min(4 * decays, MAX_STEPS)) if decays > 4 * START else 1
+
+    @property
+    def is_too_stiff(self) -> bool:
+        return self.start > START and self.within_reach(self.start, self.start // 4) is None
 
     def plan(self, top: int) -> Plan:
         steps = tuple(top >> i for i in reversed(range(_RUNGS)) if top >> i)
@@ -96,6 +112,12 @@ class Search:
         if len(survey.steps) < 3 or (survey.is_saturated and not survey.is_target_sharp):
             return None
         top = survey.plan.steps[-1]
+        if self._sampler.deterministic and top >= _ERRATIC_FROM and is_erratic(survey.mean[-5:]):
+            finest = self.within_reach(_ERRATIC_TOP, top) or top
+            steps = tuple(
+                survey.steps[2] << i for i in range((finest // survey.steps[2]).bit_length())
+            )
+            return Found(survey, steps, False, True, is_erratic=True)
         if survey.is_flat:
             is_dear = self._sampler.cost(self.plan(4 * top), FIRST_ROUND) > self._work_left / 4
             if (top >= _FLAT_FROM or is_dear) and not survey.is_saturated:
@@ -138,10 +160,11 @@ class Search:
         survey = self._draw(top)
         if self._is_exact or (survey.summary.fault and not survey.summary.target_failed):
             return survey
-        if self._sampler.source.may_replace_target and self._reference != "itself":
-            is_outdone = survey.target_check[0] > 1 and not survey.is_saturated
-            if survey.summary.target_failed or is_outdone:
-                survey = self._against_itself(top) or survey
+        is_outdone = survey.target_check[0] > 1 and not survey.is_saturated
+        for other in self._sampler.source.other_references:
+            is_wanted = survey.summary.target_failed or (is_outdone and other == "itself")
+            if is_wanted and other != self._reference:
+                survey = self._against(other, top) or survey
         while not (survey.is_target_sharp or survey.is_saturated or survey.at_rounding):
             factor = 4 if survey.target_check[0] > 0.5 else 2
             sharper = dataclasses.replace(
@@ -152,16 +175,23 @@ class Search:
             self._refinement = sharper.refinement
             survey = self._draw(top)
         if survey.target_check[0] < 0.01 and len(survey.steps) > 1:
-            self._refinement = max(self._refinement // 2, 2)
+            self._refinement = max(self._refinement // 2, self._sampler.source.least_refinement)
         return survey
 
-    def _against_itself(self, top: int) -> Survey | None:
-        """A method that beats the built-in target can be measured only against itself."""
+    def _against(self, other: Reference, top: int) -> Survey | None:
+        """Try another target, for a stiff problem or a method that beats the built-in one."""
         before = self._reference, self._refinement
-        self._reference, self._refinement = "itself", _SELF_REFINEMENT
+        self._reference = other
+        self._refinement = max(_OTHER_REFINEMENT, self._sampler.source.least_refinement)
         if self.can_afford(self.plan(top)):
             survey = self._draw(top)
-            if survey.at_rounding or (len(survey.steps) > 2 and survey.target_check[0] < 0.6):
+            is_stable = not (survey.summary.fault or len(survey.summary.failures) > _RUNGS - 3)
+            is_sharper = len(survey.steps) > 2 and survey.target_check[0] < 0.6
+            if (
+                survey.at_rounding
+                or is_sharper
+                or (other == "implicit" and is_stable and not survey.is_saturated)
+            ):
                 return survey
         self._reference, self._refinement = before
         return None

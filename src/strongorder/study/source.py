@@ -1,11 +1,14 @@
 """All that a study knows of what it measures."""
 
+import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 from ..arrays import Array
 from ..estimate.evidence import Reference
+from ..estimate.fit import Estimate
 from ..estimate.summary import Summary
 
 
@@ -20,10 +23,20 @@ class Plan:
     round: int = 0
     #: A survey is rough: it keeps few times, breaks its errors down, and survives a failed mesh.
     is_survey: bool = False
+    #: How many paths it gets, if that is known beforehand.
+    samples: int | None = None
 
     @property
     def refinement(self) -> int:
         return self.target_steps // self.steps[-1]
+
+
+def with_target(plan: Plan, refinement: int) -> Plan:
+    """With the first target that holds every mesh and is this much finer than the finest."""
+    common = math.lcm(*plan.steps)
+    return dataclasses.replace(
+        plan, target_steps=common * -(-refinement * plan.steps[-1] // common)
+    )
 
 
 class Job(Protocol):
@@ -43,9 +56,16 @@ class Source(Protocol):
     duration: float
     #: The power of the errors that the summaries add up.
     moment: float
-    #: What plans use, unless ``may_replace_target`` allows the method itself.
+    is_weak: bool
+    #: The fastest rate of decay in the problem, or 0 if that is not known.
+    stiffness: float
+    #: What plans use, and what they may use in its place if that is unstable or too coarse.
     reference: Reference
-    may_replace_target: bool
+    other_references: tuple[Reference, ...]
+    #: A target's mesh must be at least this many times finer than the method's.
+    least_refinement: int
+    #: Whether each number of paths on a mesh may cost the method a compilation.
+    takes_batches: bool
     #: Whether the reference needs no finer mesh than the method.
     has_exact_target: bool
     #: Whether it can solve other meshes than those that the user gave.
@@ -59,6 +79,9 @@ class Source(Protocol):
 
     def work(self, plan: Plan) -> float:
         """What one path costs, in compiled steps of one equation. It is a count, never a time."""
+
+    def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:
+        """The table with what only the source can tell: its costs, and any advice."""
 
     def trials(self) -> dict[str, Array]:
         """A few named draws and steps, which must come out the same in every process."""

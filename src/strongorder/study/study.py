@@ -1,7 +1,6 @@
 """A whole run: the meshes, the table on them, and the look beyond."""
 
 import dataclasses
-import math
 
 from ..checks import MAX_STEPS, TooLarge
 from ..estimate import diagnosis
@@ -9,10 +8,11 @@ from ..estimate.curve import Measured
 from ..estimate.evidence import Outlook
 from ..estimate.fit import Estimate, curve_of, noting
 from ..estimate.summary import Summary
+from . import weak
 from .look import distance_from_built_in, look_further
 from .sampling import FIRST_ROUND, Effort, Sampler
 from .search import START, Found, Search
-from .source import Plan
+from .source import Plan, with_target
 from .survey import MAX_BIAS, Survey
 
 _SELF_REFINEMENT = 16
@@ -28,15 +28,21 @@ class Study:
         sampler = self._sampler
         sampler.detect_determinism(plan)
         table, summary = sampler.table(plan, self._effort, may_move=False)
-        is_outdone = summary.target_failed or diagnosis.is_target_coarse(summary.target_checks)
-        if is_outdone and sampler.source.may_replace_target and not fixed_target:
-            refinement = min(plan.refinement, _SELF_REFINEMENT)
-            own = _with_target(dataclasses.replace(plan, reference="itself"), refinement)
-            again = sampler.table(own, self._effort, may_move=False)
-            if not (again[1].fault or diagnosis.is_target_coarse(again[1].target_checks)):
-                plan, (table, summary) = own, again
+        for other in () if fixed_target else sampler.source.other_references:
+            is_outdone = other == "itself" and diagnosis.is_target_coarse(summary.target_checks)
+            if is_outdone or summary.target_failed:
+                refinement = (
+                    min(plan.refinement, _SELF_REFINEMENT) if other == "itself" else plan.refinement
+                )
+                own = with_target(dataclasses.replace(plan, reference=other), refinement)
+                again = sampler.table(own, self._effort, may_move=False)
+                is_coarse = other == "itself" and diagnosis.is_target_coarse(again[1].target_checks)
+                if not (again[1].fault or is_coarse):
+                    plan, (table, summary) = own, again
         table = noting(table, fixed_target=fixed_target)
-        if self._looks and not (summary.fault and not summary.target_failed):
+        if sampler.source.is_weak:
+            table = self._with_finer_meshes(table)
+        elif self._looks and not (summary.fault and not summary.target_failed):
             try:
                 table = self._beyond(plan, table, summary)
             except Exception as error:  # a solver or a noise may exist only on the given meshes
@@ -50,20 +56,22 @@ class Study:
         slope = curve_of(table).slope() if is_usable else None
         top = 4 * finest
         if slope is not None:
-            look = look_further(sampler, plan, summary)
+            look = look_further(sampler, plan, summary, curve_of(table))
             if look is None:
                 return table
             table = noting(table, outlook=_outlook(look, slope, _paste(look)))
             if _is_decisive(look, slope):
                 return table
             top = look.plan.steps[-1]
-        elif diagnosis.meanless(table) and not diagnosis.unstable_meshes(table):
+        elif diagnosis.meanless(table) and not diagnosis.unstable_meshes(table, summary.size):
             return table
         elif not summary.fault and table.errors[-1] <= summary.rounding_levels[-1]:
             top, finest = min(finest, START), 0
         sampler.spent = 0  # the budget is for the search, not for what the user asked for
         search = Search(sampler, plan.reference, reserve=0)
-        if (reachable := search.within_reach(top, finest)) is None:
+        if search.is_too_stiff:
+            return table
+        if (reachable := search.within_reach(max(top, search.start), finest)) is None:
             return noting(table, obstacle=sampler.out_of_work())
         found = search.climb(reachable)
         if slope is not None and len(found.survey.steps) < 2 and not found.survey.at_rounding:
@@ -74,20 +82,26 @@ class Study:
     def anywhere(self, fallback: Plan, *, fixed_target: bool) -> Estimate:
         """The table on meshes that the run finds, or on ``fallback`` if it finds none."""
         sampler, ceiling = self._sampler, MAX_STEPS
+        if sampler.source.is_weak:
+            return self._weak_anywhere(fallback, fixed_target)
         if fixed_target:
             power_of_two = fallback.target_steps & -fallback.target_steps
             ceiling = max(min(power_of_two, fallback.target_steps // 8), START)
             ceiling = 1 << ceiling.bit_length() - 1
         reserve = self._effort.samples or FIRST_ROUND
         search = Search(sampler, sampler.source.reference, reserve=reserve, ceiling=ceiling)
+        if search.is_too_stiff:
+            return self.on_meshes(fallback, fixed_target=fixed_target)
         sampler.detect_determinism(search.plan(64))
-        found = search.climb(search.within_reach(START, 16) or 16)
+        found = search.climb(search.within_reach(max(search.start, START), 16) or 16)
         while True:
             plan = fallback
             if found.steps:
                 plan = Plan(found.steps, 0, found.survey.plan.reference)
-                refinement = found.survey.plan.target_steps // found.steps[-1]
-                plan = _with_target(plan, min(refinement, 4 * found.survey.plan.refinement))
+                refinement = max(
+                    found.survey.plan.target_steps // found.steps[-1], found.survey.plan.refinement
+                )
+                plan = with_target(plan, min(refinement, 4 * found.survey.plan.refinement))
             if fixed_target:
                 plan = dataclasses.replace(plan, target_steps=fallback.target_steps)
             table, summary = sampler.table(plan, self._effort, may_move=True)
@@ -108,13 +122,44 @@ class Study:
             plan, noting(table, obstacle=obstacle, fixed_target=fixed_target)
         )
 
+    def _weak_anywhere(self, fallback: Plan, fixed_target: bool) -> Estimate:
+        sampler = self._sampler
+        sampler.detect_determinism(weak.ladder(8, fallback.refinement, fallback))
+        coarsest = weak.first_guess(sampler, fallback, fallback.refinement)
+        for _ in range(3):
+            plan = weak.ladder(coarsest, fallback.refinement, fallback)
+            if fixed_target:
+                plan = weak.ladder(min(coarsest, START // 16), 1, fallback)
+                plan = dataclasses.replace(plan, target_steps=fallback.target_steps)
+            table = self._with_finer_meshes(
+                sampler.table(plan, self._effort, may_move=True)[0], 0.01
+            )
+            outlook = table.evidence.outlook
+            finer = outlook.settled_steps[0] if outlook and outlook.settled_steps else 0
+            coarsest = min(finer, 8 * coarsest) if not table.evidence.fault else 4 * coarsest
+            cost = sampler.cost(plan, table.samples or 1) * (coarsest / plan.steps[0]) ** 2
+            if fixed_target or not coarsest or cost > sampler.work_left:
+                break
+        return self._cross_checked(plan, table)
+
+    def _with_finer_meshes(self, table: Estimate, chance: float = 0.5) -> Estimate:
+        """A weak table, with the meshes that its own bend calls for."""
+        curve, steps = curve_of(table), table.steps or ()
+        if len(curve) < 3 or table.evidence.fault or diagnosis.drowned(table):
+            return table
+        coarsest = weak.coarsest_unbiased(curve, self._sampler.source.duration, chance)
+        if coarsest <= steps[0]:
+            return table
+        finer = tuple(coarsest << i for i in range(weak.MESHES))
+        return noting(table, outlook=Outlook(steps[-1], table.samples or 1, settled_steps=finer))
+
     def _second_thoughts(
         self, plan: Plan, table: Estimate, summary: Summary, found: Found
     ) -> tuple[Estimate, int | None]:
         """The table with its outlook, and a mesh to climb to if more paths speak against it."""
         finest = plan.steps[-1]
         if table.evidence.fault or diagnosis.thin_meshes(table):
-            is_curable = table.evidence.fault or diagnosis.unstable_meshes(table)
+            is_curable = table.evidence.fault or diagnosis.unstable_meshes(table, summary.size)
             return table, 4 * finest if is_curable else None
         curve = curve_of(table)
         slope, top = curve.slope(), None
@@ -123,9 +168,9 @@ class Study:
             top = 4 * finest
         look = None
         if self._looks and (found.is_settled or found.survey.at_rounding):
-            look = look_further(self._sampler, plan, summary)
+            look = look_further(self._sampler, plan, summary, curve_of(table))
         if look is None or (len(look.steps) < 2 and not look.at_rounding):
-            if found.is_settled:
+            if found.is_settled or found.is_erratic:
                 return table, top
             outlook = _outlook(found.survey, slope, None)
             return noting(table, outlook=dataclasses.replace(outlook, agrees=False)), top
@@ -137,19 +182,12 @@ class Study:
 
     def _cross_checked(self, plan: Plan, table: Estimate) -> Estimate:
         """A method that is its own target may converge to anything."""
-        is_wanted = self._looks or self._sampler.source.may_replace_target
+        is_wanted = self._looks or bool(self._sampler.source.other_references)
         if plan.reference != "itself" or table.evidence.fault or not is_wanted:
             return table
-        if (gap := distance_from_built_in(self._sampler, plan)) is None:
+        if (gap := distance_from_built_in(self._sampler, plan, table.order)) is None:
             return table
         return noting(table, outlook=Outlook(gap[0], paths=1, agrees=False, stray=gap[1]))
-
-
-def _with_target(plan: Plan, refinement: int) -> Plan:
-    common = math.lcm(*plan.steps)
-    return dataclasses.replace(
-        plan, target_steps=common * -(-refinement * plan.steps[-1] // common)
-    )
 
 
 def _outlook(survey: Survey, table: Measured | None, steps: tuple[int, ...] | None) -> Outlook:

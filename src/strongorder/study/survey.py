@@ -64,7 +64,7 @@ class Survey:
             means = summary.breakdown.errors[:, :, 0].mean(axis=0)
             is_drowned |= means < _CLEARANCE * summary.breakdown.target_movement[0]
         is_unstable = ~np.isfinite(errors)
-        is_unstable[[*summary.failures, *diagnosis.unstable_meshes(whole)]] = True
+        is_unstable[[*summary.failures, *diagnosis.unstable_meshes(whole, summary.size)]] = True
         first = int(np.flatnonzero(is_unstable).max(initial=-1)) + 1
         stop = first + int(np.append(is_drowned[first:], True).argmax())
         self.rungs = slice(first, stop)

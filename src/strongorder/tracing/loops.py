@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Array, Rhs, Shape, State
-from .arrays import objects, symbols
+from .arrays import call_numpy, objects, symbols
 from .graph import Input, Node, node, variable
 from .paths import Untraceable, current, explore
 from .stand_ins import PRIMITIVES
@@ -43,6 +43,14 @@ def iterate(
         if done:
             break
     return state, done
+
+
+def solve_linear(matrix: Array, right: Array) -> Array:
+    """NaN where the matrix is singular or not finite, as compiled elimination gives."""
+    try:
+        return np.linalg.solve(matrix, right)
+    except Exception:  # Numba can catch nothing narrower
+        return right * np.nan
 
 
 class Substeps:
@@ -105,5 +113,6 @@ def _symbolic_iterate(
 
 
 PRIMITIVES[middle] = lambda ys: (ys.read("before_middle") + ys.read("after_middle")) / 2
+PRIMITIVES[solve_linear] = lambda matrix, right: call_numpy(np.linalg.solve, matrix, right)
 PRIMITIVES[step_mean] = _symbolic_mean
 PRIMITIVES[iterate] = _symbolic_iterate

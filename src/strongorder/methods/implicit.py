@@ -1,0 +1,97 @@
+"""Schemes for stiff problems."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Rhs, State
+from ..tracing.loops import iterate, solve_linear
+from .base import Stepper
+
+_TOLERANCE, _PROBE = 1e-11, 1.5e-8
+_GAMMA = 1 - math.sqrt(0.5)
+#: The time, the weight of f, the known part, and the noise in ``z = known + weight f(t, z, y)``.
+Equation = tuple[float, float, State, State]
+
+
+class NoConvergence(ArithmeticError):
+    """Newton's method found no next state. The argument is the time."""
+
+    def __str__(self) -> str:
+        return (
+            f"Newton's method does not converge in the implicit step to t = {self.args[0]:.6g}. "
+            "Use more steps, and check that f is smooth in x and that the solution does not blow up."
+        )
+
+
+def _residual(f: Rhs, equation: Equation, z: Array) -> Array:
+    t, weight, known, y = equation
+    if isinstance(known, float):
+        return np.array([z[0] - known - weight * f(t, z[0], y)])
+    return z - known - weight * f(t, z, y)
+
+
+def _newton(f: Rhs, equation: Equation, state: Array) -> tuple[Array, bool]:
+    """One iteration. ``state`` is the guess, the last good guess, and that one's residual.
+
+    A guess that is worse than the last good one retreats half of the way to it.
+    """
+    n = len(state) // 2
+    z, good, least = state[:n].copy(), state[n : 2 * n], state[2 * n]
+    residual = _residual(f, equation, z)
+    sizes = np.abs(z) + np.minimum(np.abs(residual), np.abs(equation[2]))
+    sizes = sizes + 1e-6 * np.max(sizes)
+    sizes = np.where(sizes > 0, sizes, np.minimum(np.max(np.abs(residual)), 1.0) + 1e-290)
+    jacobian = np.empty((n, n))
+    for j in range(n):
+        moved = z.copy()
+        moved[j] += _PROBE * sizes[j]
+        jacobian[:, j] = (_residual(f, equation, moved) - residual) / (moved[j] - z[j])
+    change, misfit = solve_linear(jacobian, residual), np.max(np.abs(residual))
+    is_done = np.max(np.abs(change) - _TOLERANCE * sizes) <= 0
+    advanced = np.concatenate((z - change, z, np.array([misfit])))
+    retreated = np.concatenate(((z + good) / 2, good, np.array([least])))
+    return np.where(np.array([is_done | (misfit < least)]), advanced, retreated), is_done
+
+
+def _implicit(f: Rhs, t: float, weight: float, known: State, y: State) -> State:
+    """The ``z`` with ``z = known + weight f(t, z, y)``."""
+    start = np.array([known]) if isinstance(known, float) else known
+    state = np.concatenate((start, start, np.array([np.inf])))
+    state, is_done = iterate(_newton, f, (t, weight, known, y), state)
+    if not is_done:
+        raise NoConvergence(t)
+    return state[0] if isinstance(known, float) else state[: len(start)].copy()
+
+
+@dataclass(frozen=True)
+class ImplicitEuler(Stepper):
+    """The implicit Euler method, ``x_next = x + dt f(t + dt, x_next, y_next)``, for stiff problems.
+
+    It has the strong order of Euler's method, and is stable on any mesh where the solution
+    decays. Newton's method solves each step to 11 digits, with a numerical Jacobian. If that
+    fails it raises an ``ArithmeticError`` that gives the time.
+
+    Examples
+    --------
+    >>> stiff = so.RODE(lambda t, x, y: -1e6 * (x - np.cos(y)), x0=0, noise=so.Wiener())
+    >>> path = so.solve(stiff, steps=100, method=so.ImplicitEuler())
+    >>> bool(abs(path.x[0, -1] - np.cos(path.y[0, -1])) < 1e-4)
+    True
+    """
+
+    @staticmethod
+    def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
+        return _implicit(f, t + dt, dt, x, y_next)
+
+
+@dataclass(frozen=True)
+class StiffTarget(Stepper):
+    """Alexander's two-stage method, which is L-stable and of order 2. It replaces an unstable Heun."""
+
+    @staticmethod
+    def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
+        stage = _implicit(f, t + _GAMMA * dt, _GAMMA * dt, x, y + _GAMMA * (y_next - y))
+        known = x + (1 - _GAMMA) / _GAMMA * (stage - x)
+        return _implicit(f, t + dt, _GAMMA * dt, known, y_next)

@@ -1,0 +1,90 @@
+"""The Wiener processes that drive an SDE, and their Lévy areas.
+
+Arrays have the processes on the first axis, time on the second and paths on the last.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Shape, aligned
+from ..mesh import Mesh
+from ..random.streams import Stream
+from .base import BlockNoise, Product
+from .gaussian import Wiener, white_noise
+from .sampler import Fill, Sampler
+
+
+def pairs(processes: int) -> tuple[list[int], list[int]]:
+    """The ``i`` and the ``j`` of each area, with ``i < j``."""
+    found = list(itertools.combinations(range(processes), 2))
+    return [i for i, _ in found], [j for _, j in found]
+
+
+def wedge(a: Array, b: Array) -> Array:
+    i, j = pairs(len(a))
+    return a[i] * b[j] - a[j] * b[i]  # type: ignore[no-any-return]
+
+
+def levy_areas(dw: Array, h: Array, dt: float, normals: Callable[[int], Array]) -> Array:
+    """``(I[i, j] - I[j, i]) / 2`` of single steps, given their increments and space-time areas.
+
+    The first two terms of the expansion of the Brownian bridge in polynomials are exact, and a
+    normal has the variance of the rest (Foster, Lyons and Oberhauser, 2020). ``normals(k)`` draws
+    ``k`` standard normals for each step and path.
+    """
+    cubic, rest = np.sqrt(dt / 720) * normals(len(dw)), normals(len(pairs(len(dw))[0]))
+    return wedge(h, dw) + 12 * wedge(cubic, h) + dt / np.sqrt(20) * rest  # type: ignore[no-any-return]
+
+
+def swept(w: Array, areas: Array) -> Array:
+    """What each step adds to the area swept since the start. ``w`` is at both ends of each."""
+    return areas + wedge(w[:, :-1], np.diff(w, axis=1)) / 2  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class Driving(BlockNoise):
+    """Wiener processes from 0. ``with_areas`` appends the area that each pair has swept.
+
+    Any coarser mesh then gets its own areas exactly, from the values at the ends of its steps.
+    """
+
+    shape: Shape
+    with_areas: bool = False
+
+    def _sampler(self, mesh: Mesh) -> Sampler:
+        if not self.shape:
+            return Wiener()._sampler(mesh)
+        (processes,), white = self.shape, white_noise(mesh)
+        wieners = Product(*[Wiener()] * processes)._sampler(mesh)
+        if not self.with_areas:
+            return wieners
+        width = processes + len(pairs(processes)[0])
+
+        def begin(stream: Stream, lanes: int) -> Fill:
+            fill_wieners, fill_white = (
+                wieners.begin(stream, lanes),
+                white.begin(stream.child(processes), lanes),
+            )
+            before = np.zeros((width, 1, lanes))
+
+            def fill(out: Array, start: int) -> None:
+                def normals(count: int) -> Array:
+                    drawn = aligned(count, *out.shape[1:])
+                    for part in drawn:
+                        fill_white(part, start)
+                    return drawn
+
+                fill_wieners(out[:processes], start)
+                w = np.concatenate([before[:processes], out[:processes]], axis=1)
+                h = np.sqrt(mesh.dt / 12) * normals(processes)
+                gains = swept(w, levy_areas(np.diff(w, axis=1), h, mesh.dt, normals))
+                gains[:, :1] = gains[:, :1] + before[processes:] if start else 0.0
+                np.cumsum(gains, axis=1, out=out[processes:])
+                before[...] = out[:, -1:]
+
+            return fill
+
+        return Sampler(begin, (width,), work=6 * width)

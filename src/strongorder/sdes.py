@@ -1,0 +1,123 @@
+"""Stochastic differential equations with exact solutions, to test solvers on.
+
+The coefficients use only arithmetic, so they take floats, NumPy arrays and JAX arrays alike.
+A system's may also be given a whole batch, with the samples on the last axis.
+"""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .arrays import Array
+from .sde import SDE
+
+if TYPE_CHECKING:
+    from .engine.batch import Paths
+
+__all__ = ["CATALOGUE"]
+
+
+def _like(x: Array, entries: Sequence[object]) -> Array:
+    """An array of the same library as ``x``."""
+    is_foreign = hasattr(x, "__array_namespace__") and not isinstance(x, np.ndarray)
+    return (x.__array_namespace__() if is_foreign else np).asarray(entries)  # type: ignore[no-any-return]
+
+
+def _elapsed(paths: "Paths") -> Array:
+    return paths.t - paths.t[0]  # type: ignore[no-any-return]
+
+
+def _running(increments: Array) -> Array:
+    return np.pad(increments.cumsum(axis=1), ((0, 0), (1, 0)))
+
+
+def _geometric(paths: "Paths") -> Array:
+    return paths.x0[:, None] * np.exp((1 - 0.6**2 / 2) * _elapsed(paths) + 0.6 * paths.W)  # type: ignore[no-any-return]
+
+
+def _nonlinear(paths: "Paths") -> Array:
+    return np.tanh(np.arctanh(paths.x0)[:, None] - _elapsed(paths) + 0.8 * paths.W)  # type: ignore[no-any-return]
+
+
+def _additive(paths: "Paths") -> Array:
+    """(1 + t) X has the differential (1 + t) dW."""
+    area = _running(paths.dt * (paths.W[:, :-1] + paths.dW / 2 + paths.H))
+    return ((1 + paths.t[0]) * paths.x0[:, None] - area) / (1 + paths.t) + paths.W  # type: ignore[no-any-return]
+
+
+def _stratonovich(paths: "Paths") -> Array:
+    return np.sinh(np.arcsinh(paths.x0)[:, None] - 0.5 * _elapsed(paths) + 0.7 * paths.W)  # type: ignore[no-any-return]
+
+
+def _diagonal(paths: "Paths") -> Array:
+    rates, spreads = np.array([0.5, -0.5]), np.array([0.5, 0.8])
+    drift = (rates - spreads**2 / 2) * _elapsed(paths)[:, None]
+    return paths.x0[:, None] * np.exp(drift + spreads * paths.W)  # type: ignore[no-any-return]
+
+
+def _turned(start: Array, exponent: np.ndarray) -> list[Array]:
+    """The two components of ``start``, as a complex number, times ``exp(exponent)``."""
+    z = (start[:, :1] + 1j * start[:, 1:]) * np.exp(exponent)
+    return [z.real, z.imag]
+
+
+def _commutative(paths: "Paths") -> Array:
+    rate = -0.5 - 0.5**2 / 2 + 0.7**2 / 2
+    exponent = rate * _elapsed(paths) + 0.5 * paths.W[..., 0] + 0.7j * paths.W[..., 1]
+    return np.stack(_turned(paths.x0, exponent), axis=-1)
+
+
+def _noncommutative(paths: "Paths") -> Array:
+    """The first component sets the pace at which the second noise turns the other two."""
+    pace = paths.x0[:, :1] + paths.W[..., 0]
+    angle = _running(pace[:, :-1] * paths.dW[..., 1] + paths.I[..., 0, 1])
+    return np.stack([pace, *_turned(paths.x0[:, 1:], 0.6j * angle)], axis=-1)
+
+
+#: The equations by name, each on the time span from 0 to 1.
+CATALOGUE: Mapping[str, SDE] = MappingProxyType(
+    {
+        "geometric": SDE(lambda t, x: 1.0 * x, lambda t, x: 0.6 * x, 1.0, exact=_geometric),
+        "nonlinear": SDE(
+            lambda t, x: -(1 + 0.64 * x) * (1 - x * x),
+            lambda t, x: 0.8 * (1 - x * x),
+            0.1,
+            exact=_nonlinear,
+        ),
+        "additive": SDE(lambda t, x: -x / (1 + t), lambda t, x: 1 + 0 * x, 1.0, exact=_additive),
+        "stratonovich": SDE(
+            lambda t, x: -0.5 * (1 + x * x) ** 0.5,
+            lambda t, x: 0.7 * (1 + x * x) ** 0.5,
+            0.5,
+            calculus="stratonovich",
+            exact=_stratonovich,
+        ),
+        "diagonal": SDE(
+            lambda t, x: _like(x, [0.5 * x[0], -0.5 * x[1]]),
+            lambda t, x: _like(x, [[0.5 * x[0], 0 * x[0]], [0 * x[0], 0.8 * x[1]]]),
+            [1.0, 2.0],
+            exact=_diagonal,
+        ),
+        "commutative": SDE(
+            lambda t, x: _like(x, [-0.5 * x[0], -0.5 * x[1]]),
+            lambda t, x: _like(x, [[0.5 * x[0], -0.7 * x[1]], [0.5 * x[1], 0.7 * x[0]]]),
+            [1.0, 0.5],
+            exact=_commutative,
+        ),
+        "noncommutative": SDE(
+            lambda t, x: _like(x, [0 * x[0], -0.18 * x[0] ** 2 * x[1], -0.18 * x[0] ** 2 * x[2]]),
+            lambda t, x: _like(
+                x,
+                [
+                    [1 + 0 * x[0], 0 * x[0]],
+                    [0 * x[0], -0.6 * x[0] * x[2]],
+                    [0 * x[0], 0.6 * x[0] * x[1]],
+                ],
+            ),
+            [0.5, 1.0, 0.0],
+            exact=_noncommutative,
+        ),
+    }
+)

@@ -1,0 +1,182 @@
+"""Sample paths of a solution."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import checks
+from .arrays import Array
+from .engine.batch import Batch
+from .engine.course import Course
+from .engine.equations import Problem, checked_problem, stiffness_advice
+from .engine.setup import Role, Setup
+from .engine.thinning import Feed, Thinning
+from .mesh import Mesh
+from .methods.base import BatchMethod, Method, checked_method
+from .methods.explicit import Euler
+from .methods.implicit import ImplicitEuler
+from .methods.stochastic import Milstein
+from .methods.substep import Substepper
+from .noises.sampler import lanes_for
+from .random.streams import Stream
+from .report import paths as figures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SUBSTEPS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What :func:`solve` returns."""
+
+    #: The times, shape ``(steps + 1,)``.
+    t: Array
+    #: The solution, shape ``(samples, steps + 1)``, with a last axis for a system.
+    x: Array
+    #: The noise or the Wiener processes, in the same form.
+    y: Array
+
+    def plot(
+        self, paths: int = 5, band: float = 0.9, *, names: Sequence[str] | None = None
+    ) -> "Figure":
+        """Plot a few paths, the mean and a band of quantiles, in one panel for each component.
+
+        Parameters
+        ----------
+        paths
+            How many paths to draw.
+        band
+            The share of the paths that the band holds at each time.
+        names
+            A label for each component.
+        """
+        return figures.solution(self.t, self.x, paths, band, names)
+
+
+def solve(
+    problem: Problem,
+    steps: int,
+    method: Method = Euler(),
+    samples: int = 1,
+    seed: int = 0,
+    *,
+    noise_steps: int | None = None,
+) -> Solution:
+    """Solve a problem on an even mesh, along independent paths of its noise.
+
+    It warns once if a path reaches NaN or overflows.
+
+    Parameters
+    ----------
+    problem
+        A :class:`RODE` or an :class:`SDE`.
+    steps
+        The number of steps.
+    method
+        The solver. A :class:`BatchMethod` must return whole paths.
+    samples
+        The number of paths.
+    seed
+        A whole number, 0 or more.
+    noise_steps
+        The mesh on which the noise is drawn, a multiple of ``steps``. With the same ``seed``,
+        ``samples`` and ``noise_steps``, any mesh and method follow the same first path.
+        The default is ``steps``, twice that for :class:`RK4`, and 16 times that
+        for other methods that read the noise inside a step.
+
+    Examples
+    --------
+    >>> problem = so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
+    >>> solution = so.solve(problem, steps=100, samples=3)
+    >>> solution.t.shape, solution.x.shape, solution.y.shape
+    ((101,), (3, 101), (3, 101))
+    """
+    checked_problem(problem)
+    checked_method("method", method)
+    steps = checks.integer("steps", steps, at_most=checks.MAX_STEPS)
+    samples = checks.integer("samples", samples)
+    root = Stream(checks.integer("seed", seed, at_least=0))
+    fine = _noise_steps(noise_steps, steps, method)
+    remedy = "Ask for fewer steps or samples"
+    checks.fits_in_memory("This solution", 16 * (samples + 1) * steps, remedy)
+    setup = Setup(problem, fine, with_areas=isinstance(method, Milstein))
+    width, is_whole = math.prod(setup.noise_shape), isinstance(method, BatchMethod)
+    path_bytes = 8 * ((fine if is_whole else steps) + 1) * (setup.size + width)
+    checks.fits_in_memory("This solution", (samples + 1) * path_bytes, remedy)
+    solver, mesh = setup.solver(method), Mesh(*problem.t_span, steps)
+    lanes = samples if is_whole else lanes_for(path_bytes + setup.sampler.path_bytes)
+    x, y = np.empty((samples, steps + 1, setup.size)), np.empty((samples, steps + 1, width))
+    for batch, first in enumerate(range(0, samples, lanes)):
+        stream, own = root.child(batch), slice(first, first + lanes)
+        x0, substeps = setup.initial(stream, len(x[own])), solver.substeps(fine // steps)
+        course = Course(solver, mesh, x0, np.arange(steps + 1), stream.child(Role.METHOD), substeps)
+        (_whole if is_whole else _in_blocks)(setup, course, stream, y[own])
+        x[own] = course.record.transpose(2, 0, 1)
+    _warn_if_not_finite(setup, mesh, method, x, y)
+    return Solution(
+        mesh.times(),
+        x.reshape(samples, steps + 1, *setup.shape),
+        y.reshape(samples, steps + 1, *setup.noise_shape),
+    )
+
+
+def _noise_steps(given: int | None, steps: int, method: Method) -> int:
+    if given is None:
+        return steps * ((method._substeps or _SUBSTEPS) if isinstance(method, Substepper) else 1)
+    fine = checks.integer("noise_steps", given, at_most=checks.MAX_STEPS)
+    if fine % steps:
+        raise ValueError(f"noise_steps={fine} must be a multiple of steps={steps}.")
+    return fine
+
+
+def _in_blocks(setup: Setup, course: Course, stream: Stream, y: Array) -> None:
+    def keep(noise: Array, start: int, stop: int) -> None:
+        y[:, start:stop] = noise[: y.shape[2], 1 : 1 + stop - start].T
+
+    fine, steps = setup.mesh.steps, course.mesh.steps
+    feeds: list[Feed] = [Thinning(keep, fine // steps, steps), course.feeder(fine)]
+    for block in setup.noise_blocks(stream, len(y)):
+        for feed in feeds:
+            feed(*block)
+
+
+def _whole(setup: Setup, course: Course, stream: Stream, y: Array) -> None:
+    batch = Batch(setup, stream, len(y), in_blocks=True)
+    y[...] = batch.values(course.mesh.steps).T
+    batch.run(course)
+    if len(course.record) == 1:
+        raise ValueError("method returned only final states, but solve needs whole paths.")
+
+
+def _warn_if_not_finite(setup: Setup, mesh: Mesh, method: Method, x: Array, y: Array) -> None:
+    with np.errstate(all="ignore"):
+        if np.isfinite(x.sum() + y.sum()):
+            return
+    bad_x, bad_y = (~np.isfinite(values).all(axis=2) for values in (x, y))
+    if len(failed := np.flatnonzero((bad_x | bad_y).any(axis=1))) == 0:
+        return
+    sample = failed[0]
+    index = int((bad_x | bad_y)[sample].argmax())
+    what, remedy = "The noise", "Check its parameters, or shorten t_span."
+    if not bad_y[sample, index]:
+        advice = stiffness_advice(setup.stiffness(), mesh.duration, mesh.steps)
+        what, remedy = (
+            "The solution",
+            (
+                "Use more steps or a more stable method, and check that the equation is defined there "
+                "and that the solution does not blow up."
+            ),
+        )
+        if advice and not isinstance(method, ImplicitEuler):
+            remedy = advice
+    warnings.warn(
+        f"{what} is NaN or overflows in sample {sample} at t = {mesh.times(index, 1)[0]:.6g} "
+        f"({len(failed)} of {len(x)} samples fail). {remedy}",
+        stacklevel=3,
+    )
