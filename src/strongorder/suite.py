@@ -95,8 +95,8 @@ class ConvergenceSuite:
         Whether a few paths go on to much finer meshes, to check that the slope holds there.
         It costs at most about as much as the rest of the run, unless the slope does not hold.
     max_work
-        The budget for finding meshes, in compiled steps of one equation along one path. A step
-        in Python counts for 1,000. The default takes some ten seconds on one core.
+        The budget of a run that finds its meshes, in compiled steps of one equation along one
+        path. A step in Python counts for 1,000. The default is about a minute on one slow core.
 
     Examples
     --------
@@ -119,7 +119,7 @@ class ConvergenceSuite:
     error: str = dataclasses.field(default="strong", kw_only=True)
     weak: Callable[[State], float] | None = dataclasses.field(default=None, kw_only=True)
     look_further: bool = dataclasses.field(default=True, kw_only=True)
-    max_work: float = dataclasses.field(default=1e10, kw_only=True)
+    max_work: float = dataclasses.field(default=2e10, kw_only=True)
 
     def __post_init__(self) -> None:
         checked_problem(self.problem)
@@ -297,6 +297,7 @@ class ConvergenceSuite:
             return None
         reference = earlier.evidence.reference
         is_replaced = plan.reference == "built-in" and reference in ("itself", "implicit")
+        plan = dataclasses.replace(plan, is_chosen=True)
         return dataclasses.replace(plan, reference=reference or "built-in") if is_replaced else plan
 
 

@@ -35,10 +35,6 @@ def suite(f, x0, noise, args=(), steps=(16, 32, 64, 128)):
     return so.ConvergenceSuite(problem, steps, target_steps=16 * steps[-1])
 
 
-#: Two extremes of the maximum over time, which pull coverage opposite ways. No one setting holds
-#: both within the target band. Their coverage is reported, and only their verdicts can fail a run.
-EXTREMES = {"twin maxima", "flat maximum"}
-
 FINER = (64, 128, 256, 512)
 CLAIMS = so.CompoundPoisson(5, stats.expon(scale=0.5))
 
@@ -64,3 +60,25 @@ CASES = {
     # The mean error is level in time, so chance decides where its maximum falls.
     "flat maximum": suite(relaxation, 0, so.Wiener(), args=(8.0,), steps=FINER),
 }
+
+
+def weak(problem, phi, samples):
+    return so.ConvergenceSuite(problem, (4, 8, 16, 32), samples=samples, weak=phi)
+
+
+GEOMETRIC = so.sdes.CATALOGUE["geometric"]  # dX = X dt + 0.6 X dW
+SQUARED_WIENER = so.RODE(lambda t, x, y: y * y, 0, so.Wiener())
+#: Each is a suite, and Euler's weak error as a function of dt.
+WEAK_CASES = {
+    "mean": (weak(GEOMETRIC, lambda x: x, 2000), lambda dt: math.e - (1 + dt) ** (1 / dt)),
+    "second moment": (
+        weak(GEOMETRIC, lambda x: x * x, 8000),
+        lambda dt: math.exp(2.36) - ((1 + dt) ** 2 + 0.36 * dt) ** (1 / dt),
+    ),
+    "random ODE": (weak(SQUARED_WIENER, lambda x: x, 1000), lambda dt: dt / 2),
+}
+
+
+def weak_slope(name):
+    dts = 1 / np.array(WEAK_CASES[name][0].steps)
+    return np.polyfit(np.log(dts), np.log([WEAK_CASES[name][1](dt) for dt in dts]), 1)[0]

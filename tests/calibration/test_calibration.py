@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from calibration.calibrate import trials, true_slope
+from calibration.intervals import trials, true_slope
 from scipy import stats
 
 

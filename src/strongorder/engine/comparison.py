@@ -23,7 +23,7 @@ _CHECKED_SAMPLES = 8
 #: The size of state from which batches are small.
 LARGE = 16
 #: A finer mesh is compared at this many evenly spaced times.
-_TABLE_TIMES, _SURVEY_TIMES = 2**15, 2**9
+_TABLE_TIMES, _CHOSEN_TIMES, _SURVEY_TIMES = 2**15, 2**11, 2**9
 # A vectorised solver pays for each step of each batch, so its batches are large.
 _WHOLE_BYTES, _ADAPTIVE_BATCH, _WEAK_BATCH, _LARGEST_BATCH = 2**29, 256, 4096, 2**14
 
@@ -49,7 +49,9 @@ class Comparison:
         self.norm = metric.norms[-1]
         # A few paths say nothing about a mean, so a survey measures their own errors.
         self.kind: Kind = "final" if metric.kind == "weak" and plan.is_survey else metric.kind
-        times = _SURVEY_TIMES if plan.is_survey else _TABLE_TIMES
+        times = (
+            _SURVEY_TIMES if plan.is_survey else _CHOSEN_TIMES if plan.is_chosen else _TABLE_TIMES
+        )
         self.solve = Solving(setup, plan, cast, 1 if self.kind in ("final", "weak") else times)
         points = sum(map(len, self.solve.marks))
         checks.fits_in_memory("This suite", 24 * GROUPS * points, "Use smaller steps")

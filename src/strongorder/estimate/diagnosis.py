@@ -147,7 +147,9 @@ def imprecision(estimate: Estimate, half_width: float, precision: float, tol: fl
     known = f"the order on {meshes} is known to ±{half_width:.3f}, and precision is {precision:g}"
     needed = samples_needed(estimate, half_width, precision)
     amount = f"about {needed:,}" if needed else "many more"
-    if estimate.samples is None:
+    if estimate.evidence.deterministic:
+        reason = f"The errors of the one path scatter: {known}, so add meshes or raise precision."
+    elif estimate.samples is None:
         reason = f"The standard errors are too large: {known}, so draw more samples or add meshes."
     elif estimate.samples < MIN_SAMPLES:
         return (

@@ -1,5 +1,6 @@
 """Judges the limit from the shape of the table alone, where nothing finer was solved."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -24,14 +25,18 @@ def is_erratic(curve: Curve) -> bool:
 
 def erratic_slope(curve: Curve) -> Measured | None:
     """On one path, jumps fall at other places in each mesh. Many meshes average that out."""
-    return _scatter(curve) if len(curve) >= 8 else None
+    return (
+        _scatter(dataclasses.replace(curve, covariance=0 * curve.covariance))
+        if len(curve) >= 8
+        else None
+    )
 
 
 def objection(estimate: Estimate, claim: Claim, fits: bool) -> Finding | None:
     """Why the slope on these meshes cannot stand for the limit. ``fits`` is its own verdict."""
     curve = curve_of(estimate)
     is_bent = curve.bend().surely_exceeds(max(MIN_BEND, 2 * claim.tol))
-    scatter = _scatter(curve)
+    scatter = None if estimate.evidence.deterministic and erratic_slope(curve) else _scatter(curve)
     if (is_bent or scatter or not fits) and (skipped := _coarse_meshes_to_drop(curve, claim)):
         slope, first = curve[skipped:].slope().value, mesh_name(estimate, skipped)
         meshes = "the first mesh" if skipped == 1 else f"the first {skipped} meshes"

@@ -99,6 +99,8 @@ class Sampler:
         unit = max(GROUPS, self.source.job(plan).lanes)  # a round ends where a batch does
         first = max(FIRST_ROUND, unit, _FIRST_WEAK_ROUND * self.source.is_weak)
         if may_move:
+            if self.cost(plan, first) > self.max_work / 20:  # errors with little noise need no more
+                first = max(unit, first // 2)
             affordable = max(self.work_left, self.max_work / 2) / self.source.work(plan)
             most = min(most, max(int(affordable) // unit * unit, first))
         if effort.preferred and effort.preferred % unit == 0:
@@ -161,7 +163,8 @@ def _next_total(
         needed = diagnosis.samples_needed(estimate, half_width, precision) or math.inf
         if drawn >= _HOPELESS_FROM and needed > 4 * most and half_width > precision:
             return None
-        total = min(max(1.1 * needed, 1.25 * drawn), 4 * drawn)
+        is_wild = estimate.evidence.dof < 16  # a few paths set the width, and more will dilute them
+        total = min(max(1.1 * needed, 1.25 * drawn), (2 if is_wild else 4) * drawn)
     return min(math.ceil(total / unit) * unit, most)
 
 

@@ -22,7 +22,7 @@ _SHARE = 1 / 3
 # Errors that are flat on a coarser mesh may only be missing a fast time scale.
 _FLAT_FROM = 2**15
 # One path through jumps has errors that scatter from mesh to mesh, so its table must be long.
-_ERRATIC_FROM, _ERRATIC_TOP = 2**13, 2**22
+_ERRATIC_FROM, _ERRATIC_TOP = 2**13, 2**20
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Search:
 
     @property
     def is_too_stiff(self) -> bool:
-        return self.start > START and self.within_reach(self.start, self.start // 4) is None
+        return self.start > START and self.within_reach(self.start, self.start // 2) is None
 
     def plan(self, top: int) -> Plan:
         steps = tuple(top >> i for i in reversed(range(_RUNGS)) if top >> i)
@@ -101,6 +101,8 @@ class Search:
         if survey.plan.steps[-1] >= self._ceiling:
             obstacle = "target_steps keeps the run from finer meshes: leave it out."
         steps = survey.steps[-TABLE_MESHES:] if len(survey.steps) > 1 else None
+        if steps and survey.lag:  # the survey decides, so the table may as well be cheap
+            steps = survey.steps[:TABLE_MESHES]
         return Found(survey, steps, False, True, obstacle or self._sampler.out_of_work())
 
     def _outcome(self, survey: Survey) -> Found | None:
@@ -113,11 +115,7 @@ class Search:
             return None
         top = survey.plan.steps[-1]
         if self._sampler.deterministic and top >= _ERRATIC_FROM and is_erratic(survey.mean[-5:]):
-            finest = self.within_reach(_ERRATIC_TOP, top) or top
-            steps = tuple(
-                survey.steps[2] << i for i in range((finest // survey.steps[2]).bit_length())
-            )
-            return Found(survey, steps, False, True, is_erratic=True)
+            return Found(survey, self._many_meshes(survey), False, True, is_erratic=True)
         if survey.is_flat:
             is_dear = self._sampler.cost(self.plan(4 * top), FIRST_ROUND) > self._work_left / 4
             if (top >= _FLAT_FROM or is_dear) and not survey.is_saturated:
@@ -128,6 +126,14 @@ class Search:
         if meshes := survey.settled_meshes():
             return Found(survey, survey.steps[-meshes:], True, False)
         return None
+
+    def _many_meshes(self, survey: Survey) -> tuple[int, ...]:
+        """Some sixty, over a wide range, that one target can hold."""
+        finest = 45 * (self.within_reach(_ERRATIC_TOP, 0) or 128) // 128
+        steps = {odd << i for odd in (1, 3, 5, 9, 15, 45) for i in range(32)}
+        return tuple(
+            sorted(n for n in steps if survey.steps[1] <= n <= finest and 8 * finest % n == 0)
+        )
 
     def _above_rounding(self, survey: Survey) -> Found:
         """Coarser meshes also shorten the target, and with it the reach of rounding."""
@@ -174,7 +180,7 @@ class Search:
                 break
             self._refinement = sharper.refinement
             survey = self._draw(top)
-        if survey.target_check[0] < 0.01 and len(survey.steps) > 1:
+        if survey.target_check[0] < 0.025 and len(survey.steps) > 1:
             self._refinement = max(self._refinement // 2, self._sampler.source.least_refinement)
         return survey
 

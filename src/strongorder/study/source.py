@@ -23,6 +23,8 @@ class Plan:
     round: int = 0
     #: A survey is rough: it keeps few times, breaks its errors down, and survives a failed mesh.
     is_survey: bool = False
+    #: Whether the run chose these meshes, which may be very fine.
+    is_chosen: bool = False
     #: How many paths it gets, if that is known beforehand.
     samples: int | None = None
 

@@ -1,6 +1,7 @@
 """A whole run: the meshes, the table on them, and the look beyond."""
 
 import dataclasses
+import math
 
 from ..checks import MAX_STEPS, TooLarge
 from ..estimate import diagnosis
@@ -102,8 +103,13 @@ class Study:
                     found.survey.plan.target_steps // found.steps[-1], found.survey.plan.refinement
                 )
                 plan = with_target(plan, min(refinement, 4 * found.survey.plan.refinement))
+            if found.is_erratic:
+                plan = with_target(plan, 8)
+            if fixed_target and fallback.target_steps % math.lcm(*plan.steps):
+                plan = fallback
             if fixed_target:
                 plan = dataclasses.replace(plan, target_steps=fallback.target_steps)
+            plan = dataclasses.replace(plan, is_chosen=True)
             table, summary = sampler.table(plan, self._effort, may_move=True)
             table, top = self._second_thoughts(plan, table, summary, found)
             finest = found.survey.plan.steps[-1]
@@ -160,7 +166,8 @@ class Study:
         finest = plan.steps[-1]
         if table.evidence.fault or diagnosis.thin_meshes(table):
             is_curable = table.evidence.fault or diagnosis.unstable_meshes(table, summary.size)
-            return table, 4 * finest if is_curable else None
+            has_mean = (table.evidence.tail_index or math.inf) > 0.7
+            return table, 4 * finest if is_curable and has_mean else None
         curve = curve_of(table)
         slope, top = curve.slope(), None
         is_biased = len(curve) > 2 and curve.bias(len(curve)).surely_exceeds(1.5 * MAX_BIAS, 0.005)
@@ -173,6 +180,8 @@ class Study:
             if found.is_settled or found.is_erratic:
                 return table, top
             outlook = _outlook(found.survey, slope, None)
+            if finest == outlook.finest and not outlook.lagging:  # the table has more paths
+                outlook = Outlook(finest, summary.count, curve.trend())
             return noting(table, outlook=dataclasses.replace(outlook, agrees=False)), top
         outlook = _outlook(look, slope, _paste(look))
         if not outlook.agrees:
