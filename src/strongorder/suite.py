@@ -68,10 +68,8 @@ class ConvergenceSuite:
         unstable Heun. A method that beats the default is measured against itself on a finer mesh,
         and its limit is checked against the default's. A :class:`PathMethod` is taken as exact.
     target_steps
-        The mesh of the target and the noise. Each of ``steps`` must divide it. The default is
-        the first such number that is at least 64 times the finest of ``steps``: 16 times for a weak
-        order or a :class:`BatchMethod` target, and once for an ``exact`` that is. Without
-        ``steps``, the run chooses it too.
+        The mesh of the target and the noise. Each of ``steps`` must divide it. By default it is
+        64 times the finest of ``steps``, or less where that suffices.
     samples
         The number of paths. The default draws until the order is known to ``precision``, and
         takes one path of a deterministic problem.
@@ -270,7 +268,7 @@ class ConvergenceSuite:
             plan, is_automatic = stored, False
         engine = Engine(self._design(4096 if is_automatic else plan.target_steps))
         if not (fixed_target or stored):
-            plan = with_target(plan, engine.default_refinement)
+            plan = with_target(plan, engine.default_refinement(plan.steps[-1]))
         is_raised = self.weak and isinstance(self.max_samples, _Default)
         paired = like.samples if like and like.seed == seed else None
         effort = Effort(goal, self.samples, self.max_samples * (20 if is_raised else 1), paired)

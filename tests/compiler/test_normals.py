@@ -3,21 +3,37 @@ import pytest
 from scipy import stats
 
 import strongorder as so
-from strongorder.compiler.jit import kernel
+from strongorder.compiler import native
+from strongorder.compiler.values import INTEGER, Code
 from strongorder.random import normals
 from strongorder.random.streams import Stream
 
 
-@kernel
-def words(state, out):
-    a, b, c, d = state[0], state[1], state[2], state[3]
-    for i in range(len(out)):
-        out[i], a, b, c, d = normals.xoshiro(a, b, c, d)
+def evaluate(compute, words, kind):
+    """Compile a function of some 64-bit words, and return its results."""
+    code = Code()
+    frame = code.arguments(["words", "out"])
+    given, out = code.memory(frame["words"], INTEGER), code.memory(frame["out"])
+    for i, value in enumerate(results := compute(*map(given.load, range(len(words))))):
+        out.store(i, value)
+    module, words, found = code.finish(), np.array(words, np.uint64), np.empty(len(results), kind)
+    native.routine(str(module), lambda: module)(words.ctypes.data, found.ctypes.data)
+    return found
 
 
-@kernel
+def six_words(*state):
+    words = []
+    for _ in range(6):
+        word, *state = normals.xoshiro(*state)
+        words.append(word)
+    return words
+
+
 def pair(radial, angular):
-    return normals.box_muller(normals.log_uniform(radial), angular)
+    def compute(first, second):
+        return normals.box_muller(normals.log_uniform(first), second)
+
+    return evaluate(compute, [radial, angular], float)
 
 
 @pytest.fixture(scope="module")
@@ -29,9 +45,7 @@ def draws():
 
 
 def test_xoshiro_gives_the_reference_sequence():
-    out = np.empty(6, np.uint64)
-    words(np.array([1, 2, 3, 4], np.uint64), out)
-    assert out.tolist() == [
+    assert evaluate(six_words, [1, 2, 3, 4], np.uint64).tolist() == [
         41943041,
         58720359,
         3588806011781223,

@@ -9,7 +9,7 @@ from models import problem, suite
 from scipy import special
 
 import strongorder as so
-from strongorder.engine import kernels
+from strongorder.compiler import native
 
 RATE = 1.0
 RATES = np.array([1.0])
@@ -76,10 +76,10 @@ def test_noises_meshes_and_parameters_share_one_kernel(method):
     def f(t, x, y, rate):
         return rate
 
-    before = kernels._across_lanes.cache_info().misses
-    for rate, noise in [(2.0, so.Wiener()), (3.0, so.PoissonStep(1, 1))]:
-        assert so.solve(problem(noise, f, 0, args=(rate,)), int(rate), method).x[0, -1] == rate
-    assert kernels._across_lanes.cache_info().misses == before + 1
+    assert so.solve(problem(so.Wiener(), f, 0, args=(2.0,)), 2, method).x[0, -1] == 2
+    before = set(native._loaded)
+    assert so.solve(problem(so.PoissonStep(1, 1), f, 0, args=(3.0,)), 3, method).x[0, -1] == 3
+    assert set(native._loaded) <= before
 
 
 @pytest.mark.filterwarnings("error")
@@ -98,30 +98,38 @@ def test_elementary_functions_take_numbers_and_arrays():
     assert slope(f) == pytest.approx(math.sin(1) + math.cos(2) + 2 * math.e - 2, rel=1e-14)
 
 
-def test_what_numba_cannot_compile_runs_with_one_warning():
+def test_what_cannot_compile_runs_with_one_warning():
     def f(t, x, y):
-        return -x + y + 0 * special.logsumexp([0.0]) if t < 0 else -x + y
+        return -x + y + 0 * special.logsumexp([x]) if t < 0 else -x + y
 
-    options = {"samples": 4, "target_steps": 256}
+    options = {"samples": 4, "target_steps": 256, "look_further": False}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = suite(f=f, **options).run()
     assert [warning.category for warning in caught] == [so.UncompiledWarning]
-    assert "logsumexp" in str(caught[0].message)
+    assert "scipy's logsumexp" in str(caught[0].message)
+    assert (caught[0].filename, caught[0].lineno) == (__file__, f.__code__.co_firstlineno + 1)
     np.testing.assert_allclose(result.errors, suite(**options).run().errors, rtol=1e-9)
 
 
-def test_objects_and_recursion_run_uncompiled():
-    class Model:
-        def __call__(self, t, x, y):
-            return 5.0
-
+@pytest.mark.filterwarnings("error")
+def test_recursion_on_plain_numbers_compiles():
     def factorial(n):
         return n * factorial(n - 1) if n else 1
 
-    for f, value in [(Model(), 5), (lambda t, x, y: factorial(3), 6)]:
-        with pytest.warns(so.UncompiledWarning):
-            assert slope(f) == value
+    assert slope(lambda t, x, y: factorial(3)) == 6
+
+
+def test_a_function_that_keeps_a_log_runs_uncompiled_and_finds_only_numbers_in_it():
+    seen = []
+
+    def f(t, x, y):
+        seen.append(x)
+        return 1.0
+
+    with pytest.warns(so.UncompiledWarning, match="changes a list"):
+        so.solve(problem(f=f, x0=0), 100)
+    assert len(seen) >= 100 and all(isinstance(x, float) for x in seen)
 
 
 def test_an_uncompiled_function_keeps_its_side_effects():

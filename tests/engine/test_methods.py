@@ -82,7 +82,9 @@ def test_a_subclass_with_its_own_step_uses_it_for_systems_too():
 
 def test_taming_survives_where_euler_overflows():
     cubic = problem(f=lambda t, x, y: y - x**3, x0=20)
-    assert not np.isfinite(so.solve(cubic, 16).x).all()
+    with pytest.warns(UserWarning, match=r"NaN or overflows in sample 0 at t = 0\.375") as caught:
+        assert not np.isfinite(so.solve(cubic, 16, samples=40).x).all()
+    assert len(caught) == 1
     assert np.abs(so.solve(cubic, 16, so.TamedEuler()).x).max() <= 20
 
 

@@ -18,7 +18,7 @@ problem = so.RODE(lambda t, x, y: -x + y, 1, so.Wiener())
 so.ConvergenceSuite(problem, samples=2).run()
 import threading
 threading.Timer(0.5, lambda: print("running", flush=True)).start()
-so.ConvergenceSuite(problem, target_steps=2**30, samples=10**6).run(threads={threads})
+so.ConvergenceSuite(problem, [64, 128], target_steps=2**30, samples=10**6).run(threads={threads})
 """
 
 

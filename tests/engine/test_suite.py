@@ -67,7 +67,9 @@ def test_memory_grows_with_neither_samples_nor_target(larger):
 
     def peak(**options):
         tracemalloc.start()
-        suite(noise, **{"samples": 128, "target_steps": 2**16} | options).run(threads=1)
+        suite(noise, **{"samples": 128, "target_steps": 2**16} | options, look_further=False).run(
+            threads=1
+        )
         used = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return used
@@ -103,6 +105,7 @@ PAIR = so.Product(so.Wiener(), so.Wiener())
         ("target_steps=1000 must be a multiple.*Use 4096", lambda: suite(target_steps=1000)),
         ("target_steps=64 must be finer", lambda: suite(target_steps=64)),
         ("samples must be at least 1", lambda: suite(samples=0)),
+        ("samples is 1,000,000,000,000, over the limit", lambda: suite(samples=10**12)),
         ("norm.* must be one of", lambda: suite(norm="max")),
         ("norm must be at least 0", lambda: suite(norm=lambda d: d[0])),
         ("moment must be", lambda: suite(moment=0)),

@@ -52,12 +52,13 @@ def test_nan_in_the_noise_that_f_hides_between_mesh_times():
 
 
 def test_overflow_in_the_target():
-    result = suite(f=lambda t, x, y: 2 * x * x, x0=counter(5)).run(threads=1)  # blows up at 0.5
+    options = {"target_steps": 4096, "look_further": False}
+    result = suite(f=lambda t, x, y: 2 * x * x, x0=counter(5), **options).run(threads=1)  # at 0.5
     assert_diagnosed(result, r"target is NaN or overflows in sample 5 by t = 0\.51.*N = 4096")
 
 
 def test_overflow_in_an_approximation():
-    result = suite(f=lambda t, x, y: -100 * x**3, x0=counter(70)).run(threads=1)
+    result = suite(f=lambda t, x, y: -100 * x**3, x0=counter(70), look_further=False).run(threads=1)
     assert_diagnosed(result, r"approximation on N = 16 .* sample 70 at t = 0\.4375.*finer steps")
 
 
@@ -91,7 +92,9 @@ def test_the_earthquake_is_still_bending(order_seed):
 
 
 def test_sampling_goes_on_until_a_suspected_bend_is_settled():
-    coarse = replace(EXPERIMENTS["earthquake"].suite, steps=STEPS, target_steps=2**12)
+    coarse = replace(
+        EXPERIMENTS["earthquake"].suite, steps=STEPS, target_steps=2**12, look_further=False
+    )
     assert sum("bending" in coarse.run(seed).check(1).message for seed in range(10)) >= 8
 
 
@@ -104,10 +107,11 @@ def rk4(f, t, dt, x, y, y_next):
 
 def test_the_target_is_too_coarse_for_rk4(order_seed):
     ramp = so.Transport(lambda t, r: r * t, stats.norm())
-    coarse = suite(ramp, method=so.StepMethod(rk4), steps=[8, 16, 32, 64])
+    coarse = suite(ramp, method=so.StepMethod(rk4), steps=[8, 16, 32, 64], target_steps=4096)
     assert_diagnosed(coarse.run(order_seed), "target is too coarse.* N = 64.*target_steps", 4)
     sound = replace(coarse, target=so.StepMethod(rk4), target_steps=1024)
     assert sound.run(order_seed).check(4).passed
+    assert replace(coarse, target_steps=None).run(order_seed).check(4).passed
 
 
 def test_an_euler_target_that_is_barely_finer_is_too_coarse(order_seed):
@@ -175,6 +179,6 @@ SCALED = so.StepMethod(lambda f, t, dt, x, y, y_next: x + 1.01 * dt * f(t, x, y)
     ids=["scaled step", "stale noise", "heun", "fbm too high", "fbm too low"],
 )
 def test_planted_defects_are_refuted(options, claimed, reason, order_seed):
-    verdict = suite(steps=STEPS, **options).run(order_seed).check(claimed)
+    verdict = suite(steps=STEPS, target_steps=2**13, **options).run(order_seed).check(claimed)
     assert verdict.status == "refuted"
     assert reason in verdict.message

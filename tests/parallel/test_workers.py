@@ -12,7 +12,7 @@ from models import suite
 from scipy import stats
 
 import strongorder as so
-from strongorder.parallel import workers
+from strongorder import cores
 
 RATE = 2.0
 
@@ -118,5 +118,44 @@ def test_xdist_workers_divide_the_cores(monkeypatch):
     shares = []
     for count in (1, 3, 16):
         monkeypatch.setenv("PYTEST_XDIST_WORKER_COUNT", str(count))
-        shares.append(workers.default_threads())
+        shares.append(cores.share())
     assert np.array_equal(shares, [8, 2, 1])
+
+
+def test_the_last_busy_worker_gets_every_core(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setenv("PYTEST_XDIST_WORKER_COUNT", "2")
+    (other := tmp_path / "gw1").touch()
+    with cores.claimed(tmp_path / "gw0", ""):
+        assert cores.share() == 4
+        other.unlink()
+        assert cores.share() == 8
+
+
+class Forgetful:
+    """A law that loses its value on the way to a worker."""
+
+    value = 0.0
+
+    def __call__(self, rng):
+        return self.value + rng.normal()
+
+    def __getstate__(self):
+        return {}
+
+
+def test_a_reused_worker_solves_the_same_problem_or_says_so(monkeypatch):
+    def small(**options):
+        return suite(f=lambda t, x, y: damping(x) + y, samples=64, look_further=False, **options)
+
+    with futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for rate in (2.0, 5.0):
+            monkeypatch.setitem(globals(), "RATE", rate)
+            shifted = small(x0=2 * stats.Normal(mu=100, sigma=0.1))
+            assert shifted.run(executor=pool).to_json() == shifted.run().to_json()
+        batched = so.ConvergenceSuite(so.sdes.CATALOGUE["noncommutative"], [8, 16], so.Milstein())
+        assert batched.run(executor=pool).to_json() == batched.run().to_json()
+        law = Forgetful()
+        law.value = 100.0
+        with pytest.raises(RuntimeError, match="another problem: on a trial, x0 differs"):
+            small(x0=law).run(executor=pool)

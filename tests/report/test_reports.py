@@ -33,8 +33,9 @@ def test_json_keeps_everything(result):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_files_of_format_version_1_open_whole(encoding):
-    text = (STORED / "run-1.json").read_text()
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_every_format_version_open_whole(version, encoding):
+    text = (STORED / f"run-{version}.json").read_text()
     found = records.read_run(text.replace("\n", "\r\n").encode(encoding))
     for record, stored in zip(found.values(), json.loads(text)["tests"], strict=True):
         assert record.verdict == stored["verdict"]
@@ -77,7 +78,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 
 def test_only_a_change_of_seed_is_not_a_regression():
-    runs = [suite(samples=256).run(seed) for seed in range(101)]
+    runs = [
+        suite(samples=256, target_steps=512, look_further=False).run(seed) for seed in range(101)
+    ]
     assert sum(bool(regression(*pair)) for pair in itertools.pairwise(runs)) <= 1
 
 
@@ -123,3 +126,44 @@ def test_panels_are_labelled():
     figure = so.plots.noises({"one": so.Wiener(), "two": so.Product(so.Wiener(), so.Wiener())})
     assert [(ax.get_title(), len(ax.lines)) for ax in figure.axes] == [("one", 3), ("two", 6)]
     assert [ax.get_ylabel() for ax in so.plots.series([0, 1], {"u": [1, 2]}).axes] == ["u"]
+
+
+def test_results_on_one_axes_differ_in_colour_and_label(result):
+    heun = suite(method=so.Heun(), samples=64).run()
+    ax = so.plots.compare({"Euler": result, "Heun": heun})
+    assert [text.get_text()[:11] for text in ax.get_legend().texts] == [
+        "Euler: orde",
+        "Heun: order",
+    ]
+    assert len({bars.lines[0].get_color() for bars in heun.plot(result.plot()).containers}) == 2
+
+    ax = so.plots.work_precision({"Euler": result, "Heun": heun})
+    costs = [bars.lines[0].get_xdata().tolist() for bars in ax.containers]
+    assert costs == [[16, 32, 64], [32, 64, 128]]
+    assert "seconds" in so.plots.work_precision({"Heun": heun}, "time").get_xlabel()
+    with pytest.raises(ValueError, match="no record of its time"):
+        so.plots.work_precision({"old": so.ConvergenceResult.from_json(heun.to_json())}, "time")
+
+
+def test_a_solution_shows_paths_mean_and_band_for_each_component():
+    pair = so.RODE(lambda t, x, y: (y, -x[1]), [0, 1], so.Wiener())
+    solution = so.solve(pair, 20, samples=200)
+    first, second = solution.plot(paths=3).axes
+    np.testing.assert_allclose(first.lines[3].get_ydata(), solution.x[..., 0].mean(axis=0))
+    heights = first.collections[0].get_paths()[0].vertices[:, 1]
+    assert heights.max() == np.quantile(solution.x[..., 0], 0.95, axis=0).max()
+    assert (len(second.lines), second.get_ylabel()) == (4, "x[1]")
+    with pytest.raises(ValueError, match=r"'x' has shape \(200, 21, 2\).*solution.x\[0\]"):
+        so.plots.series(solution.t, {"x": solution.x})
+
+
+def test_one_seed_gives_solve_and_approximations_one_path():
+    target = so.plots.approximations(suite(), seed=4).lines[-1]
+    path = so.solve(suite().problem, 4096, so.Heun(), seed=4)
+    np.testing.assert_array_equal(target.get_ydata(), path.x[0])
+
+
+def test_finite_meshes_are_kept_when_one_overflows():
+    cubic = suite(f=lambda t, x, y: y - x**3, x0=7.0, look_further=False).run()
+    assert np.isfinite(cubic.errors).tolist() == [False, True, True]
+    assert len(cubic.plot().containers[0].lines[0].get_xdata()) == 2

@@ -120,12 +120,16 @@ class Engine:
             found.append(course.record[-1])
         return found
 
-    @property
-    def default_refinement(self) -> int:
+    def default_refinement(self, finest: int) -> int:
         """How much finer than the finest of given meshes the target is."""
         if self.has_exact_target and self._has_formula:
             return 1
-        return 16 if self.is_weak or isinstance(self._given, BatchMethod) else 64
+        if self.is_weak or isinstance(self._given, BatchMethod):
+            return 16
+        if self.reference != "built-in" or not self.can_refine:
+            return 64
+        # On a long mesh a sharper target costs much, and the run checks this one anyway.
+        return max(min(64, 2**18 >> (finest - 1).bit_length()), 8, self.least_refinement)
 
     def _solvers(self) -> list[Solver]:
         return [self._setup.solver(self.design.method, grid) for grid in self._grids]

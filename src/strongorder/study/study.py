@@ -16,7 +16,7 @@ from .search import START, Found, Search
 from .source import Plan, with_target
 from .survey import MAX_BIAS, Survey
 
-_SELF_REFINEMENT = 16
+_REFINEMENT, _SELF_REFINEMENT = 64, 16
 
 
 class Study:
@@ -29,6 +29,12 @@ class Study:
         sampler = self._sampler
         sampler.detect_determinism(plan)
         table, summary = sampler.table(plan, self._effort, may_move=False)
+        is_lean = (
+            plan.reference == "built-in" and plan.refinement < _REFINEMENT and not fixed_target
+        )
+        if is_lean and diagnosis.is_target_coarse(summary.target_checks):
+            plan = with_target(plan, _REFINEMENT)
+            table, summary = sampler.table(plan, self._effort, may_move=False)
         for other in () if fixed_target else sampler.source.other_references:
             is_outdone = other == "itself" and diagnosis.is_target_coarse(summary.target_checks)
             if is_outdone or summary.target_failed:
@@ -77,7 +83,9 @@ class Study:
         found = search.climb(reachable)
         if slope is not None and len(found.survey.steps) < 2 and not found.survey.at_rounding:
             return noting(table, obstacle=found.obstacle)
-        outlook = _outlook(found.survey, slope, found.steps if found.is_settled else None)
+        outlook = _outlook(
+            found.survey, slope, _coarsest(found.survey, found.steps) if found.is_settled else None
+        )
         return noting(table, outlook=outlook, obstacle=found.obstacle if found.steps else None)
 
     def anywhere(self, fallback: Plan, *, fixed_target: bool) -> Estimate:
@@ -218,7 +226,18 @@ def _paste(look: Survey) -> tuple[int, ...] | None:
     if len(look.steps) < 3 or look.lag:
         return None
     meshes = look.steps[-3:]
-    return None if look.typical[-3:].bias(3).surely_exceeds(MAX_BIAS, 0.01) else meshes
+    is_moving = look.typical[-3:].bias(3).surely_exceeds(MAX_BIAS, 0.01)
+    return None if is_moving else _coarsest(look, meshes)
+
+
+def _coarsest(survey: Survey, settled: tuple[int, ...] | None) -> tuple[int, ...] | None:
+    """Cheaper meshes than the settled ones, if they sharply have the same slope."""
+    limit = survey.mean[-3:].slope()
+    for first in range(len(survey.steps) - 3):
+        change = survey.mean[first : first + 3].slope().minus(limit)
+        if abs(change.value) + change.stderr < MAX_BIAS:
+            return survey.steps[first : first + 3]
+    return settled
 
 
 def _is_decisive(look: Survey, table: Measured) -> bool:

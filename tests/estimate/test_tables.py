@@ -1,0 +1,69 @@
+"""Tables given to ``estimate_order`` get a verdict about the limit, and the true remedy."""
+
+import re
+
+import numpy as np
+import pytest
+
+import strongorder as so
+
+HALVING = 0.5 ** np.arange(4, 8)
+
+
+def growth(steps, terms, kind=float):
+    """The error of a Taylor method with this many terms on x' = x."""
+    errors = []
+    for n in steps:
+        h, x = kind(1 / n), kind(1)
+        rise = kind(sum(h**k / np.prod(np.arange(1, k + 1)) for k in range(1, terms + 1)))
+        for _ in range(n):
+            x += rise * x
+        errors.append(abs(float(x) - np.e))
+    return 1 / np.array(steps), errors
+
+
+@pytest.mark.parametrize(
+    "table, claim, status, words",
+    [
+        (growth([10, 100, 1000, 10_000], 4), 4, "inconclusive", "rounding level.*drop that mesh"),
+        (growth([16, 64, 256, 1024, 4096], 2, np.float32), 2, "inconclusive", "rounding.*drop"),
+        (growth([2, 4, 8, 16, 32, 64], 4, np.float32), 4, "inconclusive", "rounding.*drop"),
+        (growth([5, 10, 20, 40], 1), 1, "inconclusive", "still rising"),
+        (growth([5, 10, 20, 40], 1), 0.93, "inconclusive", "still rising"),
+        (growth([5, 10, 20, 40], 1), 2, "refuted", "misses it"),
+        ((HALVING, [0.5, 0.051, 0.0256, 0.0127]), 1, "inconclusive", "drop the first mesh"),
+        ((HALVING, [1, 0.3, 0.26, 0.11]), 1, "inconclusive", "no power law.*stderrs"),
+        ((1 / HALVING, HALVING), 1, "inconclusive", "pass 1 / N"),
+        ((HALVING, HALVING**2 + 200 * HALVING**4), 4, "refuted", r"heads for (2\.0|1\.9)"),
+        ((HALVING, HALVING**2), 1, "refuted", "at_least=True"),
+        ((HALVING, HALVING * [1, 1.1, 0.9, 1.15]), 1, "inconclusive", "stderrs"),
+        ((HALVING, HALVING), 1, "confirmed", "Nothing finer than dt = 0.00781"),
+    ],
+)
+def test_verdict_and_remedy(table, claim, status, words):
+    verdict = so.estimate_order(*table).check(claim)
+    assert verdict.status == status, verdict.message
+    assert re.search(words, verdict.message), verdict.message
+
+
+def test_a_loose_tol_mentions_precision():
+    result = so.estimate_order(HALVING, HALVING, 0.1 * HALVING)
+    assert "precision=0.3" in result.check(1, tol=0.3).message
+    assert result.check(1, tol=0.3, precision=0.3).passed
+
+
+def test_errors_over_time_take_the_largest_mean():
+    errors = np.random.default_rng(0).gamma(4, size=(500, 4, 3)) * HALVING[:, None] * [1, 3, 2]
+    result = so.estimate_order(HALVING, errors)
+    np.testing.assert_allclose(result.errors, errors.mean(axis=0)[:, 1])
+    assert result.check(1).passed
+
+
+def test_signed_differences_give_a_weak_order():
+    noise = np.random.default_rng(0).normal(size=(20_000, 4)) * np.sqrt(HALVING) / 3
+    result = so.estimate_order(HALVING, noise - HALVING, weak=True)
+    np.testing.assert_allclose(result.errors, (HALVING - noise).mean(axis=0))
+    assert result.check(1).message.startswith("Weak order 1 is confirmed")
+    assert "drowns" in so.estimate_order(HALVING, noise, weak=True).check(1).message
+    turning = so.estimate_order(HALVING, noise + HALVING * [1, 1, -1, -1], weak=True)
+    assert "changes sign" in turning.check(1).message
