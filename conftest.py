@@ -12,3 +12,6 @@ if importlib.util.find_spec("hypothesis"):
         "seeded", derandomize=True, database=None, deadline=None, max_examples=40
     )
     settings.load_profile("seeded")
+
+# JAX is large, so only `nox -s peers` installs it.
+collect_ignore = [] if importlib.util.find_spec("diffrax") else ["tests/peers/test_diffrax.py"]

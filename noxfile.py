@@ -14,7 +14,7 @@ VERIFY = ("pytest", "--pyargs", "strongorder.paper", *PARALLEL)
 
 @nox.session(reuse_venv=True)
 def verify(session: nox.Session) -> None:
-    """Confirm the order of every experiment and noise."""
+    """Confirm the order of every experiment, noise and method."""
     session.install("-e", ".")
     session.run(*VERIFY, *session.posargs)
 
@@ -24,6 +24,13 @@ def tests(session: nox.Session) -> None:
     """Run the test suite."""
     session.install("-e", ".[test]")
     session.run("pytest", *PARALLEL, *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def peers(session: nox.Session) -> None:
+    """Confirm the orders of solvers from diffrax, sdeint and SciPy."""
+    session.install("-e", ".[test]", "diffrax")
+    session.run("pytest", "tests/peers", *PARALLEL, *session.posargs)
 
 
 @nox.session(reuse_venv=True)
@@ -47,14 +54,14 @@ def docs(session: nox.Session) -> None:
 
 @nox.session(reuse_venv=True)
 def reproduce(session: nox.Session) -> None:
-    """Set our figures beside the paper's printed tables."""
+    """Set our values beside the paper's printed tables."""
     session.install("-e", ".")
     session.run("python", "-m", "strongorder.paper.reproduction", *session.posargs)
 
 
 @nox.session(reuse_venv=True)
 def calibrate(session: nox.Session) -> None:
-    """Measure coverage, width, false failures and power over many seeds."""
+    """Measure verdicts against true orders, and the coverage of intervals, over many seeds."""
     session.install("-e", ".")
     session.chdir("tests")
     one_thread = {"OPENBLAS_NUM_THREADS": "1"}  # the script runs one process a core
@@ -63,7 +70,7 @@ def calibrate(session: nox.Session) -> None:
 
 @nox.session(reuse_venv=True)
 def bench(session: nox.Session) -> None:
-    """Time the published suites against plain Numba. With --diffrax, against diffrax too."""
+    """Time models, methods and suites against plain Numba. With --diffrax, against diffrax too."""
     session.install("-e", ".", *["diffrax"] * ("--diffrax" in session.posargs))
     session.run("python", "tests/benchmarks/speed.py", *session.posargs)
 

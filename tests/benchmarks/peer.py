@@ -35,20 +35,35 @@ def steady_seconds(name, suite):
     def diffusion(t, z, _):
         return jnp.array([0.0, coefficients(problem.noise, z[1])[1]])
 
+    def start(key):
+        return jnp.array([jax.random.normal(key), problem.noise.y0])
+
+    return seconds(drift, diffusion, start, problem.t_span, suite.target_steps, suite.samples)
+
+
+def sde_seconds(sde, steps, samples):
+    def coefficient(function):
+        return lambda t, x, _: function(t, x)
+
+    drift, diffusion = map(coefficient, (sde.drift, sde.diffusion))
+    return seconds(drift, diffusion, lambda _: jnp.array(sde.x0), sde.t_span, steps, samples)
+
+
+def seconds(drift, diffusion, start, t_span, steps, samples):
     def path(key):
-        start, driver = jax.random.split(key)
+        first, driver = jax.random.split(key)
         brownian = diffrax.UnsafeBrownianPath((), driver)
         return diffrax.diffeqsolve(
             diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, brownian)),
             diffrax.Euler(),
-            *problem.t_span,
-            dt0=1 / suite.target_steps,
-            y0=jnp.array([jax.random.normal(start), problem.noise.y0]),
-            max_steps=suite.target_steps + 1,
+            *t_span,
+            dt0=1 / steps,
+            y0=start(first),
+            max_steps=steps + 1,
             adjoint=diffrax.ForwardMode(),
         ).ys
 
-    keys = jax.random.split(jax.random.key(0), suite.samples)
+    keys = jax.random.split(jax.random.key(0), samples)
     solve = jax.jit(jax.vmap(path)).lower(keys).compile()
     started = time.perf_counter()
     solve(keys).block_until_ready()

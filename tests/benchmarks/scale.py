@@ -45,10 +45,10 @@ def in_new_process(name, samples=1, steps=1):
 
 
 def pytest_seconds(source):
-    """A whole pytest process with an empty Numba cache, and then again."""
+    """A whole pytest process with empty caches, and then again."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "test_first.py").write_text(source)
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder, "STRONGORDER_CACHE_DIR": folder}
         for _ in range(2):
             started = time.perf_counter()
             command = [sys.executable, "-m", "pytest"]

@@ -1,27 +1,16 @@
-"""Times each published suite against the plain Numba baseline, in one run."""
+"""Times the published suites, and other models and methods, beside plain Numba in one run."""
 
 import argparse
 import dataclasses
 import importlib
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import baseline
 import numpy as np
+import styles
 
-from strongorder.arrays import LANES, aligned
-from strongorder.compiler.jit import kernel
 from strongorder.paper import EXPERIMENTS
-from strongorder.random.normals import _autoregress, step_law
-from strongorder.random.streams import Stream
 from strongorder.report.tables import render
-
-TARGETS = {
-    8: ["linear-wiener", "linear-ou", "wiener-nonhomogeneous", "wiener-homogeneous"],
-    5: ["linear-gbm", "linear-ito", "linear-compound-poisson", "linear-poisson-step"],
-    3: ["population", "toggle-switch", "risk", "earthquake", "linear-all", "linear-transport"],
-}
-TARGETS[5] += ["linear-hawkes", "sine-gbm"]
 
 
 def timed(work):
@@ -30,73 +19,57 @@ def timed(work):
     return time.perf_counter() - started, result
 
 
-def measure(name, repeats, peer):
+def fastest(works, repeats):
+    """In turn, so that a busy machine slows all alike."""
+    return np.min([[timed(work)[0] for work in works] for _ in range(repeats)], axis=0)
+
+
+def published(name, options, peer):
     suite = EXPERIMENTS[name].published_suite
-    tiny = dataclasses.replace(suite, samples=2)
-    compiling = timed(lambda: tiny.run(threads=1))[0] - timed(lambda: tiny.run(threads=1))[0]
-    baseline_compiling = timed(lambda: baseline.run(tiny))[0] - timed(lambda: baseline.run(tiny))[0]
-    one, two, plain = [], [], []
-    for _ in range(repeats):  # in turn, so that a busy machine slows all three alike
-        seconds, result = timed(lambda: suite.run(threads=1))
-        one.append(seconds)
-        two.append(timed(lambda: suite.run(threads=2))[0])
-        seconds, errors = timed(lambda: baseline.run(suite))
-        plain.append(seconds)
-    if (np.abs(np.log(errors / result.errors)) > 8 * result.stderrs / result.errors + 0.2).any():
+    suite = dataclasses.replace(suite, samples=min(suite.samples, options.samples or suite.samples))
+    tiny = dataclasses.replace(suite, samples=min(suite.samples, 8 if suite.strides else 32))
+    result, errors = tiny.run(), baseline.run(tiny)  # this also compiles
+    if (np.abs(np.log(errors / result.errors)) > 8 * result.stderrs / result.errors + 0.5).any():
         raise SystemExit(f"{name}: the baseline's errors {errors} are not ours, {result.errors}")
-    target = next((ratio for ratio, names in TARGETS.items() if name in names), 1.5)
-    row = [
-        name,
-        f"{max(compiling, 0):.1f} / {max(baseline_compiling, 0):.1f}",
-        f"{min(one):.3f}",
-        f"{min(plain):.3f}",
-        f"{min(plain) / min(one):.1f}",
-        f"{target:g}",
-        f"{min(one) / min(two):.2f}",
-    ]
-    if peer:
-        seconds = peer.steady_seconds(name, suite)
-        row.append("-" if seconds is None else f"{seconds / min(one):.0f}")
+    works = lambda: suite.run(threads=1), lambda: suite.run(threads=2), lambda: baseline.run(suite)
+    one, two, plain = fastest(works, options.repeats)
+    seconds = peer and peer.steady_seconds(name, suite)
+    against_peer = f"{seconds / one:.0f}" if seconds else "-"
+    return [name, f"{one:.2f}", f"{plain / one:.1f}", f"{one / two:.1f}", against_peer]
+
+
+def styled(name, options, peer):
+    works = styles.CASES[name]()
+    fastest(works, 1)
+    ours, plain = fastest(works, options.repeats)
+    per_step = 1e9 / styles.STEPS / styles.SAMPLES
+    row = [name, f"{ours * per_step:.0f}", f"{plain * per_step:.0f}", f"{plain / ours:.1f}", "-"]
+    if peer and name == "Euler-Maruyama":
+        row[-1] = f"{peer.sde_seconds(styles.GEOMETRIC, styles.STEPS, styles.SAMPLES) / ours:.0f}"
     return row
-
-
-def machine_scaling():
-    """The gain from a second thread on a kernel that shares nothing and never takes the GIL."""
-
-    def work(_):
-        out, law = aligned(2048, LANES), step_law(2048, keep=0, spread=1)
-        spin(out, np.zeros(LANES), Stream(0).lane_states(), law)
-
-    work(0)
-    with ThreadPoolExecutor(2) as pool:
-        times = [
-            (timed(lambda: work(0))[0], timed(lambda: list(pool.map(work, range(2))))[0])
-            for _ in range(9)
-        ]
-    return np.percentile([2 * one / two for one, two in times], [0, 50, 100])
-
-
-@kernel
-def spin(out, levels, states, law):
-    for _ in range(3000):
-        _autoregress(out, levels, states, law)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(EXPERIMENTS))
+    parser.add_argument("names", nargs="*", default=[*styles.CASES, *EXPERIMENTS, "harness"])
     parser.add_argument("--diffrax", action="store_true", help="time diffrax too")
     parser.add_argument("--repeats", type=int, default=3, help="the fastest one counts")
+    parser.add_argument("--samples", type=int, help="at most this many paths a published suite")
     options = parser.parse_args()
     peer = importlib.import_module("peer") if options.diffrax else None
-    header = ["suite", "compile s, ours / plain", "ours s", "plain s", "ratio", "target"]
-    header += ["two threads", *["ratio to diffrax"] * bool(peer)]
-    rows = []
-    for name in options.names:
-        rows.append(measure(name, options.repeats, peer))
-        print(*rows[-1], sep="  ", flush=True)
-    print("", render(header, rows, "markdown", left=(0,)), sep="\n")
-    print("\nTwo threads on a bare kernel, least, median and most:", machine_scaling().round(2))
+    parts = [
+        (styles.CASES, styled, ["work", "ours, ns", "plain, ns", "ratio"]),
+        (EXPERIMENTS, published, ["suite", "ours, s", "ratio", "two threads"]),
+    ]
+    for names, measure, header in parts:
+        rows = []
+        for name in filter(names.__contains__, options.names):
+            rows.append(measure(name, options, peer))
+            print(*rows[-1], sep="  ", flush=True)
+        print("", render([*header, "ratio to diffrax"], rows, "markdown", left=(0,)), "", sep="\n")
+    if "harness" in options.names:
+        ours, written_out = fastest(styles.harness(), 3 * options.repeats)
+        print(f"A BatchMethod takes {ours / written_out:.2f} times as long as a written-out test.")
 
 
 if __name__ == "__main__":

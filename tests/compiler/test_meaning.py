@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import random
+import warnings
 from math import tanh as imported_tanh
 
 import numba
@@ -86,7 +87,6 @@ def turns_complex(t, x, y, out):
 
 
 @SIZES
-@pytest.mark.filterwarnings("ignore::strongorder.UncompiledWarning")
 @pytest.mark.parametrize(
     "f, inplace, message",
     [
@@ -96,7 +96,7 @@ def turns_complex(t, x, y, out):
     ],
 )
 def test_a_fault_in_mid_run_gets_the_refusal_of_the_first_step(f, inplace, message, size):
-    with pytest.raises(ValueError, match=message):
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match=message):
         end(f, np.ones(size), inplace=inplace)
 
 

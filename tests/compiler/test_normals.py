@@ -15,7 +15,7 @@ def evaluate(compute, words, kind):
     frame = code.arguments(["words", "out"])
     given, out = code.memory(frame["words"], INTEGER), code.memory(frame["out"])
     for i, value in enumerate(results := compute(*map(given.load, range(len(words))))):
-        out.store(i, value)
+        out.store(i, value.from_bits() if value.kind == INTEGER else value)
     module, words, found = code.finish(), np.array(words, np.uint64), np.empty(len(results), kind)
     native.routine(str(module), lambda: module)(words.ctypes.data, found.ctypes.data)
     return found

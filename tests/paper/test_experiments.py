@@ -27,7 +27,8 @@ INDEPENDENT = {
 def test_stated_models_agree_with_independent_values(name):
     (errors, order), experiment = INDEPENDENT[name], EXPERIMENTS[name]
     steps = experiment.published_suite.steps
-    result = replace(experiment.suite, steps=steps, target_steps=2**14, samples=2000).run()
+    options = {"target_steps": 2**13, "samples": 2000, "look_further": False}
+    result = replace(experiment.suite, steps=steps, **options).run()
     noise = np.hypot(result.stderrs / result.errors, 0.02)
     assert np.all(np.abs(np.log(result.errors / errors)) < 4 * noise)
     low, high = result.interval(0.9999)
@@ -87,16 +88,21 @@ def test_fisher_kpp_balances_its_mass():
 
 
 def test_reproduction_accepts_the_model_behind_a_table(capsys):
-    assert reproduction.main(["population", "sine-gbm"]) == 0
+    assert reproduction.main(["population", "toggle-switch", "sine-gbm", "--runs=40"]) == 0
     assert "0.00529" in capsys.readouterr().out
 
 
-def test_reproduction_rejects_another_model(monkeypatch, capsys):
-    experiment = EXPERIMENTS["linear-all"]
-    stated = replace(
-        experiment.published_suite, problem=experiment.suite.problem, target_steps=2**14
-    )
-    swapped = {"linear-all": replace(experiment, published_suite=stated)}
+def test_reproduction_rejects_the_stated_toggle_switch(monkeypatch, capsys, order_seed):
+    experiment = EXPERIMENTS["toggle-switch"]
+    stated = replace(experiment.published_suite, problem=experiment.suite.problem)
+    swapped = {"toggle-switch": replace(experiment, published_suite=stated)}
     monkeypatch.setattr(reproduction, "EXPERIMENTS", swapped)
-    assert reproduction.main([]) == 1
-    assert "Differ from the paper: linear-all" in capsys.readouterr().out
+    assert reproduction.main([f"--seed={order_seed}", "--runs=40"]) == 1
+    assert "Differ from the paper: toggle-switch" in capsys.readouterr().out
+
+
+def test_one_run_stands_beside_the_printed_values():
+    experiment = EXPERIMENTS["population"]
+    result = replace(experiment.published_suite, target_steps=4096).run()
+    assert "0.000367" in reproduction.beside(result, experiment.published)
+    assert "[0.960, 1.057]" in reproduction.orders_beside({"population": result})

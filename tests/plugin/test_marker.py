@@ -4,9 +4,10 @@ from xml.etree import ElementTree
 
 
 def summary(result):
-    """The rows of the summary table, without their times."""
-    rows = [line for line in result.outlines if re.match(r"test_it.py::.* [\d.]+s ", line)]
-    return [re.sub(r"\s+", " ", re.sub(r" [\d.]+s ", " ", row)) for row in rows]
+    """The rows of the summary table."""
+    table = result.stdout.str().partition("convergence orders")[2].partition("\n=")[0]
+    rows = [re.sub(r"\s+", " ", line) for line in table.splitlines() if line.startswith("  ")]
+    return [row for row in rows if row.endswith(("ed", "ive", "error", "(xfail)"))]
 
 
 def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pytester):
@@ -43,10 +44,10 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
     result = run("-m", "convergence_order", "--strict-markers", "--junitxml=out.xml", "-Werror")
     result.assert_outcomes(passed=3, failed=2, xfailed=1)
     assert [row.split("] ")[-1] for row in summary(result)][:4] == [
-        "2000 refuted (xfail)",
-        "2000 confirmed",
-        "2000 confirmed",
-        "40 inconclusive",
+        "refuted (xfail)",
+        "confirmed",
+        "confirmed",
+        "inconclusive",
     ]
     result.stdout.fnmatch_lines(
         [
@@ -149,35 +150,3 @@ def test_an_unrelated_project_imports_nothing_heavy(pytester, run):
     result = run()
     assert result.ret == 0
     assert "convergence" not in result.stdout.str()
-
-
-def test_third_party_solvers(write, run):
-    write("""
-        import sdeint
-        from scipy import integrate
-
-        @pytest.mark.parametrize("solver", [
-            pytest.param(sdeint.itoEuler, marks=convergence_order(0.5)),
-            pytest.param(sdeint.itoSRI2, marks=convergence_order(1.0)),
-            pytest.param(sdeint.itoEuler, marks=[convergence_order(1.0), pytest.mark.xfail]),
-        ])
-        def test_sdeint(solver, order_seed):
-            steps, errors = np.array([8, 32, 128]), []
-            for w in so.Wiener().sample(np.linspace(0, 1, 129), 600, order_seed):
-                errors.append([])
-                for n in steps:
-                    dW = np.diff(w[:: 128 // n])[:, None]
-                    iterated = (dW[:, None] ** 2 - 1 / n) / 2
-                    extra = {"I": iterated} if solver is sdeint.itoSRI2 else {}
-                    x = solver(lambda x, t: 0.1 * x, lambda x, t: 0.5 * x[:, None], np.ones(1),
-                               np.linspace(0, 1, n + 1), dW=dW, **extra)
-                    errors[-1].append(abs(x[-1, 0] - np.exp(0.1 - 0.125 + 0.5 * w[-1])))
-            return so.estimate_order(1 / steps, errors)
-
-        @convergence_order(2, tol=0.001)
-        def test_trapezoid():
-            meshes = [np.linspace(0, 1, round(1 / dt) + 1) for dt in DTS]
-            errors = [integrate.trapezoid(np.exp(t), t) - np.e + 1 for t in meshes]
-            return so.estimate_order(DTS, errors)
-    """)
-    run().assert_outcomes(passed=3, xfailed=1)

@@ -9,7 +9,7 @@ from models import suite
 
 import strongorder as so
 from strongorder.estimate.regression import regression
-from strongorder.report import records, storage, tables
+from strongorder.report import records, storage, summary, tables
 
 STORED = Path(__file__).parent / "stored"
 
@@ -102,7 +102,7 @@ def test_every_table_holds_the_errors_and_the_order(result, format):
 )
 def test_names_stay_text(format, expected):
     record = records.Record("a_b[<i>|$&%\\]", "error", "", 0)
-    assert expected in records.summary_table([record], format)
+    assert expected in summary.summary_table([record], format)
 
 
 def test_the_plot_shows_the_errors_and_the_fit(result):
@@ -167,3 +167,11 @@ def test_finite_meshes_are_kept_when_one_overflows():
     cubic = suite(f=lambda t, x, y: y - x**3, x0=7.0, look_further=False).run()
     assert np.isfinite(cubic.errors).tolist() == [False, True, True]
     assert len(cubic.plot().containers[0].lines[0].get_xdata()) == 2
+
+
+def test_the_terminal_summary_fits_80_columns_and_shows_tol():
+    found = list(records.read_run((STORED / "run-2.json").read_bytes()).values())
+    lines = summary.terminal_lines([*found, found[0].renamed(f"{'a/' * 60}::{'b' * 99}")])
+    assert max(map(len, lines)) <= 80
+    assert lines[0].split() == ["test", "claim", "tol", "order", "interval", "verdict"]
+    assert ["test_refuted", "weak", "2", "0.05"] in [line.split()[:4] for line in lines]

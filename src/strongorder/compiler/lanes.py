@@ -37,7 +37,8 @@ class LaneKernel:
     """At each row it computes the next state, and records some outputs at the rows in ``marks``.
 
     The graph's inputs are the ``state``, the row's ``column`` entries, and the block's values at
-    the ``start`` of the row's substeps, at their ``end``, around their middle or ``inside`` them.
+    the ``start`` of the row's substeps, at their ``end``, around their middle, ``inside`` them,
+    or after a given number of them.
     """
 
     def __init__(self, states: Sequence[Node], recorded: Sequence[Node], fault: Node) -> None:
@@ -159,8 +160,9 @@ class _Writer:
             if node.in_loop:
                 continue
             if isinstance(given := node.detail, Input):
-                if given.source in offsets:
-                    known[node] = noise(given.index, offsets[given.source])
+                if given.source in offsets or given.source.isdecimal():
+                    offset = offsets[given.source] if given.source in offsets else int(given.source)
+                    known[node] = noise(given.index, offset)
                 else:
                     is_state = given.source == "state"
                     known[node] = state[given.index] if is_state else columns.load(given.index)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, Indices, Shape, State, describe
 from ..interrupt import checkpoint
-from ..tracing.arrays import symbols
+from ..tracing.arrays import roomy, symbols
 from ..tracing.graph import Input, Node, in_order, node, variable
 from ..tracing.loops import Substeps
 from ..tracing.paths import Irreproducible, Trace, Untraceable
@@ -24,7 +25,8 @@ from .lanes import LaneKernel
 from .snapshots import interpreted
 
 #: Up to these sizes a system is unrolled, and its paths run in SIMD lanes.
-MAX_LANE_SIZE, MAX_LANE_WIDTH = 32, 1024
+MAX_LANE_SIZE, MAX_LANE_WIDTH = 32, 2048
+_MAX_UNROLLED_SUBSTEPS = 2500  # operations, as a run compiles for several counts
 _CHECKED_POINTS = 24
 
 #: ``kernel(state, block, times, substeps, marks, record)``, as :class:`LaneKernel` describes it.
@@ -48,6 +50,30 @@ class Example(NamedTuple):
     times: Array
 
 
+class _ForEachCount:
+    """A kernel for each number of substeps, for a step that depends on it."""
+
+    def __init__(self, unroll: Callable[[int], Kernel], other: Callable[[], Kernel]) -> None:
+        self._unroll, self._other, self._lock = unroll, other, threading.Lock()
+        self._kernels: dict[int, Kernel | Untraceable] = {2: unroll(2)}
+
+    def __call__(
+        self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+    ) -> bool:
+        with self._lock:
+            if substeps not in self._kernels:
+                routes = functools.partial(self._unroll, substeps), self._other
+                self._kernels[substeps] = first_route(routes, lambda _: True)
+        if isinstance(kernel := self._kernels[substeps], Untraceable):
+            return False
+        return kernel(state, block, times, substeps, marks, record)
+
+
+def _has_unwritten(state: Array) -> bool:
+    """Whether an unset entry of ``out`` has reached the state, with either sign."""
+    return bool((state.view(np.uint64) << np.uint64(1) == UNWRITTEN << np.uint64(1)).any())
+
+
 class Walk:
     """``step(*functions, t, dt, x, y, y_next)`` on the fastest route that agrees with Python."""
 
@@ -63,10 +89,13 @@ class Walk:
         #: Whether a batch of 32 paths costs little more than one path.
         self.in_lanes = False
         self._check_first_step(example)
-        routes = self._in_lanes, self._along_state, functools.partial(self._in_numba, example)
+        in_numba = functools.partial(self._in_numba, example)
+        routes = [self._in_lanes, self._along_state, in_numba]
+        if layout.reads_inside:
+            routes.insert(1, lambda: _ForEachCount(self._in_lanes, in_numba))
         found = first_route(routes, lambda kernel: self._agrees(kernel, example))
         self._kernel = None if isinstance(found, Untraceable) else found
-        self.in_lanes = isinstance(found, LaneKernel)
+        self.in_lanes = isinstance(found, LaneKernel | _ForEachCount)
         if isinstance(found, Untraceable):
             culprits = [user for user in functions if user.function is found.culprit]
             name, function = (culprits[0].name, found.culprit) if culprits else self._suspect()
@@ -119,7 +148,7 @@ class Walk:
         checkpoint()
         before = state if self.in_lanes else state.copy()
         if self._kernel and self._kernel(state, block, times, substeps, marks, record):
-            if self.in_lanes or not (state.view(np.uint64) << np.uint64(1) == UNWRITTEN << 1).any():
+            if self.in_lanes or not _has_unwritten(state):
                 return
             state[...] = before
         self._plain(state, block, times, substeps, marks, record)
@@ -151,17 +180,25 @@ class Walk:
 
     def _one_step(self, run: Callable[..., object], x: Array, block: Array, times: Array) -> Array:
         state, record = np.array(x, order="C"), np.empty((0, self._size, x.shape[1]))
-        succeeded = run(state, np.array(block, order="C"), times.copy(), 1, np.array([1]), record)
+        succeeded = run(
+            state,
+            np.array(block, order="C"),
+            times.copy(),
+            block.shape[1] - 1,
+            np.array([1]),
+            record,
+        )
         return np.full_like(state, np.nan) if succeeded is False else state
 
     def _check_first_step(self, example: Example) -> None:
         """One step in Python finds wrong shapes before a compiler or a long run can."""
-        first = example.state[:, :1], example.block[:, :2, :1], example.times[:1].copy()
+        rows = [0, *[0] * 15 * self._layout.reads_inside, 1]
+        first = example.state[:, :1], example.block[:, rows, :1], example.times[:1].copy()
         try:
             once, again = (self._one_step(self._plain, *first) for _ in range(2))
         except (ArithmeticError, ValueError):  # a long step may fail where those of the run do not
             first[2][0, 1] /= 2**20
-            first = first[0], first[1][:, [0, 0]], first[2]
+            first = first[0], first[1][:, [0] * len(rows)], first[2]
             once, again = (self._one_step(self._plain, *first) for _ in range(2))
         if not np.array_equal(once, again, equal_nan=True):
             raise Irreproducible(" or ".join([*(user.name for user in self._functions), "step"]))
@@ -171,13 +208,23 @@ class Walk:
         state, block, times = example
         rows, lanes = len(times), state.shape[1]
         path = np.full((rows + 1, len(range(0, self._size, self._layout.stride)), lanes), np.nan)
+        substeps = 2 if self._layout.reads_inside else 1
+        if substeps > 1:  # a value inside each step, unlike those at its ends
+            block = np.repeat(block, 2, axis=1)[:, :-1]
+            block[:, 1::2] = 0.3 * block[:, :-1:2] + 0.7 * block[:, 2::2]
         if self._layout.stride == 1:
-            kernel(np.array(state, order="C"), block, times, 1, np.arange(rows + 1), path[1:])
+            kernel(
+                np.array(state, order="C"), block, times, substeps, np.arange(rows + 1), path[1:]
+            )
         results = []
         for i, row in enumerate(np.linspace(0, rows - 1, _CHECKED_POINTS).astype(int)):
             one = slice(i % lanes, i % lanes + 1)
             x = path[row, :, one] if (np.abs(path[row, :, one]) < 1e30).all() else state[:, one]
-            point = x, block[:, row : row + 2, one], times[row : row + 1]
+            point = (
+                x,
+                block[:, row * substeps : (row + 1) * substeps + 1, one],
+                times[row : row + 1],
+            )
             try:
                 results.append(
                     (x, self._one_step(self._plain, *point), self._one_step(kernel, *point))
@@ -195,19 +242,23 @@ class Walk:
         state: Callable[[], object],
         read: Callable[[str], object],
         finish: Callable[[object], list[Node]],
+        substeps: int | None = None,
     ) -> Trace:
         t, dt = (Symbol(variable(Input("column", i))) for i in range(2))
 
         def run(stand_ins: StandIns) -> list[Node]:
             noise = [Substeps(read)] if self._layout.reads_inside else [read("start"), read("end")]
+            if substeps:
+                noise = [roomy(np.array([read(str(i)) for i in range(substeps + 1)], dtype=object))]
             return finish(stand_ins(self._step)(*functions, t, dt, state(), *noise))  # type: ignore[operator]
 
         return traced("step", run)
 
-    def _in_lanes(self) -> Kernel:
+    def _in_lanes(self, substeps: int | None = None) -> Kernel:
+        """With ``substeps``, the step gets the noise as an array of just that length."""
         shape, noise_shape, _, stride = self._layout
         width = math.prod(noise_shape)
-        if self._size > MAX_LANE_SIZE or width > MAX_LANE_WIDTH:
+        if self._size > MAX_LANE_SIZE or width * (substeps or 1) > MAX_LANE_WIDTH:
             raise Untraceable("it is too large to unroll", is_structural=True)
 
         def read(source: str, shape: Shape = noise_shape) -> object:
@@ -216,8 +267,14 @@ class Walk:
 
         functions = [user.symbolic for user in self._functions]
         outputs, fault = self._trace(
-            functions, lambda: read("state", shape), read, lambda x: result_nodes(x, shape)
+            functions,
+            lambda: read("state", shape),
+            read,
+            lambda x: result_nodes(x, shape),
+            substeps,
         )
+        if substeps and len(in_order(outputs)) > _MAX_UNROLLED_SUBSTEPS:
+            raise Untraceable("it is too long to unroll", is_structural=True)
         return LaneKernel(outputs, outputs[::stride], fault)
 
     def _along_state(self) -> Kernel:

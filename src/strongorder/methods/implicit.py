@@ -9,7 +9,7 @@ from ..arrays import Array, Rhs, State
 from ..tracing.loops import iterate, solve_linear
 from .base import Stepper
 
-_TOLERANCE, _PROBE = 1e-11, 1.5e-8
+_TOLERANCE, _STALLED, _PROBE = 1e-11, 1e-7, 1.5e-8
 _GAMMA = 1 - math.sqrt(0.5)
 #: The time, the weight of f, the known part, and the noise in ``z = known + weight f(t, z, y)``.
 Equation = tuple[float, float, State, State]
@@ -33,32 +33,35 @@ def _residual(f: Rhs, equation: Equation, z: Array) -> Array:
 
 
 def _newton(f: Rhs, equation: Equation, state: Array) -> tuple[Array, bool]:
-    """One iteration. ``state`` is the guess, the last good guess, and that one's residual.
+    """One iteration. ``state`` is the guess, the last good guess, its residual and its change.
 
-    A guess that is worse than the last good one retreats half of the way to it.
+    A guess that is worse by both measures retreats half of the way to the last good one.
     """
-    n = len(state) // 2
-    z, good, least = state[:n].copy(), state[n : 2 * n], state[2 * n]
+    n = len(state) // 2 - 1
+    z, good = state[:n].copy(), state[n : 2 * n]
     residual = _residual(f, equation, z)
+    misfit = np.max(np.abs(residual))
     sizes = np.abs(z) + np.minimum(np.abs(residual), np.abs(equation[2]))
-    sizes = sizes + 1e-6 * np.max(sizes)
-    sizes = np.where(sizes > 0, sizes, np.minimum(np.max(np.abs(residual)), 1.0) + 1e-290)
+    sizes = sizes + 1e-4 * np.max(sizes) + (np.max(sizes) == 0) * (min(misfit, 1.0) + 1e-290)
     jacobian = np.empty((n, n))
     for j in range(n):
         moved = z.copy()
         moved[j] += _PROBE * sizes[j]
         jacobian[:, j] = (_residual(f, equation, moved) - residual) / (moved[j] - z[j])
-    change, misfit = solve_linear(jacobian, residual), np.max(np.abs(residual))
-    is_done = np.max(np.abs(change) - _TOLERANCE * sizes) <= 0
-    advanced = np.concatenate((z - change, z, np.array([misfit])))
-    retreated = np.concatenate(((z + good) / 2, good, np.array([least])))
-    return np.where(np.array([is_done | (misfit < least)]), advanced, retreated), is_done
+    change = solve_linear(jacobian, residual)
+    length = np.max(np.abs(change))
+    # In a very stiff step, rounding can keep the change from getting any smaller.
+    tolerance = _STALLED if length > state[-1] / 2 else _TOLERANCE
+    is_done = np.max(np.abs(change) - tolerance * sizes) <= 0
+    is_better = is_done | (misfit < state[-2]) | (length < state[-1])
+    advanced = np.concatenate((z - change, z, np.array([misfit, length])))
+    return advanced if is_better else np.concatenate(((z + good) / 2, state[n:])), is_done
 
 
 def _implicit(f: Rhs, t: float, weight: float, known: State, y: State) -> State:
     """The ``z`` with ``z = known + weight f(t, z, y)``."""
     start = np.array([known]) if isinstance(known, float) else known
-    state = np.concatenate((start, start, np.array([np.inf])))
+    state = np.concatenate((start, start, np.array([np.inf, np.inf])))
     state, is_done = iterate(_newton, f, (t, weight, known, y), state)
     if not is_done:
         raise NoConvergence(t)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from ..compiler.functions import UserFunction
 from ..compiler.pointwise import Pointwise
 from ..mesh import Mesh
 
-TimeFunction = float | Callable[[Any], Any]
+TimeFunction = float | Callable[..., ArrayLike]
 
 # Both rules then sample the integrand in every 1/50,000 of the time span.
 _MIN_PIECES = 2**15
@@ -23,7 +22,7 @@ _INNER = math.sqrt(0.2)  # irrational, so that no period of the integrand hides 
 _GAUSS_NODE = math.sqrt(0.15)
 
 
-def checked_time_function(name: str, value: Any) -> TimeFunction:
+def checked_time_function(name: str, value: object) -> TimeFunction:
     return value if callable(value) else checks.real(f"{name}, if not a function of t,", value)
 
 

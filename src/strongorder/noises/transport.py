@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks, laws
-from ..arrays import Array, State
+from ..arrays import Array
 from ..compiler.functions import UserFunction
 from ..compiler.pointwise import Pointwise
 from ..laws import Law
@@ -37,7 +37,7 @@ class Transport(BlockNoise):
     (2, 3)
     """
 
-    g: Callable[[float, State], float]
+    g: Callable[..., float]
     params: Law
 
     def __post_init__(self) -> None:

@@ -1,15 +1,18 @@
 """The experiments of Kloeden and Rosa.
 
 P. E. Kloeden and R. M. S. Rosa, "Strong order-one convergence of the Euler method for random
-ordinary differential equations driven by semi-martingale noises".
+ordinary differential equations driven by semi-martingale noises", ESAIM: M2AN 59 (2025),
+https://arxiv.org/abs/2306.15418.
 
 Run ``pytest --pyargs strongorder.paper -n auto`` to confirm every order.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
+from ..result import ConvergenceResult
 from ..suite import ConvergenceSuite
 from .models import (
     companions,
@@ -37,8 +40,13 @@ class Experiment:
     suite: ConvergenceSuite
     #: The model, meshes, target and sample count behind the printed table.
     published_suite: ConvergenceSuite
-    #: The printed figures, or None if there are none.
+    #: The printed values, or None if there are none.
     published: Published | None
+
+    @functools.cached_property
+    def result(self) -> ConvergenceResult:
+        """A run of ``suite`` on seed 0, to a precision of 0.025. It is made when first read."""
+        return self.suite.run(precision=0.025)
 
 
 def _experiments() -> dict[str, Experiment]:

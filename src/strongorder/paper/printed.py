@@ -1,11 +1,11 @@
-"""The figures printed by Kloeden and Rosa."""
+"""The values printed by Kloeden and Rosa."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Published:
-    """The printed figures of one experiment."""
+    """The printed values of one experiment."""
 
     #: The printed order.
     order: float

@@ -1,85 +1,215 @@
-"""Sets our figures beside the printed ones. ``nox -s reproduce`` runs this module."""
+"""Sets our values beside the printed ones. ``nox -s reproduce`` runs this module."""
 
 import argparse
-import math
+import dataclasses
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from scipy import special
+import numpy as np
 
-from ..estimate.fit import curve_of, mesh_name
-from ..report import tables
+from .. import checks
+from ..arrays import Array
+from ..engine.source import Engine
+from ..estimate.curve import slope_weights
+from ..estimate.fit import mesh_name
+from ..methods.base import PathMethod
+from ..parallel import workers
+from ..report import figures, tables
 from ..result import ConvergenceResult
+from ..suite import ConvergenceSuite
 from . import EXPERIMENTS, Published
 
-#: The chance that an experiment on the very model behind a table is said to differ from it.
-FALSE_ALARM = 1e-3
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["Reproduction", "beside", "orders_beside", "reproduce", "summary"]
+
+#: A printed value agrees within this many standard deviations of the runs, on its side.
+_LIMIT = 3.5
 
 
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    ours: float
-    printed: float
-    #: The difference, in standard errors of the difference between two such runs.
-    distance: float
-    agrees: bool
+@dataclass(frozen=True, eq=False)
+class Reproduction:
+    """Many independent runs of the paper's size, and the printed run among them."""
+
+    #: The steps of each mesh.
+    steps: tuple[int, ...]
+    #: The error of each run on each mesh, shape ``(runs, meshes)``.
+    errors: Array
+    #: The printed values, or None if there are none.
+    printed: Published | None
+
+    @property
+    def orders(self) -> Array:
+        """The fitted order of each run."""
+        return np.log(self.errors) @ slope_weights(-np.log(self.steps))
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every printed value could be that of a further run."""
+        pairs = [(np.log(ours), np.log(value)) for ours, value in self._errors_beside()]
+        orders = [(self.orders, self.printed.order)] if self.printed else []
+        return all(_is_typical(*pair) for pair in (*pairs, *orders))
+
+    def _errors_beside(self) -> list[tuple[Array, float]]:
+        return list(zip(self.errors.T, (self.printed and self.printed.errors) or (), strict=False))
+
+    def table(self, format: str = "text") -> str:
+        """Each printed value, beside our typical one and the range of 90% of our runs."""
+        printed, rows = self.printed, []
+        for i, (n, ours) in enumerate(zip(self.steps, self.errors.T, strict=True)):
+            row = [f"error, N = {n}", *_typical(ours, "#.3g")]
+            if printed and printed.errors and printed.stderrs:
+                value = printed.errors[i]
+                row += [
+                    f"{value:.3g}",
+                    f"± {printed.stderrs[i]:.3g}",
+                    _place(np.log(ours), np.log(value)),
+                ]
+            rows.append(row + ["-"] * 3 * (printed is not None and len(row) == 3))
+        rows.append(["order", *_typical(self.orders, ".3f"), *self._printed_order()])
+        header = ["value", "ours, median", "90% of our runs"]
+        header += ["printed", "printed std err or interval", "runs below it"] * bool(printed)
+        caption = f"{len(self.errors)} runs of the paper's size."
+        return tables.render(header, rows, format, caption=caption, left=(0,))
+
+    def _printed_order(self) -> list[str]:
+        if (printed := self.printed) is None:
+            return []
+        return [
+            f"{printed.order:.3f}",
+            tables.interval(*printed.interval),
+            _place(self.orders, printed.order),
+        ]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the printed errors over the band that holds 90% of our runs."""
+        ax, (low, middle, high) = (
+            figures.styled(ax),
+            np.percentile(self.errors, [5, 50, 95], axis=0),
+        )
+        ax.fill_between(self.steps, low, high, alpha=0.2, linewidth=0, label="90% of our runs")
+        order = f"order {np.median(self.orders):.3f}"
+        ax.plot(self.steps, middle, ".-", color=figures.BLUE, label=f"our median: {order}")
+        if self.printed and self.printed.errors:
+            label = f"printed: order {self.printed.order:.3f}"
+            ax.plot(self.steps, self.printed.errors, "s", color=figures.VERMILION, label=label)
+        ax.set_xscale("log", base=2)
+        ax.set(yscale="log", xlabel="steps $N$", ylabel="strong error")
+        ax.legend(frameon=False)
+        return ax
+
+    def _repr_html_(self) -> str:
+        return self.table("html")
 
 
-def compare(result: ConvergenceResult, printed: Published) -> list[Figure]:
-    """Each error, then the order.
+def _typical(values: Array, spec: str) -> list[str]:
+    low, middle, high = (format(value, spec) for value in np.percentile(values, [5, 50, 95]))
+    return [middle, f"{low} to {high}"]
 
-    Both runs have the same number of samples, so ours gives the sampling noise of both. The
-    printed standard errors of systems are not usable.
+
+def _is_typical(ours: Array, value: float) -> bool:
+    """The two sides differ, as a wild path can only raise an error."""
+    middle, edge = np.percentile(ours, [50, 5 if value < np.median(ours) else 95])
+    return bool(abs(value - middle) <= _LIMIT * abs(edge - middle) / 1.645)
+
+
+def _place(ours: Array, value: float) -> str:
+    return f"{np.mean(ours < value):.0%}{'' if _is_typical(ours, value) else ', differs'}"
+
+
+def reproduce(
+    name: str, runs: int = 100, seed: int = 0, *, suite: ConvergenceSuite | None = None
+) -> Reproduction:
+    """Repeat an experiment's published suite, each time with the paper's number of paths.
+
+    The target is on a mesh 16 times finer than the finest, not on the paper's 2**18 steps. That
+    changes the errors by far less than they vary between runs.
+
+    Parameters
+    ----------
+    name
+        A key of ``EXPERIMENTS``.
+    runs
+        How many runs, 20 or more.
+    suite
+        Another suite to hold to the same printed values.
     """
-    errors = printed.errors or ()
-    limit = special.ndtri(1 - FALSE_ALARM / 2 / (len(errors) + 1))
+    experiment = EXPERIMENTS[checks.choice("name", name, EXPERIMENTS)]
+    runs, seed = checks.integer("runs", runs, at_least=20), checks.integer("seed", seed, at_least=0)
+    suite = _leaner(suite or experiment.published_suite)
+    plan, size = suite._plan(), suite.samples or 100
+    engine = Engine(suite._design(plan.target_steps))
+    totals = None
+    with workers.drawing(engine, seed, None, None) as draw:
+        for part in draw(plan, 0, runs * size):
+            if fault := part.fault or next(iter(part.failures.values()), None):
+                raise ArithmeticError(fault)
+            if totals is None:
+                totals, starts = (
+                    np.zeros((runs, sum(part.points))),
+                    np.cumsum([0, *part.points[:-1]]),
+                )
+            owners = (part.first + np.arange(part.count)) // size
+            for run in np.unique(owners):
+                totals[run] += part.sums[owners == run].sum(axis=0)
+    errors = np.maximum.reduceat(np.asarray(totals), starts, axis=1) / size
+    return Reproduction(plan.steps, errors, experiment.published)
 
-    def figure(name: str, ours: float, theirs: float, gap: float, spread: float) -> Figure:
-        distance = gap / (math.sqrt(2) * spread)
-        return Figure(name, ours, theirs, distance, bool(abs(distance) <= limit))
 
-    found = [
-        figure(
-            f"error, {mesh_name(result, i)}", ours, theirs, math.log(ours / theirs), stderr / ours
-        )
-        for i, (ours, stderr, theirs) in enumerate(
-            zip(result.errors, result.stderrs, errors, strict=False)
-        )
+def _leaner(suite: ConvergenceSuite) -> ConvergenceSuite:
+    if isinstance(suite.target, PathMethod):
+        return dataclasses.replace(suite, target_steps=suite.steps[-1])
+    if suite.strides:  # the target's grid needs this many steps to be stable
+        return dataclasses.replace(suite, target_steps=2**14)
+    return dataclasses.replace(suite, target=None, target_steps=16 * suite.steps[-1])
+
+
+def summary(reproductions: Mapping[str, Reproduction]) -> str:
+    """A table of the orders of several reproductions, beside the printed ones."""
+    rows = [
+        [name, *_typical(found.orders, ".3f"), *found._printed_order()]
+        for name, found in reproductions.items()
+        if found.printed
     ]
-    order, spread, _ = curve_of(result).slope()
-    return [*found, figure("order", order, printed.order, order - printed.order, spread)]
+    header = ["experiment", "ours, median", "90% of our runs", "printed", "printed interval"]
+    return tables.render([*header, "runs below it"], rows, left=(0,))
 
 
 def beside(result: ConvergenceResult, printed: Published | None) -> str:
-    """Our figures beside the printed ones, or ours alone if none are printed."""
+    """One result beside the printed values, or alone if none are printed.
+
+    One run varies too much to show that the models agree. For that, use :func:`reproduce`.
+    """
     if printed is None:
         return result.table()
+    columns = result.errors, result.stderrs, printed.errors or (), printed.stderrs or ()
     rows = [
         [
-            f.name,
-            f"{f.ours:#.4g}",
-            f"{f.printed:.4g}",
-            f"{f.distance:+.1f}",
-            "yes" if f.agrees else "NO",
+            f"error, {mesh_name(result, i)}",
+            f"{ours:#.4g}",
+            f"± {bar:.2g}",
+            f"{value:.4g}",
+            f"± {its_bar:.3g}",
         ]
-        for f in compare(result, printed)
+        for i, (ours, bar, value, its_bar) in enumerate(zip(*columns, strict=False))
     ]
-    header = ["figure", "ours", "printed", "gap in std errs", "agrees"]
-    return tables.render(header, rows, left=(0,))
+    rows.append(["order", *_orders(result, printed)])
+    spread = "std err or interval"
+    return tables.render(["value", "ours", spread, "printed", spread], rows, left=(0,))
+
+
+def _orders(result: ConvergenceResult, printed: Published) -> list[str]:
+    pairs = (result.order, result.interval()), (printed.order, printed.interval)
+    return [cell for order, ends in pairs for cell in (f"{order:.3f}", tables.interval(*ends))]
 
 
 def orders_beside(results: Mapping[str, ConvergenceResult]) -> str:
-    """The orders of the named experiments beside the printed ones."""
+    """The orders of single results of the named experiments, beside the printed ones."""
     rows = [
-        [
-            name,
-            f"{result.order:.3f}",
-            tables.interval(*result.interval()),
-            f"{printed.order:.3f}",
-            tables.interval(*printed.interval),
-        ]
+        [name, *_orders(result, printed)]
         for name, result in results.items()
         if (printed := EXPERIMENTS[name].published)
     ]
@@ -91,6 +221,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Reproduce the paper's printed tables.")
     parser.add_argument("names", nargs="*", help="experiments to run (default: all)")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--runs", type=int, default=100)
     options = parser.parse_args(arguments)
     if unknown := set(options.names) - EXPERIMENTS.keys():
         parser.error(
@@ -98,16 +229,9 @@ def main(arguments: list[str] | None = None) -> int:
         )
     differing = []
     for name in options.names or EXPERIMENTS:
-        experiment = EXPERIMENTS[name]
-        result = experiment.published_suite.run(options.seed)
-        print(
-            f"\n{name} ({result.samples} samples)\n{beside(result, experiment.published)}",
-            flush=True,
-        )
-        if experiment.published and not all(
-            f.agrees for f in compare(result, experiment.published)
-        ):
-            differing.append(name)
+        found = reproduce(name, options.runs, options.seed)
+        print(f"\n{name}\n{found.table()}", flush=True)
+        differing += [name] * (not found.agrees)
     print(f"\nDiffer from the paper: {', '.join(differing)}" if differing else "\nAll agree.")
     return bool(differing)
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import shutil
 import tempfile
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
 
 _DRY_RUNS = "collectonly", "setuponly", "setupplan", "showfixtures", "show_fixtures_per_test"
 _SELECTIONS = "keyword", "markexpr", "deselect", "ignore", "ignore_glob", "lf", "stepwise"
+
+
+def _short(path: Path | None) -> Path | None:
+    return path.relative_to(Path.cwd()) if path and path.is_relative_to(Path.cwd()) else path
 
 
 class Collector:
@@ -91,7 +96,10 @@ class Collector:
             if self.settings.html:
                 from ..report.page import page
 
-                self._write("Report", self.settings.html, page(self.records, self.settings.seed))
+                old = {t: self.baseline[name] for t, name in self._matches(self.baseline).items()}
+                self._write(
+                    "Report", self.settings.html, page(self.records, self.settings.seed, old)
+                )
         except OSError as error:
             self._notes.append(f"ERROR: cannot write the order results: {error}")
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
@@ -104,7 +112,7 @@ class Collector:
         matches = self._matches(self.baseline)
         compared = sum(record.baseline == "compared" for record in self.records)
         self._notes.append(
-            f"Compared {compared} of {len(self.records)} with {self.settings.compare}"
+            f"Compared {compared} of {len(self.records)} with {_short(self.settings.compare)}"
         )
         for record in self.records:
             if record.baseline not in (None, "compared"):
@@ -189,14 +197,20 @@ class Collector:
         from ..report.storage import write_atomically
 
         write_atomically(path, text)
-        self._notes.append(f"{what} written to {path}")
+        self._notes.append(f"{what} written to {_short(path)}")
 
     def pytest_terminal_summary(self, terminalreporter: "TerminalReporter") -> None:
         if not (self._records or self._notes):
             return
-        from ..report.records import summary_table
+        from ..report.summary import terminal_lines
 
         terminalreporter.section(f"convergence orders (seed {self.settings.seed})")
-        table = summary_table(self.records).splitlines() if self._records else []
-        for line in [*table, *self._notes]:
+        table = terminal_lines(self.records) if self._records else []
+        notes = (
+            textwrap.fill(
+                note, 80, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+            )
+            for note in self._notes
+        )
+        for line in [*table, *notes]:
             terminalreporter.write_line(line)

@@ -60,6 +60,16 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     return ax
 
 
+def claimed_slope(estimate: Estimate, order: float, ax: "Axes") -> None:
+    """Add a line of that slope through the finest error."""
+    shown = _measurable(estimate)
+    if shown.sum() > 1:
+        dts, errors = estimate.dts[shown], estimate.errors[shown]
+        line = errors[-1] * (dts / dts[-1]) ** order
+        ax.plot(dts, line, "--", color="#555", linewidth=1, label=f"claimed slope {order:g}")
+        ax.legend(loc="best", frameon=False)
+
+
 def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
     # Matplotlib's log scale overflows near the end of the range of floats.
     return (estimate.errors > 0) & (estimate.errors < 1e200)

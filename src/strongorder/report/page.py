@@ -2,18 +2,21 @@
 
 import base64
 import collections
+import functools
 import html
 import io
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..estimate.fit import Estimate
 from . import figures
 from .errors import error_table
-from .records import Record, environment, summary_table
+from .records import Record, environment
+from .summary import summary_table
 from .tables import printable
 
 _STYLE = """
@@ -22,16 +25,28 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
 h2 { font-size: 1.05rem; margin: 0; overflow-wrap: anywhere; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; white-space: nowrap; }
-.summary td:first-child { white-space: normal; overflow-wrap: anywhere; }
+.scroll { overflow-x: auto; max-width: 100%; }
+.summary td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 9rem; }
 .summary table { width: 100%; }
 caption { caption-side: bottom; padding-top: .4rem; color: #555; }
 img { max-width: 100%; }
-section { border-left: 4px solid #0072B2; padding-left: 1rem; margin: 2rem 0; }
+.confirmed { --colour: #006B4F; --tint: #E2F5EE; }
+.refuted, .regressed, .error, .failed { --colour: #A63A00; --tint: #FDE9DD; }
+.inconclusive { --colour: #7A5600; --tint: #FFF3D1; }
+.xfailed { --colour: #555; --tint: #eee; }
+mark { color: var(--colour); background: var(--tint); font-weight: 600; padding: .05rem .4rem;
+       border-radius: 3px; }
+section { border-left: 4px solid var(--colour); padding-left: 1rem; margin: 2rem 0; }
 section p { white-space: pre-wrap; overflow-wrap: anywhere; }
-section.failed { border-color: #D55E00; }
-section.xfailed { border-color: #999; }
 .pair { display: flex; flex-wrap: wrap; gap: 1rem 2rem; align-items: center; }
 footer { color: #555; }
+@media (max-width: 40rem) {
+  body { font-size: 14px; margin: 1rem auto; padding: 0 .5rem; }
+  th, td { padding: .2rem .3rem; font-size: 12px; }
+  section { padding-left: .5rem; }
+  .overview, .summary :is(th, td):is(:nth-child(5), :nth-child(n+7)) { display: none; }
+  .summary td:first-child { min-width: 5rem; }
+}
 """
 _RANK = {"failed": 0, "xfailed": 1}
 _LABEL_LENGTH = 48
@@ -62,30 +77,55 @@ def _overview(records: Sequence[Record]) -> str:
     return _image(lambda ax: figures.orders(results, expected, ax), 10, height, alt)
 
 
-def _section(number: int, record: Record) -> str:
+def _colour(record: Record) -> str:
+    return html.escape("xfailed" if record.outcome == "xfailed" else record.label)
+
+
+def _marked(record: Record) -> str:
+    return f'<mark class="{_colour(record)}">{html.escape(record.label)}</mark>'
+
+
+def _draw(record: Record, result: Estimate, old: Estimate | None, ax: Axes) -> None:
+    figures.convergence(result, ax, "this run" if old else None)
+    if old is not None and old.kind == result.kind:
+        figures.convergence(old, ax, "baseline")
+    if record.claim:
+        figures.claimed_slope(result, record.claim.expected, ax)
+
+
+def _section(number: int, record: Record, old: Record | None) -> str:
     body = f"<p>{html.escape(record.message)}</p>"
     if result := record.result:
-        figure = _image(
-            lambda ax: figures.convergence(result, ax), 5, 3.3, "Error against time step"
-        )
-        body += f'<div class="pair">{error_table(result, "html")}{figure}</div>'
+        draw = functools.partial(_draw, record, result, old.result if old else None)
+        figure = _image(draw, 5, 3.3, "Error against time step")
+        table = f'<div class="scroll">{error_table(result, "html")}</div>'
+        body += f'<div class="pair">{table}{figure}</div>'
     title = html.escape(f"{number}. {record.test}: {record.label}")
-    return f'<section class="{html.escape(record.outcome)}"><h2>{title}</h2>{body}</section>'
+    return f'<section class="{_colour(record)}"><h2>{title}</h2>{body}</section>'
 
 
-def page(records: Sequence[Record], seed: int) -> str:
+def _summary(records: Sequence[Record]) -> str:
+    lines = summary_table(records, "html").splitlines()
+    rows = [i for i, line in enumerate(lines) if line.startswith("<tr>")]
+    for i, record in zip(rows, records, strict=True):
+        before, _, after = lines[i].rpartition(f">{html.escape(record.label)}</td>")
+        lines[i] = f"{before}>{_marked(record)}</td>{after}"
+    return "\n".join(lines)
+
+
+def page(records: Sequence[Record], seed: int, baseline: Mapping[str, Record]) -> str:
     records = sorted(records, key=lambda record: _RANK.get(record.outcome, 2))
     counts = collections.Counter(record.label for record in records)
     tally = ", ".join(f"{count} {label}" for label, count in counts.items()) or "No order test ran"
     versions = ", ".join(f"{name} {version}" for name, version in environment().items())
-    sections = "\n".join(_section(number, record) for number, record in enumerate(records, 1))
+    sections = "\n".join(_section(i, r, baseline.get(r.test)) for i, r in enumerate(records, 1))
     text = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Convergence orders</title><style>{_STYLE}</style></head>
 <body><h1>Convergence orders</h1><p>{html.escape(tally)}. Seed {seed}.</p>
-{_overview(records)}
-<div class="summary">{summary_table(records, "html")}</div>
+<div class="overview">{_overview(records)}</div>
+<div class="summary scroll">{_summary(records)}</div>
 {sections}
 <footer>{html.escape(versions)}</footer></body></html>
 """

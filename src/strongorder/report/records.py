@@ -13,7 +13,7 @@ from ..estimate.claim import Claim
 from ..estimate.fit import Estimate
 from ..estimate.regression import regression, same_meshes
 from ..estimate.verdict import judge
-from . import storage, tables
+from . import storage
 
 
 @dataclass(frozen=True)
@@ -130,20 +130,3 @@ def read_run(text: str | bytes) -> dict[str, Record]:
         if len(records) < len(document["tests"]):
             raise ValueError("it lists a test twice")
     return records
-
-
-def summary_table(records: Sequence[Record], format: str = "text") -> tables.Table:
-    header = ["test", "expected", "measured", "interval", "samples", "time", "verdict"]
-    rows = [
-        [
-            record.test,
-            f"{'>= ' * record.claim.at_least}{record.claim.expected:g}" if record.claim else "-",
-            tables.number(record.result.order if record.result else None, ".3f"),
-            tables.interval(*record.interval),
-            tables.number(record.result.samples if record.result else None, "d"),
-            f"{record.seconds:.1f}s",
-            record.label,
-        ]
-        for record in records
-    ]
-    return tables.render(header, rows, format, left=(0, 6))

@@ -1,25 +1,26 @@
 """A one-storey building on shaking ground."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 DAMPING, FREQUENCY = 0.6, 15.0
 
 
-def f(t: float, x: Any, y: float) -> tuple[float, float]:
+def f(t: float, x: Array, y: float) -> tuple[float, float]:
     return x[1], -(FREQUENCY**2) * x[0] - 2 * DAMPING * FREQUENCY * x[1] - y
 
 
-def displacement(t: float, shock: Any) -> float:
+def displacement(t: float, shock: Array) -> float:
     s, size, decay, omega = t - shock[0], shock[1], shock[2], shock[3]
     return size * s**2 * math.exp(-decay * s) * math.cos(omega * s) if s >= 0 else 0.0
 
 
-def acceleration(t: float, shock: Any) -> float:
+def acceleration(t: float, shock: Array) -> float:
     s, size, decay, omega = t - shock[0], shock[1], shock[2], shock[3]
     if s < 0:
         return 0.0
@@ -28,7 +29,7 @@ def acceleration(t: float, shock: Any) -> float:
     return size * math.exp(-decay * s) * (even + odd)
 
 
-def ground(motion: Any) -> so.Noise:
+def ground(motion: Callable[[float, Array], float]) -> so.Noise:
     """Eight independent shocks. A seed gives the same shocks for either kind of motion."""
     onset, size = stats.expon(scale=0.5), stats.uniform(16, 16)
     decay, omega = stats.uniform(12, 4), stats.uniform(16 * math.pi, 16 * math.pi)

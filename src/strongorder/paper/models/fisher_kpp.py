@@ -1,17 +1,17 @@
 """The Fisher-KPP equation with a random influx at its left end, by the method of lines."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 DIFFUSION, GROWTH, TIME_SCALE = 0.009, 10.0, 0.005
 
 
-def f(t: float, u: Any, y: Any, out: Any) -> None:
+def f(t: float, u: Array, y: Array, out: Array) -> None:
     cells = len(u) - 1
     coupling = DIFFUSION * cells**2
     for i in range(1, cells):

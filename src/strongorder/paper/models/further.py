@@ -1,19 +1,19 @@
 """Noises that the theorem covers and the paper's experiments leave out."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 
 def f(t: float, x: float, y: float) -> float:
     return -x + math.sin(y)
 
 
-def two_drivers(t: float, x: float, y: Any) -> float:
+def two_drivers(t: float, x: float, y: Array) -> float:
     return -x + math.sin(y[0]) * math.cos(y[1])
 
 

@@ -1,19 +1,19 @@
 """X' = W X, against a solution that is exact in distribution."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 
 def f(t: float, x: float, y: float) -> float:
     return y * x
 
 
-def exact(t: Any, x0: float, w: Any, rng: np.random.Generator) -> Any:
+def exact(t: Array, x0: float, w: Array, rng: np.random.Generator) -> Array:
     """Given its ends, the integral of W over a step is the trapezoid plus a normal."""
     dt = np.diff(t)
     areas = (w[:-1] + w[1:]) / 2 * dt + dt * np.sqrt(dt / 12) * rng.standard_normal(len(dt))

@@ -1,18 +1,17 @@
 """X' = -|Y|² X + Y, with each of nine noises, and as a system with all nine."""
 
-from typing import Any
-
 import numpy as np
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 
 def scalar(t: float, x: float, y: float) -> float:
     return -y * y * x + y
 
 
-def system(t: float, x: Any, y: Any, out: Any) -> None:
+def system(t: float, x: Array, y: Array, out: Array) -> None:
     square = 0.0
     for i in range(len(y)):
         square += y[i] * y[i]
@@ -20,11 +19,11 @@ def system(t: float, x: Any, y: Any, out: Any) -> None:
         out[i] = -square * x[i] + y[i]
 
 
-def growth(t: Any) -> Any:
+def growth(t: Array) -> Array:
     return 0.5 + 0.3 * np.sin(3 * np.pi * t)
 
 
-def volatility(t: Any) -> Any:
+def volatility(t: Array) -> Array:
     return 0.5 * np.sin(3 * np.pi * t)
 
 

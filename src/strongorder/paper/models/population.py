@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 GAMMA, EPSILON, CAPACITY = 0.8, 0.3, 1.0
 ALPHA = GAMMA * CAPACITY**2
 
 
-def f(t: float, x: float, y: Any) -> float:
+def f(t: float, x: float, y: Array) -> float:
     growth = GAMMA * (1 + EPSILON * math.sin(y[0])) * x * (1 - x / CAPACITY)
     harvest = ALPHA * y[1] * x / (CAPACITY + x)
     return growth - harvest if x >= 0 else 0.0

@@ -1,21 +1,21 @@
 """An insurer's surplus U, with random premiums, interest and claims, as a random ODE for X."""
 
 from dataclasses import replace
-from typing import Any
 
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 PREMIUM, RELAXATION = 1.0, 5.0
 
 
-def f(t: float, x: float, y: Any, claim_sign: float) -> float:
+def f(t: float, x: float, y: Array, claim_sign: float) -> float:
     fluctuation, interest, claims = y[0], y[1], y[2]
     return interest * (x + claim_sign * claims + fluctuation) + RELAXATION * fluctuation + PREMIUM
 
 
-def surplus(solution: so.Solution) -> Any:
+def surplus(solution: so.Solution) -> Array:
     return solution.x - solution.y[..., 2] + solution.y[..., 0]
 
 

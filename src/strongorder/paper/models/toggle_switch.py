@@ -1,32 +1,33 @@
 """Two genes that repress each other, under random activation."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import strongorder as so
+from strongorder.arrays import Array
 
 ACTIVATION, REPRESSION, DECAY = 0.25**4, 0.4**4, 0.75  # the thresholds enter as fourth powers
 
 
-def f(t: float, x: Any, y: Any, own: float, cross: float) -> tuple[float, float]:
+def f(t: float, x: Array, y: Array, own: float, cross: float) -> tuple[float, float]:
     first, second = x[0] ** 4, x[1] ** 4
     make_first = (y[0] + first / (ACTIVATION + first)) * REPRESSION / (REPRESSION + second)
     make_second = (y[1] + second / (ACTIVATION + second)) * REPRESSION / (REPRESSION + first)
     return make_first - DECAY * x[0], make_second - own * x[1] - cross * x[0]
 
 
-def growth(t: Any) -> Any:
+def growth(t: Array) -> Array:
     return 0.7 + 0.3 * np.sin(3 * np.pi * t)
 
 
-def volatility(t: Any) -> Any:
+def volatility(t: Array) -> Array:
     return 0.3 * np.sin(3 * np.pi * t)
 
 
-def noise(drift: Any) -> so.Noise:
+def noise(drift: Callable[[Array], Array]) -> so.Noise:
     bursts = so.CompoundPoisson(rate=5, jumps=stats.uniform(0, 0.5))
     return so.Product(bursts, so.LinearIto(drift, volatility, y0=0.2))
 

@@ -1,0 +1,62 @@
+"""The table of all order tests of a run: for a terminal of 80 columns, and in full."""
+
+import itertools
+from collections.abc import Sequence
+
+from ..estimate.evidence import KIND_NAMES
+from . import tables
+from .records import Record
+
+_COLUMNS = 80
+_HEADER = ["test", "claim", "tol", "order", "interval", "verdict"]
+
+
+def _cells(record: Record) -> list[str]:
+    claim, result = record.claim, record.result
+    kind = f"{KIND_NAMES[result.kind].split('-')[0]} " if result and result.kind != "strong" else ""
+    return [
+        f"{kind}{'>=' * claim.at_least}{claim.expected:.4g}" if claim else "-",
+        f"{claim.tol:.3g}" if claim else "-",
+        tables.number(result.order if result else None, ".3f"),
+        tables.interval(*record.interval),
+        record.label,
+    ]
+
+
+def summary_table(records: Sequence[Record], format: str = "text") -> tables.Table:
+    rows = [
+        [
+            r.test,
+            *_cells(r),
+            tables.number(r.result.samples if r.result else None, "d"),
+            f"{r.seconds:.1f}s",
+        ]
+        for r in records
+    ]
+    return tables.render([*_HEADER, "samples", "time"], rows, format, left=(0, 5))
+
+
+def terminal_lines(records: Sequence[Record]) -> list[str]:
+    """Tests stand under their file. A name that is too long takes a line of its own."""
+    table = tables.render(_HEADER[1:], [_cells(record) for record in records], left=(4,))
+    header, *rows = table.splitlines()
+    room = max(_COLUMNS - 2 - max(map(len, [header, *rows])), 4)
+    files, names = zip(
+        *(tables.printable(r.test).partition("::")[::2] for r in records), strict=True
+    )
+    width = min(max(len(name) + 2 for name in names), room)
+    lines = [f"{'test':{width}}  {header}"]
+    for file, group in itertools.groupby(
+        zip(files, names, rows, strict=True), lambda item: item[0]
+    ):
+        lines.append(_shortened(file))
+        for _, name, row in group:
+            if len(name := f"  {name}") > width:
+                lines.append(_shortened(name))
+                name = ""
+            lines.append(f"{name:{width}}  {row}")
+    return lines
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) <= _COLUMNS else f"{line[:37]}...{line[-40:]}"
