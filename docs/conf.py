@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import strongorder
@@ -38,7 +39,7 @@ plot_html_show_source_link = False
 sphinx_gallery_conf = {
     "examples_dirs": "../gallery",
     "gallery_dirs": "gallery",
-    "subsection_order": ["../gallery/paper", "../gallery/guides"],
+    "subsection_order": ["../gallery/guides", "../gallery/paper"],
     "within_subsection_order": "FileNameSortKey",
     # A page is otherwise reused until its own file changes, whatever happens to the library.
     "run_stale_examples": True,
@@ -51,10 +52,39 @@ sphinx_gallery_conf = {
     "write_computation_times": False,
     "min_reported_time": float("inf"),
     "show_signature": False,
+    # The built-in conversion leaves tables in a notebook as raw directives.
+    "pypandoc": {
+        "extra_args": ["--to=markdown_strict+pipe_tables+tex_math_dollars", "--wrap=none"]
+    },
 }
+
+
+MODEL_SOURCE = """
+.. raw:: html
+
+   <details class="model"><summary>The model's source</summary>
+
+.. literalinclude:: /../src/strongorder/paper/models/{}.py
+
+.. raw:: html
+
+   </details>
+
+"""
+
+
+def add_model_source(app, name, source):
+    """Fold it into the page alone, so that the notebook and the script need no file of ours."""
+    model = re.search(r"from strongorder.paper.models import (\w+)", source[0])
+    if name.startswith("gallery/paper/") and model:
+        footer = ".. _sphx_glr_download_"
+        source[0] = source[0].replace(footer, MODEL_SOURCE.format(model[1]) + footer, 1)
 
 
 def setup(app):
     """The plot directive also keeps its pictures until their script changes."""
     shutil.rmtree(app.doctreedir.parent / "plot_directive", ignore_errors=True)
-    app.connect("env-get-outdated", lambda app, env, *changes: ["index", "noises"])
+    app.connect("source-read", add_model_source)
+    app.connect(
+        "env-get-outdated", lambda app, env, *changes: ["index", "getting-started", "noises"]
+    )

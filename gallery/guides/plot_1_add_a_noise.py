@@ -31,7 +31,7 @@ so.plots.noises(
 # %%
 # Check its law
 # -------------
-# :func:`~strongorder.check_noise` is silent when all is well. The moments are optional.
+# ``check_noise`` is silent when all is well. The moments are optional.
 so.check_noise(Telegraph(), mean=lambda t: np.exp(-6 * t), variance=lambda t: 1 - np.exp(-12 * t))
 
 
@@ -62,4 +62,5 @@ print(result.check(expected=1.0))
 result.plot()
 
 # %%
-# The telegraph process has finite variation, so it is a semi-martingale, and the theorem applies.
+# The telegraph process is a semi-martingale, and its total variation has a finite second moment.
+# This :math:`f` is linear, so it meets the theorem's other conditions too.

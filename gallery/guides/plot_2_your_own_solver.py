@@ -49,7 +49,7 @@ buggy.plot()
 # Errors from any code
 # --------------------
 # The solver need not be in Python, nor for random ODEs. Measure each path's error on each mesh,
-# and pass the matrix to :func:`~strongorder.estimate_order`. These are the Euler-Maruyama and
+# and pass the matrix to ``estimate_order``. These are the Euler-Maruyama and
 # Milstein schemes for :math:`dX = X \, dW`.
 steps = np.array([16, 32, 64, 128, 256])
 w = so.Wiener().sample(np.linspace(0, 1, 257), samples=4000)

@@ -69,4 +69,4 @@ ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
 # %%
 # The joint interval spends the 5% that it is allowed, and the Bonferroni interval does not. Width
 # falls as the square root of the number of paths, so an interval that is five times narrower
-# saves 25 times the work. :doc:`/method` has the full calibration.
+# saves 25 times the work. The manual has the full calibration.

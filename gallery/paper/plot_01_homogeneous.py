@@ -3,49 +3,61 @@ Homogeneous equation with Wiener noise
 ======================================
 
 A Wiener path is Hölder continuous only with exponents below 1/2. Does Euler's method still have
-order 1 when that path is its coefficient?
+order 1 when that path is its coefficient? This is Section A.2.1 and Table 3 of `Kloeden and Rosa
+<https://arxiv.org/abs/2306.15418>`_.
 
-.. math:: \frac{dX_t}{dt} = W_t X_t, \qquad X_0 \sim N(0, 1), \qquad 0 \le t \le 1.
+.. math:: \frac{dX_t}{dt} = W_t X_t
 
-The solution is :math:`X_0 \exp \int_0^t W_s \, ds`. The mesh values of :math:`W` do not fix that
-integral, but they fix its law, so the target draws from that law and has no error of its own.
+.. list-table::
+   :header-rows: 1
 
-.. literalinclude:: /../src/strongorder/paper/models/homogeneous.py
-   :lines: 3-
-   :caption: strongorder/paper/models/homogeneous.py
+   * - Symbol
+     - Value
+     - Meaning
+   * - :math:`X_0`
+     - :math:`N(0, 1)`
+     - initial value
+   * - :math:`W_0`
+     - 0
+     - start of the Wiener process
+   * - :math:`T`
+     - 1
+     - last time
 """
 
 # sphinx_gallery_thumbnail_number = 1
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import homogeneous
-from strongorder.paper.reproduction import beside
+from strongorder.paper.reproduction import reproduce
+
+so.plots.approximations(homogeneous.suite, steps=[4, 8, 32], seed=1)
 
 # %%
-# One path
-# --------
-# All the approximations read the same Wiener path, each at its own mesh times.
-so.plots.approximations(homogeneous.suite, steps=[4, 8, 32], seed=1)
+# All the approximations read the same Wiener path, each at its own mesh times. The solution is
+# :math:`X_0 \exp \int_0^t W_s \, ds`. The mesh values of :math:`W` do not fix that integral, but
+# they fix its law, so the target draws from that law and has no error of its own.
 
 # %%
 # The printed table
 # -----------------
-# Eleven meshes, 200 paths.
-experiment = EXPERIMENTS["wiener-homogeneous"]
-result = experiment.published_suite.run()
-beside(result, experiment.published)
+#
+# Eleven meshes and 200 paths. The model is the one in the text.
+found = reproduce("wiener-homogeneous", runs=40)
+found
 
 # %%
-# The points follow one line over three decades. Their bars are wide, since a few paths with large
-# :math:`X` weigh heavily, but those paths raise every mesh alike and leave the slope sharp.
-result.plot()
+# The band is wide, since a few paths with a large :math:`X` weigh heavily. Those paths raise every
+# mesh alike, so the slope varies far less than the errors do.
+found.plot()
 
 # %%
 # The verdict
 # -----------
+#
 # The same model, with as many paths as the precision needs.
-stated = experiment.suite.run(precision=0.025)
-print(stated.check(experiment.expected, precision=0.025))
+stated = EXPERIMENTS["wiener-homogeneous"].result
+print(stated.check(1, precision=0.025))
 stated
 
 # %%

@@ -3,57 +3,42 @@ Fractional Brownian noise
 =========================
 
 A fractional Brownian motion with :math:`H \ne 1/2` is not a semi-martingale. What order is left
-when it is rougher than a Wiener process?
+when it is rougher than a Wiener process? Its Hölder exponent suggests :math:`H`, and Section A.2.2
+of `Kloeden and Rosa <https://arxiv.org/abs/2306.15418>`_ proves :math:`\min(H + 1/2, 1)`. The
+printed values are in Table 4.
 
-.. math:: \frac{dX_t}{dt} = -X_t + B^H_t, \qquad X_0 \sim N(0, 1), \qquad 0 \le t \le 1.
+.. math:: \frac{dX_t}{dt} = -X_t + B^H_t
 
-Its Hölder exponent suggests :math:`H`. The paper proves :math:`\min(H + 1/2, 1)`.
+.. list-table::
+   :header-rows: 1
 
-.. literalinclude:: /../src/strongorder/paper/models/fractional.py
-   :lines: 3-
-   :caption: strongorder/paper/models/fractional.py
+   * - Symbol
+     - Value
+     - Meaning
+   * - :math:`H`
+     - 0.1 to 0.9
+     - Hurst parameter
+   * - :math:`X_0`
+     - :math:`N(0, 1)`
+     - initial value
+   * - :math:`T`
+     - 1
+     - last time
 """
 
-# sphinx_gallery_thumbnail_number = 3
+# sphinx_gallery_thumbnail_number = 1
 import numpy as np
 
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import fractional
-from strongorder.paper.reproduction import orders_beside
+from strongorder.paper.reproduction import reproduce, summary
 
-# %%
-# The noise
-# ---------
-# A small :math:`H` makes successive increments cancel, and a large one makes them agree.
-so.plots.noises(
-    {f"H = {hurst}": so.FractionalBrownian(hurst) for hurst in (0.1, 0.5, 0.9)}, samples=2
-)
-
-# %%
-# The printed table
-# -----------------
-# Seven Hurst parameters, with 600 paths each.
 hursts = list(fractional.problems)
-published = {f"fbm-{h}": EXPERIMENTS[f"fbm-{h}"].published_suite.run() for h in hursts}
-orders_beside(published)
+stated = [EXPERIMENTS[f"fbm-{hurst}"].result for hurst in hursts]
+orders = np.array([result.order for result in stated])
+bars = np.array([result.interval()[1] for result in stated]) - orders
 
-# %%
-# For the roughest noise, halving the step removes only a third of the error.
-published["fbm-0.1"].plot()
-
-# %%
-# The verdict
-# -----------
-# The stated model, on finer meshes.
-stated = {name: EXPERIMENTS[name].suite.run(precision=0.025) for name in published}
-for name, found in stated.items():
-    print(f"{name}: {found.check(EXPERIMENTS[name].expected, precision=0.025)}")
-
-# %%
-# The measured orders follow the theorem, half an order above the older bound until they reach 1.
-orders = np.array([found.order for found in stated.values()])
-bars = np.array([found.interval()[1] for found in stated.values()]) - orders
 ax = so.plots.styled()
 ax.errorbar(hursts, orders, bars, fmt="o", capsize=3, label="measured, with 95% interval")
 ax.plot([0, 0.5, 1], [0.5, 1, 1], "--", label="min(H + 1/2, 1)")
@@ -62,5 +47,35 @@ ax.set(xlabel="Hurst parameter H", ylabel="strong order")
 ax.legend(frameon=False)
 
 # %%
-# Just below :math:`H = 1/2` the points lie a little high. The error has one term in :math:`\Delta
-# t^{H + 1/2}` and one in :math:`\Delta t`, and there the second fades very slowly.
+# The measured orders follow the theorem, half an order above the older bound until they reach 1.
+# Just below :math:`H = 1/2` the slope is a little too high on any mesh within reach. The error has
+# one term in :math:`\Delta t^{H + 1/2}` and one in :math:`\Delta t`, and there the second fades
+# very slowly.
+#
+# The noise
+# ---------
+#
+# A small :math:`H` makes successive increments cancel, and a large one makes them agree.
+so.plots.noises({f"H = {h}": so.FractionalBrownian(h) for h in (0.1, 0.5, 0.9)}, samples=2)
+
+# %%
+# The printed table
+# -----------------
+#
+# The text gives neither the time span, the initial value, the meshes nor the number of paths. We
+# take them from the authors' program: :math:`N` from 64 to 512, and 600 paths.
+summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=30) for hurst in hursts})
+
+# %%
+# At :math:`H = 0.1` the printed 0.640 lies 0.04 above the theorem's 0.6, and at the top of the
+# range of our runs. Runs of this size scatter by about 0.015, so it is an unusually high draw and
+# needs no other model to explain it.
+#
+# The verdict
+# -----------
+#
+# The same model, on finer meshes.
+for hurst, result in zip(hursts, stated, strict=True):
+    expected = fractional.expected_order(hurst)
+    status = result.check(expected, precision=0.025).status
+    print(f"H = {hurst}: order {expected:g} is {status}, measured {result.order:.3f}")

@@ -4,61 +4,87 @@ A genetic toggle switch
 
 Two genes repress each other, so the system has two stable states. Does Euler's method keep its
 order on such a system, when a compound Poisson process :math:`A` activates one gene and a linear
-Itô process :math:`B` the other?
+Itô process :math:`B` the other? This is Section A.2.4 and Table 6 of `Kloeden and Rosa
+<https://arxiv.org/abs/2306.15418>`_.
 
 .. math::
 
    \frac{dX_t}{dt} &= \Big(A_t + \frac{X_t^4}{a^4 + X_t^4}\Big) \frac{b^4}{b^4 + Y_t^4}
-   - \mu X_t, \\
-   \frac{dY_t}{dt} &= \Big(B_t + \frac{Y_t^4}{c^4 + Y_t^4}\Big) \frac{d^4}{d^4 + X_t^4} - \nu Y_t.
+   - \mu X_t \\
+   \frac{dY_t}{dt} &= \Big(B_t + \frac{Y_t^4}{c^4 + Y_t^4}\Big) \frac{d^4}{d^4 + X_t^4} - \nu Y_t
 
-.. literalinclude:: /../src/strongorder/paper/models/toggle_switch.py
-   :lines: 3-
-   :caption: strongorder/paper/models/toggle_switch.py
+.. list-table::
+   :header-rows: 1
+
+   * - Symbol
+     - Value
+     - Meaning
+   * - :math:`a = c`, :math:`b = d`
+     - 0.25, 0.4
+     - thresholds of activation and of repression
+   * - :math:`\mu = \nu`
+     - 0.75
+     - rates of decay
+   * - :math:`\lambda`
+     - 5
+     - rate of the jumps of :math:`A`, uniform on (0, 0.5)
+   * - :math:`\mu_1`, :math:`\mu_2`, :math:`\sigma`, :math:`\vartheta`, :math:`B_0`
+     - 0.7, 0.3, 0.3, :math:`3\pi`, 0.2
+     - drift, volatility, frequency and start of :math:`B`
+   * - :math:`X_0 = Y_0`, :math:`T`
+     - 4, 5
+     - initial values and last time
 """
 
 # sphinx_gallery_thumbnail_number = 1
+from dataclasses import replace
+
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import toggle_switch
-from strongorder.paper.reproduction import beside
+from strongorder.paper.reproduction import reproduce
+
+so.solve(toggle_switch.problem, steps=1024, samples=400).plot(names=["protein X", "protein Y"])
 
 # %%
-# One path
-# --------
-# Both proteins decay at first. Once they are scarce enough to stop repressing each other, one
-# gene takes over.
-path = so.solve(toggle_switch.problem, steps=4096)
-so.plots.series(path.t, {"protein X": path.x[0, :, 0], "protein Y": path.x[0, :, 1]})
-
-# %%
-# These are the two activations along that path.
-so.plots.series(path.t, {"activation A": path.y[0, :, 0], "activation B": path.y[0, :, 1]})
-
-# %%
-# A coarse mesh overshoots the decay, and then the rise after the switch.
-so.plots.approximations(toggle_switch.suite, steps=[16, 32, 128])
-
-# %%
+# Both proteins decay at first. Once they are scarce enough to stop repressing each other, the paths
+# part ways.
+#
 # The printed table
 # -----------------
-# Five meshes, 100 paths.
-experiment = EXPERIMENTS["toggle-switch"]
-result = experiment.published_suite.run()
-beside(result, experiment.published)
+#
+# The printed values come from another model. Its second equation decays with the first protein,
+# :math:`-\nu X_t` in place of :math:`-\nu Y_t`. It also raises the drift of :math:`B` by its
+# variance, and measures errors by the sum of absolute values. It is no model of a concentration,
+# since its second protein goes negative on most paths.
+other = so.solve(toggle_switch.published_suite.problem, steps=1024, samples=400)
+print(f"Y goes negative on {(other.x[..., 1].min(axis=1) < 0).mean():.0%} of the paths.")
 
 # %%
-# Now and then a path passes close to the border between the two states, and a small error sends
-# it the wrong way. One such path in a hundred lifts the mean and widens the bars.
-result.plot()
+# That other model does give the table, which has five meshes and 100 paths.
+found = reproduce("toggle-switch")
+found
+
+# %%
+# Now and then a path passes close to the border between the two states, and a small error sends it
+# the wrong way. One such path in a hundred lifts the mean, so the band reaches far above the
+# median.
+found.plot()
+
+# %%
+# The model of the text does not give the table. Its errors are less than half as large.
+as_stated = replace(toggle_switch.published_suite, problem=toggle_switch.problem)
+reproduce("toggle-switch", suite=as_stated)
 
 # %%
 # The verdict
 # -----------
-# The stated model, on finer meshes.
-stated = experiment.suite.run(precision=0.025)
-print(stated.check(experiment.expected, precision=0.025))
+#
+# The model as the text states it, on finer meshes.
+stated = EXPERIMENTS["toggle-switch"].result
+print(stated.check(1, precision=0.025))
 stated
 
 # %%
-# The paper's interval just excludes 1. The stated model, on finer meshes, agrees with the theorem.
+# The printed interval just excludes 1. It does not follow from the paper's own method, which gives
+# [0.920, 1.158] for this table.

@@ -2,49 +2,49 @@ r"""
 Growth at the sine of a geometric Brownian motion
 =================================================
 
-Does it matter that the noise enters nonlinearly, and multiplies the state?
+Does it matter that the noise enters nonlinearly, and multiplies the state? This experiment is in
+the repository of `Kloeden and Rosa <https://arxiv.org/abs/2306.15418>`_. Their paper has no section
+or table on it.
 
-.. math:: \frac{dX_t}{dt} = \sin(Y_t) \, X_t, \qquad dY_t = Y_t \, dt + 0.2 \, Y_t \, dW_t.
+.. math:: \frac{dX_t}{dt} = \sin(Y_t) \, X_t, \qquad dY_t = \mu Y_t \, dt + \sigma Y_t \, dW_t
 
-This experiment is in the authors' repository. The paper prints no table for it.
+.. list-table::
+   :header-rows: 1
 
-.. literalinclude:: /../src/strongorder/paper/models/companions.py
-   :lines: 3-
-   :caption: strongorder/paper/models/companions.py
+   * - Symbol
+     - Value
+     - Meaning
+   * - :math:`\mu`, :math:`\sigma`, :math:`Y_0`
+     - 1, 0.2, 1
+     - drift, volatility and start of the noise
+   * - :math:`X_0`
+     - :math:`N(0, 1)`
+     - initial value
+   * - :math:`T`
+     - 1
+     - last time
 """
 
 # sphinx_gallery_thumbnail_number = 1
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import companions
-from strongorder.paper.reproduction import beside
 
-# %%
-# One path
-# --------
-# Euler's method lags behind the growth, by an amount that halves with the step.
 so.plots.approximations(companions.suites["sine-gbm"], steps=[4, 8, 32])
 
 # %%
-# The errors
-# ----------
-# Six meshes, 200 paths.
-experiment = EXPERIMENTS["sine-gbm"]
-result = experiment.published_suite.run()
-beside(result, experiment.published)
-
-# %%
-# The points follow the line from the coarsest mesh on.
-result.plot()
+# The coarser the mesh, the further Euler's method strays from the target.
 
 # %%
 # The verdict
 # -----------
-# The same model, with as many paths as the precision needs.
-stated = experiment.suite.run(precision=0.025)
-print(stated.check(experiment.expected, precision=0.025))
+#
+# The run draws as many paths as the precision needs.
+stated = EXPERIMENTS["sine-gbm"].result
+print(stated.check(1, precision=0.025))
 stated
 
 # %%
 # The order is 1 again. The noise is mild, so most of the error is the ordinary one of Euler's
 # method. It is alike on all meshes, and few paths give a sharp interval.
+stated.plot()

@@ -14,6 +14,8 @@ from .arrays import Array
 
 DEFAULT_MEMORY_GIB = 4.0
 MAX_STEPS = 2**30
+#: The finest mesh of a table. Its target may be finer.
+MAX_TABLE_STEPS = 2**22
 MAX_SAMPLES = 10**9
 
 _BAD_INDEXING = re.compile(

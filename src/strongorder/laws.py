@@ -26,6 +26,10 @@ def checked(name: str, law: Law, *, max_ndim: int = 0) -> Law:
     return law
 
 
+def is_constant(law: Law) -> bool:
+    return all(map(is_constant, law)) if isinstance(law, tuple) else isinstance(law, float)
+
+
 def shape_of(name: str, law: Law) -> Shape:
     return draw(name, law, np.random.default_rng(0), 2).shape[1:]
 

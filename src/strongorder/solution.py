@@ -169,8 +169,8 @@ def _warn_if_not_finite(setup: Setup, mesh: Mesh, method: Method, x: Array, y: A
         what, remedy = (
             "The solution",
             (
-                "Use more steps or a more stable method, and check that the equation is defined there "
-                "and that the solution does not blow up."
+                "Use more steps or a more stable method, and check that the equation is defined "
+                "there and that the solution does not blow up."
             ),
         )
         if advice and not isinstance(method, ImplicitEuler):

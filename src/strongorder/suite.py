@@ -302,4 +302,6 @@ class ConvergenceSuite:
 def _whole_numbers(name: str, values: object) -> list[int]:
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
         raise TypeError(f"{name} must be a sequence, one number a mesh, got {values!r}.")
-    return [checks.integer(f"Each of {name}", value) for value in values]
+    return [
+        checks.integer(f"Each of {name}", value, at_most=checks.MAX_TABLE_STEPS) for value in values
+    ]

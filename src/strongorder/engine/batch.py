@@ -77,7 +77,7 @@ class Batch:
             )
 
     def _finer(self, steps: int) -> tuple[int, Array, Array]:
-        """The next finer mesh. Then, by coarse step, the rise before each of its steps and in it."""
+        """The next finer mesh, and by coarse step, the rise before each of its steps and in it."""
         ratio = self._fine // steps
         parts = next(k for k in range(2, ratio + 1) if ratio % k == 0)
         w = self.values(steps * parts)

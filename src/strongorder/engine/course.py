@@ -1,6 +1,5 @@
 """One batch of paths on its way along one mesh."""
 
-import functools
 import math
 import time
 
@@ -16,16 +15,15 @@ from .solvers import Solver
 from .thinning import Feed, Thinning
 
 
-@functools.lru_cache(maxsize=128)
 def _times(t0: float, dt: float, start: int, stop: int) -> Array:
-    """The beginning and the length of each step that ends at these indices. Batches share them."""
-    times = np.full((stop - start, 2), dt)
-    times[:, 0] = t0 + np.arange(start - 1, stop - 1) * dt
+    """The beginning and the length of each step that ends at these indices."""
+    times = np.empty((stop - start, 2))
+    times[:, 0], times[:, 1] = t0 + np.arange(start - 1.0, stop - 1) * dt, dt
     return times
 
 
 class Course:
-    """``record``, shape ``(len(marks), size, lanes)``, receives the state at the indices ``marks``."""
+    """``record``, shape ``(len(marks), size, lanes)``, gets the state at the indices ``marks``."""
 
     def __init__(
         self,

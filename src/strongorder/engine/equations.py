@@ -24,7 +24,8 @@ _MAX_JACOBIAN_SIZE = 256
 def checked_problem(problem: object) -> None:
     if not isinstance(problem, RODE | SDE):
         raise TypeError(
-            f"problem must be a RODE(f, x0, noise) or an SDE(drift, diffusion, x0), got {problem!r}."
+            f"problem must be a RODE(f, x0, noise) or an SDE(drift, diffusion, x0), "
+            f"got {problem!r}."
         )
 
 

@@ -41,7 +41,7 @@ def prepare(norm: Norm, size: int) -> Callable[[Array], Array]:
 def observable(
     phi: Callable[[State], float], shape: Shape, starts: Array
 ) -> Callable[[Array], Array]:
-    """``phi`` of each state, in the form of a norm. ``starts`` are a few states ``(size, lanes)``."""
+    """``phi`` of each state, in the form of a norm. ``starts`` are states ``(size, lanes)``."""
     contract = "one real number for one state, but it returned {found}."
     function = UserFunction("weak", phi, {"x": shape}, (), contract)
     return _on_blocks(Pointwise(function, starts[:, None] * np.linspace(1, 0.5, 24)[:, None]))

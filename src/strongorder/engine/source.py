@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import laws
 from ..arrays import LANES, Array, State
 from ..compiler.lanes import NARROWEST
 from ..estimate.evidence import Kind, Reference
@@ -100,7 +101,7 @@ class Engine:
         return Engine, (self.design,)
 
     def _is_target_exact(self) -> bool:
-        """A formula may hold a quadrature. If so, it changes with the mesh of one and the same path."""
+        """A formula may hold a quadrature. Then it changes with the mesh, on one path."""
         if not self._has_formula:
             return isinstance(self._given, PathMethod)
         fine, coarse = self._trial_batch(self._target("given"), 1, (64, 16), "exact")
@@ -222,8 +223,8 @@ class Engine:
 
     def is_deterministic(self, seed: int) -> bool:
         """Whether as many paths as a first round has give one solution."""
-        x0 = self._setup.example.state
-        if self.design.strides or isinstance(self.design.problem, SDE) or (x0 != x0[:, :1]).any():
+        problem = self.design.problem
+        if self.design.strides or isinstance(problem, SDE) or not laws.is_constant(problem.x0):
             return False
         is_quick = not self._setup.uncompiled and self._setup.size <= LARGE
         setup = self._setup.on_mesh(256)

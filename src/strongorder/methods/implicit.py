@@ -21,7 +21,7 @@ class NoConvergence(ArithmeticError):
     def __str__(self) -> str:
         return (
             f"Newton's method does not converge in the implicit step to t = {self.args[0]:.6g}. "
-            "Use more steps, and check that f is smooth in x and that the solution does not blow up."
+            "Use more steps, and check that f is smooth in x and that X does not blow up."
         )
 
 
@@ -91,7 +91,7 @@ class ImplicitEuler(Stepper):
 
 @dataclass(frozen=True)
 class StiffTarget(Stepper):
-    """Alexander's two-stage method, which is L-stable and of order 2. It replaces an unstable Heun."""
+    """Alexander's two-stage method, L-stable and of order 2. It replaces an unstable Heun."""
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:

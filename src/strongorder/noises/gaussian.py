@@ -218,7 +218,7 @@ class LinearIto(BlockNoise):
 class CorrelatedWiener(BlockNoise):
     """A vector Brownian motion whose covariance after a time ``t`` is ``t * covariance``.
 
-    ``covariance`` is symmetric and positive semi-definite. ``y0`` is the law of a number or a vector.
+    ``covariance`` is symmetric and positive semi-definite. ``y0`` draws a number or a vector.
 
     Examples
     --------

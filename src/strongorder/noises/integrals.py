@@ -127,7 +127,7 @@ def _by_halving(
     rows: int,
     first: float,
 ) -> Array:
-    """Halve each piece until Gauss's and Simpson's rules agree on it. ``first`` bounds the times."""
+    """Halve each piece until Gauss's and Simpson's rules agree on it."""
     most = max(_MAX_PIECES, len(owner))
     totals, tolerance = np.zeros(rows), 0.0
     with np.errstate(all="ignore"):

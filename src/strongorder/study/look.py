@@ -14,8 +14,8 @@ from .survey import Survey
 
 #: The share of the run's own work that a look may take.
 _SHARE = 0.75
-#: So little work that any run may spend it: a few hundredths of a second.
-_FREE_WORK = 2**24
+#: Any run may spend the first, a few hundredths of a second. None needs more than the second.
+_FREE_WORK, _MOST_WORK = 2**24, 2**30
 #: The share of the budget that may go to looking beneath a high order.
 _DEEP_SHARE = 0.02
 _FEWEST_PATHS, _MOST_PATHS = 12, 256
@@ -28,7 +28,7 @@ _WANTED_REACH, _MAX_REACH = 32, 256
 def look_further(sampler: Sampler, table: Plan, summary: Summary, curve: Curve) -> Survey | None:
     """A survey from the table's finest mesh on, or None if nothing finer is affordable."""
     share = _SHARE / 2 if table.reference == "itself" else _SHARE  # which needs a second look
-    allowance, wanted = max(share * sampler.spent, _FREE_WORK), _WANTED_REACH
+    allowance, wanted = max(min(share * sampler.spent, _MOST_WORK), _FREE_WORK), _WANTED_REACH
     is_compiled = sampler.source.fewest_paths > 1
     if curve.slope().value > 1.25 and is_compiled and not sampler.deterministic:
         # A rough noise limits most schemes to order 1, and a weak one shows that only far below.

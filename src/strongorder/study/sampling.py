@@ -19,6 +19,11 @@ from .source import Draw, Plan, Source
 
 FIRST_ROUND = 2 * GROUPS
 _FIRST_WEAK_ROUND = _HOPELESS_FROM = 4096
+_WILD_FROM = 1024
+
+
+class WildPaths(Exception):
+    """A few paths take a wrong turn. On coarser meshes more do, which is cheaper to average."""
 
 
 class Watcher(Protocol):
@@ -37,6 +42,8 @@ class Effort:
     max_samples: int
     #: A count to try first, and to keep if it meets ``precision`` at all.
     preferred: int | None = None
+    #: Whether to give up early if wild paths make these meshes dear, as coarser ones are at hand.
+    can_retreat: bool = False
 
 
 class Sampler:
@@ -120,6 +127,10 @@ class Sampler:
                 may_move or total >= _HOPELESS_FROM
             ):
                 break
+            needed = diagnosis.samples_needed(found, half_width, goal.precision) or 0
+            is_dear = needed > 2 * total and self.cost(plan, needed) > self.max_work / 10
+            if effort.can_retreat and total >= _WILD_FROM and is_dear:
+                raise WildPaths
             total = _next_total(found, half_width, goal.precision, most, unit)
         if half_width <= goal.precision:
             return found
@@ -146,7 +157,8 @@ def _next_total(
 ) -> int | None:
     """The sample count after another round, or None to stop."""
     drawn = estimate.samples or 0
-    has_no_mean = (estimate.evidence.tail_index or math.inf) < 1
+    has_no_mean = (estimate.evidence.tail_index or math.inf) < 0.8
+    is_wild = estimate.evidence.dof < 16  # a few paths set the width, and more will dilute them
     if drawn >= most or (drawn >= _HOPELESS_FROM and has_no_mean):
         return None
     total: float = 2 * drawn
@@ -161,9 +173,8 @@ def _next_total(
         total = 4 * drawn
     else:
         needed = diagnosis.samples_needed(estimate, half_width, precision) or math.inf
-        if drawn >= _HOPELESS_FROM and needed > 4 * most and half_width > precision:
+        if drawn >= _HOPELESS_FROM and needed > 4 * most and half_width > precision and not is_wild:
             return None
-        is_wild = estimate.evidence.dof < 16  # a few paths set the width, and more will dilute them
         total = min(max(1.1 * needed, 1.25 * drawn), (2 if is_wild else 4) * drawn)
     return min(math.ceil(total / unit) * unit, most)
 

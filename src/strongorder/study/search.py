@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from ..checks import MAX_STEPS, TooLarge
+from ..checks import MAX_STEPS, MAX_TABLE_STEPS, TooLarge
 from ..estimate.evidence import Reference
 from ..estimate.shape import is_erratic
 from ..estimate.summary import GROUPS, Summary
@@ -42,7 +42,12 @@ class Found:
 
 class Search:
     def __init__(
-        self, sampler: Sampler, reference: Reference, *, reserve: int, ceiling: int = MAX_STEPS
+        self,
+        sampler: Sampler,
+        reference: Reference,
+        *,
+        reserve: int,
+        ceiling: int = MAX_TABLE_STEPS,
     ) -> None:
         """``reserve`` paths must be left in the budget for a table. No mesh exceeds ``ceiling``."""
         self._sampler, self._reserve, self._ceiling = sampler, reserve, ceiling
@@ -98,7 +103,7 @@ class Search:
                 return self.stopped(survey, f"Finer meshes are out of reach: {error}")
 
     def stopped(self, survey: Survey, obstacle: str | None = None) -> Found:
-        if survey.plan.steps[-1] >= self._ceiling:
+        if MAX_TABLE_STEPS > self._ceiling <= survey.plan.steps[-1]:
             obstacle = "target_steps keeps the run from finer meshes: leave it out."
         steps = survey.steps[-TABLE_MESHES:] if len(survey.steps) > 1 else None
         if steps and survey.lag:  # the survey decides, so the table may as well be cheap

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from ..checks import MAX_STEPS, TooLarge
+from ..checks import MAX_TABLE_STEPS, TooLarge
 from ..estimate import diagnosis
 from ..estimate.curve import Measured
 from ..estimate.evidence import Outlook
@@ -11,7 +11,7 @@ from ..estimate.fit import Estimate, curve_of, noting
 from ..estimate.summary import Summary
 from . import weak
 from .look import distance_from_built_in, look_further
-from .sampling import FIRST_ROUND, Effort, Sampler
+from .sampling import FIRST_ROUND, Effort, Sampler, WildPaths
 from .search import START, Found, Search
 from .source import Plan, with_target
 from .survey import MAX_BIAS, Survey
@@ -90,7 +90,7 @@ class Study:
 
     def anywhere(self, fallback: Plan, *, fixed_target: bool) -> Estimate:
         """The table on meshes that the run finds, or on ``fallback`` if it finds none."""
-        sampler, ceiling = self._sampler, MAX_STEPS
+        sampler, ceiling = self._sampler, MAX_TABLE_STEPS
         if sampler.source.is_weak:
             return self._weak_anywhere(fallback, fixed_target)
         if fixed_target:
@@ -104,21 +104,15 @@ class Study:
         sampler.detect_determinism(search.plan(64))
         found = search.climb(search.within_reach(max(search.start, START), 16) or 16)
         while True:
-            plan = fallback
-            if found.steps:
-                plan = Plan(found.steps, 0, found.survey.plan.reference)
-                refinement = max(
-                    found.survey.plan.target_steps // found.steps[-1], found.survey.plan.refinement
-                )
-                plan = with_target(plan, min(refinement, 4 * found.survey.plan.refinement))
-            if found.is_erratic:
-                plan = with_target(plan, 8)
-            if fixed_target and fallback.target_steps % math.lcm(*plan.steps):
-                plan = fallback
-            if fixed_target:
-                plan = dataclasses.replace(plan, target_steps=fallback.target_steps)
-            plan = dataclasses.replace(plan, is_chosen=True)
-            table, summary = sampler.table(plan, self._effort, may_move=True)
+            plan = _table_plan(found, fallback, fixed_target)
+            coarser = found.survey.coarser_table if found.is_settled else None
+            try:
+                effort = dataclasses.replace(self._effort, can_retreat=coarser is not None)
+                table, summary = sampler.table(plan, effort, may_move=True)
+            except WildPaths:
+                found = dataclasses.replace(found, steps=coarser, is_final=True)
+                plan = _table_plan(found, fallback, fixed_target)
+                table, summary = sampler.table(plan, self._effort, may_move=True)
             table, top = self._second_thoughts(plan, table, summary, found)
             finest = found.survey.plan.steps[-1]
             if top is None or found.is_final:
@@ -207,7 +201,26 @@ class Study:
         return noting(table, outlook=Outlook(gap[0], paths=1, agrees=False, stray=gap[1]))
 
 
+def _table_plan(found: Found, fallback: Plan, fixed_target: bool) -> Plan:
+    plan = fallback
+    if found.steps:
+        surveyed = found.survey.plan
+        room = (
+            surveyed.target_steps // found.steps[-1]
+            if not found.is_settled or found.survey.at_rounding
+            else 1
+        )
+        refinement = max(surveyed.refinement, min(room, 4 * surveyed.refinement))
+        plan = Plan(found.steps, 0, surveyed.reference)
+        plan = with_target(plan, 8 if found.is_erratic else refinement)
+    if fixed_target:
+        fits = fallback.target_steps % math.lcm(*plan.steps) == 0
+        plan = dataclasses.replace(plan, target_steps=fallback.target_steps) if fits else fallback
+    return dataclasses.replace(plan, is_chosen=True)
+
+
 def _outlook(survey: Survey, table: Measured | None, steps: tuple[int, ...] | None) -> Outlook:
+    steps = steps if steps and steps[-1] <= MAX_TABLE_STEPS else None
     if len(survey.steps) < 2:
         return Outlook(survey.plan.steps[-1], survey.summary.count, settled_steps=steps)
     lag = survey.lag

@@ -148,6 +148,18 @@ class Survey:
         slopes = self.mean.slope(), self.mean[-2:].slope(), self.typical[-2:].slope()
         return not any(s.minus(table).surely_exceeds(AGREEMENT, FALSE_ALARM / 2) for s in slopes)
 
+    @property
+    def coarser_table(self) -> tuple[int, ...] | None:
+        """Its coarsest meshes for a table, if a typical path has the same slope there."""
+        if len(self.steps) <= TABLE_MESHES:
+            return None
+        fine = self.typical[-TABLE_MESHES:].slope()
+        for first in range(len(self.steps) - TABLE_MESHES):
+            meshes = slice(first, first + TABLE_MESHES)
+            if abs(self.typical[meshes].slope().value - fine.value) < 2.5 * MAX_BIAS:
+                return self.steps[meshes]
+        return None
+
     def settled_meshes(self, chance: float = 0.3) -> int | None:
         """How many of the finest rungs make a table whose slope is at its limit. None if none do.
 
@@ -159,11 +171,14 @@ class Survey:
             is_shortened = meshes < min(TABLE_MESHES, len(self.steps))
             if is_shortened and self.mean[-meshes:].slope().stderr > 1.5 * SHARP:
                 break
-            is_biased = _bias(self.mean, meshes).surely_exceeds(MAX_BIAS, chance)
-            is_biased |= _bias(self.typical, meshes).surely_exceeds(1.5 * MAX_BIAS, chance / 10)
+            mean, typical = _bias(self.mean, meshes), _bias(self.typical, meshes)
+            # Under heavy tails, finer meshes make the wild paths rarer and so dearer to average.
+            is_wild = mean.stderr > max(2 * typical.stderr, 1.5 * SHARP)
+            is_biased = mean.surely_exceeds(MAX_BIAS, 0.005 if is_wild else chance)
+            is_biased |= typical.surely_exceeds(1.5 * MAX_BIAS, chance / 10)
             is_bent = any(
                 curve[-meshes:].bend().surely_exceeds(2 * MAX_BIAS, 0.005)
-                for curve in (self.mean, self.typical)
+                for curve in (self.typical, self.mean)[: 2 - is_wild]
             )
             if not (is_biased or is_bent):
                 return meshes

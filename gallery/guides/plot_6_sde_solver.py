@@ -1,0 +1,58 @@
+r"""
+Test an SDE solver
+==================
+
+Does your SDE solver have the strong and the weak order that it should? Hand it over as one function
+of a batch of paths. The library couples the meshes, supplies the exact solution, and decides how
+many paths to draw. The equation is the catalogue's geometric Brownian motion.
+
+.. math:: dX_t = X_t \, dt + 0.6 \, X_t \, dW_t, \qquad X_0 = 1
+"""
+
+# sphinx_gallery_thumbnail_number = 1
+import strongorder as so
+
+
+def solver(correction):
+    """Euler-Maruyama with a correction of 0, and Milstein's method with 1."""
+
+    def solve(paths):
+        x = paths.x0
+        for dW, iterated in zip(paths.dW.T, paths.I.T, strict=True):
+            x = x * (1 + paths.dt + 0.6 * dW + correction * 0.36 * iterated)
+        return x
+
+    return so.BatchMethod(solve)
+
+
+problem = so.sdes.CATALOGUE["geometric"]
+results = {
+    "Euler-Maruyama": so.ConvergenceSuite(problem, method=solver(0)).run(),
+    "Milstein": so.ConvergenceSuite(problem, method=solver(1)).run(),
+}
+so.plots.compare(results)
+
+# %%
+# The correction raises the order from 1/2 to 1. The solver returns only final states, so these are
+# errors at the last time.
+print(results["Euler-Maruyama"].check(0.5))
+print(results["Milstein"].check(1))
+
+# %%
+# The weak order
+# --------------
+#
+# For the mean of a function of the solution, the errors of single paths cancel, and Euler-Maruyama
+# has order 1. That takes many more paths, on coarser meshes.
+weak = so.ConvergenceSuite(problem, method=solver(0), weak=lambda x: x).run()
+print(weak.check(1))
+weak
+
+# %%
+# A small mistake
+# ---------------
+#
+# With the correction 10% too small, the slope on coarse meshes is still close to 1. The rest of the
+# Euler-Maruyama error shows only further down, which is where the run looks.
+flawed = so.ConvergenceSuite(problem, [16, 32, 64, 128], solver(0.9), max_work=5e9).run()
+print(flawed.check(1))

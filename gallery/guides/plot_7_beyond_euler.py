@@ -1,0 +1,71 @@
+r"""
+Beyond Euler
+============
+
+Euler's method has order 1 under rough noises, where older bounds promised less. Do methods of
+higher order gain as well? Kloeden and Rosa leave that open. Here is what they do on one equation.
+
+.. math:: \frac{dX_t}{dt} = -X_t \cos Y_t + \sin Y_t + t \sin X_t, \qquad X_0 = 1
+
+These are measurements, not theorems. The noise is drawn at :math:`2^{14}` times, and the errors
+leave out that of the noise's own mesh.
+"""
+
+# sphinx_gallery_thumbnail_number = 1
+import numpy as np
+from scipy import stats
+
+import strongorder as so
+
+
+def f(t, x, y):
+    return -x * np.cos(y) + np.sin(y) + t * np.sin(x)
+
+
+noises = {
+    "smooth": so.Transport(lambda t, omega: np.sin(omega * t), stats.uniform(2, 4)),
+    "Wiener": so.Wiener(),
+    "compound Poisson": so.CompoundPoisson(5, stats.norm()),
+    "fBm, H = 0.3": so.FractionalBrownian(0.3),
+}
+methods = [so.Euler(), so.ImplicitEuler(), so.Heun(), so.RK4(), so.Taylor(), so.AveragedHeun()]
+
+
+def measure(noise, method):
+    target = so.RK4() if noise is noises["smooth"] else so.Heun()
+    problem, steps = so.RODE(f, 1, noise), [16, 32, 64, 128, 256]
+    options = {"samples": 512, "error": "final", "look_further": False}
+    return so.ConvergenceSuite(problem, steps, method, target, 2**14, **options).run()
+
+
+results = {
+    name: {type(method).__name__: measure(noise, method) for method in methods}
+    for name, noise in noises.items()
+}
+so.plots.work_precision(results["Wiener"], against="time")
+
+# %%
+# This is the error under Wiener noise, against the time that one path takes. Methods that read the
+# noise at a fixed number of points in a step all fall at the same rate. The last two read all of
+# it, so they have a fixed cost that no coarse mesh avoids, and beyond that they fall twice as fast.
+#
+# The orders
+# ----------
+#
+# These are the slopes at the last time, on 16 to 256 steps.
+print(f"{'':14}", *(f"{name:>17}" for name in noises), sep="")
+for method in results["smooth"]:
+    print(f"{method:14}", *(f"{row[method].order:17.2f}" for row in results.values()), sep="")
+
+# %%
+# Heun's method and RK4 show their classical orders only under the smooth noise. Averaging :math:`f`
+# over the step keeps order 2 under all four. The Taylor scheme, known for a pathwise order of 1.5,
+# is near 2 under Wiener noise. Under jumps it falls to 1, since no expansion in the noise holds
+# across a jump.
+#
+# Counting evaluations
+# --------------------
+#
+# Where :math:`f` is dear and the noise is cheap, calls of :math:`f` are the better measure. The
+# Taylor scheme needs only four a step.
+so.plots.work_precision(results["Wiener"])
