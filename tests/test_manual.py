@@ -15,32 +15,21 @@ def blocks(page, language="python"):
     return re.findall(rf"^```{language}\n(.*?)^```$", text, re.MULTILINE | re.DOTALL)
 
 
-def run(pytester, page):
-    """A page's blocks form one test file."""
-    source = "\n\n".join(blocks(page))
-    pytester.makepyfile(test_euler=source)
-    result = pytester.runpytest_subprocess("-W", "error::UserWarning")
-    has_tests = "def test_" in source
-    assert result.ret == (pytest.ExitCode.OK if has_tests else pytest.ExitCode.NO_TESTS_COLLECTED)
-    return result
-
-
-PAGES = [page for page in sorted(ROOT.glob("docs/*.md")) if blocks(page)]
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if blocks(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_of_the_manual(page, pytester):
-    run(pytester, page)
-
-
-def test_the_readme_shows_real_output(pytester):
-    def words(line):
-        return re.sub(r"[\d.]+s ", "", line).split()  # the time varies
-
-    printed = [words(line) for line in run(pytester, ROOT / "README.md").outlines]
-    shown = blocks(ROOT / "README.md", "text")[0].splitlines()
-    assert len(shown) == 2
-    assert all(words(line) in printed for line in shown)
+def test_a_page_runs_and_shows_real_output(page, pytester):
+    """A page's blocks form one test file. A comment marks each test that must fail."""
+    source = "\n\n".join(blocks(page))
+    pytester.makepyfile(test_euler=source)
+    result = pytester.runpytest_subprocess("-W", "error::UserWarning")
+    outcomes = result.parseoutcomes()
+    assert (outcomes.get("failed", 0), outcomes.get("errors", 0)) == (source.count("# fails"), 0)
+    assert ("passed" in outcomes) == ("def test_" in source)
+    printed = " ".join(result.stdout.str().split())
+    for line in "".join(blocks(page, "text")).splitlines():
+        assert " ".join(line.split()) in printed
 
 
 def test_the_reference_lists_every_public_name():

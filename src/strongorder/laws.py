@@ -1,15 +1,26 @@
 """Laws: numbers, SciPy distributions, functions ``law(rng)``, or sequences of those."""
 
 import numbers
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Array, Shape, describe
 
-Law = Any
+
+class ClassicLaw(Protocol):
+    def rvs(self, *, size: int | Shape, random_state: np.random.Generator) -> ArrayLike: ...
+
+
+class NewerLaw(Protocol):
+    def sample(self, shape: int, /, *, rng: np.random.Generator) -> ArrayLike: ...
+
+
+Drawing = Callable[[np.random.Generator], ArrayLike]
+Law: TypeAlias = "float | Array | ClassicLaw | NewerLaw | Drawing | Sequence[Law]"
 
 _COMPLEX = (
     "{} is complex, but states are real. Write the real and the imaginary part as two components."
@@ -34,7 +45,7 @@ def shape_of(name: str, law: Law) -> Shape:
     return draw(name, law, np.random.default_rng(0), 2).shape[1:]
 
 
-def draw(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
+def draw(name: str, law: Any, rng: np.random.Generator, count: int) -> Array:
     """``count`` independent draws, on the first axis."""
     if count == 0:
         return np.empty(0)
@@ -49,7 +60,7 @@ def draw(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
         return _numbers(name, _draw_classic(name, law, rng, count))
     if hasattr(law, "resample"):  # a kernel density estimate, which puts the draws last
         draws = _numbers(name, law.resample(count, seed=rng))
-        return draws[0] if len(draws) == 1 else draws.T.copy()  # type: ignore[no-any-return]
+        return draws[0] if len(draws) == 1 else draws.T.copy()
     if hasattr(law, "sample"):
         return _numbers(name, law.sample(count, rng=rng))
     return _numbers(name, [law(rng) for _ in range(count)])
@@ -62,7 +73,7 @@ def draw_nonnegative(name: str, law: Law, rng: np.random.Generator, count: int) 
     return values
 
 
-def _draw_classic(name: str, law: Law, rng: np.random.Generator, count: int) -> Any:
+def _draw_classic(name: str, law: Any, rng: np.random.Generator, count: int) -> Any:
     # Multivariate laws drop an axis of length 1, and array parameters must be part of the size.
     size: Any = max(count, 2)
     try:
@@ -87,13 +98,13 @@ def _numbers(name: str, draws: Any) -> Array:
     return values.astype(float, copy=False)
 
 
-def _has_no_support(law: Law) -> bool:
+def _has_no_support(law: Any) -> bool:
     """SciPy's newer distributions take invalid parameters in silence, and then draw NaN."""
     is_newer = type(law).__module__.startswith("scipy.") and hasattr(law, "sample")
     return is_newer and bool(np.isnan(law.support()).any())
 
 
-def _immutable(name: str, law: Law) -> Law:
+def _immutable(name: str, law: Any) -> Law:
     if isinstance(law, type):
         raise TypeError(
             f"{name} must be an instance: write {law.__name__}(...) with its parameters, not the "

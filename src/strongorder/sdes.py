@@ -22,11 +22,11 @@ __all__ = ["CATALOGUE"]
 def _like(x: Array, entries: Sequence[object]) -> Array:
     """An array of the same library as ``x``."""
     is_foreign = hasattr(x, "__array_namespace__") and not isinstance(x, np.ndarray)
-    return (x.__array_namespace__() if is_foreign else np).asarray(entries)  # type: ignore[no-any-return]
+    return (x.__array_namespace__() if is_foreign else np).asarray(entries)
 
 
 def _elapsed(paths: "Paths") -> Array:
-    return paths.t - paths.t[0]  # type: ignore[no-any-return]
+    return paths.t - paths.t[0]
 
 
 def _running(increments: Array) -> Array:
@@ -34,27 +34,27 @@ def _running(increments: Array) -> Array:
 
 
 def _geometric(paths: "Paths") -> Array:
-    return paths.x0[:, None] * np.exp((1 - 0.6**2 / 2) * _elapsed(paths) + 0.6 * paths.W)  # type: ignore[no-any-return]
+    return paths.x0[:, None] * np.exp((1 - 0.6**2 / 2) * _elapsed(paths) + 0.6 * paths.W)
 
 
 def _nonlinear(paths: "Paths") -> Array:
-    return np.tanh(np.arctanh(paths.x0)[:, None] - _elapsed(paths) + 0.8 * paths.W)  # type: ignore[no-any-return]
+    return np.tanh(np.arctanh(paths.x0)[:, None] - _elapsed(paths) + 0.8 * paths.W)
 
 
 def _additive(paths: "Paths") -> Array:
     """(1 + t) X has the differential (1 + t) dW."""
     area = _running(paths.dt * (paths.W[:, :-1] + paths.dW / 2 + paths.H))
-    return ((1 + paths.t[0]) * paths.x0[:, None] - area) / (1 + paths.t) + paths.W  # type: ignore[no-any-return]
+    return ((1 + paths.t[0]) * paths.x0[:, None] - area) / (1 + paths.t) + paths.W
 
 
 def _stratonovich(paths: "Paths") -> Array:
-    return np.sinh(np.arcsinh(paths.x0)[:, None] - 0.5 * _elapsed(paths) + 0.7 * paths.W)  # type: ignore[no-any-return]
+    return np.sinh(np.arcsinh(paths.x0)[:, None] - 0.5 * _elapsed(paths) + 0.7 * paths.W)
 
 
 def _diagonal(paths: "Paths") -> Array:
     rates, spreads = np.array([0.5, -0.5]), np.array([0.5, 0.8])
     drift = (rates - spreads**2 / 2) * _elapsed(paths)[:, None]
-    return paths.x0[:, None] * np.exp(drift + spreads * paths.W)  # type: ignore[no-any-return]
+    return paths.x0[:, None] * np.exp(drift + spreads * paths.W)
 
 
 def _turned(start: Array, exponent: np.ndarray) -> list[Array]:

@@ -158,7 +158,7 @@ def _warn_if_not_finite(setup: Setup, mesh: Mesh, method: Method, x: Array, y: A
     with np.errstate(all="ignore"):
         if np.isfinite(x.sum() + y.sum()):
             return
-    bad_x, bad_y = (~np.isfinite(values).all(axis=2) for values in (x, y))
+    bad_x, bad_y = (np.asarray(~np.isfinite(values).all(axis=2)) for values in (x, y))
     if len(failed := np.flatnonzero((bad_x | bad_y).any(axis=1))) == 0:
         return
     sample = failed[0]

@@ -43,7 +43,7 @@ def checked_result(name: str, value: object, shape: Shape, contract: str) -> Sta
     except ValueError:
         array = np.asarray(None)
     if array.dtype.kind in "biuf" and array.shape == shape:
-        return array.astype(float)[()]  # type: ignore[no-any-return]
+        return array.astype(float)[()]
     if array.dtype.kind == "c":
         raise WrongResult(_COMPLEX.format(f"{name} returned"))
     found = describe(array.shape) if array.dtype.kind in "biuf" else repr(value)

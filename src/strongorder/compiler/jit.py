@@ -22,8 +22,8 @@ def cached_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, 
 
         options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
         with contextlib.suppress(RuntimeError):  # nowhere to write
-            return numba.njit(cache=is_kept, **options)(function)  # type: ignore[no-any-return]
-        return numba.njit(**options)(function)  # type: ignore[no-any-return]
+            return numba.njit(cache=is_kept, **options)(function)
+        return numba.njit(**options)(function)
 
     is_kept = True
 

@@ -147,7 +147,7 @@ class _Writer:
 
     def _row(self, state: list[Value], block: Memory, columns: Memory) -> list[Value]:
         substeps = self.frame["substeps"]
-        offsets = {"start": 0, "end": substeps}
+        offsets: dict[str, Value | int] = {"start": 0, "end": substeps}
         offsets |= {"before_middle": substeps >> 1, "after_middle": (substeps + 1) >> 1}
 
         def noise(index: int, offset: Value | int) -> Value:

@@ -103,4 +103,4 @@ def _compile(source: ir.Module) -> bytes:
     # The code is already in vectors, so it needs only its variables put in registers.
     builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(1))
     builder.getModulePassManager().run(module, builder)
-    return machine.emit_object(module)  # type: ignore[no-any-return]
+    return machine.emit_object(module)

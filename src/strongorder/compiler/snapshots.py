@@ -37,7 +37,7 @@ class Keyed:
 def _source_of(value: object) -> types.FunctionType | None:
     is_ours = isinstance(value, types.FunctionType) and value in PRIMITIVES
     if is_ours or introspection.is_user_function(value):
-        return value  # type: ignore[return-value]
+        return value
     return jitted_source(value)
 
 
@@ -86,7 +86,7 @@ def fingerprint(value: object, attributes: Names = (), within: tuple[object, ...
     if isinstance(value, tuple | list | dict | functools.partial | types.MethodType):
         return type(value), inner
     if introspection.is_user_function(value) and not has_overload(value):
-        return value.__code__, inner  # type: ignore[attr-defined]
+        return value.__code__, inner
     if _fields(value) is not None and not isinstance(value, type):
         return type(value), inner
     return Keyed(id(value), value), inner  # holding the value keeps its id from being reused
@@ -98,7 +98,7 @@ def reachable(value: object) -> Iterator[object]:
     while pending:
         value, attributes = pending.pop()
         if isinstance(value, types.ModuleType):
-            if any(marker == (value, attributes) for marker in seen.get(id(value), ())):  # type: ignore[attr-defined]
+            if any(marker == (value, attributes) for marker in seen.get(id(value), ())):
                 continue
             seen[id(value)] = [*seen.get(id(value), ()), (value, attributes)]  # type: ignore[misc]
         elif id(value) in seen:
@@ -152,7 +152,7 @@ class _Snapshot:
 
     def _function(self, value: object, source: types.FunctionType) -> object:
         if has_overload(value):
-            return value if self._compiles else jit(lambda *args: value(*args))  # type: ignore[operator]
+            return value if self._compiles else jit(lambda *args: value(*args))
         found = reads(source.__code__)
         if source in self._within:
             raise Untraceable(f"{source.__name__} calls itself")
@@ -167,8 +167,8 @@ class _Snapshot:
             inner._within = inner._within[:-1]
         # Inlining lets the loops of f shed their bounds checks. In a scheme it only takes time.
         if is_typed:
-            fixed = [] if value._can_compile else [list(value.nopython_signatures)]  # type: ignore[attr-defined]
-            return jit(copy, *fixed, locals=value.locals)  # type: ignore[attr-defined]
+            fixed = [] if value._can_compile else [list(value.nopython_signatures)]
+            return jit(copy, *fixed, locals=value.locals)
         return jit(copy, forceinline=self._name != "step", **_INNER) if self._compiles else copy
 
     def _module(self, module: types.ModuleType, attributes: Names) -> object:
@@ -205,6 +205,6 @@ class _Snapshot:
         if hasattr(value, "_make") and isinstance(value, tuple):
             return value._make(self(item, attributes) for item in value)
         if (fields := _fields(value)) and not isinstance(value, type):
-            items = {name: self(item, attributes) for name, item in fields.items()}
-            return collections.namedtuple("Fields", items)(**items)
+            named = {name: self(item, attributes) for name, item in fields.items()}
+            return collections.namedtuple("Fields", named)(**named)
         return value

@@ -89,14 +89,16 @@ def attempt(key: object, uses: object, build: Callable[[bool], Built]) -> Built:
         raise Untraceable("it nests too deeply") from None
     if isinstance(found, Untraceable):
         raise found
-    return found  # type: ignore[return-value]
+    return found
 
 
 @functools.lru_cache(maxsize=256)
 def _attempt(keyed: Keyed) -> object:
     uses, build = keyed.value  # type: ignore[misc]
     parts = list(snapshots.reachable(uses))
-    sizes = [abs(p) for p in parts if isinstance(p, int | np.integer) and not isinstance(p, bool)]
+    sizes = [
+        abs(int(p)) for p in parts if isinstance(p, int | np.integer) and not isinstance(p, bool)
+    ]
     codes = [code for p in parts if callable(p) and (code := introspection.code_of(p))]
     has_powers = any({"**", "**="} & introspection.reads(code).operations for code in codes)
     is_risky = bool(sizes) and (has_powers or max(sizes) > 2**15)
@@ -161,7 +163,7 @@ def _call(
 
 def _defined(lines: Sequence[str], names: dict[str, object]) -> Callable[..., object]:
     exec(compile("\n    ".join(lines), "<strongorder>", "exec"), names)
-    return names["run"]  # type: ignore[return-value]
+    return names["run"]
 
 
 def _evaluation(user: UserFunction, call: str, *, poisons: bool = True) -> list[str]:
@@ -226,7 +228,7 @@ def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
         ("pointer", has_x, has_y, user.inplace, poisons), (user.function, fixed), build
     )
     parameters = np.array([arg if isinstance(arg, float) else 0.0 for arg in user.args])
-    return callback, parameters  # type: ignore[return-value]
+    return callback, parameters
 
 
 def compiled_loop(
@@ -244,9 +246,9 @@ def compiled_loop(
         loop = jit(make(*layout, *functions, *others))
         # Any layout of the arrays will do.
         kinds = [numba.typeof(value) for value in example]
-        loop.compile(tuple(k.copy(layout="A") if hasattr(k, "layout") else k for k in kinds))  # type: ignore[attr-defined]
-        loop.disable_compile()  # type: ignore[attr-defined]
-        return loop  # type: ignore[return-value]
+        loop.compile(tuple(k.copy(layout="A") if hasattr(k, "layout") else k for k in kinds))
+        loop.disable_compile()
+        return loop
 
     contracts = tuple((tuple(u.inputs.values()), u.shape, u.inplace, u.span) for u in users)
     uses = [(user.function, user.args) for user in users], list(helpers)

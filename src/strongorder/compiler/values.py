@@ -219,7 +219,7 @@ class Code:
             counter.set(counter.get() + step)
 
     def when(self, condition: Value) -> contextlib.AbstractContextManager[None]:
-        return self.builder.if_then(condition.ir)  # type: ignore[no-any-return]
+        return self.builder.if_then(condition.ir)
 
     def finish(self, status: Value | None = None) -> ir.Module:
         self.builder.ret(INTEGER(0) if status is None else status.to_integer().ir)

@@ -90,7 +90,7 @@ class Walk:
         self.in_lanes = False
         self._check_first_step(example)
         in_numba = functools.partial(self._in_numba, example)
-        routes = [self._in_lanes, self._along_state, in_numba]
+        routes: list[Callable[[], Kernel]] = [self._in_lanes, self._along_state, in_numba]
         if layout.reads_inside:
             routes.insert(1, lambda: _ForEachCount(self._in_lanes, in_numba))
         found = first_route(routes, lambda kernel: self._agrees(kernel, example))

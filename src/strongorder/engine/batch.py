@@ -164,7 +164,7 @@ class Paths:
         super().__setattr__(name, value)
 
     def _by_sample(self, values: Array) -> Array:
-        return values.T if self._batch.setup.noise_shape else values[0].T  # type: ignore[no-any-return]
+        return values.T if self._batch.setup.noise_shape else values[0].T
 
     @_exposed
     def t(self) -> Array:

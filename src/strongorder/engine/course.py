@@ -73,11 +73,8 @@ class Course:
             self.seconds += clock() - started
 
     def _solve_paths(self, noise: Array, *_: int) -> None:
-        t, (shape, noise_shape, *_), method = (
-            self.mesh.times(),
-            self.solver.layout,
-            self.solver.method,
-        )
+        t, method = self.mesh.times(), self.solver.method
+        shape, noise_shape = self.solver.layout[:2]
         if not isinstance(method, PathMethod):
             raise TypeError("A BatchMethod takes no blocks of noise.")
         wanted, started = (len(t), *shape), time.perf_counter()

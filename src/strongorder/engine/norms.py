@@ -13,7 +13,7 @@ Norm = str | Callable[[Array], float]
 
 
 def _squares(differences: Array) -> Array:
-    return np.einsum("tsl,tsl->tl", differences, differences)  # type: ignore[no-any-return]
+    return np.einsum("tsl,tsl->tl", differences, differences)
 
 
 #: Each takes differences of shape ``(times, size, lanes)``.
@@ -51,6 +51,6 @@ def _on_blocks(measure: Pointwise) -> Callable[[Array], Array]:
     def apply(values: Array) -> Array:
         out = np.empty((1, len(values), values.shape[2]))
         measure(out, values.swapaxes(0, 1))
-        return out[0]  # type: ignore[no-any-return]
+        return out[0]
 
     return apply

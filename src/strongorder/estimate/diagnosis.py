@@ -81,7 +81,7 @@ def drowned(estimate: Estimate) -> str | None:
 
 def changing_sign(estimate: Estimate, means: Array) -> str | None:
     clear = np.flatnonzero(estimate.errors > CLEAR * estimate.stderrs)
-    for before, after in itertools.pairwise(clear):
+    for before, after in itertools.pairwise(clear.tolist()):
         if means[before] * means[after] < 0:
             return (
                 f"The mean difference changes sign from {mesh_name(estimate, before)} to "

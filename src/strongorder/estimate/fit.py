@@ -21,7 +21,7 @@ class Estimate:
 
     #: The time step of each mesh, from coarse to fine.
     dts: Array
-    #: The error on each mesh. By default it is the largest mean error over the mesh's times.
+    #: The error on each mesh, by default the largest mean error over its times.
     errors: Array
     #: The standard error of each of those.
     stderrs: Array
@@ -31,7 +31,7 @@ class Estimate:
     steps: tuple[int, ...] | None = None
     #: The seed of the run, or None if the errors came from elsewhere.
     seed: int | None = None
-    #: Which error it is: ``"strong"``, ``"final"``, ``"pathwise"`` or ``"weak"``.
+    #: The kind of error, which is ``"strong"``, ``"final"``, ``"pathwise"`` or ``"weak"``.
     kind: Kind = field(default="strong", kw_only=True)
     evidence: Evidence = field(kw_only=True)
 

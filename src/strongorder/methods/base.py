@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array, State
+from ..arrays import State
 
 if TYPE_CHECKING:
     from ..engine.batch import Paths
@@ -64,7 +63,7 @@ class PathMethod:
     (1, 9)
     """
 
-    solve: Callable[[Array, State, Array, np.random.Generator], ArrayLike]
+    solve: Callable[..., ArrayLike]
 
     def __post_init__(self) -> None:
         checks.function("solve", self.solve, "solve(t, x0, y, rng)")

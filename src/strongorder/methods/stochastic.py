@@ -48,7 +48,7 @@ def stratonovich_heun(
 def derivative(diffusion: Coefficient, t: float, dt: float, x: State, direction: State) -> State:
     probe = _PROBE * dt**0.5
     ahead, behind = diffusion(t, x + probe * direction), diffusion(t, x - probe * direction)
-    return (ahead - behind) * (0.5 / probe)  # type: ignore[no-any-return]
+    return (ahead - behind) * (0.5 / probe)
 
 
 def _iterated(w: Array, w_next: Array, processes: int, variation: float) -> Array:

@@ -75,11 +75,11 @@ class AveragedHeun(Substepper):
         return x + dt / 2 * (slope + step_mean(f, t, dt, x + dt * slope, ys))
 
 
-def _rise(t: float, start: float, y: float) -> float:
+def _rise(t: float, start: State, y: State) -> State:
     return y - start
 
 
-def _squared_rise(t: float, start: float, y: float) -> float:
+def _squared_rise(t: float, start: State, y: State) -> State:
     return (y - start) * (y - start)
 
 
@@ -98,9 +98,9 @@ class Taylor(Substepper):
         y, width = ys[0], np.sqrt(dt)
         slope, above, below = f(t, x, y), f(t, x, y + width), f(t, x, y - width)
         frozen = x + dt / 2 * (slope + f(t + dt, x + dt * slope, y))
-        linear = (above - below) * (width / 2) * step_mean(_rise, t, dt, y, ys)  # type: ignore[arg-type]
+        linear = (above - below) * (width / 2) * step_mean(_rise, t, dt, y, ys)
         return (
             frozen
             + linear
             + (above - 2 * slope + below) / 2 * step_mean(_squared_rise, t, dt, y, ys)
-        )  # type: ignore[arg-type]
+        )

@@ -25,7 +25,7 @@ def pairs(processes: int) -> tuple[list[int], list[int]]:
 
 def wedge(a: Array, b: Array) -> Array:
     i, j = pairs(len(a))
-    return a[i] * b[j] - a[j] * b[i]  # type: ignore[no-any-return]
+    return a[i] * b[j] - a[j] * b[i]
 
 
 def levy_areas(dw: Array, h: Array, dt: float, normals: Callable[[int], Array]) -> Array:
@@ -36,12 +36,12 @@ def levy_areas(dw: Array, h: Array, dt: float, normals: Callable[[int], Array]) 
     ``k`` standard normals for each step and path.
     """
     cubic, rest = np.sqrt(dt / 720) * normals(len(dw)), normals(len(pairs(len(dw))[0]))
-    return wedge(h, dw) + 12 * wedge(cubic, h) + dt / np.sqrt(20) * rest  # type: ignore[no-any-return]
+    return wedge(h, dw) + 12 * wedge(cubic, h) + dt / np.sqrt(20) * rest
 
 
 def swept(w: Array, areas: Array) -> Array:
     """What each step adds to the area swept since the start. ``w`` is at both ends of each."""
-    return areas + wedge(w[:, :-1], np.diff(w, axis=1)) / 2  # type: ignore[no-any-return]
+    return areas + wedge(w[:, :-1], np.diff(w, axis=1)) / 2
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def _maruyama(
     normal: float,
     _: float,
 ) -> float:
-    return y + drift(t, y) * dt + diffusion(t, y) * dt**0.5 * normal  # type: ignore[no-any-return]
+    return y + drift(t, y) * dt + diffusion(t, y) * dt**0.5 * normal
 
 
 @dataclass(frozen=True)

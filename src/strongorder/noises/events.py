@@ -89,7 +89,8 @@ def painter(
     relaxation: Callable[[int, int], Array] = lambda start, rows: _NO_RELAXATION,
 ) -> Fill:
     """Paths from ``y0`` that change at their events, and between them only by ``relaxation``."""
-    ordered, levels, cursor = tuple(events.in_order()), np.full(lanes, y0), 0
+    step, lane, size = events.in_order()
+    ordered, levels, cursor = (step, lane, size), np.full(lanes, y0), 0
 
     def fill(out: Array, start: int) -> None:
         nonlocal cursor

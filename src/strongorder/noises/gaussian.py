@@ -58,7 +58,7 @@ def matrix_root(covariance: Array) -> Array:
     """``R`` with ``R R' = covariance``. Through the correlations, it is accurate in any units."""
     spreads, correlations = _correlations(covariance)
     values, vectors = np.linalg.eigh(correlations)
-    return spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0))  # type: ignore[no-any-return]
+    return spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
 def relaxed(rate: float, duration: Array) -> Array:

@@ -44,7 +44,7 @@ class Recorded(BlockNoise):
                 raise TypeError(
                     "values is missing: write Recorded(t, values), or pass a pandas Series."
                 )
-            t, values = t.index, t
+            t, values = t.index, t  # type: ignore[assignment]
         times, series = _numbers("t", t), _numbers("values", values)
         if times.ndim != 1 or len(times) < 2:
             raise ValueError(f"t must be a sequence of two or more times, got shape {times.shape}.")

@@ -29,7 +29,11 @@ class Settings:
     roll: Path | None = None
 
     def for_workers(self, roll: Path | None) -> dict[str, str | bytes | None]:
-        return {"seed": str(self.seed), "baseline": self.baseline, "roll": roll and str(roll)}
+        return {
+            "seed": str(self.seed),
+            "baseline": self.baseline,
+            "roll": str(roll) if roll else None,
+        }
 
 
 def declare(parser: pytest.Parser) -> None:

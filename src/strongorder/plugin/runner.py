@@ -144,7 +144,7 @@ class Runner:
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         for key in (_RECORD, _FAILURE):  # a plugin may be running the test again
             with contextlib.suppress(KeyError):
-                del item.stash[key]
+                del item.stash[key]  # type: ignore[misc]
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, object, object]:

@@ -90,8 +90,16 @@ def _draw_errors(
     errors, stderrs = estimate.errors[shown], np.nan_to_num(estimate.stderrs[shown])
     bars = np.minimum(1.96 * stderrs, [0.99 * errors, 99 * errors])
     ax.errorbar(
-        x[shown], errors, bars, linestyle=line, capsize=3, markersize=5, label=label, **style
-    )  # type: ignore[arg-type]
+        x[shown],
+        errors,
+        bars,
+        linestyle=line,
+        capsize=3,
+        markersize=5,
+        label=label,
+        color=style["color"],
+        marker=style["marker"],
+    )
     ax.set_yscale("log")
 
 

@@ -62,7 +62,7 @@ class Sampler:
     def work_left(self) -> float:
         return self.max_work - self.spent
 
-    def cost(self, plan: Plan, paths: int) -> float:
+    def cost(self, plan: Plan, paths: float) -> float:
         paths = 1 if self.deterministic else paths
         return self.source.work(plan) * max(paths, self.source.fewest_paths)
 
@@ -79,7 +79,8 @@ class Sampler:
             summary = Summary(0, 0)
             self.extend(dataclasses.replace(plan, is_survey=True, round=2**16), summary, 2)
             self.deterministic = summary.target_failed or (
-                not summary.fault and np.array_equal(*summary.sums[:2], equal_nan=True)
+                not summary.fault
+                and np.array_equal(summary.sums[0], summary.sums[1], equal_nan=True)
             )
 
     def extend(self, plan: Plan, summary: Summary, total: int) -> None:

@@ -46,7 +46,7 @@ class Constants(np.ndarray):
     def __getitem__(self, index: object) -> object:  # type: ignore[override]
         if isinstance(index, Symbol) and not is_truth(index):
             return _looked_up(self, index)
-        return super().__getitem__(index)  # type: ignore[call-overload]
+        return super().__getitem__(index)
 
     def copy(self, order: str = "C") -> object:  # type: ignore[override]
         return roomy(np.array(self))
@@ -68,7 +68,7 @@ class Symbols(np.ndarray):
     def __getitem__(self, index: object) -> object:  # type: ignore[override]
         if isinstance(index, Symbol) and not is_truth(index):
             return _looked_up(self, index)
-        item = super().__getitem__(_decided(index))  # type: ignore[call-overload]
+        item = super().__getitem__(_decided(index))
         if isinstance(item, Symbol):
             return Symbol(item.node, True)
         return np.float64(item) if type(item) in (float, int) else item
@@ -106,7 +106,7 @@ def _looked_up(array: np.ndarray, index: Symbol) -> Symbol:
 
 
 def _as_float(value: object) -> object:
-    return Symbol(number_node(value), True) if isinstance(value, Symbol) else float(value)  # type: ignore[arg-type]
+    return Symbol(number_node(value), True) if isinstance(value, Symbol) else float(value)
 
 
 def _where(condition: object, one: object, other: object) -> object:
@@ -146,7 +146,7 @@ def concrete(value: object) -> object:
     if isinstance(value, Constants):
         return value.view(np.ndarray)
     if type(value) in (list, tuple):
-        return type(value)(map(concrete, value))  # type: ignore[call-arg, call-overload]
+        return type(value)(map(concrete, value))
     return getattr(value, "stands_for", value) if callable(value) else value
 
 
@@ -183,7 +183,7 @@ def apply_ufunc(
     elif has_axis(inputs) and (method != "__call__" or any(map(np.ndim, inputs))):
         raise Untraceable("it needs the entries of a long vector", is_structural=True)
     elif ufunc is np.matmul:
-        result = total(inputs[0] * inputs[1]) if has_axis(inputs) else _matrix_product(*inputs)  # type: ignore[operator]
+        result = total(inputs[0] * inputs[1]) if has_axis(inputs) else _matrix_product(*inputs)
     else:
         options.pop("dtype", None)
         result = _elementwise(ufunc, method, inputs, options)
@@ -236,7 +236,7 @@ def total(vector: object) -> Symbol:
 
 def _norm(x: object, ord: object = None, axis: int | None = None) -> object:
     if has_axis(x) and ord in (None, 2) and axis is None:
-        return apply("sqrt", total(x * x))  # type: ignore[operator]
+        return apply("sqrt", total(x * x))
     entries = objects(x).view(Symbols)
     is_of_vectors = entries.ndim == 1 or axis is not None
     if has_axis(x) or not (ord is None or (is_of_vectors and ord in (1, 2, np.inf))):
@@ -273,7 +273,7 @@ def _solve(a: object, b: object) -> object:
     """Gaussian elimination. Each path picks its own pivots."""
     matrix, right = objects(a).view(Symbols), objects(b).view(Symbols)
     n = len(matrix)
-    rows = list(roomy(np.column_stack([objects(matrix), objects(right)])))  # type: ignore[call-overload]
+    rows = list(roomy(np.column_stack([objects(matrix), objects(right)])))
     for k in range(n):
         for i in range(k + 1, n):
             swap, pair = abs(rows[i][k]) > abs(rows[k][k]), (rows[i], rows[k])
@@ -291,7 +291,7 @@ def _filled(value: float) -> Callable[..., object]:
 def _array(value: object, dtype: object = None, **options: object) -> object:
     if concrete(dtype) not in (None, float, np.float64, object):
         raise Untraceable("it converts an array to another type", is_structural=True)
-    stacked = np.array(value, dtype=object, **options)  # type: ignore[call-overload]
+    stacked = np.array(value, dtype=object, **options)
     are_truths = dtype is None and all(map(is_truth, stacked.flat))
     return roomy(stacked) if are_truths else _each(_as_float)(stacked)
 

@@ -21,7 +21,7 @@ Fixed = TypeVar("Fixed")
 
 def middle(ys: Array) -> State:
     """The noise at the middle of a step."""
-    return (ys[(len(ys) - 1) // 2] + ys[len(ys) // 2]) / 2  # type: ignore[no-any-return]
+    return (ys[(len(ys) - 1) // 2] + ys[len(ys) // 2]) / 2
 
 
 def step_mean(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
@@ -48,7 +48,7 @@ def iterate(
 def solve_linear(matrix: Array, right: Array) -> Array:
     """NaN where the matrix is singular or not finite, as compiled elimination gives."""
     try:
-        return np.linalg.solve(matrix, right)
+        return np.linalg.solve(matrix, right)  # type: ignore[return-value]
     except Exception:  # Numba can catch nothing narrower
         return right * np.nan
 

@@ -10,6 +10,7 @@ import functools
 import sys
 import types
 from collections.abc import Callable, Iterable, Mapping
+from typing import cast
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def _number_type(real: type, convert: Callable[[Symbol], Symbol]) -> type:
 
 def _extreme(real: Callable[..., object], replaces: str) -> Callable[..., object]:
     def choose(*values: object, **options: object) -> object:
-        items = list(values[0] if len(values) == 1 else values)  # type: ignore[call-overload]
+        items = list(values[0] if len(values) == 1 else values)
         if options or not items or not all(np.ndim(item) == 0 for item in items):
             return real(items, **options)
         best = items[0]
@@ -99,7 +100,7 @@ class _Module:
         vars(self).update(_module=module, _convert=convert)
 
     def __getattr__(self, name: str) -> object:
-        return self._convert(getattr(self._module, name))  # type: ignore[operator]
+        return self._convert(getattr(self._module, name))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise Untraceable(f"it assigns to {name}, in another module")
@@ -145,7 +146,7 @@ class StandIns:
         if isinstance(value, tuple):
             kind = self(type(value)) if introspection.is_user_class(type(value)) else type(value)
             is_plain = type(value) is tuple or hasattr(value, "_make")
-            return tuple.__new__(kind, map(self, value)) if is_plain else value  # type: ignore[arg-type]
+            return tuple.__new__(kind, map(self, value)) if is_plain else value
         if type(value) in (list, set, collections.deque, dict, collections.defaultdict):
             return self._container(value)
         if isinstance(value, types.MappingProxyType | collections.OrderedDict):
@@ -157,10 +158,10 @@ class StandIns:
         return value
 
     def _container(self, value: object) -> object:
-        copy = value.copy()  # type: ignore[attr-defined]
+        copy = value.copy()
         self._made[id(value)] = value, copy
         if isinstance(copy, Mapping):
-            copy.update({key: self(item) for key, item in copy.items()})  # type: ignore[attr-defined]
+            copy.update({key: self(item) for key, item in copy.items()})
             self._watch("a dict", copy.values)
             return copy
         if isinstance(copy, list):
@@ -178,9 +179,10 @@ class StandIns:
             )
         if isinstance(value, functools.partial):
             keywords = {name: self(item) for name, item in value.keywords.items()}
-            return functools.partial(self(value.func), *map(self, value.args), **keywords)  # type: ignore[arg-type]
+            function = cast("Callable[..., object]", self(value.func))
+            return functools.partial(function, *map(self, value.args), **keywords)
         if isinstance(value, types.MethodType) and introspection.is_user_function(value.__func__):
-            return types.MethodType(self(value.__func__), self(value.__self__))  # type: ignore[arg-type]
+            return types.MethodType(self(value.__func__), self(value.__self__))
         if isinstance(value, type):
             is_own = introspection.is_user_class(value) and not issubclass(
                 value, BaseException | enum.Enum
@@ -228,15 +230,15 @@ class StandIns:
     def _typed(self, jitted: object, source: types.FunctionType) -> Callable[..., object]:
         """An ``@njit`` with a signature converts its arguments. Only floats can be followed."""
         numba = sys.modules["numba"]
-        signatures = jitted.nopython_signatures  # type: ignore[attr-defined]
+        signatures = jitted.nopython_signatures
         kinds = [kind for s in signatures for kind in (*s.args, s.return_type)]
         is_real = all(getattr(kind, "dtype", kind) in (numba.float64, numba.none) for kind in kinds)
 
         def call(*args: object) -> object:
-            if not is_real or jitted.locals:  # type: ignore[attr-defined]
+            if not is_real or jitted.locals:
                 raise Untraceable(f"{source.__name__} declares its types", is_structural=True)
-            floats = (arg if np.ndim(arg) else _BUILTINS[np.float64](arg) for arg in args)  # type: ignore[operator]
-            return self(source)(*floats)  # type: ignore[operator]
+            floats = (arg if np.ndim(arg) else _BUILTINS[np.float64](arg) for arg in args)
+            return self(source)(*floats)
 
         return call
 
@@ -247,9 +249,9 @@ class StandIns:
         for base in filter(introspection.is_user_class, reversed(kind.__mro__)):
             for name, member in vars(base).items():
                 if isinstance(member, staticmethod | classmethod):
-                    members[name] = type(member)(self(member.__func__))  # type: ignore[arg-type]
+                    members[name] = type(member)(self(member.__func__))
                 elif isinstance(member, property | functools.cached_property):
-                    members[name] = property(self(getattr(member, "fget", None) or member.func))  # type: ignore[arg-type, union-attr]
+                    members[name] = property(self(getattr(member, "fget", None) or member.func))
                 elif name == "__call__" or not (_is_machinery(name) or hasattr(member, "__set__")):
                     members[name] = self(member)
         subclass = type(kind)(kind.__name__, (kind,), members)
@@ -260,7 +262,7 @@ class StandIns:
         kind = self(type(value))
         is_namespace = isinstance(value, types.SimpleNamespace)
         try:
-            copy = (types.SimpleNamespace if is_namespace else object).__new__(kind)  # type: ignore[arg-type]
+            copy: object = (types.SimpleNamespace if is_namespace else object).__new__(kind)
         except TypeError:  # it extends a built-in type
             return value
         self._made[id(value)] = value, copy

@@ -175,9 +175,9 @@ OPERATIONS: dict[str, Operation] = {
     "logaddexp": lambda a, b: (
         OPERATIONS["maximum"](a, b) + apply("log1p", apply("exp", -abs(apply("sub", a, b))))
     ),
-    "expit": lambda a: 1 / (1 + apply("exp", -a)),
+    "expit": lambda a: apply("div", 1, apply("add", 1, apply("exp", -a))),
     "logit": lambda a: apply("log", a / (1 - a)),
-    "ndtr": lambda a: apply("erfc", -a / math.sqrt(2)) / 2,
+    "ndtr": lambda a: apply("div", apply("erfc", -a / math.sqrt(2)), 2),
     "gamma": _of("tgamma"),
     "gammaln": _of("lgamma"),
 }
@@ -191,9 +191,9 @@ def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], 
     def operate(self: "Symbol", other: object) -> "Symbol":
         pair = (other, self) if swap else (self, other)
         if isinstance(other, np.ndarray) or (isinstance(other, list | tuple) and self.is_numpy):
-            return getattr(np, name)(*pair)  # type: ignore[no-any-return]
+            return getattr(np, name)(*pair)
         if other is None or isinstance(other, str | list | tuple):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         return OPERATIONS[name](*pair)
 
     return operate
