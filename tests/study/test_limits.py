@@ -145,7 +145,9 @@ def test_a_solver_that_exists_only_on_the_given_meshes_still_gets_a_verdict():
 
 def test_errors_with_no_mean_get_no_request_for_samples(order_seed):
     stable = so.CompoundPoisson(20, stats.levy_stable(0.8, 0, scale=0.02))
-    suite = so.ConvergenceSuite(so.RODE(relaxation, 0, stable), [16, 32, 64], target_steps=256)
+    suite = so.ConvergenceSuite(
+        so.RODE(relaxation, 0, stable), [16, 32, 64], target_steps=256, max_samples=4096
+    )
     verdict = suite.run(order_seed).check(1)
     assert verdict.status == "inconclusive"
     assert "no finite mean" in verdict.message and "more samples" not in verdict.message

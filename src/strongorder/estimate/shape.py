@@ -37,16 +37,16 @@ def objection(estimate: Estimate, claim: Claim, fits: bool) -> Finding | None:
     curve = curve_of(estimate)
     is_bent = curve.bend().surely_exceeds(max(MIN_BEND, 2 * claim.tol))
     scatter = None if estimate.evidence.deterministic and erratic_slope(curve) else _scatter(curve)
-    if (is_bent or scatter or not fits) and (skipped := _coarse_meshes_to_drop(curve, claim)):
+    is_ragged = scatter and not (fits and 2 * scatter.stderr <= claim.precision)
+    if (is_bent or is_ragged) and (skipped := _coarse_meshes_to_drop(curve, claim)):
         slope, first = curve[skipped:].slope().value, mesh_name(estimate, skipped)
         meshes = "the first mesh" if skipped == 1 else f"the first {skipped} meshes"
-        if is_bent or scatter:
-            return "inconclusive", (
-                f"The errors follow a power law only from {first} on, with the slope {slope:.2f}: "
-                f"drop {meshes}."
-            )
+        return "inconclusive", (
+            f"The errors follow a power law only from {first} on, with the slope {slope:.2f}: "
+            f"drop {meshes}."
+        )
     if scatter:
-        return _scattered(estimate, claim, scatter, fits)
+        return _scattered(estimate, claim, scatter) if is_ragged else None
     trend, last = curve.trend(), curve[-2:].slope()
     if last.surely_below(-FLAT):
         return "inconclusive" if fits else "refuted", (
@@ -129,10 +129,8 @@ def _scatter(curve: Curve) -> Measured | None:
     return Measured(slope, math.sqrt(variance), len(curve) - 2)
 
 
-def _scattered(estimate: Estimate, claim: Claim, slope: Measured, fits: bool) -> Finding | None:
+def _scattered(estimate: Estimate, claim: Claim, slope: Measured) -> Finding | None:
     local = estimate.local_orders
-    if fits and 2 * slope.stderr <= claim.precision:
-        return None
     is_far = not claim.is_near(slope, slope.margin(0.01))
     if is_far and not claim.fits(local.min(), local.max()):
         return None

@@ -48,7 +48,9 @@ def _is_in_doubt(look: Survey, table: Curve) -> bool:
     # The table knows its own finest error far better than the look does.
     onward = (end.log_errors - table.log_errors[-1]) / (end.log_dts - table.log_dts[-1])
     change = look.trend.slope.minus(slope)
-    is_suspect = abs(change.value) > _DOUBT or onward[0] < slope.value - _DOUBT
+    # A maximum over time is too high on few paths, so only a final error can be carried over.
+    falls_short = look.summary.kind == "final" and onward[0] < slope.value - _DOUBT
+    is_suspect = abs(change.value) > _DOUBT or falls_short
     return is_suspect and not change.surely_exceeds(_DOUBT)
 
 

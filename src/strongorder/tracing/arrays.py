@@ -234,6 +234,12 @@ def total(vector: object) -> Symbol:
     return Symbol(node("total", number_node(vector)), True)
 
 
+def _select(conditions: Sequence[object], choices: Sequence[object], default: object = 0) -> object:
+    for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
+        default = _each(_where)(condition, choice, default)
+    return default
+
+
 def _norm(x: object, ord: object = None, axis: int | None = None) -> object:
     if has_axis(x) and ord in (None, 2) and axis is None:
         return apply("sqrt", total(x * x))
@@ -306,6 +312,7 @@ _FUNCTIONS: dict[object, Callable[..., object]] = {
     np.asarray: _as_array,
     np.ascontiguousarray: _as_array,
     np.where: _each(_where),
+    np.select: _select,
     np.interp: _interp,
     np.searchsorted: _searchsorted,
     np.linalg.norm: _norm,

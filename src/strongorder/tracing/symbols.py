@@ -276,6 +276,11 @@ class Symbol:
     def copy(self) -> "Symbol":
         return self
 
+    def item(self) -> "Symbol":
+        if self.node.axis:
+            raise Untraceable("it needs the entries of a long vector", is_structural=True)
+        return Symbol(self.node)
+
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
     ) -> object:
