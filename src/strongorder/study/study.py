@@ -5,7 +5,7 @@ import math
 
 from ..checks import MAX_TABLE_STEPS, TooLarge
 from ..estimate import diagnosis
-from ..estimate.curve import Measured
+from ..estimate.curve import SHARP, Measured
 from ..estimate.evidence import Outlook
 from ..estimate.fit import Estimate, curve_of, noting
 from ..estimate.summary import Summary
@@ -186,8 +186,11 @@ class Study:
                 outlook = Outlook(finest, summary.count, curve.trend())
             return noting(table, outlook=dataclasses.replace(outlook, agrees=False)), top
         outlook = _outlook(look, slope, _paste(look))
-        if not outlook.agrees:
-            is_close = abs(look.trend.slope.value - slope.value) < 0.1 and not look.lag
+        if len(look.steps) < 2:
+            return noting(table, outlook=outlook), top
+        change = look.trend.slope.minus(slope)
+        if not outlook.agrees or (change.stderr <= SHARP and abs(change.value) > 2 * MAX_BIAS):
+            is_close = abs(change.value) < 0.1 and not look.lag
             top = 4 * finest if is_close else look.plan.steps[-1]
         return noting(table, outlook=outlook), top
 
