@@ -27,9 +27,9 @@ def trial(name, seed, guess=False):
     suite, order = (SOUND | DEFECTS)[name]
     if guess:
         suite = dataclasses.replace(suite, steps=GUESSES[seed % len(GUESSES)])
-    started = time.perf_counter()
+    started = time.process_time()
     result = suite.run(seed, threads=1)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     verdict = result.check(order)
     status, fooled = verdict.status, verdict.passed
     if name in SOUND:
