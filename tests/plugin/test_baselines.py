@@ -64,7 +64,7 @@ def test_only_a_whole_run_drops_an_entry(write, run, pytester):
 
 
 def test_every_kind_of_failure_is_stored_as_one(write, run, pytester):
-    write(r"""
+    write("""
         @pytest.fixture
         def leaky():
             yield
@@ -80,9 +80,6 @@ def test_every_kind_of_failure_is_stored_as_one(write, run, pytester):
             return table()
 
         @convergence_order(1)
-        def test_name(): raise OSError(os.fsdecode(b"caf\xe9"))
-
-        @convergence_order(1)
         def test_crash(): os._exit(1)
 
         @convergence_order(1)
@@ -90,15 +87,22 @@ def test_every_kind_of_failure_is_stored_as_one(write, run, pytester):
     """)
     result = run("-n", "2", "--order-json=orders.json", "--order-html=orders.html")
     found = entries(pytester.path / "orders.json")
-    assert [entry["outcome"] for entry in found.values()] == ["failed"] * 5
+    assert [entry["outcome"] for entry in found.values()] == ["failed"] * 4
     assert found["test_it.py::test_crash"]["verdict"] == "error"
     result.stdout.fnmatch_lines(["*test_crash*error"])
-    page = (pytester.path / "orders.html").read_text(encoding="utf-8")
-    assert "crashed" in page and "caf\\udce9" in page
+    assert "crashed" in (pytester.path / "orders.html").read_text(encoding="utf-8")
 
     write("@convergence_order(1)\ndef test_fault(): return table()")
     result = run("--order-compare=orders.json")
     result.stdout.fnmatch_lines(["  inconclusive in the baseline, not compared: *test_fault"])
+
+
+def test_an_undecodable_name_is_reported(write, run, pytester):
+    write('@convergence_order(1)\ndef test_it(): raise OSError(os.fsdecode(b"caf\\xe9"))')
+    quiet = "--tb=no", "-rN"  # pytester cannot read such a name back
+    run("--order-json=orders.json", "--order-html=orders.html", *quiet).assert_outcomes(failed=1)
+    assert "caf\\udce9" in (pytester.path / "orders.html").read_text(encoding="utf-8")
+    assert len(entries(pytester.path / "orders.json")) == 1
 
 
 def test_equal_node_ids_from_two_packages_are_both_kept(write, run, pytester, monkeypatch):

@@ -49,7 +49,8 @@ def test_regressions_fail_and_a_new_seed_does_not(write, run, pytester):
     )
 
 
-def test_a_solver_that_keeps_its_order_while_its_error_doubles(write, run):
+def test_a_solver_that_keeps_its_order_while_its_error_doubles(write, pytester):
+    run = pytester.runpytest_subprocess
     solver = """
         @convergence_order(1)
         def test_it():
@@ -82,7 +83,8 @@ def test_one_path_never_loses_the_baseline(write, run, pytester):
     assert [test["test"][-2] for test in stored(path)["tests"]] == ["a", "b"]
 
 
-def test_unusable_files_are_usage_errors(write, run, pytester):
+def test_unusable_files_are_usage_errors(write, pytester):
+    run = pytester.runpytest_subprocess  # no worker would start
     write(project("a"))
     ours = '{"format": "strongorder-run", "format_version": %d, "tests": [{"test": "a"}]}'
     for text, message in [
