@@ -19,8 +19,8 @@ _FIRST_PATHS = 32
 _FIRST_REFINEMENT, _OTHER_REFINEMENT, _MAX_REFINEMENT = 4, 8, 128
 #: A search may take this share of the budget. The rest is for a table with heavy tails.
 _SHARE = 1 / 3
-# Errors that are flat on a coarser mesh may only be missing a fast time scale.
-_FLAT_FROM = 2**15
+#: Errors that are flat on a coarser mesh may only be missing a fast time scale.
+FLAT_FROM = 2**15
 # One path through jumps has errors that scatter from mesh to mesh, so its table must be long.
 _ERRATIC_FROM, _ERRATIC_TOP = 2**13, 2**20
 
@@ -38,6 +38,13 @@ class Found:
     #: A sentence on what stopped it.
     obstacle: str | None = None
     is_erratic: bool = False
+
+    @property
+    def is_condemned(self) -> bool:
+        """Whether the error has stopped falling for good, so that no table needs to be sharp."""
+        survey = self.survey
+        is_open = self.is_settled or self.is_erratic or not self.is_final
+        return not is_open and len(survey.steps) > 1 and survey.is_flat
 
 
 class Search:
@@ -123,7 +130,7 @@ class Search:
             return Found(survey, self._many_meshes(survey), False, True, is_erratic=True)
         if survey.is_flat:
             is_dear = self._sampler.cost(self.plan(4 * top), FIRST_ROUND) > self._work_left / 4
-            if (top >= _FLAT_FROM or is_dear) and not survey.is_saturated:
+            if (top >= FLAT_FROM or is_dear) and not survey.is_saturated:
                 return Found(survey, survey.steps[:TABLE_MESHES], False, True)
             return None
         if survey.settled_meshes(0.02) and not self._sampler.deterministic:

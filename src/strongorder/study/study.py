@@ -8,11 +8,12 @@ from ..estimate import diagnosis
 from ..estimate.curve import SHARP, Measured
 from ..estimate.evidence import Outlook
 from ..estimate.fit import Estimate, curve_of, noting
+from ..estimate.shape import FLAT
 from ..estimate.summary import Summary
 from . import weak
 from .look import distance_from_built_in, look_further
 from .sampling import FIRST_ROUND, Effort, Sampler, WildPaths
-from .search import START, Found, Search
+from .search import FLAT_FROM, START, Found, Search
 from .source import Plan, with_target
 from .survey import MAX_BIAS, Survey
 
@@ -108,6 +109,10 @@ class Study:
             coarser = found.survey.coarser_table if found.is_settled else None
             try:
                 effort = dataclasses.replace(self._effort, can_retreat=coarser is not None)
+                if found.is_condemned and not (effort.samples or sampler.deterministic):
+                    effort = dataclasses.replace(
+                        effort, samples=min(FIRST_ROUND, effort.max_samples)
+                    )
                 table, summary = sampler.table(plan, effort, may_move=True)
             except WildPaths:
                 found = dataclasses.replace(found, steps=coarser, is_final=True)
@@ -172,6 +177,8 @@ class Study:
             return table, 4 * finest if is_curable and has_mean else None
         curve = curve_of(table)
         slope, top = curve.slope(), None
+        if found.is_settled and finest >= FLAT_FROM and curve[-2:].slope().surely_below(FLAT):
+            return table, None  # rare paths level it off, and a look would have none of them
         is_biased = len(curve) > 2 and curve.bias(len(curve)).surely_exceeds(1.5 * MAX_BIAS, 0.005)
         if is_biased:
             top = 4 * finest
