@@ -53,6 +53,7 @@ weak
 # ---------------
 #
 # With the correction 10% too small, the slope on coarse meshes is still close to 1. The rest of the
-# Euler-Maruyama error shows only further down, which is where the run looks.
-flawed = so.ConvergenceSuite(problem, [16, 32, 64, 128], solver(0.9), max_work=5e9).run()
+# Euler-Maruyama error shows only further down. So leave the meshes to the run: on 16 to 128 steps,
+# this solver usually passes.
+flawed = so.ConvergenceSuite(problem, method=solver(0.9)).run()
 print(flawed.check(1))

@@ -42,20 +42,16 @@ results = {
     name: {type(method).__name__: measure(noise, method) for method in methods}
     for name, noise in noises.items()
 }
-so.plots.work_precision(results["Wiener"], against="time")
+orders = np.array([[result.order for result in row.values()] for row in results.values()])
 
-# %%
-# This is the error under Wiener noise, against the time that one path takes. Methods that read the
-# noise at a fixed number of points in a step all fall at the same rate. The last two read all of
-# it, so they have a fixed cost that no coarse mesh avoids, and beyond that they fall twice as fast.
-#
-# The orders
-# ----------
-#
-# These are the slopes at the last time, on 16 to 256 steps.
-print(f"{'':14}", *(f"{name:>17}" for name in noises), sep="")
-for method in results["smooth"]:
-    print(f"{method:14}", *(f"{row[method].order:17.2f}" for row in results.values()), sep="")
+ax = so.plots.styled()
+ax.imshow(orders.T, cmap="Blues", vmin=0, vmax=6, aspect="auto")
+for position, order in np.ndenumerate(orders):
+    ax.text(*position, f"{order:.2f}", ha="center", va="center")
+ax.set_xticks(range(len(noises)), noises)
+ax.set_yticks(range(len(methods)), results["smooth"])
+ax.set_title("Measured order at the last time, on 16 to 256 steps")
+ax.grid(False)
 
 # %%
 # Heun's method and RK4 show their classical orders only under the smooth noise. Averaging :math:`f`
@@ -63,9 +59,15 @@ for method in results["smooth"]:
 # is near 2 under Wiener noise. Under jumps it falls to 1, since no expansion in the noise holds
 # across a jump.
 #
-# Counting evaluations
-# --------------------
+# Work and precision
+# ------------------
 #
-# Where :math:`f` is dear and the noise is cheap, calls of :math:`f` are the better measure. The
-# Taylor scheme needs only four a step.
+# Under Wiener noise, methods that read the noise at a fixed number of points in a step all fall at
+# the same rate. The Taylor scheme falls twice as fast, with four calls of :math:`f` a step. The
+# averaged scheme calls :math:`f` at every point of the noise, on any mesh.
 so.plots.work_precision(results["Wiener"])
+
+# %%
+# Where :math:`f` is cheap, time is the better measure. The last two methods read all of the noise,
+# so they have a cost that no coarse mesh avoids. Such short times vary with the machine's load.
+so.plots.work_precision(results["Wiener"], against="time")

@@ -64,7 +64,7 @@ so.plots.noises({f"H = {h}": so.FractionalBrownian(h) for h in (0.1, 0.5, 0.9)},
 #
 # The text gives neither the time span, the initial value, the meshes nor the number of paths. We
 # take them from the authors' program: :math:`N` from 64 to 512, and 600 paths.
-summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=30) for hurst in hursts})
+summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=20) for hurst in hursts})
 
 # %%
 # At :math:`H = 0.1` the printed 0.640 lies 0.04 above the theorem's 0.6, and at the top of the

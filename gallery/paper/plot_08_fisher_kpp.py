@@ -64,7 +64,7 @@ so.plots.series(path.t, {"Hawkes H": hawkes, "influx": np.maximum(0, hawkes * co
 #
 # Three meshes, with 8, 16 and 32 cells, and 40 paths. The text names no norm. The printed values
 # come from the sum of absolute values, times the number of the target's cells in each coarse one.
-found = reproduce("fisher-kpp", runs=30)
+found = reproduce("fisher-kpp", runs=20)
 found
 
 # %%

@@ -86,7 +86,7 @@ CATALOGUE: Mapping[str, SDE] = MappingProxyType(
             0.1,
             exact=_nonlinear,
         ),
-        "additive": SDE(lambda t, x: -x / (1 + t), lambda t, x: 1 + 0 * x, 1.0, exact=_additive),
+        "additive": SDE(lambda t, x: -x / (1 + t), lambda t, x: 1.0, 1.0, exact=_additive),
         "stratonovich": SDE(
             lambda t, x: -0.5 * (1 + x * x) ** 0.5,
             lambda t, x: 0.7 * (1 + x * x) ** 0.5,

@@ -140,6 +140,8 @@ class ConvergenceSuite:
             look_further=checks.flag("look_further", self.look_further),
             max_work=checks.real("max_work", self.max_work, above=0),
         )
+        if self.steps is None:
+            checks.settle(self, steps=ConvergenceSuite.steps)
         if not self._is_automatic:
             self._settle_meshes()
         self._plan()

@@ -42,4 +42,5 @@ def test_stratonovich_heun():
 @so.convergence_order(1.0)
 def test_sri2_on_noncommutative_noise():
     method = adapted(sdeint.itoSRI2, integrals="I")
-    return so.ConvergenceSuite(CATALOGUE["noncommutative"], [16, 64, 256], method)
+    effort = {"samples": 128, "look_further": False}  # its steps are the slowest of all
+    return so.ConvergenceSuite(CATALOGUE["noncommutative"], [32, 128, 512], method, **effort)

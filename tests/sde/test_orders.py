@@ -229,3 +229,11 @@ def test_nan_is_reported_after_a_few_paths():
     verdict = batch(lambda paths: sizes.append(len(paths.x0)) or paths.x0 * np.nan).check(1)
     assert "is NaN or overflows in sample 0" in verdict.message
     assert sum(sizes) < 2000
+
+
+def test_a_small_mistake_in_the_correction_is_found_without_meshes(order_seed):
+    def solve(paths):
+        return paths.x0 * (1 + paths.dt + 0.6 * paths.dW + 0.9 * 0.36 * paths.I).prod(axis=1)
+
+    suite = so.ConvergenceSuite(CATALOGUE["geometric"], None, so.BatchMethod(solve), max_work=5e9)
+    assert not suite.run(order_seed).check(1).passed

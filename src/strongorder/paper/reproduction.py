@@ -71,7 +71,7 @@ class Reproduction:
             rows.append(row + ["-"] * 3 * (printed is not None and len(row) == 3))
         rows.append(["order", *_typical(self.orders, ".3f"), *self._printed_order()])
         header = ["value", "ours, median", "90% of our runs"]
-        header += ["printed", "printed std err or interval", "runs below it"] * bool(printed)
+        header += ["printed", "std err or interval", "runs below it"] * bool(printed)
         caption = f"{len(self.errors)} runs of the paper's size."
         return tables.render(header, rows, format, caption=caption, left=(0,))
 
@@ -106,7 +106,7 @@ class Reproduction:
 
 
 def _typical(values: Array, spec: str) -> list[str]:
-    low, middle, high = (format(value, spec) for value in np.percentile(values, [5, 50, 95]))
+    low, middle, high = (format(v, spec).rstrip(".") for v in np.percentile(values, [5, 50, 95]))
     return [middle, f"{low} to {high}"]
 
 
