@@ -10,7 +10,7 @@ import numpy as np
 
 import strongorder as so
 
-STEPS, SAMPLES = 2**15, 256
+MESHES, STEPS, SAMPLES = (16, 32), 2**15, 256
 jit = numba.njit(error_model="numpy")
 A = np.array([[-1.0, 0.5, 0.0], [0.2, -1.0, 0.3], [0.0, 0.4, -2.0]])
 
@@ -95,23 +95,22 @@ def maruyama(f, t, dt, x, ys):
 
 @jit
 def plain(step, f, x0, substeps, rng):
-    ends, w, dt = 0 * x0, np.zeros(STEPS + 1), substeps / STEPS
+    ends, w = 0 * x0, np.zeros(STEPS + 1)
     for _ in range(SAMPLES):
         for j in range(STEPS):
             w[j + 1] = w[j] + rng.standard_normal() / math.sqrt(STEPS)
-        x = x0
-        for j in range(STEPS // substeps):
-            x = step(f, j * dt, dt, x, w[j * substeps : (j + 1) * substeps + 1])
-        ends = ends + x
+        for steps in (*MESHES, STEPS // substeps):
+            x, dt, inside = x0, 1 / steps, STEPS // steps
+            for j in range(steps):
+                x = step(f, j * dt, dt, x, w[j * inside : (j + 1) * inside + 1])
+            ends = ends + x
     return ends / SAMPLES
 
 
 def case(f, x0, method=so.Euler(), step=euler, substeps=1, problem=None):  # noqa: B008
     """Our run and the plain one."""
     problem = problem or so.RODE(f, x0, so.Wiener())
-    suite = so.ConvergenceSuite(
-        problem, [16, 32], method, method, STEPS, SAMPLES, look_further=False
-    )
+    suite = so.ConvergenceSuite(problem, MESHES, method, method, STEPS, SAMPLES, look_further=False)
     step, f, rng = jit(step), jit(f), np.random.default_rng(0)
     return lambda: suite.run(threads=1), lambda: plain(step, f, x0, substeps, rng)
 
