@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import sdeint
 
 import strongorder as so
@@ -42,5 +44,5 @@ def test_stratonovich_heun():
 @so.convergence_order(1.0)
 def test_sri2_on_noncommutative_noise():
     method = adapted(sdeint.itoSRI2, integrals="I")
-    effort = {"samples": 128, "look_further": False}  # its steps are the slowest of all
-    return so.ConvergenceSuite(CATALOGUE["noncommutative"], [32, 128, 512], method, **effort)
+    brief = replace(CATALOGUE["noncommutative"], t_span=(0, 0.25))  # so that few steps are enough
+    return so.ConvergenceSuite(brief, STEPS, method)

@@ -40,7 +40,8 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
         status, reason = "inconclusive", f"{_measured(estimate, claim)}."
     is_stray = evidence.outlook is not None and evidence.outlook.stray is not None
     # Advice on stiffness holds for any claim, and advice on coupling for one that is too high.
-    is_apt = evidence.stiffness or not estimate.order > claim.expected - claim.tol
+    highest = estimate.interval(claim.confidence, claim.interval)[1]
+    is_apt = evidence.stiffness or not highest > claim.expected - claim.tol
     advice = evidence.advice if is_apt and status != "confirmed" and not is_stray else None
     subject = (
         "Order" if estimate.kind == "strong" else f"{KIND_NAMES[estimate.kind].capitalize()} order"
