@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from calibration import intervals, limits
 from calibration.cases import CASES
 
-PARTS = {"limits": 20, "guesses": 4, "intervals": 1000, "weak": 1000}
+PARTS = {"limits": 20, "guesses": 4, "intervals": 2000, "weak": 1000}
 
 
 def main():
@@ -17,7 +17,7 @@ def main():
     parser.add_argument("--seeds", type=int, help=f"how many (default: {PARTS})")
     parser.add_argument("--first-seed", type=int, default=300)
     parser.add_argument("--adaptive", action="store_true", help="skip the fixed sample counts")
-    parser.add_argument("--reference-samples", type=int, default=200_000)
+    parser.add_argument("--reference-samples", type=int, default=1_000_000)
     options = parser.parse_args()
     if unknown := set(options.parts) - PARTS.keys():
         parser.error(f"no part is called {min(unknown)}")

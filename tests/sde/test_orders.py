@@ -237,3 +237,12 @@ def test_a_small_mistake_in_the_correction_is_found_without_meshes(order_seed):
 
     suite = so.ConvergenceSuite(CATALOGUE["geometric"], None, so.BatchMethod(solve), max_work=5e9)
     assert not suite.run(order_seed).check(1).passed
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_bias_of_coarse_meshes_refutes_no_weak_order(seed):
+    suite = so.ConvergenceSuite(CATALOGUE["geometric"], weak=lambda x: x)
+    assert suite.run(seed).check(1).passed
+    coarse = replace(suite, steps=[4, 8, 16, 32]).run(seed)  # where the slope is 0.916
+    assert coarse.check(1).status != "refuted"
+    assert coarse.check(0.5).status == "refuted"

@@ -86,6 +86,8 @@ def _decide(estimate: Estimate, claim: Claim) -> Finding:
         slope = curve_of(estimate).slope()
         if claim.gap(slope.value, slope.value) <= slope.margin():
             return imprecise
+        if doubt := _hidden_bias(estimate, claim):
+            return "inconclusive", doubt
         return "refuted", _miss(estimate, claim) + _reach(estimate) + _if_higher(slope.value, claim)
     if half_width > claim.precision:
         return imprecise
@@ -128,6 +130,18 @@ def _objection_from_afar(
     table = shape.bending(estimate) if is_bent else f"{_measured(estimate, claim)}."
     remedy = _other_meshes(estimate) or " It has not settled there."
     return "inconclusive", f"{table} O{there[1:]}.{remedy}"
+
+
+def _hidden_bias(estimate: Estimate, claim: Claim) -> str | None:
+    """A weak order gets no look, and its noise can hide a bend that would explain a small miss."""
+    curve = curve_of(estimate)
+    if estimate.kind != "weak" or len(curve) < 3 or not estimate.steps:
+        return None
+    bias = curve.bias(len(curve))
+    if claim.gap(estimate.order, estimate.order) > claim.tol + abs(bias.value) + bias.margin():
+        return None
+    finer = _other_meshes(estimate) or f" Use steps={[4 * n for n in estimate.steps]}."
+    return f"{_measured(estimate, claim)}, and the bias of these meshes may explain that.{finer}"
 
 
 def _unresolved(estimate: Estimate) -> str | None:

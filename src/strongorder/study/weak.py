@@ -15,7 +15,7 @@ from .source import Plan
 
 MESHES = 4
 _FIRST_TOP, _RUNGS, _PILOT_PATHS = 64, 6, 8192
-_MAX_BIAS = 0.025
+_MAX_BIAS = 0.02
 # A mean counts for the shape when it is this many standard errors from 0.
 _CLEAR = 6
 
@@ -64,9 +64,10 @@ def _guess(pilot: Estimate, steps: tuple[int, ...], duration: float, size: float
         is_wild = pilot.errors[-MESHES] + pilot.stderrs[-MESHES] > size
         return None if is_wild else steps[1]
     stop = int(clear[-1]) + 1
-    start = next(i for i in range(max(stop - MESHES, 0), stop) if is_clear[i:stop].all())
+    start = next(i for i in range(stop) if is_clear[i:stop].all())
     if stop - start < 3:
         return steps[start]
-    guess = coarsest_unbiased(curve_of(pilot)[start:stop], duration, 0.3)
+    # The coarsest meshes show the bias most sharply. Noise that may hide some counts as bias.
+    guess = coarsest_unbiased(curve_of(pilot)[start:stop], duration, 0.975)
     # A bend that lies far from the table is no guide to it.
     return None if guess > 4 * steps[-1] else max(guess, steps[0], 4)
