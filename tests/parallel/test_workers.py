@@ -113,13 +113,16 @@ def test_what_cannot_be_sent_is_explained():
         unsendable.run(executor=pool)
 
 
-def test_xdist_workers_divide_the_cores(monkeypatch):
+def test_xdist_workers_divide_the_cores(monkeypatch, tmp_path):
+    monkeypatch.setattr(cores, "_roll", None)  # this test may itself run under xdist
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
     shares = []
     for count in (1, 3, 16):
         monkeypatch.setenv("PYTEST_XDIST_WORKER_COUNT", str(count))
         shares.append(cores.share())
     assert np.array_equal(shares, [8, 2, 1])
+    with cores.claimed(tmp_path / "gw0", "the last test"):
+        assert cores.share() == 8
 
 
 def test_the_last_busy_worker_gets_every_core(monkeypatch, tmp_path):

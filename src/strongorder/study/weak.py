@@ -28,7 +28,7 @@ def ladder(coarsest: int, refinement: int, like: Plan) -> Plan:
 def coarsest_unbiased(curve: Curve, duration: float, chance: float = 0.5) -> int:
     """The first mesh of a table whose bias, which falls like dt, is small."""
     bias = curve.bias(len(curve))
-    size = max(abs(bias.value) - bias.margin(chance), 1e-3)
+    size = max(abs(bias.value) - max(bias.margin(chance), -2 * _MAX_BIAS), 1e-3)
     first = duration / math.exp(curve.log_dts[0])
     return 2 ** max(math.ceil(math.log2(first * size / _MAX_BIAS)), 1)
 
@@ -67,7 +67,7 @@ def _guess(pilot: Estimate, steps: tuple[int, ...], duration: float, size: float
     start = next(i for i in range(stop) if is_clear[i:stop].all())
     if stop - start < 3:
         return steps[start]
-    # The coarsest meshes show the bias most sharply. Noise that may hide some counts as bias.
+    # The coarsest meshes show the bias most sharply. Some of its noise counts as bias too.
     guess = coarsest_unbiased(curve_of(pilot)[start:stop], duration, 0.975)
     # A bend that lies far from the table is no guide to it.
     return None if guess > 4 * steps[-1] else max(guess, steps[0], 4)
