@@ -21,7 +21,7 @@ problems = {
     "sine-gbm": so.RODE(sine_growth, stats.norm(), so.GeometricBrownian(mu=1, sigma=0.2, y0=1)),
 }
 suites = {
-    name: so.ConvergenceSuite(problem, steps=[64, 256, 1024], target_steps=2**12)
+    name: so.ConvergenceSuite(problem, steps=[64, 256, 1024], target_steps=2**14)
     for name, problem in problems.items()
 }
 published_suites = {

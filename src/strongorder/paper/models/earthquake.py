@@ -38,7 +38,7 @@ def ground(motion: Callable[[float, Array], float]) -> so.Noise:
 
 
 problem = so.RODE(f, x0=[0, 0], noise=ground(acceleration), t_span=(0, 2))
-suite = so.ConvergenceSuite(problem, steps=[1024, 2048, 4096], target_steps=2**14)
+suite = so.ConvergenceSuite(problem, steps=[1024, 2048, 4096], target_steps=2**15)
 published_suite = so.ConvergenceSuite(
     problem, [64, 128, 256, 512], target=so.Euler(), target_steps=2**18, samples=100, norm="l1"
 )

@@ -33,7 +33,7 @@ suites = {
     name: so.ConvergenceSuite(
         so.RODE(two_drivers if name == "correlated-wiener" else f, stats.norm(), noise),
         steps=[32, 128, 512],
-        target_steps=2**12,
+        target_steps=2**13,
     )
     for name, noise in noises.items()
 }

@@ -60,7 +60,7 @@ meshes = dict.fromkeys(noises, (64, 256, 1024)) | {
     "transport": (2048, 4096, 8192),
 }
 suites = {
-    name: so.ConvergenceSuite(problem, meshes[name], target_steps=4 * meshes[name][-1])
+    name: so.ConvergenceSuite(problem, meshes[name], target_steps=16 * meshes[name][-1])
     for name, problem in problems(noises).items()
 }
 published_suites = {

@@ -24,7 +24,7 @@ def noise(mu: float) -> so.Noise:
 
 
 problem = so.RODE(f, x0=stats.beta(7, 5), noise=noise(mu=1))
-suite = so.ConvergenceSuite(problem, steps=[64, 256, 1024], target_steps=2**12)
+suite = so.ConvergenceSuite(problem, steps=[64, 256, 1024], target_steps=2**14)
 
 # Behind the printed table: a drift raised by the variance.
 published_suite = so.ConvergenceSuite(

@@ -28,7 +28,7 @@ def noise(mu: float) -> so.Noise:
 
 
 problem = so.RODE(f, x0=1, noise=noise(mu=0.02), t_span=(0, 3), args=(-1.0,))
-suite = so.ConvergenceSuite(problem, steps=[64, 256, 1024], target_steps=2**12)
+suite = so.ConvergenceSuite(problem, steps=[64, 256, 1024], target_steps=2**14)
 
 # Behind the printed table: claims raise the surplus, and the drift is raised by the variance.
 published_suite = so.ConvergenceSuite(

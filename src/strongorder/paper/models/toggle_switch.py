@@ -33,7 +33,7 @@ def noise(drift: Callable[[Array], Array]) -> so.Noise:
 
 
 problem = so.RODE(f, x0=[4, 4], noise=noise(growth), t_span=(0, 5), args=(DECAY, 0.0))
-suite = so.ConvergenceSuite(problem, steps=[256, 512, 1024, 2048], target_steps=2**13)
+suite = so.ConvergenceSuite(problem, steps=[256, 512, 1024, 2048], target_steps=2**15)
 
 # Behind the printed table: the second gene decays with the first, and the drift is raised.
 published_suite = so.ConvergenceSuite(
