@@ -151,3 +151,16 @@ def test_errors_with_no_mean_get_no_request_for_samples(order_seed):
     verdict = suite.run(order_seed).check(1)
     assert verdict.status == "inconclusive"
     assert "no finite mean" in verdict.message and "more samples" not in verdict.message
+
+
+def test_a_doubt_at_the_last_time_is_followed_up():
+    """Milstein's correction is 10% short. The first paths of a look seldom show that surely."""
+
+    def solve(paths):
+        return paths.x0 * (1 + paths.dt + 0.6 * paths.dW + 0.9 * 0.36 * paths.I).prod(axis=1)
+
+    geometric, method = so.sdes.CATALOGUE["geometric"], so.BatchMethod(solve)
+    suite = so.ConvergenceSuite(geometric, [16, 32, 64, 128], method, max_work=1e9)
+    verdicts = [suite.run(seed).check(1) for seed in range(20)]
+    assert sum(verdict.passed for verdict in verdicts) <= 8
+    assert not any("max_work" in v.message for v in verdicts if v.status == "refuted")

@@ -93,6 +93,14 @@ class Curve:
         covariance = self.covariance + np.diag(stderrs**2)
         return Curve(self.log_dts, self.log_errors, covariance, self.dof)
 
+    def joined(self, finer: "Curve") -> "Curve":
+        """This curve, and then one that was measured on other paths."""
+        covariance = np.pad(self.covariance, (0, len(finer)))
+        covariance[len(self) :, len(self) :] = finer.covariance
+        log_dts = np.append(self.log_dts, finer.log_dts)
+        log_errors = np.append(self.log_errors, finer.log_errors)
+        return Curve(log_dts, log_errors, covariance, min(self.dof, finer.dof))
+
     def contrast(self, weights: Array) -> Measured:
         """A weighted sum of the log errors."""
         with np.errstate(all="ignore"):
@@ -102,6 +110,12 @@ class Curve:
 
     def slope(self) -> Measured:
         return self.contrast(slope_weights(self.log_dts))
+
+    def weighted_slope(self) -> Measured:
+        """By generalised least squares, for errors that are known unequally well."""
+        design = np.vander(self.log_dts, 2)
+        weighted = design.T @ np.linalg.pinv(self.covariance)
+        return self.contrast((np.linalg.pinv(weighted @ design) @ weighted)[0])
 
     def local_slopes(self) -> list[Measured]:
         return [self[i : i + 2].slope() for i in range(len(self) - 1)]

@@ -32,7 +32,8 @@ class Verdict:
 
 
 def judge(estimate: Estimate, claim: Claim) -> Verdict:
-    status, reason = _decide(estimate, claim)
+    low, high = estimate.interval(claim.confidence, claim.interval)
+    status, reason = _decide(estimate, claim, low, high)
     wanted = f"{'at least ' * claim.at_least}{claim.expected:g}"
     evidence = estimate.evidence
     unresolved = None if status == "confirmed" else _unresolved(estimate)
@@ -40,8 +41,7 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
         status, reason = "inconclusive", f"{_measured(estimate, claim)}."
     is_stray = evidence.outlook is not None and evidence.outlook.stray is not None
     # Advice on stiffness holds for any claim, and advice on coupling for one that is too high.
-    highest = estimate.interval(claim.confidence, claim.interval)[1]
-    is_apt = evidence.stiffness or not highest > claim.expected - claim.tol
+    is_apt = evidence.stiffness or not high > claim.expected - claim.tol
     advice = evidence.advice if is_apt and status != "confirmed" and not is_stray else None
     subject = (
         "Order" if estimate.kind == "strong" else f"{KIND_NAMES[estimate.kind].capitalize()} order"
@@ -50,16 +50,15 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
         f"{subject} {wanted} is {status}.",
         reason,
         advice or unresolved,
-        evidence.obstacle,
+        None if status == "refuted" else evidence.obstacle,  # more work would not change it
     ]
     return Verdict(status, " ".join(filter(None, sentences)))
 
 
-def _decide(estimate: Estimate, claim: Claim) -> Finding:
+def _decide(estimate: Estimate, claim: Claim, low: float, high: float) -> Finding:
     evidence, outlook = estimate.evidence, estimate.evidence.outlook
     if fault := evidence.fault or diagnosis.dominated(estimate) or diagnosis.drowned(estimate):
         return "inconclusive", fault + _other_meshes(estimate)
-    low, high = estimate.interval(claim.confidence, claim.interval)
     half_width = (high - low) / 2
     imprecise: Finding = (
         "inconclusive",

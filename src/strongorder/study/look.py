@@ -21,6 +21,8 @@ _DEEP_SHARE = 0.02
 _FEWEST_PATHS, _MOST_PATHS = 12, 256
 #: A look that finds this much change of slope, and is not sure of it, takes more paths.
 _DOUBT = 0.11
+#: Errors at one time are noisy, so their look takes more paths until it speaks against such a fall.
+_FALL = 0.18
 #: Reach comes first, up to this factor. Then come paths, and then more reach.
 _WANTED_REACH, _MAX_REACH = 32, 256
 
@@ -35,8 +37,15 @@ def look_further(sampler: Sampler, table: Plan, summary: Summary, curve: Curve) 
         allowance, wanted = max(allowance, _DEEP_SHARE * sampler.max_work), _MAX_REACH
     lean = table.steps[-1] * _lean_refinement(sampler, table, summary)
     look = _look(sampler, dataclasses.replace(table, target_steps=lean), allowance, wanted)
-    while look and look.summary.count < _MOST_PATHS and _is_in_doubt(look, curve):
-        look = _survey(sampler, look.plan, 2 << look.summary.count.bit_length() - 1)
+    while look and _is_in_doubt(look, curve):
+        if look.summary.count >= _MOST_PATHS:
+            look.is_doubted = True
+            break
+        if look.summary.count % LANES:  # a part of a batch cannot be continued
+            look = _survey(sampler, look.plan, LANES)
+        else:
+            sampler.extend(look.plan, look.summary, min(2 * look.summary.count, _MOST_PATHS))
+            look = Survey(sampler, look.plan, look.summary)
     return look
 
 
@@ -44,13 +53,15 @@ def _is_in_doubt(look: Survey, table: Curve) -> bool:
     """Whether the slope seems to be another, on too few paths to be sure."""
     if len(look.steps) < 2 or look.trend.slope.stderr <= SHARP:
         return False
-    slope, end = table.slope(), look.mean[-1:]
-    # The table knows its own finest error far better than the look does.
-    onward = (end.log_errors - table.log_errors[-1]) / (end.log_dts - table.log_dts[-1])
+    slope = table.slope()
     change = look.trend.slope.minus(slope)
+    is_suspect = abs(change.value) > _DOUBT
     # A maximum over time is too high on few paths, so only a final error can be carried over.
-    falls_short = look.summary.kind == "final" and onward[0] < slope.value - _DOUBT
-    is_suspect = abs(change.value) > _DOUBT or falls_short
+    if look.summary.kind == "final":
+        # The table knows its own finest error far better than the look does.
+        onward = table[-1:].joined(look.mean).weighted_slope()
+        falls_short = onward.value - 2 * onward.stderr < slope.value - _FALL
+        is_suspect = change.value < -_DOUBT or falls_short
     return is_suspect and not change.surely_exceeds(_DOUBT)
 
 

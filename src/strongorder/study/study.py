@@ -62,7 +62,7 @@ class Study:
         sampler, finest = self._sampler, plan.steps[-1]
         is_usable = not (table.evidence.fault or diagnosis.thin_meshes(table))
         slope = curve_of(table).slope() if is_usable else None
-        top = 4 * finest
+        top, noise = 4 * finest, math.inf
         if slope is not None:
             look = look_further(sampler, plan, summary, curve_of(table))
             if look is None:
@@ -71,6 +71,8 @@ class Study:
             if _is_decisive(look, slope):
                 return table
             top = look.plan.steps[-1]
+            if len(look.steps) > 1 and (noise := look.trend.slope.stderr) > SHARP:
+                top *= 4  # else the coarse rungs of the ladder would dilute what the look found
         elif diagnosis.meanless(table) and not diagnosis.unstable_meshes(table, summary.size):
             return table
         elif not summary.fault and table.errors[-1] <= summary.rounding_levels[-1]:
@@ -87,6 +89,8 @@ class Study:
         outlook = _outlook(
             found.survey, slope, _coarsest(found.survey, found.steps) if found.is_settled else None
         )
+        if outlook.agrees and outlook.trend and outlook.trend.slope.stderr > max(noise, SHARP):
+            return table  # to see no difference through more noise than the look had is no answer
         return noting(table, outlook=outlook, obstacle=found.obstacle if found.steps else None)
 
     def anywhere(self, fallback: Plan, *, fixed_target: bool) -> Estimate:

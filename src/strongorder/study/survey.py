@@ -41,6 +41,8 @@ class Survey:
         self.rungs = slice(0, 0)
         #: Whether the finest error is mere rounding, or as large as the solution.
         self.at_rounding = self.is_saturated = False
+        #: Whether its slope still seems to be another than the table's, with no paths left to tell.
+        self.is_doubted = False
         if not summary.fault:
             self._find_rungs()
 
@@ -143,7 +145,9 @@ class Survey:
 
     def agrees_with(self, table: Measured) -> bool:
         """Whether the table's slope holds on these meshes, and on the finest two."""
-        if self.lag or self.trend.slope.minus(table).surely_exceeds(AGREEMENT, 0.005):
+        if self.lag or self.is_doubted:
+            return False
+        if self.trend.slope.minus(table).surely_exceeds(AGREEMENT, 0.005):
             return False
         slopes = self.mean.slope(), self.mean[-2:].slope(), self.typical[-2:].slope()
         return not any(s.minus(table).surely_exceeds(AGREEMENT, FALSE_ALARM / 2) for s in slopes)
