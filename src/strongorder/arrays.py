@@ -1,6 +1,7 @@
 """The array type, and the layout that kernels expect."""
 
 import math
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -24,6 +25,25 @@ def aligned(*shape: int) -> Array:
     raw = np.empty(size + 8)
     offset = -raw.ctypes.data % 64 // 8
     return raw[offset : offset + size].reshape(shape)
+
+
+class Scratch(threading.local):
+    """Hands each thread the same arrays again. The system would clear new ones, page by page."""
+
+    def __init__(self) -> None:
+        self._kept: list[Array] = []
+        self._lent = 0
+
+    def __call__(self, *shape: int) -> Array:
+        """An empty, aligned array that is the caller's until :meth:`take_back`."""
+        size, self._lent = math.prod(shape), self._lent + 1
+        if self._lent > len(self._kept) or len(self._kept[self._lent - 1]) < size:
+            del self._kept[self._lent - 1 :]
+            self._kept.append(aligned(size))
+        return self._kept[self._lent - 1][:size].reshape(shape)
+
+    def take_back(self) -> None:
+        self._lent = 0
 
 
 def describe(shape: Shape) -> str:

@@ -14,30 +14,10 @@ from ..arrays import Array, Indices, aligned
 from ..tracing.graph import Input, Node, in_order
 from . import native
 from .emission import Emitter, Program
+from .lanes import FRAME
 from .values import FLOAT, INTEGER, TRUTH, Code, Memory, Value, Variable
 
-_FRAME = [
-    "rows",
-    "lanes",
-    "substeps",
-    "columns",
-    "state",
-    "next_state",
-    "block",
-    "block_width",
-    "block_row",
-    "marks",
-    "record",
-    "stride",
-    "x",
-    "y",
-    "room",
-    "room_row",
-    "f",
-    "parameters",
-    "numbers",
-    "links",
-]
+_FRAME = [*FRAME, "record_lane", "stride", "x", "y", "room", "room_row", "f", "parameters"]
 _WIDTH = 16
 #: ``failed = f(parameters, len(x), len(y), t, x, y, out)``
 _POINTER = FLOAT.as_pointer()
@@ -84,6 +64,9 @@ class AlongKernel:
             *(stride // 8 for stride in block.strides[:2]),
             marks.ctypes.data,
             record.ctypes.data,
+            *(stride // 8 for stride in record.strides[1::-1]),
+            *self._program.addresses,
+            record.strides[2] // 8,
             self._stride,
             len(state),
             len(block),
@@ -91,7 +74,6 @@ class AlongKernel:
             room.shape[1],
             self._f.address,
             self._parameters.ctypes.data,
-            *self._program.addresses,
         )
         if not failed:
             state[...] = following
@@ -114,10 +96,10 @@ class _Writer:
         marks, lanes = code.memory(frame["marks"], INTEGER), frame["lanes"]
         recorded = (frame["x"] + frame["stride"] - 1) / frame["stride"]
         with code.loop(lanes) as lane:
-            given, final, block, record = (
-                code.memory(frame[name]).after(lane)
-                for name in ("state", "next_state", "block", "record")
+            given, final, block = (
+                code.memory(frame[name]).after(lane) for name in ("state", "next_state", "block")
             )
+            record = code.memory(frame["record"]).after(lane * frame["record_lane"])
             with code.loop(frame["x"]) as i:
                 self.state.store(i, given.load(i * lanes))
             mark = Variable(code.number(0))
@@ -125,9 +107,9 @@ class _Writer:
                 here = block.after(row * frame["substeps"] * frame["block_row"])
                 self._row(here, code.memory(frame["columns"]).after(row * 2))
                 with code.when(marks.load(mark.get()).equals(row)):
+                    entry = record.after(mark.get() * frame["record_row"])
                     with code.loop(recorded) as i:
-                        value = self.state.load(i * frame["stride"])
-                        record.store((mark.get() * recorded + i) * lanes, value)
+                        entry.store(i * frame["record_width"], self.state.load(i * frame["stride"]))
                     mark.set(mark.get() + 1)
             with code.loop(frame["x"]) as i:
                 final.store(i * lanes, self.state.load(i))

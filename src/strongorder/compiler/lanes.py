@@ -12,7 +12,8 @@ from . import native
 from .emission import Emitter, Program
 from .values import INTEGER, TRUTH, Code, Memory, Value, Variable
 
-_FRAME = [
+#: The arguments of a kernel, in order.
+FRAME = [
     "rows",
     "lanes",
     "substeps",
@@ -115,7 +116,7 @@ class _Writer:
     def __init__(self, program: Program, states: int, recorded: int, width: int) -> None:
         self.code, self.program, self.width = Code(), program, width
         self.states, self.recorded = states, recorded
-        self.frame = self.code.arguments(_FRAME)
+        self.frame = self.code.arguments(FRAME)
         self.emitter = Emitter(self.code, program, self.frame["numbers"], self.frame["links"])
 
     def module(self) -> ir.Module:

@@ -1,7 +1,9 @@
 """One batch of paths on its way along one mesh."""
 
+import functools
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -33,12 +35,16 @@ class Course:
         marks: Indices,
         stream: Stream,
         substeps: int = 1,
+        room: Callable[[int, int, int], Array] = aligned,
     ) -> None:
         self.solver, self.mesh, self.stream, self.substeps = solver, mesh, stream, substeps
         self.stride = solver.layout.stride
         self.state = np.array(x0, order="C")
         self.marks = np.append(marks, mesh.steps + 1)
-        self.record = aligned(len(marks), len(x0[:: self.stride]), x0.shape[1])
+        size, lanes = x0[:: self.stride].shape
+        self.record = room(len(marks), size, lanes)
+        if solver.walk and not solver.in_lanes and size > lanes:  # it writes one path at a time
+            self.record = self.record.reshape(lanes, len(marks), size).transpose(1, 2, 0)
         #: The time that the method itself has taken.
         self.seconds = 0.0
 
@@ -51,7 +57,8 @@ class Course:
         """What takes the noise, block by block, on a mesh of ``given_steps``."""
         steps, width = self.noise_steps, math.prod(self.solver.layout.noise_shape)
         if self.solver.walk is None:
-            thinning = Thinning(self._solve_paths, given_steps // steps, steps, whole=steps)
+            paths = np.empty((self.state.shape[1], steps + 1, width))  # solve may keep them
+            thinning = Thinning(functools.partial(self._gather, paths), given_steps // steps, steps)
         else:
             thinning = Thinning(self._walk, given_steps // steps, steps, whole=self.substeps)
         return lambda noise, start, stop: thinning(noise[:width], start, stop)
@@ -72,15 +79,18 @@ class Course:
             walk(self.state, noise, times, self.substeps, marks, self.record[done:])
             self.seconds += clock() - started
 
-    def _solve_paths(self, noise: Array, *_: int) -> None:
+    def _gather(self, paths: Array, noise: Array, start: int, stop: int) -> None:
+        """Turn each block into parts of paths while it is in the cache."""
+        paths[:, start:stop] = noise[:, 1 : 1 + stop - start].T
+        if stop == paths.shape[1] > start:
+            self._solve_paths(paths)
+
+    def _solve_paths(self, paths: Array) -> None:
         t, method = self.mesh.times(), self.solver.method
         shape, noise_shape = self.solver.layout[:2]
         if not isinstance(method, PathMethod):
             raise TypeError("A BatchMethod takes no blocks of noise.")
         wanted, started = (len(t), *shape), time.perf_counter()
-        paths = np.empty((noise.shape[2], len(t), len(noise)))
-        for first in range(0, len(t), 512):  # a piece that stays in the cache
-            paths[:, first : first + 512] = noise[:, 1 + first : 1 + min(first + 512, len(t))].T
         results = np.empty(self.record.shape[::-1])
         for lane, y in enumerate(paths.reshape(-1, len(t), *noise_shape)):
             checkpoint()

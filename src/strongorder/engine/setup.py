@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import laws
-from ..arrays import LANES, Array, Shape, aligned
+from ..arrays import LANES, Array, Scratch, Shape, aligned
 from ..compiler.functions import UserFunction
 from ..compiler.walk import Example, Layout, Walk
 from ..mesh import Mesh
@@ -58,6 +58,7 @@ class Setup:
         self.size = self.shape[0] if self.shape else 1
         self._solvers: list[Solver] = []
         self._functions: dict[Shape, list[UserFunction]] = {}
+        self.scratch = Scratch()
         self.example = self._draw_example()
 
     def _sampler(self) -> Sampler:

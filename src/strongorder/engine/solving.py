@@ -71,13 +71,16 @@ class Solving:
         )
 
     def __call__(self, stream: Stream, count: int, *, checks_target: bool) -> Solved:
+        """The records last until this thread solves its next batch."""
         setup, cast = self.setup, self.cast
+        setup.scratch.take_back()
         x0 = setup.initial(stream, count)
         faults.check_x0(x0)
 
         def course(solver: Solver, n: int, marks: Indices, own: Stream, grid: int = 1) -> Course:
             substeps = solver.substeps(self.plan.target_steps // n)
-            return Course(solver, Mesh(*setup.problem.t_span, n), x0[::grid], marks, own, substeps)
+            mesh = Mesh(*setup.problem.t_span, n)
+            return Course(solver, mesh, x0[::grid], marks, own, substeps, setup.scratch)
 
         each = zip(cast.solvers, self.plan.steps, self.marks, cast.grids, strict=True)
         solved = Solved(

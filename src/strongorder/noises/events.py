@@ -68,7 +68,8 @@ def _paint(
             for lane in range(lanes):
                 y[lane] = keep * y[lane] + shift
         while cursor < len(index) and index[cursor] == start + row:
-            y[lane_of[cursor]] = size[cursor] + (0.0 if replace else y[lane_of[cursor]])
+            # Times 0, so that a NaN stays, and only the last row needs a check for one.
+            y[lane_of[cursor]] = size[cursor] + (0.0 if replace else 1.0) * y[lane_of[cursor]]
             cursor += 1
         for lane in range(lanes):
             out[row, lane] = y[lane]

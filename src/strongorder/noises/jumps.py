@@ -29,7 +29,7 @@ def _poisson_driven(
         sizes = laws.draw(name, law, rng, len(lane))
         return painter(Events(mesh.locate(times), lane, sizes), lanes, replace=replace)
 
-    return Sampler(begin, path_bytes=int(EVENT_BYTES * expected), faults_persist=not replace)
+    return Sampler(begin, path_bytes=int(EVENT_BYTES * expected), faults_persist=True)
 
 
 @dataclass(frozen=True)
