@@ -10,6 +10,7 @@ from models import suite
 from scipy import stats
 
 import strongorder as so
+from strongorder.estimate.diagnosis import is_target_coarse
 from strongorder.paper import EXPERIMENTS
 
 STEPS = [64, 128, 256, 512]
@@ -117,6 +118,13 @@ def test_the_target_is_too_coarse_for_rk4(order_seed):
 def test_an_euler_target_that_is_barely_finer_is_too_coarse(order_seed):
     result = suite(f=lambda t, x, y: x, target=so.Euler(), target_steps=256).run(order_seed)
     assert_diagnosed(result, "target is too coarse")
+
+
+def test_a_few_scattered_checks_do_not_condemn_a_target():
+    changes = np.linspace(-0.3, 0.3, 8)
+    assert not is_target_coarse([(0.2, 0.13 + change) for change in changes])
+    assert is_target_coarse([(0.2, 0.13 + change / 100) for change in changes])
+    assert is_target_coarse([(0.6, change) for change in changes])
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ class Comparison:
         prefix = (2**32 + self.plan.round,) if self.plan.round else ()
         stream = Stream(seed).child(*prefix, first // self.lanes)
         drawn = self.lanes if self.cast.takes_batches and first else count  # one shape throughout
-        checks_target = first < _CHECKED_SAMPLES or self.kind == "weak"
+        checks_target = self._is_checked(first) or self.kind == "weak"
         try:
             with np.errstate(all="ignore"):  # a NaN is reported once, with its place
                 solved = self.solve(stream, drawn, checks_target=checks_target)
@@ -94,6 +94,11 @@ class Comparison:
         except faults.NotFinite as fault:
             sentence = fault.sentence(first)
             return Summary(first, count, fault=sentence, target_failed=fault.is_target)
+
+    def _is_checked(self, first: int) -> bool:
+        """Small batches give a noisy check, so a long run repeats it until it has a full one."""
+        repeats, place = divmod(first, GROUPS)
+        return place < _CHECKED_SAMPLES and repeats * max(self.lanes, _CHECKED_SAMPLES) < LANES
 
     def _summarise(self, solved: Solved, first: int, count: int) -> Summary:
         courses = [solved.target, *solved.meshes, *filter(None, [solved.check])]

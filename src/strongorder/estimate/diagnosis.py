@@ -53,7 +53,9 @@ def is_target_coarse(target_checks: Sequence[tuple[float, float]]) -> bool:
     if not target_checks:
         return False
     movement, change = np.median(target_checks, axis=0)
-    return not (movement < 0.5 and (movement < 0.15 or abs(change) < 0.12))
+    low, high = np.percentile(np.array(target_checks)[:, 1], [25, 75])
+    noise = 2 * (high - low) / math.sqrt(len(target_checks))  # two standard errors of a median
+    return not (movement < 0.5 and (movement < 0.15 or abs(change) < 0.12 + noise))
 
 
 def coarse_target(estimate: Estimate, target_checks: Sequence[tuple[float, float]]) -> str | None:

@@ -122,6 +122,10 @@ class Study:
                 found = dataclasses.replace(found, steps=coarser, is_final=True)
                 plan = _table_plan(found, fallback, fixed_target)
                 table, summary = sampler.table(plan, self._effort, may_move=True)
+                # The target was fitted to other meshes, and no further search will mend it.
+                if diagnosis.is_target_coarse(summary.target_checks) and not fixed_target:
+                    plan = with_target(plan, 4 * plan.refinement)
+                    table, summary = sampler.table(plan, self._effort, may_move=True)
             table, top = self._second_thoughts(plan, table, summary, found)
             finest = found.survey.plan.steps[-1]
             if top is None or found.is_final:
