@@ -30,7 +30,7 @@ problem = so.RODE(f, x0=np.zeros(513), noise=noise, t_span=(0, 2), inplace=True)
 
 # Halving the cells' width quarters the time step, which keeps Euler's method stable.
 suite = so.ConvergenceSuite(
-    problem, steps=[512, 2048, 8192], strides=[16, 8, 4], target_steps=2**16, norm="rms"
+    problem, steps=[512, 2048, 8192], strides=[16, 8, 4], target_steps=2**15, norm="rms"
 )
 
 # Behind the printed table: the norm is the stride times the sum of absolute values.

@@ -19,13 +19,16 @@ problems = {
     hurst: so.RODE(f, x0=stats.norm(), noise=so.FractionalBrownian(hurst))
     for hurst in (0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9)
 }
+# A rougher noise needs a finer target.
 suites = {
-    hurst: so.ConvergenceSuite(problem, steps=[128, 512, 2048], target_steps=2**16)
+    hurst: so.ConvergenceSuite(
+        problem, steps=[128, 512, 2048], target_steps=2**15 if hurst < 0.5 else 2**14
+    )
     for hurst, problem in problems.items()
 }
 # At H = 0.4 the error's two terms, in dt**0.9 and dt, part so slowly that the slope is 0.94 on
 # any mesh within reach. That leaves little of the tolerance for sampling noise.
-suites[0.4] = replace(suites[0.4], target_steps=2**15, samples=4096)
+suites[0.4] = replace(suites[0.4], samples=4096)
 
 published_suites = {
     hurst: so.ConvergenceSuite(

@@ -59,8 +59,10 @@ meshes = dict.fromkeys(noises, (64, 256, 1024)) | {
     "hawkes": (512, 1024, 2048),
     "transport": (2048, 4096, 8192),
 }
+# On the longest meshes the drift sets the error, and Heun's target is soon far ahead.
+targets = {name: (4 if steps[-1] > 4096 else 16) * steps[-1] for name, steps in meshes.items()}
 suites = {
-    name: so.ConvergenceSuite(problem, meshes[name], target_steps=16 * meshes[name][-1])
+    name: so.ConvergenceSuite(problem, meshes[name], target_steps=targets[name])
     for name, problem in problems(noises).items()
 }
 published_suites = {
