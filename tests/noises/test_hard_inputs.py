@@ -24,7 +24,7 @@ def test_fbm_increments_are_correlated_on_a_short_mesh():
 @given(st.floats(0.001, 0.999), st.integers(1, 70))
 def test_the_fbm_transform_has_exactly_the_right_covariance(hurst, steps):
     embedding = fractional._Embedding(hurst, Mesh(0, steps, steps))
-    columns = np.array([embedding.increments(e)[:steps] for e in np.eye(embedding.scale.size)])
+    columns = np.array([embedding.increments(e)[:steps] for e in np.eye(embedding.draws)])
     k, power = np.arange(steps), 2 * hurst
     expected = linalg.toeplitz(((k + 1) ** power - 2 * k**power + abs(k - 1) ** power) / 2)
     for part in (columns.real, columns.imag):

@@ -92,6 +92,11 @@ class Value:
         zeros = vector_of(ir.IntType(32), width)(None)
         return Value(self.code, builder.shuffle_vector(first, empty, zeros))
 
+    def pick(self, lanes: Sequence[int]) -> "Value":
+        """A vector of these lanes."""
+        order = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+        return Value(self.code, self.code.builder.shuffle_vector(self.ir, self.ir, order))
+
     def lane(self, i: int) -> "Value":
         if self.width == 1:
             return self

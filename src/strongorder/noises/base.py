@@ -3,7 +3,7 @@
 import abc
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -207,7 +207,8 @@ class Product(BlockNoise):
 
             return fill
 
-        return combined(begin, (edges[-1],), parts)
+        persist = all(part.faults_persist for part in parts)
+        return replace(combined(begin, (edges[-1],), parts), faults_persist=persist)
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,6 +8,7 @@ from scipy import fft, special
 
 from .. import checks, laws
 from ..arrays import LANES, Array, aligned
+from ..compiler.fourier import Complex, RowTransform
 from ..compiler.jit import cached_kernel
 from ..interrupt import checkpoint
 from ..laws import Law
@@ -40,8 +41,8 @@ def autocovariance(hurst: float, lags: int) -> Array:
 class _Embedding:
     """Turns white noise into two independent sequences of increments, with one complex FFT.
 
-    The transform is split into short ones along the rows and the columns of a matrix. Those
-    stay in cache, and SciPy runs several at once in SIMD registers.
+    The transform is split into short ones along the rows and the columns of a matrix, which
+    stay in cache.
     """
 
     def __init__(self, hurst: float, mesh: Mesh) -> None:
@@ -50,18 +51,17 @@ class _Embedding:
         eigenvalues = np.maximum(fft.dct(autocovariance(hurst, half), type=1), 0)
         scale = np.sqrt(np.append(eigenvalues, eigenvalues[-2:0:-1]) / size) * mesh.dt**hurst
         rows = next(n for n in range(math.isqrt(size), 0, -1) if size % n == 0)
-        self.scale = scale.reshape(-1, rows).T.repeat(2, axis=1)  # real and imaginary parts
-        phase = np.outer(np.arange(rows), np.arange(size // rows))
-        self.twiddle = np.exp(-2j * np.pi / size * phase)
-        self.white = step_law(math.ceil(2 * size / LANES), keep=0.0, spread=1.0)
+        twiddle = np.exp(-2j * np.pi / size * np.outer(np.arange(size // rows), np.arange(rows)))
+        self._along_rows = RowTransform(scale.reshape(-1, rows).T, size // rows)
+        self._along_columns = RowTransform(twiddle, (rows + 1) // 2)
+        #: How many normals it takes.
+        self.draws = 2 * size
+        self.white = step_law(math.ceil(self.draws / LANES), keep=0.0, spread=1.0)
 
-    def increments(self, normals: Array) -> np.ndarray:
-        """The two sequences, as real and imaginary parts. ``normals`` is overwritten."""
-        parts = normals.reshape(-1)[: self.scale.size].reshape(self.scale.shape)
-        parts *= self.scale
-        z = fft.fft(parts.view(complex), axis=1, overwrite_x=True)
-        z *= self.twiddle
-        return fft.fft(z, axis=0, overwrite_x=True).reshape(-1)
+    def increments(self, normals: Array) -> Complex:
+        """The two sequences, as real and imaginary parts."""
+        z = normals.reshape(-1)[: self.draws].view(complex)
+        return self._along_columns(self._along_rows(z)).reshape(-1)
 
 
 @cached_kernel
