@@ -99,7 +99,7 @@ def _module(length: int) -> ir.Module:
             for k in range(_ROWS):
                 room.store((column + k) * _WIDTH + 2 * row, products.pick([2 * k, 2 * k + 1]))
         _transform(code, room, roots, length)
-        with code.loop(frame["kept"]) as k:
-            place = code.memory(frame["order"], INTEGER).load(k) * _WIDTH
-            out.store(2 * (k * frame["rows"] + first), room.load(place, _WIDTH))
+        with code.loop(frame["kept"]) as i:
+            place = code.memory(frame["order"], INTEGER).load(i) * _WIDTH
+            out.store(2 * (i * frame["rows"] + first), room.load(place, _WIDTH))
     return code.finish()

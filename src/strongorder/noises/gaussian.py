@@ -88,7 +88,8 @@ def _exponential(y0: Law, logarithm: Sampler) -> Sampler:
 
         return fill
 
-    return Sampler(begin, work=2)
+    # A path could overflow and come back, but where f hides that, the solution is still right.
+    return Sampler(begin, faults_persist=True, work=2)
 
 
 @dataclass(frozen=True)
