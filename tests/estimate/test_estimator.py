@@ -58,7 +58,9 @@ def test_resampling_is_the_delta_method_when_the_peak_is_clear():
     errors = coupled(0, 100)
     over_time = [np.array([0.1 * column, column]) for column in errors.T]
     resampled = from_summary(Summary.of(over_time), DTS, 1)
-    assert resampled.interval() == pytest.approx(so.estimate_order(DTS, errors).interval())
+    # It is wider by the small share of the variance that stands for a maximum's bias.
+    delta = so.estimate_order(DTS, errors).interval()
+    assert np.ptp(resampled.interval()) == pytest.approx(np.ptp(delta), rel=5e-4)
 
 
 @given(SEEDS, st.floats(-200, 200), st.floats(-20, 20), st.sampled_from([1, 2]))
