@@ -175,3 +175,9 @@ def test_the_terminal_summary_fits_80_columns_and_shows_tol():
     assert max(map(len, lines)) <= 80
     assert lines[0].split() == ["test", "claim", "tol", "order", "interval", "verdict"]
     assert ["test_refuted", "weak", "2", "0.05"] in [line.split()[:4] for line in lines]
+
+
+def test_level_errors_look_level():
+    ax = so.estimate_order([0.1, 0.05, 0.025], [1.02, 1.01, 1.0]).plot()
+    low, high = ax.get_ylim()
+    assert high > 5 * low

@@ -123,7 +123,9 @@ def _objection_from_afar(
         if is_leaving and not outlook.settled_steps:
             there += f", and it is still {'rising' if heading > 0 else 'falling'}"
         hint = _if_higher(slope.value, claim)
-        return "refuted", f"{_measured(estimate, claim)}. But {there}.{hint}"
+        is_news = fits or abs(slope.value - estimate.order) > 0.1
+        there = f"But {there}" if is_news else f"O{there[1:]}"
+        return "refuted", f"{_measured(estimate, claim)}. {there}.{hint}"
 
     is_bent = curve_of(estimate).bend().surely_exceeds(0.02)
     table = shape.bending(estimate) if is_bent else f"{_measured(estimate, claim)}."

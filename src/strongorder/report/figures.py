@@ -53,6 +53,9 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
     if shown.all():
         ax.plot(dts, estimate.constant * dts**estimate.order, color=style["color"], linewidth=1.2)
+    if np.ptp(np.log2(estimate.errors[shown])) < 1:  # a close-up would tilt errors that are level
+        ax.update_datalim([(dts[0], estimate.errors[shown][0] * factor) for factor in (1 / 3, 3)])
+        ax.autoscale_view()
     ax.set_xscale("log", base=2)
     if dts[0] < 4 * dts[-1] and len(ax.containers) == 1:  # too few powers of two to read it by
         ax.set_xticks(dts[[0, -1]], [f"{dt:.3g}" for dt in dts[[0, -1]]])
