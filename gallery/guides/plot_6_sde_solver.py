@@ -54,6 +54,6 @@ weak
 #
 # With the correction 10% too small, the slope on coarse meshes is still close to 1. The rest of the
 # Euler-Maruyama error shows only further down. So leave the meshes to the run: on 16 to 128 steps,
-# this solver usually passes.
+# this solver passes on some seeds.
 flawed = so.ConvergenceSuite(problem, method=solver(0.9)).run()
 print(flawed.check(1))

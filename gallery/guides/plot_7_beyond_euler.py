@@ -28,7 +28,8 @@ noises = {
     "compound Poisson": so.CompoundPoisson(5, stats.norm()),
     "fBm, H = 0.3": so.FractionalBrownian(0.3),
 }
-methods = [so.Euler(), so.ImplicitEuler(), so.Heun(), so.RK4(), so.Taylor(), so.AveragedHeun()]
+methods = [so.Euler(), so.TamedEuler(), so.ImplicitEuler(), so.Heun(), so.RK4()]
+methods += [so.Taylor(), so.AveragedHeun()]
 
 
 def measure(noise, method):

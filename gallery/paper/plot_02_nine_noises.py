@@ -64,7 +64,7 @@ so.plots.noises(linear.noises)
 # raised by their variance, the transport noise is the mean of its six waves and not their sum, and
 # the norm is the sum of absolute values. The printed standard errors of a system are not those of
 # its norm, so compare the errors alone.
-found = reproduce("linear-all", runs=20)
+found = reproduce("linear-all", runs=40)
 found
 
 # %%
@@ -77,11 +77,12 @@ found.plot()
 #
 # The second table gives only the orders.
 names = [f"linear-{noise}" for noise in linear.noises]
-summary({"linear-all": found} | {name: reproduce(name, runs=20) for name in names})
+summary({"linear-all": found} | {name: reproduce(name, runs=40) for name in names})
 
 # %%
 # The transport noise lies above 1 in every run. That is the bias of coarse meshes, which more paths
-# cannot remove.
+# cannot remove. For the fractional noise the printed order is lower than nearly all of ours, by
+# between two and three standard deviations. We know of no cause but chance.
 #
 # The verdict
 # -----------

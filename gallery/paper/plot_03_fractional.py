@@ -64,12 +64,13 @@ so.plots.noises({f"H = {h}": so.FractionalBrownian(h) for h in (0.1, 0.5, 0.9)},
 #
 # The text gives neither the time span, the initial value, the meshes nor the number of paths. We
 # take them from the authors' program: :math:`N` from 64 to 512, and 600 paths.
-summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=20) for hurst in hursts})
+summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=60) for hurst in hursts})
 
 # %%
-# At :math:`H = 0.1` the printed 0.640 lies 0.04 above the theorem's 0.6, and at the top of the
-# range of our runs. Runs of this size scatter by about 0.015, so it is an unusually high draw and
-# needs no other model to explain it.
+# At :math:`H = 0.1` the printed 0.640 lies 0.04 above the theorem's 0.6. These meshes add about
+# 0.015, and runs of this size scatter by about 0.02, so it is a high draw that needs no other model
+# to explain it. The printed orders at 0.3 and 0.9 lie further out, between two and three standard
+# deviations from our median, one to each side. We know of no cause but chance.
 #
 # The verdict
 # -----------
