@@ -112,6 +112,15 @@ def test_what_cannot_compile_runs_with_one_warning():
     np.testing.assert_allclose(result.errors, suite(**options).run().errors, rtol=1e-9)
 
 
+def test_a_refusal_with_no_line_of_its_own_points_at_the_function():
+    def f(t, x, y):
+        return len(f"{y:.1f}") - x
+
+    with pytest.warns(so.UncompiledWarning, match="into text") as caught:
+        so.solve(problem(f=f), 4)
+    assert (caught[0].filename, caught[0].lineno) == (__file__, f.__code__.co_firstlineno)
+
+
 @pytest.mark.filterwarnings("error")
 def test_recursion_on_plain_numbers_compiles():
     def factorial(n):

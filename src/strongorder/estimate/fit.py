@@ -46,7 +46,7 @@ class Estimate:
 
     @property
     def constant(self) -> float:
-        """The ``C`` of the same fit."""
+        """The ``C`` of the fit of ``C dt**p`` to the errors."""
         curve = curve_of(self)
         with np.errstate(over="ignore"):
             return float(np.exp(curve.log_errors.mean() - self.order * curve.log_dts.mean()))

@@ -133,7 +133,7 @@ def _attempt(
         if path.made_text:
             raise Untraceable("it turns a number into text")
     except Untraceable as refusal:
-        if refusal.place is None:
+        if refusal.place is None and refusal.culprit is None:  # else its caller would be blamed
             refusal.place = user_place(refusal.__traceback__)
             refusal.reason = _through_library(refusal) or refusal.reason
         raise
