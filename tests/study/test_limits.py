@@ -58,6 +58,19 @@ def test_coarse_meshes_do_not_refute_and_one_paste_is_enough(name, order_seed):
     assert pasted.run(order_seed).check(1).passed
 
 
+@pytest.mark.parametrize("steps", [DEFAULT, [100, 200, 400]])
+def test_a_paste_is_clear_of_rounding(steps):
+    suite = replace(SOUND["rk4"][0], steps=steps)
+    message = suite.run().check(4).message
+    assert "rounding" in message
+    assert replace(suite, steps=limits.pasted(message)).run().check(4).passed
+
+
+def test_an_overflow_gets_a_paste_although_the_other_errors_are_wild():
+    suite = replace(SOUND["fitzhugh-nagumo"][0], steps=[32, 128, 512, 2048])
+    assert limits.pasted(suite.run(303).check(1).message)
+
+
 def test_a_steep_start_does_not_earn_a_higher_order(order_seed):
     result = replace(SOUND["pendulum"][0], steps=DEFAULT).run(order_seed)
     assert result.order > 1.3

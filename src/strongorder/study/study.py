@@ -10,7 +10,7 @@ from ..estimate.evidence import Outlook
 from ..estimate.fit import Estimate, curve_of, noting
 from ..estimate.shape import FLAT
 from ..estimate.summary import Summary
-from . import weak
+from . import paste, weak
 from .look import distance_from_built_in, look_further
 from .sampling import FIRST_ROUND, Effort, Sampler, WildPaths
 from .search import FLAT_FROM, START, Found, Search
@@ -67,13 +67,16 @@ class Study:
             look = look_further(sampler, plan, summary, curve_of(table))
             if look is None:
                 return table
-            table = noting(table, outlook=_outlook(look, slope, _paste(look)))
+            better = paste.above_rounding(look, paste.from_look(look), plan)
+            table = noting(table, outlook=_outlook(look, slope, better))
             if _is_decisive(look, slope):
                 return table
             top = look.plan.steps[-1]
             if len(look.steps) > 1 and (noise := look.trend.slope.stderr) > SHARP:
                 top *= 4  # else the coarse rungs of the ladder would dilute what the look found
-        elif diagnosis.meanless(table) and not diagnosis.unstable_meshes(table, summary.size):
+        elif diagnosis.meanless(table) and not (
+            summary.failures or diagnosis.unstable_meshes(table, summary.size)
+        ):
             return table
         elif not summary.fault and table.errors[-1] <= summary.rounding_levels[-1]:
             top, finest = min(finest, START), 0
@@ -86,9 +89,8 @@ class Study:
         found = search.climb(reachable)
         if slope is not None and len(found.survey.steps) < 2 and not found.survey.at_rounding:
             return noting(table, obstacle=found.obstacle)
-        outlook = _outlook(
-            found.survey, slope, _coarsest(found.survey, found.steps) if found.is_settled else None
-        )
+        better = paste.coarsest(found.survey, found.steps) if found.is_settled else None
+        outlook = _outlook(found.survey, slope, paste.above_rounding(found.survey, better, plan))
         if outlook.agrees and outlook.trend and outlook.trend.slope.stderr > max(noise, SHARP):
             return table  # to see no difference through more noise than the look had is no answer
         return noting(table, outlook=outlook, obstacle=found.obstacle if found.steps else None)
@@ -200,7 +202,7 @@ class Study:
             if finest == outlook.finest and not outlook.lagging:  # the table has more paths
                 outlook = Outlook(finest, summary.count, curve.trend())
             return noting(table, outlook=dataclasses.replace(outlook, agrees=False)), top
-        outlook = _outlook(look, slope, _paste(look))
+        outlook = _outlook(look, slope, paste.from_look(look))
         if len(look.steps) < 2:
             return noting(table, outlook=outlook), top
         change = look.trend.slope.minus(slope)
@@ -252,25 +254,6 @@ def _outlook(survey: Survey, table: Measured | None, steps: tuple[int, ...] | No
     )
 
 
-def _paste(look: Survey) -> tuple[int, ...] | None:
-    """The finest meshes of a look, unless its slope is seen to move on."""
-    if len(look.steps) < 3 or look.lag:
-        return None
-    meshes = look.steps[-3:]
-    is_moving = look.typical[-3:].bias(3).surely_exceeds(MAX_BIAS, 0.01)
-    return None if is_moving else _coarsest(look, meshes)
-
-
-def _coarsest(survey: Survey, settled: tuple[int, ...] | None) -> tuple[int, ...] | None:
-    """Cheaper meshes than the settled ones, if they sharply have the same slope."""
-    limit = survey.mean[-3:].slope()
-    for first in range(len(survey.steps) - 3):
-        change = survey.mean[first : first + 3].slope().minus(limit)
-        if abs(change.value) + change.stderr < MAX_BIAS:
-            return survey.steps[first : first + 3]
-    return settled
-
-
 def _is_decisive(look: Survey, table: Measured) -> bool:
     """Whether a search could add nothing to this look."""
     if len(look.steps) < 2:
@@ -278,4 +261,4 @@ def _is_decisive(look: Survey, table: Measured) -> bool:
     if look.agrees_with(table):
         return True
     is_sharp = len(look.steps) > 2 and look.mean[-3:].bias(3).stderr < MAX_BIAS
-    return is_sharp and _paste(look) is not None and not look.is_flat
+    return is_sharp and paste.from_look(look) is not None and not look.is_flat
