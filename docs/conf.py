@@ -82,10 +82,18 @@ def add_model_source(app, name, source):
         source[0] = source[0].replace(footer, MODEL_SOURCE.format(model[1]) + footer, 1)
 
 
+def show_automatic_steps(app, what, name, obj, options, signature, returned):
+    """The default is a marked tuple, which would read as fixed meshes."""
+    if name == "strongorder.ConvergenceSuite":
+        return re.sub(r"steps=\([\d, ]+\)", "steps=None", signature), returned
+    return None
+
+
 def setup(app):
     """The plot directive also keeps its pictures until their script changes."""
     shutil.rmtree(app.doctreedir.parent / "plot_directive", ignore_errors=True)
     app.connect("source-read", add_model_source)
+    app.connect("autodoc-process-signature", show_automatic_steps)
     app.connect(
         "env-get-outdated", lambda app, env, *changes: ["index", "getting-started", "noises"]
     )
