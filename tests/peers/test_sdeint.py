@@ -44,5 +44,6 @@ def test_stratonovich_heun():
 @so.convergence_order(1.0)
 def test_sri2_on_noncommutative_noise():
     method = adapted(sdeint.itoSRI2, integrals="I")
-    brief = replace(CATALOGUE["noncommutative"], t_span=(0, 0.25))  # so that few steps are enough
-    return so.ConvergenceSuite(brief, STEPS, method)
+    # The slope nears 1 slowly, and sooner on a short time span.
+    brief = replace(CATALOGUE["noncommutative"], t_span=(0, 1 / 16))
+    return so.ConvergenceSuite(brief, [32, 128, 512], method)
