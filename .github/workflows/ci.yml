@@ -19,6 +19,7 @@ jobs:
           - session: lint
           - session: tests
           - session: docs
+          - session: peers
           - session: verify
             arguments: --order-json=reports/orders.json --order-html=reports/orders.html
     steps:
