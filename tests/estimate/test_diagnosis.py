@@ -10,7 +10,10 @@ from models import suite
 from scipy import stats
 
 import strongorder as so
+from strongorder.estimate.curve import Measured, Trend
 from strongorder.estimate.diagnosis import is_target_coarse
+from strongorder.estimate.evidence import Outlook
+from strongorder.estimate.fit import noting
 from strongorder.paper import EXPERIMENTS
 
 STEPS = [64, 128, 256, 512]
@@ -190,3 +193,13 @@ def test_planted_defects_are_refuted(options, claimed, reason, order_seed):
     verdict = suite(steps=STEPS, target_steps=2**13, **options).run(order_seed).check(claimed)
     assert verdict.status == "refuted"
     assert reason in verdict.message
+
+
+def test_a_noisy_look_that_agrees_with_a_missed_claim_is_not_called_unsettled():
+    dts = 0.5 ** np.arange(4, 8)
+    slope = Measured(0.52, stderr=0.18, dof=14)
+    look = Outlook(1024, paths=15, trend=Trend(slope, slope, slope.value), agrees=True)
+    verdict = noting(so.estimate_order(dts, dts**0.5), outlook=look).check(1)
+    assert verdict.status == "inconclusive"
+    assert "agrees with the table" in verdict.message
+    assert "not settled" not in verdict.message
