@@ -23,7 +23,7 @@ def verify(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run the test suite."""
     session.install("-e", ".[test]")
-    left_to_peers = "tests/peers/test_sdeint.py::test_sri2"  # two minutes on a slow core
+    left_to_peers = "tests/peers/test_sdeint.py::test_sri2"  # by far the slowest test
     session.run("pytest", *PARALLEL, "--deselect", left_to_peers, *session.posargs)
 
 

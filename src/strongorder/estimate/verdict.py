@@ -129,13 +129,13 @@ def _objection_from_afar(
 
     is_bent = curve_of(estimate).bend().surely_exceeds(0.02)
     table = shape.bending(estimate) if is_bent else f"{_measured(estimate, claim)}."
-    remedy = _other_meshes(estimate) or " It has not settled there."
-    if outlook.agrees and not (fits or is_bent or _other_meshes(estimate)):
-        remedy = (
+    doubt = " It has not settled there."
+    if outlook.agrees and not (fits or is_bent):
+        doubt = (
             " That agrees with the table, but is too noisy to rule out a later turn. "
             "Check the method and the claim, or try finer steps."
         )
-    return "inconclusive", f"{table} O{there[1:]}.{remedy}"
+    return "inconclusive", f"{table} O{there[1:]}.{_other_meshes(estimate) or doubt}"
 
 
 def _hidden_bias(estimate: Estimate, claim: Claim) -> str | None:
