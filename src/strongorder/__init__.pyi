@@ -3,7 +3,6 @@ from . import plots as plots
 from . import sdes as sdes
 from .compiler.fallback import UncompiledWarning as UncompiledWarning
 from .conformance import check_noise as check_noise
-from .estimate.verdict import Verdict as Verdict
 from .marker import convergence_order as convergence_order
 from .methods.base import BatchMethod as BatchMethod
 from .methods.base import PathMethod as PathMethod
@@ -36,6 +35,7 @@ from .noises.time_changed import TimeChangedBrownian as TimeChangedBrownian
 from .noises.time_changed import VarianceGamma as VarianceGamma
 from .noises.transport import Transport as Transport
 from .problem import RODE as RODE
+from .report.verdict import Verdict as Verdict
 from .result import ConvergenceResult as ConvergenceResult
 from .result import estimate_order as estimate_order
 from .sde import SDE as SDE

@@ -1,5 +1,6 @@
 """The result of a convergence study."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -8,9 +9,9 @@ from . import checks
 from .estimate import tabulated
 from .estimate.claim import Claim
 from .estimate.fit import Estimate
-from .estimate.verdict import Verdict, judge
 from .report import figures, storage
 from .report.errors import error_table, headline
+from .report.verdict import Verdict, judge
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,9 +30,19 @@ class ConvergenceResult(Estimate):
     'confirmed'
     """
 
+    #: Runs its suite again, if that chose the meshes. A baseline may need other ones.
+    _rerun: "Callable[..., ConvergenceResult] | None" = None
+
     @classmethod
-    def _of(cls, estimate: Estimate) -> "ConvergenceResult":
-        return cls(**vars(estimate))
+    def _of(
+        cls, estimate: Estimate, rerun: "Callable[..., ConvergenceResult] | None" = None
+    ) -> "ConvergenceResult":
+        result = cls(**vars(estimate))
+        checks.settle(result, _rerun=rerun)
+        return result
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_rerun": None}  # a suite's functions need not be picklable
 
     def check(
         self,

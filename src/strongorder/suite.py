@@ -2,8 +2,9 @@
 
 import contextlib
 import dataclasses
+import itertools
 import math
-import weakref
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
@@ -16,15 +17,17 @@ from .engine import norms
 from .engine.equations import Problem, checked_problem, step_of
 from .engine.source import Design, Engine, given_target, reference_of
 from .estimate.claim import Claim
-from .estimate.fit import Estimate
+from .estimate.fit import Estimate, noting
+from .estimate.thresholds import AIM
 from .methods.base import Method, Stepper, checked_method
 from .methods.explicit import Euler
 from .parallel import workers
+from .report import remedies
 from .report.progress import Progress
 from .result import ConvergenceResult
-from .study.sampling import Effort, Sampler
-from .study.source import Plan, with_target
-from .study.study import Study
+from .study.loop import Study
+from .study.sampler import Sampler
+from .study.source import Plan, Request
 
 if TYPE_CHECKING:
     from .estimate.evidence import Kind
@@ -33,20 +36,12 @@ if TYPE_CHECKING:
 _REFINEMENT = 64
 
 
-class _Automatic(tuple[int, ...]):
-    """The value of ``steps`` that leaves the meshes to the run. It survives ``replace``."""
+class _OpenSteps(tuple[int, ...]):
+    """The default of ``steps``. It reads as meshes to draw on, and survives ``replace``."""
 
 
-class _Default(int):
-    """A count that the user did not give."""
-
-
-_DEFAULT_MAX_SAMPLES = _Default(100_000)
-
-
-#: The suite behind each result whose meshes the run chose, to measure it again on other ones.
-chosen_by: "weakref.WeakKeyDictionary[ConvergenceResult, ConvergenceSuite]"
-chosen_by = weakref.WeakKeyDictionary()
+class _OpenCount(int):
+    """The default of ``max_samples``, likewise."""
 
 
 @dataclass(frozen=True)
@@ -81,20 +76,23 @@ class ConvergenceSuite:
         For a PDE, one number for each of ``steps``. That mesh solves for ``x0[::stride]``, and
         is compared with the same entries of the target. ``f`` takes its grid from ``len(x)``.
     max_samples
-        The most paths to draw when ``samples`` is None. For a weak order the default is 20 times
-        as many.
+        The most paths to draw on any mesh when ``samples`` is None. By default the table of a weak
+        order may have 20 times as many, and its search as many as ``max_work`` allows.
     error
         ``"strong"`` is the largest mean error over time, ``"final"`` the mean error at the last
         time, and ``"pathwise"`` the mean of each path's largest error.
     weak
         A function ``phi`` of one state. The error is then ``|E phi(X_N(T)) - E phi(X(T))|``, from
         signed differences on shared paths.
+    exact_mean
+        The known ``E phi(X(T))``, in place of a target. A scheme that draws its own increments
+        from ``paths.rng`` needs it.
     look_further
-        Whether a few paths go on to much finer meshes, to check that the slope holds there.
-        It costs at most about as much as the rest of the run, unless the slope does not hold.
+        Whether a few paths go on to much finer meshes, to find the limit of the slope. On given
+        ``steps`` that costs about as much as their table, and more while the limit is in doubt.
     max_work
-        The budget of a run that finds its meshes, in compiled steps of one equation along one
-        path. A step in Python counts for 1,000. The default is about a minute on one slow core.
+        The budget for all but a table on given ``steps``, in compiled steps of one equation along
+        one path. A step in Python counts for 1,000. The default is about a minute on one slow core.
 
     Examples
     --------
@@ -105,7 +103,7 @@ class ConvergenceSuite:
     """
 
     problem: Problem
-    steps: Sequence[int] = _Automatic((64, 128, 256, 512))
+    steps: Sequence[int] = _OpenSteps((64, 128, 256, 512))
     method: Method = Euler()
     target: Method | None = None
     target_steps: int | None = None
@@ -113,11 +111,14 @@ class ConvergenceSuite:
     norm: norms.Norm = "euclidean"
     moment: float = 1
     strides: Sequence[int] | None = None
-    max_samples: int = dataclasses.field(default=_DEFAULT_MAX_SAMPLES, kw_only=True)
+    max_samples: int = dataclasses.field(default=_OpenCount(100_000), kw_only=True)
     error: str = dataclasses.field(default="strong", kw_only=True)
     weak: Callable[[State], float] | None = dataclasses.field(default=None, kw_only=True)
+    exact_mean: float | None = dataclasses.field(default=None, kw_only=True)
     look_further: bool = dataclasses.field(default=True, kw_only=True)
     max_work: float = dataclasses.field(default=2e10, kw_only=True)
+    #: Which of ``steps`` and ``max_samples`` the run chooses, whatever their values read.
+    left_open: tuple[str, ...] = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
         checked_problem(self.problem)
@@ -133,7 +134,7 @@ class ConvergenceSuite:
                 checks.settle(
                     self, **{name: checks.integer(name, getattr(self, name), at_most=most)}
                 )
-        if not isinstance(self.max_samples, _Default):
+        if not isinstance(self.max_samples, _OpenCount):
             checks.settle(self, max_samples=checks.integer("max_samples", self.max_samples))
         checks.settle(
             self,
@@ -142,12 +143,28 @@ class ConvergenceSuite:
         )
         if self.steps is None:
             checks.settle(self, steps=ConvergenceSuite.steps)
-        if not self._is_automatic:
+        is_open = {
+            "steps": isinstance(self.steps, _OpenSteps) and self.strides is None,
+            "max_samples": isinstance(self.max_samples, _OpenCount) and self.weak is not None,
+        }
+        checks.settle(self, left_open=tuple(name for name in is_open if is_open[name]))
+        if "steps" not in self.left_open:
             self._settle_meshes()
         self._plan()
 
     def _check_kind(self) -> None:
         checks.choice("error", self.error, ("strong", "final", "pathwise"))
+        if self.exact_mean is not None:
+            checks.settle(self, exact_mean=checks.real("exact_mean", self.exact_mean))
+            if self.weak is None:
+                raise ValueError(
+                    "exact_mean is the mean of a function of the last state, so it needs that "
+                    "function: pass weak=lambda x: x for the mean of the state itself."
+                )
+            if self.target is not None:
+                raise ValueError(
+                    "exact_mean cannot go with a target, which it replaces. Leave out one of them."
+                )
         if self.weak is None:
             return
         checks.signature("weak", self.weak, ["x"], "It takes one state.")
@@ -162,10 +179,6 @@ class ConvergenceSuite:
                     f"weak cannot go with {name}={getattr(self, name)!r}: a weak error is the "
                     f"difference of two means at the last time. Leave out weak or {name}."
                 )
-
-    @property
-    def _is_automatic(self) -> bool:
-        return isinstance(self.steps, _Automatic) and self.strides is None
 
     def _settle_meshes(self) -> None:
         steps = _whole_numbers("steps", self.steps)
@@ -201,7 +214,7 @@ class ConvergenceSuite:
                 f"target_steps={fine} must be a multiple of each of steps {list(self.steps)}. "
                 f"Use {suggested}, or leave it out."
             )
-        target = given_target(self.problem, self.target)
+        target = given_target(self.problem, self.target, self.exact_mean)
         if fine == finest and (
             target is None or isinstance(target, Stepper) or target == self.method
         ):
@@ -214,8 +227,10 @@ class ConvergenceSuite:
     def _design(self, trial_steps: int) -> Design:
         strides = None if self.strides is None else tuple(self.strides)
         kind = "weak" if self.weak else cast("Kind", self.error)
-        measure = kind, self.norm, self.moment, self.weak
-        return Design(self.problem, self.method, self.target, *measure, strides, trial_steps)
+        measure = kind, self.norm, self.moment, self.weak, self.exact_mean
+        # No mesh of the table, whose batches keep one shape for a solver that compiles for each.
+        spare = next(n for n in itertools.count(16, 16) if n not in self.steps)
+        return Design(self.problem, self.method, self.target, *measure, strides, trial_steps, spare)
 
     def run(
         self,
@@ -264,27 +279,42 @@ class ConvergenceSuite:
         """``like`` is an earlier result, whose meshes and sample count the run takes if it can."""
         threads = None if threads is None else checks.integer("threads", threads)
         workers.checked_executor(executor)
-        plan, is_automatic = self._plan(), self._is_automatic
+        plan, is_automatic = self._plan(), "steps" in self.left_open
         fixed_target = self.target_steps is not None
         if stored := like is not None and is_automatic and self._plan_of(like):
             plan, is_automatic = stored, False
         engine = Engine(self._design(4096 if is_automatic else plan.target_steps))
         if not (fixed_target or stored):
-            plan = with_target(plan, engine.default_refinement(plan.steps[-1]))
-        is_raised = self.weak and isinstance(self.max_samples, _Default)
+            plan = plan.with_target(engine.default_refinement(plan.steps[-1]))
+        most = self.max_samples, self.max_samples
+        if "max_samples" in self.left_open:
+            most = 20 * self.max_samples, checks.MAX_SAMPLES
         paired = like.samples if like and like.seed == seed else None
-        effort = Effort(goal, self.samples, self.max_samples * (20 if is_raised else 1), paired)
+        looks = self.look_further and engine.can_refine
+        request = Request(
+            plan,
+            is_automatic,
+            fixed_target,
+            looks,
+            seed,
+            goal,
+            self.samples,
+            *most,
+            self.max_work,
+            paired,
+        )
         with (
             workers.drawing(engine, seed, threads, executor) as draw,
             contextlib.closing(Progress(progress)) as bar,
         ):
-            sampler = Sampler(engine, draw, seed, self.max_work, bar)
-            study = Study(sampler, effort, looks=self.look_further)
-            measure = study.anywhere if is_automatic else study.on_meshes
-            result = ConvergenceResult._of(measure(plan, fixed_target=fixed_target))
-        if self._is_automatic:
-            chosen_by[result] = self
-        return result
+            study = Study(Sampler(engine, request, draw, bar))
+            estimate = study.run()
+        reach = study.width_in_reach() / AIM**0.5
+        obstacle = remedies.obstacle(estimate.evidence.ending, self.max_work, study.raised, reach)
+        if study.raised:
+            warnings.warn(f"{obstacle} The verdict rests on coarser ones.", stacklevel=3)
+        estimate = noting(estimate, obstacle=obstacle)
+        return ConvergenceResult._of(estimate, self._run if "steps" in self.left_open else None)
 
     def _plan_of(self, earlier: Estimate) -> Plan | None:
         """The plan of an earlier result, with what this suite fixes. None if they conflict."""

@@ -7,7 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from calibration import intervals, limits
 from calibration.cases import CASES
 
-PARTS = {"limits": 20, "guesses": 4, "intervals": 2000, "weak": 1000}
+#: The seeds of each part.
+PARTS = dict.fromkeys(limits.SETS, 10) | {"guesses": 4, "intervals": 2000, "weak": 1000}
 
 
 def main():
@@ -25,16 +26,15 @@ def main():
     with ProcessPoolExecutor() as pool:
         for part in options.parts or PARTS:
             seeds = range(options.first_seed, options.first_seed + (options.seeds or PARTS[part]))
-            known = CASES if part == "intervals" else limits.SOUND | limits.DEFECTS
-            names = [name for name in known if name in (options.cases or known)]
             print(f"\n{part}, on {len(seeds)} seeds", flush=True)
             if part == "weak":
                 all_met &= intervals.judge_weak(pool, seeds)
             elif part == "intervals":
+                names = [name for name in CASES if name in (options.cases or CASES)]
                 counts = [None] if options.adaptive else intervals.SAMPLE_COUNTS
                 all_met &= intervals.judge(pool, names, seeds, counts, options.reference_samples)
             else:
-                all_met &= limits.judge(pool, names, seeds, guess=part == "guesses")
+                all_met &= limits.judge(pool, part, options.cases, seeds)
     return not all_met
 
 

@@ -10,10 +10,7 @@ from models import suite
 from scipy import stats
 
 import strongorder as so
-from strongorder.estimate.curve import Measured, Trend
 from strongorder.estimate.diagnosis import is_target_coarse
-from strongorder.estimate.evidence import Outlook
-from strongorder.estimate.fit import noting
 from strongorder.paper import EXPERIMENTS
 
 STEPS = [64, 128, 256, 512]
@@ -90,9 +87,11 @@ def test_a_few_unstable_paths_dominate(order_seed):
 
 def test_the_earthquake_is_still_bending(order_seed):
     coarse = replace(EXPERIMENTS["earthquake"].suite, steps=STEPS, target_steps=2**13)
-    result = coarse.run(order_seed, precision=0.02)
-    assert_diagnosed(result, "still bending.* N = 64 .* N = 512: finer meshes")
-    assert result.check(0.5).status == "refuted"
+    alone = replace(coarse, look_further=False).run(order_seed, precision=0.02)
+    assert_diagnosed(alone, "still bending.* N = 64 .* N = 512: finer meshes")
+    result = coarse.run(order_seed)
+    assert result.order > 1.1 and result.check(1).passed
+    assert result.check(0.5).status == result.check(result.order).status == "refuted"
 
 
 def test_sampling_goes_on_until_a_suspected_bend_is_settled():
@@ -146,18 +145,19 @@ def test_errors_that_stall(errors, message):
 @pytest.mark.parametrize("samples", [1, 2, 10, 40])
 def test_too_few_samples(samples):
     assert_diagnosed(
-        suite(samples=samples).run(), r"Too few samples.* N = 16.* about [\d,]+ samples"
+        suite(samples=samples, look_further=samples < 30).run(),
+        r"Too few samples.* N = 16.* about [\d,]+ samples",
     )
 
 
 def test_the_suggested_number_of_samples_suffices(order_seed):
-    message = suite(samples=150).run(order_seed).check(1).message
+    message = suite(samples=150, look_further=False).run(order_seed).check(1).message
     needed = int(re.search(r"about ([\d,]+)", message)[1].replace(",", ""))
-    assert suite(samples=needed).run(order_seed).check(1).passed
+    assert suite(samples=needed, look_further=False).run(order_seed).check(1).passed
 
 
 def test_the_budget_runs_out():
-    result = suite(max_samples=300).run()
+    result = suite(max_samples=300, look_further=False).run()
     assert result.samples == 300
     assert_diagnosed(result, r"budget \(max_samples=300\) ran out.* about [\d,]+ samples")
 
@@ -193,13 +193,3 @@ def test_planted_defects_are_refuted(options, claimed, reason, order_seed):
     verdict = suite(steps=STEPS, target_steps=2**13, **options).run(order_seed).check(claimed)
     assert verdict.status == "refuted"
     assert reason in verdict.message
-
-
-def test_a_noisy_look_that_agrees_with_a_missed_claim_is_not_called_unsettled():
-    dts = 0.5 ** np.arange(4, 8)
-    slope = Measured(0.52, stderr=0.18, dof=14)
-    look = Outlook(1024, paths=15, trend=Trend(slope, slope, slope.value), agrees=True)
-    verdict = noting(so.estimate_order(dts, dts**0.5), outlook=look).check(1)
-    assert verdict.status == "inconclusive"
-    assert "agrees with the table" in verdict.message
-    assert "not settled" not in verdict.message

@@ -15,11 +15,11 @@ def test_a_moved_order_fails(name, order_seed):
     def verdicts(suite):
         result = suite.run(order_seed, PRECISION)
         return [
-            result.check(experiment.expected + move, TOL, precision=PRECISION)
-            for move in (-0.2, -0.15, 0, 0.15)
+            result.check(experiment.expected + move, TOL, precision=PRECISION).status
+            for move in (0, -0.3, 0.3, -0.15, 0.15)
         ]
 
-    # The few paths of a look may be too noisy to rule a claim out, which leaves it inconclusive.
-    assert [verdict.passed for verdict in verdicts(experiment.suite)] == [False, False, True, False]
-    on_the_table = verdicts(replace(experiment.suite, look_further=False))
-    assert [v.status for v in on_the_table] == ["refuted", "refuted", "confirmed", "refuted"]
+    for suite in experiment.suite, replace(experiment.suite, look_further=False):
+        found = verdicts(suite)
+        assert found[:3] == ["confirmed", "refuted", "refuted"]
+        assert "confirmed" not in found[3:]  # a chance bend towards these leaves them inconclusive

@@ -22,7 +22,7 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
 
         @convergence_order(1.0, 0.05)
         def test_inconclusive(problem):
-            return so.ConvergenceSuite(problem, samples=40)
+            return so.ConvergenceSuite(problem, samples=20)
 
         @pytest.mark.convergence_order(2)
         class TestClass:
@@ -43,7 +43,7 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
     """)
     result = run("-m", "convergence_order", "--strict-markers", "--junitxml=out.xml", "-Werror")
     result.assert_outcomes(passed=3, failed=2, xfailed=1)
-    assert [row.split("] ")[-1] for row in summary(result)][:4] == [
+    assert [re.split(r"]\*? ", row)[-1] for row in summary(result)][:4] == [
         "refuted (xfail)",
         "confirmed",
         "confirmed",
@@ -51,7 +51,7 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
     ]
     result.stdout.fnmatch_lines(
         [
-            "Order 0.8 is refuted. The measured order is *",
+            "Order 0.8 is refuted. The * with the 95% interval *",
             "*dt*error*std err*local order",
             "Reproduce with: pytest test_it.py::test_refuted --order-seed=0",
         ]
@@ -60,6 +60,8 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
     found = {item.get("name"): item.get("value") for item in case.iter("property")}
     low, high = map(float, found["order_interval"].strip("[]").split(","))
     assert 0.9 < low < float(found["order"]) < high < 1.1
+    low, high = map(float, found["order_limit_interval"].strip("[]").split(","))
+    assert 0.9 < low < float(found["order_limit"]) < high < 1.1
 
 
 def test_a_marked_test_never_passes_unchecked(write, run):

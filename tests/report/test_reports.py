@@ -33,7 +33,7 @@ def test_json_keeps_everything(result):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_files_of_every_format_version_open_whole(version, encoding):
     text = (STORED / f"run-{version}.json").read_text()
     found = records.read_run(text.replace("\n", "\r\n").encode(encoding))

@@ -228,7 +228,7 @@ def test_nan_is_reported_after_a_few_paths():
     sizes = []
     verdict = batch(lambda paths: sizes.append(len(paths.x0)) or paths.x0 * np.nan).check(1)
     assert "is NaN or overflows in sample 0" in verdict.message
-    assert sum(sizes) < 2000
+    assert max(sizes) <= 256 and len(sizes) < 60
 
 
 def test_a_small_mistake_in_the_correction_is_found_without_meshes(order_seed):

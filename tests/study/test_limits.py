@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration import limits
+from calibration import limits, textbook
 from calibration.defects import DEFECTS
 from calibration.problems import SOUND, exponential_euler, rk4
 from models import problem, relaxation
 from scipy import stats
 
 import strongorder as so
+from strongorder.engine.comparison import Comparison
 
 DEFAULT = [64, 128, 256, 512]
 
@@ -49,16 +50,22 @@ def test_a_component_that_the_norm_leaves_out_does_not_count():
 
 
 @pytest.mark.parametrize("name", ["harmonic-7", "tracking", "stiff-pair"])
-def test_coarse_meshes_do_not_refute_and_one_paste_is_enough(name, order_seed):
-    suite = replace(SOUND[name][0], steps=[32, 64, 128, 256])
-    result = suite.run(order_seed)
-    verdict = result.check(1)
-    assert (result.steps, verdict.status) == ((32, 64, 128, 256), "inconclusive"), verdict.message
-    pasted = replace(suite, steps=limits.pasted(verdict.message))
-    assert pasted.run(order_seed).check(1).passed
+def test_the_look_finds_the_limit_beyond_coarse_meshes(name, order_seed):
+    result = replace(SOUND[name][0], steps=[32, 64, 128, 256]).run(order_seed)
+    assert result.steps == (32, 64, 128, 256) and abs(result.order - 1) > 0.05
+    assert result.check(1).passed, result.check(1).message
+    assert not result.check(result.order, tol=0).passed
 
 
-@pytest.mark.parametrize("steps", [DEFAULT, [100, 200, 400]])
+@pytest.mark.parametrize(
+    "name, steps", [("kepler", [10, 20, 40]), ("van-der-pol", [100, 200, 400])]
+)
+def test_a_table_whose_errors_are_as_large_as_the_solution_sets_no_limit(name, steps):
+    _, low, high = replace(SOUND[name][0], steps=steps).run(321).limiting_order(0.999)
+    assert 0.8 < low < 1 < high < 1.2
+
+
+@pytest.mark.parametrize("steps", [DEFAULT, [200, 400, 800]])
 def test_a_paste_is_clear_of_rounding(steps):
     suite = replace(SOUND["rk4"][0], steps=steps)
     message = suite.run().check(4).message
@@ -123,9 +130,9 @@ def test_a_solver_in_float32_is_not_refuted_at_its_floor():
 
 
 def test_the_budget_is_named_when_it_runs_out():
-    verdict = replace(SOUND["harmonic-40"][0], max_work=1e8).run().check(1)
+    verdict = replace(SOUND["harmonic-40"][0], max_work=1e7).run().check(1)
     assert verdict.status == "inconclusive"
-    assert "max_work=1e+08" in verdict.message
+    assert "max_work=1e+07" in verdict.message
 
 
 def test_the_look_costs_at_most_the_run_and_can_be_turned_off():
@@ -151,9 +158,42 @@ def test_a_solver_that_exists_only_on_the_given_meshes_still_gets_a_verdict():
             raise ValueError("no table for this mesh")
         return exponential_euler(t, x0, y, rng)
 
-    verdict = so.ConvergenceSuite(problem(), DEFAULT, so.PathMethod(solve)).run().check(1)
+    with pytest.warns(UserWarning, match="ValueError: no table for this mesh"):
+        verdict = so.ConvergenceSuite(problem(), DEFAULT, so.PathMethod(solve)).run().check(1)
     assert verdict.passed
     assert "Finer meshes could not be solved" in verdict.message
+
+
+@pytest.mark.parametrize("error", [ValueError, IndexError, ZeroDivisionError])
+def test_a_fault_of_our_own_on_a_finer_mesh_surfaces(error, monkeypatch):
+    def breakdown(self, *arguments):
+        if self.plan.is_trial:
+            raise error("ours")
+        return sound(self, *arguments)
+
+    sound = Comparison._breakdown
+    monkeypatch.setattr(Comparison, "_breakdown", breakdown)
+    with pytest.raises(error, match="ours"):
+        so.ConvergenceSuite(problem(), DEFAULT).run()
+
+
+def test_suites_that_run_differently_are_not_equal():
+    chosen = so.ConvergenceSuite(problem())
+    assert chosen == replace(chosen) != replace(chosen, steps=DEFAULT)
+    weak = replace(chosen, weak=abs)
+    assert weak != replace(weak, max_samples=100_000)
+
+
+@pytest.mark.parametrize("name", ["sde-double-well", "kubo-midpoint", "dormand-prince"])
+def test_textbook_cases_are_confirmed(name, order_seed):
+    found = limits.trial(name, order_seed, "textbook")
+    assert (found.status, found.fooled) == ("confirmed", False), found.message
+
+
+@pytest.mark.parametrize("ode", [textbook.PENDULUM, textbook.VAN_DER_POL, textbook.DAMPED])
+def test_an_eighth_order_that_rounding_cuts_short_is_not_refuted(ode):
+    result = so.ConvergenceSuite(ode, method=textbook.EIGHTH_ORDER).run()
+    assert result.check(8).status != "refuted"
 
 
 def test_errors_with_no_mean_get_no_request_for_samples(order_seed):
@@ -175,5 +215,5 @@ def test_a_doubt_at_the_last_time_is_followed_up():
     geometric, method = so.sdes.CATALOGUE["geometric"], so.BatchMethod(solve)
     suite = so.ConvergenceSuite(geometric, [16, 32, 64, 128], method, max_work=1e9)
     verdicts = [suite.run(seed).check(1) for seed in range(20)]
-    assert sum(verdict.passed for verdict in verdicts) <= 8
+    assert sum(verdict.passed for verdict in verdicts) <= 2
     assert not any("max_work" in v.message for v in verdicts if v.status == "refuted")

@@ -1,6 +1,7 @@
 """Whole paths of a batch, the same on every mesh, for solvers that take them all at once."""
 
 import functools
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from ..noises.base import Noise, Product
 from ..noises.brownian import levy_areas, pairs, swept, wedge
 from ..noises.gaussian import Wiener
 from ..problem import RODE
-from ..random.normals import standard_normals
+from ..random.normals import fill_normals, standard_normals
 from ..random.streams import Stream
 from .course import Course
 from .equations import Problem
@@ -39,31 +40,36 @@ class Batch:
     ) -> None:
         """``in_blocks`` draws the paths that the engine would, where a quicker way exists."""
         self.setup, self._stream, self._lanes = setup, stream.child(Role.BATCH), lanes
-        self._fine = fine = setup.mesh.steps
+        self._fine = setup.mesh.steps
         self._space_time: dict[int, Array] = {}
         self._areas: dict[int, Array] = {}
+        self._root, self._in_blocks = stream, in_blocks or isinstance(setup.problem, RODE)
+
+    @functools.cached_property
+    def _block(self) -> Array:
+        setup, fine, lanes = self.setup, self._fine, self._lanes
         width = math.prod(setup.noise_shape)
         # As in a block, a row of no meaning comes first.
-        self._block = aligned(width, fine + 2, lanes)
-        self._block[:, :2] = 0.0
-        if in_blocks or isinstance(setup.problem, RODE):
+        block = aligned(width, fine + 2, lanes)
+        block[:, :2] = 0.0
+        if self._in_blocks:
             for first in range(0, lanes, LANES):
-                part, count = self._block[:, 1:, first : first + LANES], min(LANES, lanes - first)
-                own = stream.child(Role.NOISE, 2**31, first) if first else stream
+                part, count = block[:, 1:, first : first + LANES], min(LANES, lanes - first)
+                own = self._root.child(Role.NOISE, 2**31, first) if first else self._root
                 for noise, start, stop in setup.noise_blocks(own, count):
                     part[:, start:stop] = noise[:width, 1 : 1 + stop - start]
+            return block
+        stream, spread, w = self._stream.child(0), setup.mesh.dt**0.5, block[:, 2:]
+        if width == 1 and lanes % LANES == 0:
+            fill_normals(stream, w.reshape(-1, LANES), spread)
         else:
-            increments = standard_normals(
-                self._stream.child(0), (width, fine, lanes), setup.mesh.dt**0.5
-            )
-            if lanes < 64:
-                np.cumsum(increments, axis=1, out=self._block[:, 2:])
-            else:  # NumPy's own sums down each path, against the order of the memory
-                rows = self._block.swapaxes(0, 1)
-                for before, step, after in zip(
-                    rows[1:], increments.swapaxes(0, 1), rows[2:], strict=False
-                ):
-                    np.add(before, step, out=after)
+            w[...] = standard_normals(stream, w.shape, spread)
+        if lanes < 256:
+            np.cumsum(w, axis=1, out=w)
+        else:  # NumPy's own sums down each path, against the order of the memory
+            for before, after in itertools.pairwise(w.swapaxes(0, 1)):
+                after += before
+        return block
 
     def values(self, steps: int) -> Array:
         return self._block[:, 1 :: self._fine // steps]

@@ -1,5 +1,6 @@
 """Compares a method with its target on one batch of paths."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks
-from ..arrays import LANES, Array
+from ..arrays import LANES, Array, Indices
 from ..estimate.evidence import Kind
 from ..estimate.summary import GROUPS, Breakdown, Summary
 from ..noises.sampler import lanes_for
 from ..random.streams import Stream
+from ..sde import SDE
 from ..study.source import Plan
-from . import faults
+from . import controls, faults
 from .course import Course
 from .setup import Setup
 from .solving import Cast, Solved, Solving
@@ -23,9 +25,7 @@ _CHECKED_SAMPLES = 8
 #: The size of state from which batches are small.
 LARGE = 16
 #: A finer mesh is compared at this many evenly spaced times.
-_TABLE_TIMES, _CHOSEN_TIMES, _SURVEY_TIMES = 2**15, 2**11, 2**9
-# A vectorised solver pays for each step of each batch, so its batches are large.
-_WHOLE_BYTES, _ADAPTIVE_BATCH, _WEAK_BATCH, _LARGEST_BATCH = 2**29, 256, 4096, 2**14
+_TABLE_TIMES, _CHOSEN_TIMES, _TRIAL_TIMES = 2**15, 2**11, 2**9
 
 #: From states or differences ``(times, size, lanes)`` to numbers ``(times, lanes)``.
 Measure = Callable[[Array], Array]
@@ -39,6 +39,8 @@ class Metric:
     norms: Sequence[Measure]
     #: The function whose mean a weak error compares.
     phi: Measure | None = None
+    #: That mean, if it is known. It then stands in for the target.
+    exact_mean: float | None = None
 
 
 class Comparison:
@@ -47,16 +49,13 @@ class Comparison:
     def __init__(self, setup: Setup, plan: Plan, cast: Cast, metric: Metric) -> None:
         self.setup, self.plan, self.cast, self.metric = setup, plan, cast, metric
         self.norm = metric.norms[-1]
-        # A few paths say nothing about a mean, so a survey measures their own errors.
-        self.kind: Kind = "final" if metric.kind == "weak" and plan.is_survey else metric.kind
-        times = (
-            _SURVEY_TIMES if plan.is_survey else _CHOSEN_TIMES if plan.is_chosen else _TABLE_TIMES
-        )
+        self.kind = metric.kind
+        times = _TRIAL_TIMES if plan.is_trial else _CHOSEN_TIMES if plan.is_chosen else _TABLE_TIMES
         self.solve = Solving(setup, plan, cast, 1 if self.kind in ("final", "weak") else times)
         points = sum(map(len, self.solve.marks))
         checks.fits_in_memory("This suite", 24 * GROUPS * points, "Use smaller steps")
-        self.lanes = self._whole_batch() if cast.takes_batches else lanes_for(self._path_bytes())
-        if setup.size > LARGE and not cast.takes_batches:
+        self.lanes = cast.batch or lanes_for(self._path_bytes())
+        if setup.size > LARGE and not cast.batch:
             self.lanes = min(self.lanes, _CHECKED_SAMPLES)  # small batches share out better
 
     def _path_bytes(self) -> int:
@@ -71,25 +70,16 @@ class Comparison:
             values += 2 * plan.target_steps // plan.steps[0] * width
         return 8 * values + setup.sampler.path_bytes
 
-    def _whole_batch(self) -> int:
-        width = math.prod(self.setup.noise_shape)
-        path_bytes = 8 * self.plan.target_steps * (4 * width + 3 * width**2 + 3 * self.setup.size)
-        checks.fits_in_memory("One path", path_bytes, "Use fewer steps")
-        most = min(1 << max(_WHOLE_BYTES // path_bytes, 1).bit_length() - 1, _LARGEST_BATCH)
-        if self.plan.samples:  # as few batches as fit, all of one size
-            return -(-self.plan.samples // -(-self.plan.samples // most))
-        wanted = _WEAK_BATCH if self.kind == "weak" else _ADAPTIVE_BATCH
-        return min(LANES if self.plan.is_survey else wanted, most)
-
     def summarise(self, seed: int, first: int, count: int) -> Summary:
         # The table's keys are one shorter, which keeps the paths that a seed has always drawn.
         prefix = (2**32 + self.plan.round,) if self.plan.round else ()
         stream = Stream(seed).child(*prefix, first // self.lanes)
-        drawn = self.lanes if self.cast.takes_batches and first else count  # one shape throughout
+        drawn = self.lanes if self.cast.batch and first else count  # one shape throughout
         checks_target = self._is_checked(first) or self.kind == "weak"
         try:
             with np.errstate(all="ignore"):  # a NaN is reported once, with its place
-                solved = self.solve(stream, drawn, checks_target=checks_target)
+                with faults.excusing(self.plan):
+                    solved = self.solve(stream, drawn, checks_target=checks_target)
                 return self._summarise(solved, first, count)
         except faults.NotFinite as fault:
             sentence = fault.sentence(first)
@@ -142,8 +132,8 @@ class Comparison:
             summary.target_checks = tuple(
                 map(tuple, ratios[np.isfinite(ratios).all(axis=1)][:GROUPS])
             )
-        if self.plan.is_survey:
-            summary.breakdown = self._breakdown(solved.meshes, some_times, movement, size)
+        if self.plan.in_parts and kind != "weak":
+            summary.breakdown = self._breakdown(solved.meshes, errors, some_times, movement, size)
         return summary
 
     def _kind(self, *, has_only_ends: bool) -> Kind:
@@ -155,40 +145,62 @@ class Comparison:
         return "final" if has_only_ends and self.kind == "strong" else self.kind
 
     def _weak_errors(self, solved: Solved) -> tuple[list[Array], float]:
-        phi = self.metric.phi or self.norm
-        reference = phi(solved.target.record)
+        phi, mean = self.metric.phi or self.norm, self.metric.exact_mean
+        values = [phi(course.record) for course in solved.meshes]
+        reference = phi(solved.target.record) if mean is None else np.full((1, 1), mean)
         faults.check_phi(reference)
-        size = float(np.abs(reference).mean())
+        size = float(np.abs(reference if mean is None else np.nan_to_num(values[-1])).mean())
         if solved.check:  # Richardson's extrapolation removes a target's own weak error of order 1
             reference += (reference - phi(solved.check.record)) / (self.solve.coarsening - 1)
-        return [phi(course.record) - reference for course in solved.meshes], size
+        differences, count = [value - reference for value in values], values[0].shape[1]
+        is_coupled = self.cast.solvers[0].walk or solved.read & {"y", "dW"}
+        has_one_wiener = (
+            isinstance(self.setup.problem, SDE) and math.prod(self.setup.noise_shape) == 1
+        )
+        if solved.batch and is_coupled and has_one_wiener and count >= 2 * controls.FITTED_PATHS:
+            wieners = [solved.batch.values(n)[0, :, :count] for n in self.plan.steps]
+            controls.take_out([d[0] for d in differences], wieners, self.setup.mesh.duration)
+        return differences, size
 
     def _breakdown(
-        self, meshes: list[Course], solution: Array, movement: Array, size: float
+        self,
+        meshes: list[Course],
+        norms: list[Array],
+        solution: Array,
+        movement: Array,
+        size: float,
     ) -> Breakdown:
-        components = solution.shape[1]
-        # A component that the norm leaves out is no part of the claim.
-        weighed = np.flatnonzero(self.norm(np.eye(components)[:, :, None])[:, 0] > 0)
-        weighed = weighed[: len(weighed) * (components > 1)]
+        weighed = self._weighed_components
 
-        def parts(difference: Array) -> Array:
-            norms = self.norm(difference)
-            return np.vstack(
-                [norms.mean(axis=0), norms[-1], np.abs(difference).mean(axis=0)[weighed]]
-            )
+        def parts(difference: Array, norm: Array) -> Array:
+            whole = norm.max(axis=0) if self.kind == "pathwise" else _time_mean(norm)
+            if not len(weighed):
+                return np.array([whole, norm[-1]])
+            some_times = difference[:: max((len(difference) - 1) // _TRIAL_TIMES, 1)]
+            return np.vstack([whole, norm[-1], _time_mean(np.abs(some_times))[weighed]])
 
         sizes = np.abs(solution).mean(axis=2).max(axis=0)[weighed]
-        return Breakdown(
+        return Breakdown.of(
             ("", "at the last time", *(f"of x[{i}]" for i in weighed)),
-            np.array([parts(course.record) for course in meshes]).transpose(2, 0, 1),
+            np.stack(
+                [parts(c.record, norm) for c, norm in zip(meshes, norms, strict=True)], axis=1
+            ),
+            self.metric.moment,
             np.array([size, size, *sizes]),
-            np.nan_to_num(parts(movement).mean(axis=1), nan=0.0, posinf=0.0),
+            parts(movement, self.norm(movement)),
         )
+
+    @functools.cached_property
+    def _weighed_components(self) -> Indices:
+        """A component that the norm leaves out is no part of the claim."""
+        size = self.setup.size
+        return np.flatnonzero(self.norm(np.eye(size)[:, :, None])[:, 0] > 0)[: size * (size > 1)]
 
     def _rounding(self, solved: Solved) -> Array:
         """Rounding can add up over every step of the longer of the two computations."""
         target = solved.target
         own = _rounding_of(target, target.mesh.steps if self.cast.checker else 16)
+        own *= self.metric.exact_mean is None
         return np.array([max(own, _rounding_of(c, c.mesh.steps)) for c in solved.meshes])
 
     def _on_mesh(self, i: int, target: Array) -> Array:
@@ -197,6 +209,13 @@ class Comparison:
             return target[:, ::skip]
         is_nested = (np.diff(rows) == rows[1]).all()  # then a view saves a copy
         return target[:: rows[1], ::skip] if is_nested else target[rows, ::skip]
+
+
+def _time_mean(values: Array) -> Array:
+    """By the trapezoid rule, whose own error is too small to bend a slope."""
+    if len(values) == 1:
+        return values[0]
+    return (values.sum(axis=0) - (values[0] + values[-1]) / 2) / (len(values) - 1)
 
 
 def _rounding_of(course: Course, steps: int) -> float:

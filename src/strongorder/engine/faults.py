@@ -1,12 +1,21 @@
 """Finds the first NaN or overflow in a batch, and says where it is."""
 
+import contextlib
+import sys
+import traceback
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array
+from ..checks import TooLarge
 from ..mesh import Mesh
 from ..methods.implicit import ImplicitEuler, NoConvergence
 from ..noises.sampler import Sampler
+from ..study.source import Plan, Unsolvable
 from .course import Course
+
+_OURS = {"strongorder", "numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}
 
 
 class NotFinite(ArithmeticError):
@@ -24,6 +33,27 @@ def is_numerical(error: Exception) -> bool:
     return isinstance(error, ArithmeticError) or any(
         words in str(error) for words in ("math domain", "expected a ", "infs or NaNs")
     )
+
+
+def _is_users(error: Exception) -> bool:
+    """Whether the user's code raised it, or we did to refuse what that code gave us."""
+    frames = traceback.walk_tb(error.__traceback__)
+    packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames}
+    return bool(packages - _OURS) or isinstance(error, ValueError | ArithmeticError)
+
+
+@contextlib.contextmanager
+def excusing(plan: Plan) -> Iterator[None]:
+    """A solver or a noise may exist only on the meshes that it was given."""
+    try:
+        yield
+    except NotFinite:
+        raise
+    except Exception as error:
+        is_too_large = isinstance(error, TooLarge) and plan.is_trial and plan.round > 1
+        if is_too_large or (plan.is_optional and _is_users(error)):
+            raise Unsolvable(f"{type(error).__name__}: {str(error).rstrip('.')}") from error
+        raise
 
 
 def is_newtons(error: Exception) -> bool:

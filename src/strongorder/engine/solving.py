@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..mesh import Mesh
-from ..methods.base import BatchMethod
+from ..problem import RODE
 from ..random.streams import Stream
 from ..study.source import Plan
 from . import faults
@@ -31,10 +31,10 @@ class Cast:
     checker: Solver | None
     #: What an error message calls the target's function.
     target_name: str = "solve"
-
-    @property
-    def takes_batches(self) -> bool:
-        return any(isinstance(s.method, BatchMethod) for s in (self.solvers[0], self.target))
+    #: How many whole paths are solved at once, or None if the noise goes by in blocks.
+    batch: int | None = None
+    #: Whether the target gives the same on any mesh.
+    is_formula: bool = False
 
 
 @dataclass
@@ -43,10 +43,12 @@ class Solved:
     meshes: list[Course]
     #: The target on a coarser mesh, at the times of the finest of ``meshes``.
     check: Course | None
-    #: What the method raised on some meshes of a survey.
+    #: What the method raised on some meshes of a trial.
     raised: dict[int, Exception] = field(default_factory=dict)
     #: What a batch method read of its paths.
     read: set[str] = field(default_factory=set)
+    #: The whole paths, if they were drawn at once.
+    batch: Batch | None = None
 
 
 class Solving:
@@ -60,11 +62,13 @@ class Solving:
         # A target that reads inside its steps takes two steps of the noise at a time.
         halves = cast.target.layout.reads_inside and spare % 2 == 0 and plan.refinement > 2
         self.target_steps = plan.target_steps // (2 if halves else 1)
-        shared = [m * (self.target_steps // n) for m, n in zip(self.marks, plan.steps, strict=True)]
+        if cast.is_formula and most_times == 1:
+            self.target_steps = plan.steps[0]  # a formula needs no mesh for the last time alone
+        shared = [m * self.target_steps // n for m, n in zip(self.marks, plan.steps, strict=True)]
         self.target_marks = np.unique(np.concatenate(shared))
         #: For each mesh, where its times lie in the target's record.
         self.rows = [self.target_marks.searchsorted(marks) for marks in shared]
-        ratio = self.target_steps // plan.steps[-1]
+        ratio = self.target_steps // plan.steps[-1] or 1
         #: By what factor the check coarsens the target.
         self.coarsening = next(
             (k for k in range(2, math.isqrt(ratio) + 1) if ratio % k == 0), ratio
@@ -91,7 +95,7 @@ class Solving:
         if checks_target and cast.checker is not None:
             marks = self.target_marks[self.rows[-1]] // self.coarsening
             solved.check = course(cast.checker, self.target_steps // self.coarsening, marks, stream)
-        (self._whole if cast.takes_batches else self._in_blocks)(solved, stream, count)
+        (self._whole if cast.batch else self._in_blocks)(solved, stream, count)
         return solved
 
     def _in_blocks(self, solved: Solved, stream: Stream, count: int) -> None:
@@ -118,10 +122,10 @@ class Solving:
         faults.check_target(solved.target)
 
     def _whole(self, solved: Solved, stream: Stream, count: int) -> None:
-        batch = Batch(self.setup, stream, count)
-        faults.check_noise(
-            batch.values(self.plan.target_steps), self.setup.mesh, 0, self.setup.sampler
-        )
+        batch = solved.batch = Batch(self.setup, stream, count)
+        if isinstance(self.setup.problem, RODE):
+            noise = batch.values(self.plan.target_steps)
+            faults.check_noise(noise, self.setup.mesh, 0, self.setup.sampler)
         for course in solved.meshes:  # coarse ones first, so that a wrong shape shows at once
             self._guarded(solved, course, lambda c: solved.read.update(batch.run(c)))(course)
         for course in filter(None, (solved.target, solved.check)):
@@ -131,7 +135,7 @@ class Solving:
     def _guarded(
         self, solved: Solved, course: Course, run: Callable[..., object]
     ) -> Callable[..., None]:
-        """A survey tries meshes that nobody asked for, so their failures are not the user's."""
+        """A trial has meshes that nobody asked for, so their failures are not the user's."""
         i = solved.meshes.index(course) if course in solved.meshes else None
         is_coarse, has_failed = i is not None and i < len(solved.meshes) - 1, False
 
@@ -141,8 +145,8 @@ class Solving:
                 if not has_failed:
                     run(*arguments)
             except Exception as error:
-                is_excused = (is_coarse and self.plan.is_survey) or faults.is_numerical(error)
-                if not (is_excused and (self.plan.round or faults.is_newtons(error))):
+                is_excused = (is_coarse and self.plan.is_trial) or faults.is_numerical(error)
+                if not (is_excused and (self.plan.is_trial or faults.is_newtons(error))):
                     raise
                 has_failed = True
                 course.record[:] = course.state[:] = np.nan

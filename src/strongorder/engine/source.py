@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import laws
+from .. import checks, laws
 from ..arrays import LANES, Array, State
 from ..compiler.lanes import NARROWEST
 from ..estimate.evidence import Kind, Reference
@@ -23,17 +23,21 @@ from ..noises.sampler import PYTHON_STEP
 from ..random.streams import Stream
 from ..sde import SDE
 from ..study.source import Plan
-from . import equations, norms
-from .batch import Batch
+from . import equations, faults, norms
+from .batch import Batch, Paths
 from .comparison import LARGE, Comparison, Metric
 from .course import Course
 from .equations import Problem
+from .probing import Lines, lines_per_step
 from .setup import Setup
 from .solvers import Solver
 from .solving import Cast
 
-# What a step counts for outside SIMD lanes, in a batch method, and in a formula on a batch.
-_UNVECTORISED_STEP, _BATCH_STEP, _FORMULA_STEP = 10, 300, 10
+# The work of a step outside SIMD lanes, of one in a formula on a batch, of a line of NumPy on a
+# batch, and of the engine's own Python around each batch.
+_UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _BATCH = 10, 10, 400, 500_000
+# A vectorised solver pays for each step of each batch, so its batches are large.
+_WHOLE_BYTES, _TABLE_BATCH, _WEAK_BATCH, _LARGEST_BATCH = 2**29, 256, 4096, 2**14
 
 
 @dataclass(frozen=True)
@@ -47,15 +51,31 @@ class Design:
     norm: norms.Norm
     moment: float
     phi: Callable[[State], float] | None
+    exact_mean: float | None
     #: One for each mesh, if the meshes are tied to spatial grids.
     strides: tuple[int, ...] | None
-    #: A mesh on which the noise can be drawn.
+    #: A mesh on which the noise can be drawn, and a coarse one on which to count a solver's cost.
     trial_steps: int
+    trial_mesh: int
 
 
-def given_target(problem: Problem, target: Method | None) -> Method | None:
-    is_solved = target is None and isinstance(problem, SDE) and problem.exact is not None
-    return BatchMethod(problem.exact) if is_solved else target  # type: ignore[union-attr, arg-type]
+def given_target(
+    problem: Problem, target: Method | None, exact_mean: float | None
+) -> Method | None:
+    if exact_mean is not None:
+        return BatchMethod(_stay)
+    if target is None and isinstance(problem, SDE) and problem.exact is not None:
+        return BatchMethod(problem.exact)
+    return target
+
+
+def _stay(paths: Paths) -> Array:
+    """A known mean needs no target, so this costs nothing and is never read."""
+    return paths.x0
+
+
+def _power_of_two(most: int) -> int:
+    return 1 << max(most, 1).bit_length() - 1
 
 
 def reference_of(method: Method, target: Method | None) -> Reference:
@@ -67,7 +87,7 @@ class Engine:
         self.design, problem = design, design.problem
         self.duration, self.moment = problem.t_span[1] - problem.t_span[0], design.moment
         self.is_weak = design.kind == "weak"
-        self._given = given_target(problem, design.target)
+        self._given = given_target(problem, design.target, design.exact_mean)
         self._has_formula = self._given is not design.target
         self.reference = reference_of(design.method, self._given)
         self.can_refine = design.strides is None
@@ -87,7 +107,7 @@ class Engine:
         solvers = [self._target(self.reference), *self._solvers()]
         self.takes_batches = isinstance(design.method, BatchMethod)
         self.holds_the_gil = setup.uncompiled or self.takes_batches
-        self.fewest_paths = NARROWEST if solvers[-1].in_lanes else 1
+        self._lines = functools.cache(self._count_lines)
         self.least_refinement = (
             16 if solvers[-1].reads_all_noise else 4 if solvers[-1].layout.reads_inside else 2
         )
@@ -108,11 +128,11 @@ class Engine:
         return bool(np.abs(fine - coarse).max() <= 1e-12 * np.abs(fine).max())
 
     def _trial_batch(
-        self, solver: Solver, grid: int, meshes: tuple[int, ...], name: str
+        self, solver: Solver, grid: int, meshes: tuple[int, ...], name: str, paths: int = 4
     ) -> list[Array]:
         """The final states of a few paths on each of the meshes."""
         setup, found = self._setup.on_mesh(meshes[0]), []
-        batch, x0 = Batch(setup, Stream(0), 4), setup.initial(Stream(0), 4)[::grid]
+        batch, x0 = Batch(setup, Stream(0), paths), setup.initial(Stream(0), paths)[::grid]
         for steps in meshes:
             mesh = Mesh(*setup.problem.t_span, steps)
             course = Course(solver, mesh, x0, np.array([0, steps]), Stream(0))
@@ -124,7 +144,7 @@ class Engine:
     def default_refinement(self, finest: int) -> int:
         """How much finer than the finest of given meshes the target is."""
         if self.has_exact_target and self._has_formula:
-            return 1
+            return self.least_refinement // 2
         if self.is_weak or isinstance(self._given, BatchMethod):
             return 16
         if self.reference != "built-in" or not self.can_refine:
@@ -140,7 +160,34 @@ class Engine:
         method = methods.get(reference) or equations.built_in_target(self.design.problem)
         return self._setup.solver(method, stride=math.gcd(*self._grids))
 
+    def _batch(self, plan: Plan) -> int | None:
+        """How many whole paths are solved at once, or None if the noise can go by in blocks."""
+        solvers = self._solvers()[0], self._target(plan.reference)
+        takers = [solver for solver in solvers if isinstance(solver.method, BatchMethod)]
+        is_weak_sde = self.is_weak and isinstance(self.design.problem, SDE)
+        if not (takers or (is_weak_sde and all(solver.in_lanes for solver in solvers))):
+            return None
+        width = math.prod(self._setup.noise_shape)
+        path_bytes = 8 * plan.target_steps * (4 * width + 3 * width**2 + 3 * self._setup.size)
+        most = min(_power_of_two(_WHOLE_BYTES // path_bytes), _LARGEST_BATCH)
+        if plan.samples:  # as few batches as fit, all of one size
+            return -(-plan.samples // -(-plan.samples // most))
+        return min(_WEAK_BATCH if self.is_weak else _TABLE_BATCH, most)
+
+    def _count_lines(self, solver: Solver) -> Lines:
+        steps, grid = self.design.trial_mesh, self._grids[-1]
+        return lines_per_step(
+            lambda paths: self._trial_batch(solver, grid, (steps,), "solve", paths), steps
+        )
+
     def _job(self, plan: Plan) -> Comparison:
+        with faults.excusing(plan):
+            return self._comparison(plan)
+
+    def _comparison(self, plan: Plan) -> Comparison:
+        if batch := self._batch(plan):
+            path_bytes = 80 * plan.target_steps * self._setup.size
+            checks.fits_in_memory("One path", path_bytes, "Use fewer steps")
         repeats, solvers = len(plan.steps) // len(self._grids), self._solvers()
         target = self._target(plan.reference)
         checker: Solver | None = target
@@ -150,27 +197,47 @@ class Engine:
             # The method sees all the noise that the target does, so the check must too.
             checker = self._setup.solver(AveragedHeun(), stride=target.layout.stride)
         name = "exact" if self._has_formula and plan.reference == "given" else "solve"
-        cast = Cast(solvers * repeats, self._grids * repeats, target, checker, name)
-        metric = Metric(self.design.kind, self.moment, self._norms * repeats, self._phi)
+        cast = Cast(
+            solvers * repeats,
+            self._grids * repeats,
+            target,
+            checker,
+            name,
+            batch,
+            name == "exact" and self.has_exact_target,
+        )
+        metric = Metric(
+            self.design.kind, self.moment, self._norms * repeats, self._phi, self.design.exact_mean
+        )
         return Comparison(self._setup.on_mesh(plan.target_steps), plan, cast, metric)
 
-    def work(self, plan: Plan) -> float:
-        setup, solver = self._setup, self._solvers()[-1]
+    def work(self, plan: Plan, paths: int) -> float:
+        setup, solver, batch = self._setup, self._solvers()[-1], self._batch(plan)
+        batches, lanes = -(-paths // (batch or LANES)), max(paths, NARROWEST)
 
         def per_step(solver: Solver) -> float:
             if self._has_formula and solver.method is self._given:
-                return _FORMULA_STEP * setup.size
-            if isinstance(solver.method, BatchMethod):  # a weak order is for vectorised solvers
-                return _BATCH_STEP / (10 if self.is_weak else 1) + _FORMULA_STEP * setup.size
+                is_needless = self.is_weak and self.has_exact_target
+                return _FORMULA_STEP * setup.size * paths * (not is_needless)
+            if isinstance(solver.method, BatchMethod):
+                lines = self._lines(solver)
+                numbers = (_FORMULA_STEP * setup.size + lines.per_batch) * paths
+                return _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
             if solver.walk is None or not solver.is_compiled:
-                return PYTHON_STEP + setup.size
+                return (PYTHON_STEP + setup.size) * paths
             calls = max(solver.walk.evaluations(1) / 2, 1)
-            return calls * (setup.size + _UNVECTORISED_STEP * (not solver.in_lanes))
+            return calls * (
+                lanes * setup.size if solver.in_lanes else paths * (setup.size + _UNVECTORISED_STEP)
+            )
 
         target = self._target(plan.reference)
-        per_target_step = setup.sampler.work + per_step(target) * (2 if target.walk else 1)
+        per_target_step = lanes * setup.sampler.work + per_step(target) * (2 if target.walk else 1)
         steps = sum(n * solver.substeps(plan.target_steps // n) for n in plan.steps)
-        return plan.target_steps * per_target_step + steps * (1 + per_step(solver))
+        return (
+            plan.target_steps * per_target_step
+            + steps * (paths + per_step(solver))
+            + _BATCH * batches
+        )
 
     def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:
         solver, steps = self._solvers()[-1], plan.steps
@@ -185,14 +252,20 @@ class Engine:
             advice = equations.stiffness_advice(self.stiffness, self.duration, steps[0])
         seconds = None if summary.fault else summary.seconds / summary.count
         return noting(
-            table, evaluations=evaluations, seconds=seconds, advice=advice, stiffness=self.stiffness
+            table,
+            evaluations=evaluations,
+            seconds=seconds,
+            advice=advice,
+            exact_mean=self.design.exact_mean,
+            stiffness=self.stiffness,
         )
 
     def _coupling_advice(self, table: Estimate, read: frozenset[str]) -> str | None:
-        if not read:
+        if not read or table.evidence.deterministic or self.design.exact_mean is not None:
             return None
         if not read & {"y", "dW"}:
-            return "solve never read paths.dW or paths.y, so it is not on the path of the target."
+            found = "solve never read paths.dW or paths.y, so it is not on the path of the target."
+            return found + " Pass exact_mean, to compare with a known mean instead." * self.is_weak
         if not isinstance(self.design.problem, SDE) or self.is_weak:
             return None
         if "J" not in read and math.prod(self._setup.noise_shape) > 1 and table.order < 0.8:

@@ -1,16 +1,13 @@
-"""A claimed order, and the verdict on it."""
+"""A claimed order."""
 
 import math
 from dataclasses import dataclass
 from typing import Literal
 
 from .. import checks
-from .curve import Measured, Trend
 from .fit import INTERVALS
 
 Status = Literal["confirmed", "refuted", "inconclusive"]
-#: A status and the reason for it.
-Finding = tuple[Status, str]
 
 
 @dataclass(frozen=True)
@@ -41,12 +38,3 @@ class Claim:
 
     def fits(self, low: float, high: float) -> bool:
         return self.gap(low, high) <= self.tol + 1e-12  # an exact power law passes with tol=0
-
-    def is_near(self, order: Measured, margin: float) -> bool:
-        return self.fits(order.value - margin, order.value + margin)
-
-    def is_out_of_reach(self, trend: Trend) -> bool:
-        """Whether the slope is neither at the claim nor on its way there."""
-        slope = trend.slope
-        low, high = sorted((slope.value, trend.furthest))
-        return self.gap(low, high) > max(self.tol + slope.stderr, 0.02 + slope.margin(0.005))

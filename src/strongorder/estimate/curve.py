@@ -1,22 +1,16 @@
-"""Errors against time steps in log scale: their slope, its noise, and where it is heading."""
+"""Errors against time steps in log scale: their slope, its bend, and the noise of both."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ..arrays import Array
-
-#: "Surely" means that sampling noise gets that far at most this often.
-FALSE_ALARM = 1e-3
-#: A slope with a smaller standard error needs no help from coarser meshes.
-SHARP = 0.015
-# The slope nears its limit like dt in most problems. A refutation allows for this slower power.
-_SLOW_APPROACH = 1 / 3
-# Rounding and the target's own error can bend a slope by this much.
-_NEGLIGIBLE_BEND = 0.004
+from .thresholds import FALSE_ALARM, FLOOR, SHARP
 
 
 class Measured(NamedTuple):
@@ -30,32 +24,25 @@ class Measured(NamedTuple):
         """How far noise moves the value, in one given direction, with this chance."""
         return float(special.stdtrit(self.dof, 1 - chance)) * self.stderr
 
+    def interval(self, confidence: float) -> tuple[float, float]:
+        half = self.margin((1 - confidence) / 2)
+        return self.value - half, self.value + half
+
     def surely_below(self, level: float, chance: float = FALSE_ALARM) -> bool:
         return self.value + self.margin(chance) < level
 
     def surely_above(self, level: float, chance: float = FALSE_ALARM) -> bool:
         return self.value - self.margin(chance) > level
 
-    def surely_exceeds(self, size: float, chance: float = FALSE_ALARM) -> bool:
-        """Whether it is surely further than ``size`` from 0."""
-        return abs(self.value) - self.margin(chance) > size
+    def sign(self, beyond: float = 0.0) -> int:
+        """0 unless it is surely further than ``beyond`` from 0."""
+        return self.surely_above(beyond) - self.surely_below(-beyond)
 
     def minus(self, other: "Measured") -> "Measured":
         """The difference from an independent measurement."""
         stderr = math.hypot(self.stderr, other.stderr)
         noisier = self if self.stderr > other.stderr else other
         return Measured(self.value - other.value, stderr, noisier.dof)
-
-
-class Trend(NamedTuple):
-    """What the finest meshes of a curve say about its limit."""
-
-    #: The slope on the finest meshes that give it sharply.
-    slope: Measured
-    #: The limit, if the slope nears it like dt. It is ``slope`` where no bend shows.
-    limit: Measured
-    #: The furthest that the slope may yet go. It is infinite while the bend does not ease.
-    furthest: float
 
 
 def slope_weights(log_dts: Array) -> Array:
@@ -66,7 +53,7 @@ def slope_weights(log_dts: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Log errors on meshes from coarse to fine. Slicing it selects meshes."""
+    """Log errors on some meshes. Indexing it selects rows."""
 
     log_dts: Array
     log_errors: Array
@@ -74,32 +61,43 @@ class Curve:
     dof: float = math.inf
 
     @classmethod
-    def typical(cls, dts: Array, errors: Array) -> "Curve":
-        """The mean logarithm of positive errors ``(paths, meshes)``. Wild paths barely move it."""
-        logs = np.log(errors)
-        centred, dof = logs - logs.mean(axis=0), len(logs) - 1
-        covariance = np.einsum("pi,pj->ij", centred, centred) / max(dof, 1) / len(logs)
-        return cls(np.log(dts), logs.mean(axis=0), covariance, float(dof) or math.inf)
+    def pooled(cls, curves: Sequence["Curve"]) -> "Curve":
+        """The rows of curves that share no paths, end to end. A mesh may then have several."""
+        ends = np.cumsum([len(curve) for curve in curves])
+        covariance = np.zeros((ends[-1], ends[-1]))
+        for curve, end in zip(curves, ends, strict=True):
+            covariance[end - len(curve) : end, end - len(curve) : end] = curve.covariance
+        log_dts = np.concatenate([curve.log_dts for curve in curves]).round(9)
+        log_errors = np.concatenate([curve.log_errors for curve in curves])
+        return cls(log_dts, log_errors, covariance, max(curve.dof for curve in curves))
 
     def __len__(self) -> int:
         return len(self.log_dts)
 
-    def __getitem__(self, meshes: slice) -> "Curve":
-        covariance = self.covariance[meshes, meshes]
-        return Curve(self.log_dts[meshes], self.log_errors[meshes], covariance, self.dof)
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Curve":
+        covariance = self.covariance[rows][:, rows]
+        return Curve(self.log_dts[rows], self.log_errors[rows], covariance, self.dof)
 
-    def blurred(self, stderrs: Array) -> "Curve":
-        """The same, with further independent uncertainty in each log error."""
-        covariance = self.covariance + np.diag(stderrs**2)
+    @property
+    def meshes(self) -> int:
+        return len(np.unique(self.log_dts))
+
+    def finest(self, meshes: int) -> "Curve":
+        return self[self.log_dts <= np.unique(self.log_dts)[:meshes].max()]
+
+    def blurred(self, own: Array | float = 0.0, shared: Array | float = 0.0) -> "Curve":
+        """With more doubt: each row's ``own``, and an unknown multiple of the shift ``shared``."""
+        ones = np.ones(len(self))
+        covariance = (
+            self.covariance + np.diag(ones * own**2) + np.outer(ones * shared, ones * shared)
+        )
         return Curve(self.log_dts, self.log_errors, covariance, self.dof)
 
-    def joined(self, finer: "Curve") -> "Curve":
-        """This curve, and then one that was measured on other paths."""
-        covariance = np.pad(self.covariance, (0, len(finer)))
-        covariance[len(self) :, len(self) :] = finer.covariance
-        log_dts = np.append(self.log_dts, finer.log_dts)
-        log_errors = np.append(self.log_errors, finer.log_errors)
-        return Curve(log_dts, log_errors, covariance, min(self.dof, finer.dof))
+    def with_slack(self, slack: Array) -> "Curve":
+        """With room for each mesh to depart from a model, however often it was measured."""
+        same_mesh = self.log_dts[:, None] == self.log_dts
+        covariance = self.covariance + same_mesh * np.outer(slack + FLOOR, slack + FLOOR)
+        return Curve(self.log_dts, self.log_errors, covariance, self.dof)
 
     def contrast(self, weights: Array) -> Measured:
         """A weighted sum of the log errors."""
@@ -109,53 +107,58 @@ class Curve:
         return Measured(float(weights @ self.log_errors), stderr, self.dof)
 
     def slope(self) -> Measured:
+        """By ordinary least squares, as the order of a table is."""
         return self.contrast(slope_weights(self.log_dts))
 
-    def weighted_slope(self) -> Measured:
-        """By generalised least squares, for errors that are known unequally well."""
-        design = np.vander(self.log_dts, 2)
-        weighted = design.T @ np.linalg.pinv(self.covariance)
-        return self.contrast((np.linalg.pinv(weighted @ design) @ weighted)[0])
+    def regression(self, degree: int) -> tuple[Array, Array]:
+        """The generalised least-squares fit of a polynomial, as two matrices.
 
-    def local_slopes(self) -> list[Measured]:
-        return [self[i : i + 2].slope() for i in range(len(self) - 1)]
+        Applied to the log errors, they give its coefficients, highest first, and residuals that
+        are independent and of variance 1.
+        """
+        variances, axes = np.linalg.eigh(self.covariance)
+        whiten = (axes / np.sqrt(np.maximum(variances, 0) + FLOOR**2)).T
+        basis, triangle = np.linalg.qr(
+            whiten @ np.vander(self.log_dts - self.log_dts.mean(), degree + 1)
+        )
+        projected = basis.T @ whiten
+        return np.linalg.solve(triangle, projected), whiten - basis @ projected
+
+    def _derivative(self, degree: int) -> Measured:
+        if not np.isfinite(self.covariance).all():
+            return Measured(0.0, math.inf)
+        return self.blurred(FLOOR).contrast(self.regression(degree)[0][0])
+
+    def weighted_slope(self) -> Measured:
+        return self._derivative(1)
 
     def bend(self) -> Measured:
-        """How much a fitted parabola's slope rises from the coarse end to the fine end."""
-        if len(self) < 3:
+        """How much a fitted parabola's slope rises from the coarsest two meshes to the finest."""
+        x = np.unique(self.log_dts)
+        if len(x) < 3:
             return Measured(0.0, math.inf)
-        x = self.log_dts - self.log_dts.mean()
-        curvature = np.linalg.pinv(np.vander(x, 3))[0]
-        return self.contrast((x[-2] + x[-1] - x[0] - x[1]) * curvature)
+        curvature, span = self._derivative(2), x[-1] + x[-2] - x[1] - x[0]
+        return Measured(float(-span * curvature.value), float(span * curvature.stderr), self.dof)
 
-    def bias(self, meshes: int) -> Measured:
-        """How far the slope on the finest ``meshes`` lies from the limit of the whole curve."""
-        weights = -self._limit_weights(1)
-        weights[-meshes:] += slope_weights(self.log_dts[-meshes:])
-        return self.contrast(weights)
+    def last_slope(self) -> Measured:
+        """The slope on as few of the finest meshes as give it sharply."""
+        slopes = (self.finest(meshes).weighted_slope() for meshes in range(2, self.meshes))
+        return next((slope for slope in slopes if slope.stderr <= SHARP), self.weighted_slope())
 
-    def _limit_weights(self, power: float) -> Array:
-        """Those of ``p`` in the fit of ``C dt**p exp(c dt**power)``."""
-        x = self.log_dts - self.log_dts[0]
-        return np.linalg.pinv(np.column_stack([x, np.exp(power * x), np.ones_like(x)]))[0]
+    def heading(self) -> int:
+        """Whether the slope surely rises (1) or falls (-1) towards the finest mesh."""
+        for meshes in range(3, self.meshes + 1):
+            bend = self.finest(meshes).bend()
+            if bend.sign() or bend.stderr <= SHARP / 2:
+                return bend.sign()
+        return 0
 
-    def trend(self) -> Trend:
-        ends = [self[-meshes:] for meshes in range(2, len(self) + 1)]
-        slope = next((s for end in ends if (s := end.slope()).stderr <= SHARP), self.slope())
-        for end in ends[1:]:
-            bend = end.bend()
-            if bend.surely_exceeds(_NEGLIGIBLE_BEND, 2 * FALSE_ALARM):
-                limit, far = (end.contrast(end._limit_weights(q)) for q in (1, _SLOW_APPROACH))
-                endless = math.copysign(math.inf, bend.value)
-                return Trend(slope, limit, far.value if self._eases(len(end)) else endless)
-            if bend.stderr <= SHARP:
-                break
-        return Trend(slope, slope, slope.value)
+    def zigzags(self) -> bool:
+        """Whether the slope from mesh to mesh surely both rises and falls."""
+        return {self[i : i + 3].bend().sign(SHARP / 2) for i in range(len(self) - 2)} >= {-1, 1}
 
-    def _eases(self, meshes: int) -> bool:
-        """Whether the finest ``meshes`` bend less than those one step coarser."""
-        meshes = min(meshes, len(self) - 1)
-        if meshes < 3:
-            return True
-        now, before = self[-meshes:].bend().value, self[-meshes - 1 : -1].bend().value
-        return abs(now) < 0.9 * abs(before) or now * before < 0 < abs(before) - abs(now)
+    def scattered(self) -> "Curve":
+        """With the scatter about a straight line as its noise."""
+        residuals = self.log_errors - self.slope().value * self.log_dts
+        covariance = self.blurred(float(np.std(residuals, ddof=2))).covariance
+        return Curve(self.log_dts, self.log_errors, covariance, len(self) - 2)

@@ -1,10 +1,11 @@
 """What a verdict needs besides the errors themselves."""
 
+import enum
 from dataclasses import dataclass
 from typing import Literal
 
 from ..arrays import Array
-from .curve import Trend
+from .limit import Limit
 
 #: What stands in for the solution: the user's target, a built-in method, or the method itself.
 Reference = Literal["given", "built-in", "implicit", "itself"]
@@ -13,19 +14,32 @@ Kind = Literal["strong", "final", "pathwise", "weak"]
 KIND_NAMES = {"strong": "strong", "final": "final-time", "pathwise": "pathwise", "weak": "weak"}
 
 
+class Ending(enum.StrEnum):
+    """Why a run stopped looking for the limit."""
+
+    PRECISE = "the limit is known to precision"
+    TABLE_ONLY = "the suite asks for nothing but its table"
+    TABLE_AGREES = "the look agrees with the given meshes, whose table can decide"
+    FAULT = "the errors cannot be measured"
+    LEVEL = "the errors have stopped falling"
+    ROUNDING = "finer meshes are at rounding level"
+    SCATTER = "the errors of the one path scatter"
+    UNSOLVABLE = "finer meshes could not be solved"
+    OUT_OF_SAMPLES = "samples or max_samples allows no more paths"
+    OUT_OF_REACH = "max_work cannot buy the precision"
+    UNCHECKED = "max_work allows no check that the method solves the right equation"
+    OUT_OF_WORK = "max_work allows nothing finer"
+
+
 @dataclass(frozen=True)
 class Outlook:
-    """What a few paths showed on meshes finer than the table's."""
+    """What the run saw beyond its table."""
 
     #: The steps of the finest mesh that was solved, and on how many paths.
     finest: int
     paths: int
-    #: The slope there, or None if the errors were too small to measure.
-    trend: Trend | None = None
-    #: The component or the time that ``trend`` describes, if it falls slower than the whole.
+    #: The component or the time that sets the limit, because its error falls slowest.
     lagging: str | None = None
-    #: Whether the table's slope holds there.
-    agrees: bool = True
     #: Meshes on which the slope has settled.
     settled_steps: tuple[int, ...] | None = None
     #: How far the method's limit lies from a built-in method's, if they differ.
@@ -57,7 +71,12 @@ class Evidence:
     target_steps: int | None = None
     reference: Reference | None = None
     fixed_target: bool = False
+    #: The known mean that stood in for the target.
+    exact_mean: float | None = None
+    #: The fit to all that a run measured. Without it, the limit comes from the table.
+    limit: Limit | None = None
     outlook: Outlook | None = None
+    ending: Ending | None = None
     #: A sentence on a likely cause, for a verdict that does not confirm.
     advice: str | None = None
     #: The fastest rate of decay in the problem, as far as it is known.

@@ -1,4 +1,4 @@
-"""The order of convergence, and its two confidence intervals."""
+"""A table of errors, with the intervals for its slope and for its limit."""
 
 import dataclasses
 import math
@@ -11,6 +11,7 @@ from .. import checks
 from ..arrays import Array
 from .curve import Curve, slope_weights
 from .evidence import Evidence, Kind
+from .limit import Limit, LimitingOrder, extrapolate, scattered
 
 INTERVALS = ("joint", "bonferroni")
 
@@ -62,7 +63,7 @@ class Estimate:
 
         ``"joint"`` uses the correlation between the meshes, which share their paths.
         ``"bonferroni"`` is the wider interval of Kloeden and Rosa. Neither covers the bias of
-        finite meshes.
+        finite meshes, as :meth:`limiting_order` does.
         """
         confidence = checks.real("confidence", confidence, above=0, below=1)
         checks.choice("method", method, INTERVALS)
@@ -71,8 +72,21 @@ class Estimate:
             return math.nan, math.nan
         if method == "bonferroni":
             return self._bonferroni(confidence)
-        half = slope.margin((1 - confidence) / 2)
-        return slope.value - half, slope.value + half
+        return slope.interval(confidence)
+
+    def limiting_order(self, confidence: float = 0.95) -> LimitingOrder:
+        """The order as the time step goes to 0, as the named tuple ``(value, low, high)``.
+
+        The interval allows for sampling, and for the bias of the meshes and of the target. It uses
+        all that the run measured, which is more than the table. While the slope moves further on
+        each finer mesh, it reaches to 0 or to infinity. Two meshes show no trend, so they give
+        ``order`` and ``interval()``.
+        """
+        confidence = checks.real("confidence", confidence, above=0, below=1)
+        limit = limit_of(self)
+        if math.isnan(limit.value):
+            return LimitingOrder(math.nan, math.nan, math.nan)
+        return LimitingOrder(limit.value, *limit.interval(confidence))
 
     def _bonferroni(self, confidence: float) -> tuple[float, float]:
         """The slope is linear in the logarithms, so the sign of each weight picks its corner."""
@@ -97,6 +111,14 @@ def curve_of(estimate: Estimate) -> Curve:
     errors, evidence = estimate.errors, estimate.evidence
     logs = np.log(np.where((errors > 0) & (errors < np.inf), errors, np.nan))
     return Curve(np.log(estimate.dts), logs, evidence.covariance, evidence.dof)
+
+
+def limit_of(estimate: Estimate) -> Limit:
+    if estimate.evidence.limit:
+        return estimate.evidence.limit
+    if (curve := curve_of(estimate)).zigzags():  # as Monte Carlo means do, given with no stderrs
+        return scattered(curve)
+    return extrapolate(curve, is_smooth=estimate.kind == "weak" or estimate.evidence.deterministic)
 
 
 def mesh_name(estimate: Estimate, i: int) -> str:

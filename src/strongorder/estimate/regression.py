@@ -7,13 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .curve import Measured, slope_weights
 from .fit import Estimate, curve_of, mesh_name
-
-#: The chance that an unchanged test is reported, over all of its comparisons.
-FALSE_ALARM = 1e-3
-#: Changes in a logarithm or an order that rounding on another machine may explain.
-_ROUNDING = 1e-3
-#: Two runs on the same paths have next to no noise between them, so they need this much change.
-_PAIRED_CHANGE = 0.01
+from .thresholds import FALSE_ALARM, MACHINE_CHANGE, PAIRED_CHANGE
 
 
 def same_meshes(one: Estimate, other: Estimate) -> bool:
@@ -26,16 +20,16 @@ def _change(new: Estimate, old: Estimate, weights: Array) -> tuple[Measured, flo
     apart = now.minus(then)._replace(dof=min(now.dof, then.dof))
     ours, theirs = new.evidence.influence, old.evidence.influence
     if ours is None or theirs is None or not apart.stderr:
-        return apart, _ROUNDING
+        return apart, MACHINE_CHANGE
     # Groups of paths are independent of one another, so their differences measure the noise
     # between the runs. It all but vanishes if, and only if, the runs share their paths.
     groups = len(ours)
     if np.square(ours - theirs).sum() > 0.25 * (np.square(ours).sum() + np.square(theirs).sum()):
-        return apart, _ROUNDING
+        return apart, MACHINE_CHANGE
     stderr = math.sqrt(np.square((ours - theirs) @ weights).sum() * groups / (groups - 1))
     paired = Measured(apart.value, stderr, min(apart.dof, groups - 1))
-    is_sharper = paired.margin() + _PAIRED_CHANGE < apart.margin()
-    return (paired, _PAIRED_CHANGE) if is_sharper else (apart, _ROUNDING)
+    is_sharper = paired.margin() + PAIRED_CHANGE < apart.margin()
+    return (paired, PAIRED_CHANGE) if is_sharper else (apart, MACHINE_CHANGE)
 
 
 def regression(new: Estimate, old: Estimate) -> str | None:

@@ -11,17 +11,12 @@ from .curve import slope_weights
 from .evidence import Evidence
 from .fit import Estimate, independent, mesh_name, noting
 from .summary import GROUPS, Summary
+from .thresholds import OWN_VARIANCE, STRETCH
 
 # The z-scores for which a stored result keeps its exact Bonferroni box.
 _BOX_WIDTHS = np.linspace(-6, 6, 49)[:, None]
 
 _REPLICATES = 2 * GROUPS
-# Noise in the sample makes a flat maximum look peaked. Replicates that reach further, and are
-# then scaled back, see past that. Clear peaks are unaffected. The value is from calibration.
-_REACH = 1.75
-# A maximum is biased, a little differently on each mesh. That shows where all other noise cancels
-# in the slope, so this share of each mesh's variance is added as its own. It is from calibration.
-_OWN_SHARE = 3e-4
 # Neighbouring times have all but the same errors, so this many can stand for a fine mesh.
 _MAX_TIMES = 600
 #: A result keeps the influence of this many groups of paths.
@@ -86,11 +81,11 @@ def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array
             largest = np.full(_REPLICATES, -np.inf if len(near) else np.nan)
             for first in range(0, len(near), 256):  # a piece that stays in the cache
                 piece = near[first : first + 256]
-                replicates = means[piece] + _signed_sums(_REACH * shifts(piece))
+                replicates = means[piece] + _signed_sums(STRETCH * shifts(piece))
                 largest = np.maximum(largest, replicates.max(axis=1))
-            columns.append((largest / means[peak] - 1) / _REACH / moment)
+            columns.append((largest / means[peak] - 1) / STRETCH / moment)
         scatter = np.column_stack(columns) / math.sqrt(_REPLICATES)
-        scatter = np.vstack([scatter, np.diag(np.sqrt(_OWN_SHARE * (scatter**2).sum(axis=0)))])
+        scatter = np.vstack([scatter, np.diag(np.sqrt(OWN_VARIANCE * (scatter**2).sum(axis=0)))])
     effective = totals[peaks] / summary.squares[peaks] * totals[peaks]
     padded = np.pad(influence, ((0, -len(influence) % KEPT_GROUPS), (0, 0)))
     evidence = Evidence(

@@ -1,6 +1,5 @@
 """All that is kept of the paths: sums of their errors, which merge in constant memory."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -15,19 +14,39 @@ GROUPS = 128
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The first paths' errors in parts: the whole, the last time, and each component.
+    """The errors of a typical path, in parts: the whole, the last time, and each component.
 
-    Each part but the last time is a mean over time.
+    A path's error in a part is a mean over time, and it enters by its ``root``. Wild paths then
+    barely move the mean, and no maximum biases it.
     """
 
     #: What a message calls each part.
     names: tuple[str, ...]
-    #: Shape ``(paths, meshes, parts)``.
-    errors: Array
+    #: The sums over paths, shape ``(parts, meshes)``, and those of the products of two meshes.
+    sums: Array
+    products: Array
     #: How large the solution gets in each part.
     sizes: Array
-    #: How far the target moves in each part, on a coarser mesh of its own.
+    #: How far the target typically moves in each part, on a coarser mesh of its own.
     target_movement: Array
+
+    @classmethod
+    def of(
+        cls, names: tuple[str, ...], errors: Array, moment: float, sizes: Array, movement: Array
+    ) -> "Breakdown":
+        """From errors ``(parts, meshes, paths)``, and the target's movement ``(parts, paths)``."""
+        roots, moved = errors ** root(moment), (movement ** root(moment)).mean(axis=1)
+        moved = np.nan_to_num(moved ** (1 / root(moment)), posinf=0.0)
+        return cls(names, roots.sum(axis=2), np.einsum("pis,pjs->pij", roots, roots), sizes, moved)
+
+    def __add__(self, more: "Breakdown") -> "Breakdown":
+        sums, products = self.sums + more.sums, self.products + more.products
+        sizes = np.maximum(self.sizes, more.sizes)
+        return Breakdown(self.names, sums, products, sizes, self.target_movement)
+
+
+def root(moment: float) -> float:
+    return moment / 2
 
 
 @dataclass
@@ -91,13 +110,14 @@ class Summary:
             with np.errstate(over="ignore", invalid="ignore"):
                 self._add_rows(following.sums[: following.count])
                 self.squares += following.squares
+                if more := following.breakdown:
+                    self.breakdown = self.breakdown + more if self.breakdown else more
             self.failures = following.failures | self.failures
             self.size = max(self.size, following.size)
             self.rounding = np.maximum(self.rounding, following.rounding)
             self.kind, self.read = following.kind, self.read | following.read
             self.seconds = self.seconds + following.seconds
             self.target_checks += following.target_checks
-            self._add_breakdown(following.breakdown)
         self.count += following.count
 
     def _add_rows(self, rows: Array) -> None:
@@ -107,25 +127,8 @@ class Summary:
             self.sums[group : group + len(fitting)] += fitting
             group = 0
 
-    def _add_breakdown(self, more: Breakdown | None) -> None:
-        if self.breakdown is None:
-            self.breakdown = more
-        elif more is not None:
-            self.breakdown = dataclasses.replace(
-                self.breakdown,
-                errors=np.concatenate([self.breakdown.errors, more.errors]),
-                sizes=np.maximum(self.breakdown.sizes, more.sizes),
-            )
-
     def groups(self) -> tuple[Array, Array]:
         """The sums and the sizes of the groups that have samples."""
         sums = self.sums[: self.count]
         full, extra = divmod(self.count, len(sums))
         return sums, full + (np.arange(len(sums)) < extra).astype(float)
-
-    def on_meshes(self, meshes: slice) -> "Summary":
-        """The sums on some consecutive meshes."""
-        times = slice(sum(self.points[: meshes.start]), sum(self.points[: meshes.stop]))
-        points = self.points[meshes]
-        sums, squares = self.sums[:, times], self.squares[times]
-        return Summary(self.first, self.count, points, sums, squares, kind=self.kind)

@@ -118,7 +118,7 @@ def _on_processes(source: Source, seed: int, executor: Cluster) -> Draw:
 
     def draw(plan: Plan, first: int, stop: int) -> Iterator[Summary]:
         lanes = source.job(plan).lanes
-        per_task = min(max(int(_REMOTE_TASK_WORK / (source.work(plan) * lanes)), 1), 4)
+        per_task = min(max(int(_REMOTE_TASK_WORK / source.work(plan, lanes)), 1), 4)
 
         def submit(task: list[Batch]) -> Future[list[Summary]]:
             return pool.submit(shipping.summarise, parcel, plan, seed, task)

@@ -8,7 +8,7 @@ from ..problem import RODE
 from ..report.records import Record
 from ..result import ConvergenceResult
 from ..sde import SDE
-from ..suite import ConvergenceSuite, chosen_by
+from ..suite import ConvergenceSuite
 
 
 def measure(
@@ -24,14 +24,13 @@ def measure(
     before = old.result if old and old.is_comparable else None
     if isinstance(returned, ConvergenceResult):
         result = comparable = returned
-        suite = chosen_by.get(returned)
-        if suite and before and before.steps != result.steps:
-            comparable = suite._run(result.seed or 0, claim, like=before)
+        if result._rerun and before and before.steps != result.steps:
+            comparable = result._rerun(result.seed or 0, claim, like=before)
     else:
         suite = _suite_of(returned)
         result = comparable = suite._run(seed, claim, executor=executor, like=before)
         # The baseline's meshes may be wrong for today's solver, and its order still right.
-        if before and suite._is_automatic and not result.check(**vars(claim)):
+        if before and "steps" in suite.left_open and not result.check(**vars(claim)):
             result = suite._run(seed, claim, executor=executor)
     record = Record.judged(test, claim, result, 0.0)
     return record.compared_with(old, comparable) if old else record

@@ -190,12 +190,14 @@ class Runner:
         )
         if (result := record.result) is None:
             return
-        low, high = record.interval
+        (low, high), limit = record.interval, result.limiting_order(claim.confidence)
         item.user_properties += [
             ("order", result.order),
             ("order_interval", f"[{low}, {high}]"),
             ("order_verdict", record.verdict),
             ("order_kind", result.kind),
+            ("order_limit", limit.value),
+            ("order_limit_interval", f"[{limit.low}, {limit.high}]"),
         ]
         if record.verdict != "confirmed":
             table = error_table(result, "text")

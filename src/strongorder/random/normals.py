@@ -19,6 +19,8 @@ from .streams import Stream
 # Draws are made in stages over a small tile. In one long loop, each waits on its own logarithm.
 _PAIRS = 8
 _NARROW_ROWS = 2048
+# A call for this many rows outweighs its own overhead.
+_LONG_ROWS = 2**13
 
 
 def xoshiro(s0: Value, s1: Value, s2: Value, s3: Value) -> tuple[Value, ...]:
@@ -122,11 +124,18 @@ def autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Arra
 
 def standard_normals(stream: Stream, shape: Shape, spread: float = 1.0) -> Array:
     """Independent normals, times ``spread``."""
-    size, levels, states = math.prod(shape), np.zeros(LANES), stream.lane_states()
-    out, law = aligned(-(-size // LANES), LANES), step_law(_NARROW_ROWS, keep=0.0, spread=spread)
-    for first in range(0, len(out), _NARROW_ROWS):
-        autoregress(out[first : first + _NARROW_ROWS], levels, states, law)
+    size = math.prod(shape)
+    out = aligned(-(-size // LANES), LANES)
+    fill_normals(stream, out, spread)
     return out.reshape(-1)[:size].reshape(shape)
+
+
+def fill_normals(stream: Stream, out: Array, spread: float) -> None:
+    """The same numbers, into an array of shape ``(rows, LANES)``."""
+    levels, states = np.zeros(LANES), stream.lane_states()
+    law = step_law(min(len(out), _LONG_ROWS), keep=0.0, spread=spread)
+    for first in range(0, len(out), _LONG_ROWS):
+        autoregress(out[first : first + _LONG_ROWS], levels, states, law)
 
 
 def step_law(

@@ -13,9 +13,12 @@ def headline(estimate: Estimate) -> str:
     text = f"{KIND_NAMES[estimate.kind]} order {estimate.order:.3f}"
     if estimate.evidence.covariance.any():
         text += f", 95% interval {interval(*estimate.interval())}"
-    if estimate.samples is None:
-        return text
-    return f"{text}, {estimate.samples:,} sample{'s' * (estimate.samples > 1)}"
+    if estimate.samples is not None:
+        text += f", {estimate.samples:,} sample{'s' * (estimate.samples > 1)}"
+    if estimate.evidence.outlook and estimate.evidence.limit:
+        value, low, high = estimate.limiting_order()
+        text += f"; limit {value:.3f} {interval(low, high)}"
+    return text
 
 
 def error_table(estimate: Estimate, format: str, caption: str | None = None) -> Table:

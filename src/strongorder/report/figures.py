@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import Array
+from ..estimate.claim import Claim
 from ..estimate.evidence import KIND_NAMES
 from ..estimate.fit import Estimate
+from ..estimate.limit import LimitingOrder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +40,14 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def shown_order(estimate: Estimate) -> tuple[LimitingOrder, bool]:
+    """The limit with its 95% interval, or the table's slope if that is all that is well known."""
+    limit = estimate.limiting_order()
+    if (limit.high - limit.low) / 2 <= Claim(0).precision or estimate.evidence.outlook:
+        return limit, True
+    return LimitingOrder(estimate.order, *estimate.interval()), False
+
+
 def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None) -> "Axes":
     ax, style = _next_series(ax, estimate)
     ax.set_xlabel(r"time step $\Delta t$")
@@ -45,10 +55,11 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     if not shown.any():
         ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
         return ax
-    low, high = estimate.interval()
     found = "no order can be measured"
     if shown.all():
-        found = f"order {estimate.order:.3f}" + f" ± {(high - low) / 2:.3f}" * bool(high > low)
+        (value, low, high), is_limit = shown_order(estimate)
+        found = f"order {value:.3f}"
+        found += f" [{low:.3f}, {high:.3f}]" * (high > low) + " on these meshes" * (not is_limit)
     name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
     _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
     if shown.all():
@@ -161,23 +172,29 @@ def orders(
     expected: Mapping[str, float] | float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Plot each named result's order and 95% interval, beside the expected order."""
+    """Plot each named result's limiting order and 95% interval, beside the expected order.
+
+    A result whose meshes leave the limit loosely known shows the slope of its table, as a ring.
+    """
     ax = styled(ax, (6.4, 1.3 + 0.25 * len(results)))
     rows = np.arange(len(results))
-    measured = np.array([result.order for result in results.values()])
-    half = np.array([result.interval()[1] for result in results.values()]) - measured
     if expected is not None:
         wanted = [expected[name] if isinstance(expected, Mapping) else expected for name in results]
         ax.plot(wanted, rows, "|", label="expected", markersize=13, mew=2, color=VERMILION)
-    bars = np.where(np.isfinite(half), half, 0)
-    label = "measured, with 95% interval"
-    ax.errorbar(
-        measured, rows, xerr=bars, fmt="o", color=BLUE, markersize=4, capsize=2, label=label
-    )
+    shown = [shown_order(result) for result in results.values()]
+    values, lows, highs = np.reshape([order for order, _ in shown], (-1, 3)).T
+    bars = np.nan_to_num([values - lows, highs - values], posinf=0.0).clip(0)
+    for kind, label, fill in [
+        (True, "limit, with 95% interval", BLUE),
+        (False, "slope of the table", "w"),
+    ]:
+        if (own := np.array([is_limit == kind for _, is_limit in shown])).any():
+            style = {"fmt": "o", "color": BLUE, "mfc": fill, "markersize": 4, "capsize": 2}
+            ax.errorbar(values[own], rows[own], xerr=bars[:, own], label=label, **style)  # type: ignore[arg-type]
     ax.set_yticks(rows, [literal(name) for name in results])
     kinds = {KIND_NAMES[result.kind] for result in results.values()}
     ax.set(
         xlabel=f"{kinds.pop()} order" if len(kinds) == 1 else "order", ylim=(len(rows) - 0.4, -0.6)
     )
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
     return ax

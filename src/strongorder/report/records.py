@@ -10,10 +10,12 @@ from importlib import metadata
 from typing import Any
 
 from ..estimate.claim import Claim
+from ..estimate.decision import decide
 from ..estimate.fit import Estimate
+from ..estimate.limit import LimitingOrder
 from ..estimate.regression import regression, same_meshes
-from ..estimate.verdict import judge
 from . import storage
+from .verdict import deciding_order, judge
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,22 @@ class Record:
 
     @property
     def interval(self) -> tuple[float, float]:
+        """That of the table's slope."""
         if self.result is None or self.claim is None:
             return math.nan, math.nan
         return self.result.interval(self.claim.confidence, self.claim.interval)
+
+    @property
+    def by_table(self) -> bool:
+        """Whether the table's slope decided, as the limit was too loosely known."""
+        return bool(self.result and self.claim and decide(self.result, self.claim).by_table)
+
+    @property
+    def order(self) -> LimitingOrder:
+        """The order and the interval that decided."""
+        if self.result is None or self.claim is None:
+            return LimitingOrder(math.nan, math.nan, math.nan)
+        return deciding_order(self.result, self.claim, self.by_table)
 
     @property
     def label(self) -> str:

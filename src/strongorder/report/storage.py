@@ -7,21 +7,22 @@ import os
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..estimate.curve import Measured, Trend
-from ..estimate.evidence import KIND_NAMES, Evidence, Outlook
-from ..estimate.fit import Estimate
+from ..estimate.curve import Measured
+from ..estimate.evidence import KIND_NAMES, Ending, Evidence, Outlook
+from ..estimate.fit import Estimate, limit_of
+from ..estimate.limit import Limit, Trend
 from ..estimate.resampling import KEPT_GROUPS
 
 RESULT_FORMAT = "strongorder-result"
 RUN_FORMAT = "strongorder-run"
 #: Shared by both formats. A change needs a migration in `decode`, and a stored file in the tests.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 #: These hold some ten thousand tests. Parsing is slow for each list and object, however small.
@@ -87,6 +88,7 @@ def encode(estimate: Estimate) -> dict[str, Any]:
         {
             "kind": estimate.kind,
             "order": estimate.order,
+            "limiting_order": estimate.limiting_order(),
             "constant": estimate.constant,
             "samples": estimate.samples,
             "seed": estimate.seed,
@@ -109,10 +111,13 @@ def encode(estimate: Estimate) -> dict[str, Any]:
             "target_steps": evidence.target_steps,
             "reference": evidence.reference,
             "fixed_target": evidence.fixed_target,
+            "exact_mean": evidence.exact_mean,
             "advice": evidence.advice,
             "stiffness": evidence.stiffness,
             "evaluations": evidence.evaluations,
             "outlook": evidence.outlook and vars(evidence.outlook),
+            "limit": vars(limit_of(estimate)),
+            "ending": evidence.ending and evidence.ending.name,
         },
     )
 
@@ -144,10 +149,19 @@ _SINCE_FORMAT_2 = {
     "evaluations": None,
 }
 
+#: It leaves such a limit looser than the default precision, so that the table still decides.
+_BIAS_IN_FORMAT_2 = 0.03
+
 
 def decode(stored: dict[str, Any]) -> Estimate:
     if stored["format_version"] == 1:
         stored = _SINCE_FORMAT_2 | stored
+    if stored["format_version"] <= 2:
+        stored = stored | {
+            "limit": _limit_in_format_2(stored["outlook"]),
+            "ending": None,
+            "exact_mean": None,
+        }
     n = len(stored["dts"])
 
     def array(name: str, *shape: int) -> Array:
@@ -189,10 +203,13 @@ def decode(stored: dict[str, Any]) -> Estimate:
         target_steps=count("target_steps"),
         reference=stored["reference"],
         fixed_target=checks.flag("fixed_target", stored["fixed_target"]),
+        exact_mean=None if stored["exact_mean"] is None else float(stored["exact_mean"]),
         advice=_text(stored["advice"]),
         stiffness=float(stored["stiffness"]),
         evaluations=None if stored["evaluations"] is None else array("evaluations", n),
         outlook=None if stored["outlook"] is None else _outlook(stored["outlook"]),
+        limit=None if stored["limit"] is None else _limit(stored["limit"]),
+        ending=None if stored["ending"] is None else Ending[stored["ending"]],
     )
     steps = None if stored["steps"] is None else tuple(map(int, array("steps", n).tolist()))
     stderrs, kind = array("stderrs", n), stored["kind"]
@@ -209,19 +226,41 @@ def _text(value: object) -> str | None:
 
 
 def _outlook(stored: dict[str, Any]) -> Outlook:
-    trend, steps = None, stored["settled_steps"]
-    if stored["trend"] is not None:
-        slope, limit, furthest = (np.array(part, float).tolist() for part in stored["trend"])
-        trend = Trend(Measured(*slope), Measured(*limit), float(furthest))
+    steps = stored["settled_steps"]
     return Outlook(
         checks.integer("finest", stored["finest"]),
         checks.integer("paths", stored["paths"]),
-        trend,
         _text(stored["lagging"]),
-        checks.flag("agrees", stored["agrees"]),
         None if steps is None else tuple(checks.integer("settled_steps", n) for n in steps),
         None if stored["stray"] is None else float(stored["stray"]),
     )
+
+
+def _limit(stored: dict[str, Any]) -> Limit:
+    orders, stderrs, misfits = np.array(
+        [stored[k] for k in ("orders", "stderrs", "misfits")], float
+    )
+    dof, slope = float(np.array(stored["dof"], float)), np.array(stored["slope"], float).tolist()
+    if orders.ndim != 1 or misfits.min() != 0 or (stderrs < 0).any() or not dof > 0:
+        raise ValueError("limit is out of range")
+    checks.choice("trend", stored["trend"], get_args(Trend))
+    heading = checks.integer("heading", stored["heading"], at_least=-1, at_most=1)
+    meshes = checks.integer("meshes", stored["meshes"])
+    return Limit(orders, stderrs, misfits, dof, stored["trend"], Measured(*slope), heading, meshes)
+
+
+def _limit_in_format_2(outlook: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Format 2 has a slope on finer meshes and its limit, with no allowance for bias."""
+    if outlook is None or outlook["trend"] is None:
+        return None
+    slope, limit, furthest = (np.array(part, float).tolist() for part in outlook["trend"])
+    slope, limit = Measured(*slope), Measured(*limit)
+    heading = 0 if checks.flag("agrees", outlook["agrees"]) else int(np.sign(furthest - slope[0]))
+    if heading and math.isinf(furthest):
+        return vars(Limit.of_slope(slope, "drifting", heading))
+    stderr = math.hypot(limit.stderr, (limit.value - slope.value) / 2, _BIAS_IN_FORMAT_2)
+    settling = Limit.of_slope(limit._replace(stderr=stderr), "settling", heading)
+    return vars(settling) | {"slope": slope}
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -1,6 +1,7 @@
 """The table of all order tests of a run: for a terminal of 80 columns, and in full."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 from ..estimate.evidence import KIND_NAMES
@@ -11,14 +12,23 @@ _COLUMNS = 80
 _HEADER = ["test", "claim", "tol", "order", "interval", "verdict"]
 
 
+def _is_starred(record: Record) -> bool:
+    return record.by_table and not math.isnan(record.order.value)
+
+
+def footnote(records: Sequence[Record]) -> str:
+    text = "* The limit is too loosely known, so the table's interval and tol decide."
+    return text if any(map(_is_starred, records)) else ""
+
+
 def _cells(record: Record) -> list[str]:
-    claim, result = record.claim, record.result
+    claim, result, order = record.claim, record.result, record.order
     kind = f"{KIND_NAMES[result.kind].split('-')[0]} " if result and result.kind != "strong" else ""
     return [
         f"{kind}{'>=' * claim.at_least}{claim.expected:.4g}" if claim else "-",
         f"{claim.tol:.3g}" if claim else "-",
-        tables.number(result.order if result else None, ".3f"),
-        tables.interval(*record.interval),
+        tables.number(order.value, ".3f"),
+        tables.interval(order.low, order.high) + "*" * _is_starred(record),
         record.label,
     ]
 
@@ -33,7 +43,9 @@ def summary_table(records: Sequence[Record], format: str = "text") -> tables.Tab
         ]
         for r in records
     ]
-    return tables.render([*_HEADER, "samples", "time"], rows, format, left=(0, 5))
+    return tables.render(
+        [*_HEADER, "samples", "time"], rows, format, left=(0, 5), caption=footnote(records)
+    )
 
 
 def terminal_lines(records: Sequence[Record]) -> list[str]:
@@ -55,7 +67,7 @@ def terminal_lines(records: Sequence[Record]) -> list[str]:
                 lines.append(_shortened(name))
                 name = ""
             lines.append(f"{name:{width}}  {row}")
-    return lines
+    return [*lines, *filter(None, [footnote(records)])]
 
 
 def _shortened(line: str) -> str:

@@ -1,73 +1,101 @@
-"""Finds meshes for a weak order.
+"""Curves for a weak error, which has a sign and drowns in its noise on fine meshes.
 
-The signal falls faster than the noise as the mesh is refined, so a few paths cannot look ahead.
-The best meshes are the coarsest whose bias is small, and coarser ones still show that bias.
+The signed means are made linear about a guess. So a mesh whose mean is near 0 still counts for
+what it shows, and the fit is that of ``C dt**p`` times a bias to the means themselves.
 """
 
-import math
+from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
-from ..estimate.fit import Estimate, curve_of
-from ..estimate.resampling import from_summary
-from ..estimate.summary import Summary
-from .sampling import Sampler
-from .source import Plan
-
-MESHES = 4
-_FIRST_TOP, _RUNGS, _PILOT_PATHS = 64, 6, 8192
-_MAX_BIAS = 0.02
-# A mean counts for the shape when it is this many standard errors from 0.
-_CLEAR = 6
+from ..estimate.fit import curve_of
+from .ladder import Ladder
 
 
-def ladder(coarsest: int, refinement: int, like: Plan) -> Plan:
-    steps = tuple(coarsest << i for i in range(MESHES))
-    return Plan(steps, steps[-1] * refinement, like.reference)
+class WeakErrors:
+    def __init__(self, ladders: Sequence[Ladder]) -> None:
+        steps, where = np.unique(
+            np.concatenate([each.steps for each in ladders]), return_inverse=True
+        )
+        means = np.concatenate([_signed(each)[each.rungs()] for each in ladders])
+        stderrs = np.concatenate([each.estimate.stderrs[each.rungs()] for each in ladders])
+        weights = np.hypot(stderrs, limits.FLOOR * means) ** -2
+        totals = np.bincount(where, weights)
+        means, stderrs = (
+            np.bincount(where, weights * means) / totals,
+            np.power(totals, -0.5, dtype=float),
+        )
+        is_clear = np.abs(means) > limits.CLEAR * stderrs
+        #: The finest mesh that is clear of its noise, and the last two or more of one sign.
+        self.finest_clear = int(steps[is_clear].max(initial=2))
+        if len(run := _last_run(means, is_clear)) == 1:
+            run = _last_run(means, is_clear & (steps < self.finest_clear))
+        self.clear = steps[run].tolist()
+        #: The steps at which the error passes through 0, or 0. The curves leave that factor out.
+        self._crossing = _crossing(steps, means, stderrs, is_clear)
+        means = means / self._factor(steps)
+        run = _last_run(means, is_clear)
+        self._guesses: dict[int, float] = {}
+        if len(run) > 1:
+            x, y = np.log(steps[run]), np.log(np.abs(means[run]))
+            self._order = max((y[-2] - y[-1]) / (x[-1] - x[-2]), 0)
+            every = np.log(steps[run[0] :])
+            sizes = np.exp(np.interp(every, x, y) - self._order * np.maximum(every - x[-1], 0))
+            self._guesses = dict(
+                zip(steps[run[0] :].tolist(), np.sign(means[run[0]]) * sizes, strict=True)
+            )
+
+    def _factor(self, steps: Array) -> Array:
+        return 1 - self._crossing / steps
+
+    def curves(self, ladder: Ladder) -> tuple[Curve, Curve]:
+        """Its curve with the noise of its paths, and with every doubt."""
+        rows = np.isin(ladder.plan.steps, [n for n in ladder.steps if n in self._guesses])
+        steps, own = np.array(ladder.plan.steps)[rows], curve_of(ladder.estimate)[rows]
+        if not len(steps):
+            return own, own
+        guesses = np.array([self._guesses[n] for n in steps])
+        ratios = _signed(ladder)[rows] / guesses / self._factor(steps)
+        covariance = np.nan_to_num(own.covariance * np.outer(ratios, ratios))
+        curve = Curve(own.log_dts, np.log(np.abs(guesses)) + ratios - 1, covariance, own.dof)
+        if ladder.source.has_exact_target and ladder.plan.reference == "given":
+            return curve, curve
+        # The target is extrapolated, so its own error is of second order in its step.
+        lower = np.minimum(8 / steps, 1) ** (2 - np.clip(self._order, 1, 2))
+        return curve, curve.blurred(shared=(steps / ladder.plan.target_steps) ** 2 * lower)
+
+    def shared_doubt(self, steps: Array) -> Array:
+        """How the log errors of all ladders move with the place of the crossing."""
+        return 1 / self._factor(steps) - 1
 
 
-def coarsest_unbiased(curve: Curve, duration: float, chance: float = 0.5) -> int:
-    """The first mesh of a table whose bias, which falls like dt, is small."""
-    bias = curve.bias(len(curve))
-    size = max(abs(bias.value) - max(bias.margin(chance), -2 * _MAX_BIAS), 1e-3)
-    first = duration / math.exp(curve.log_dts[0])
-    return 2 ** max(math.ceil(math.log2(first * size / _MAX_BIAS)), 1)
+def _signed(ladder: Ladder) -> Array:
+    return ladder.summary.sums.sum(axis=0) / ladder.paths
 
 
-def first_guess(sampler: Sampler, like: Plan, refinement: int) -> int:
-    """From a pilot on meshes where the method is stable and its mean error is clear."""
-    top = _FIRST_TOP
-    while True:
-        steps = tuple(top >> i for i in reversed(range(_RUNGS)))
-        plan = sampler.on_fresh_paths(Plan(steps, top * refinement, like.reference))
-        if top > _FIRST_TOP and sampler.cost(plan, 16 * _PILOT_PATHS) > sampler.work_left:
-            return steps[0]
-        summary = Summary(0, 0)
-        sampler.extend(plan, summary, 1 if sampler.deterministic else _PILOT_PATHS)
-        if summary.fault and not summary.target_failed:
-            return steps[1]
-        if not summary.fault:
-            stable = slice(max(summary.failures, default=-1) + 1, len(steps))
-            if stable.stop - stable.start >= MESHES:
-                dts = sampler.dts(plan)[stable]
-                pilot = from_summary(
-                    summary.on_meshes(stable), dts, 1, deterministic=sampler.deterministic
-                )
-                if guess := _guess(pilot, steps[stable], sampler.source.duration, summary.size):
-                    return guess
-        top *= 8
+def _last_run(means: Array, is_clear: NDArray[np.bool_]) -> list[int]:
+    """The clear meshes since the last change of sign."""
+    clear = np.flatnonzero(is_clear)
+    turns = np.flatnonzero(np.diff(np.sign(means[clear])))
+    return clear[turns.max(initial=-1) + 1 :].tolist()
 
 
-def _guess(pilot: Estimate, steps: tuple[int, ...], duration: float, size: float) -> int | None:
-    is_clear = (pilot.errors > _CLEAR * pilot.stderrs) & (pilot.errors < size)
-    clear = is_clear.nonzero()[0]
-    if len(clear) < 3:
-        is_wild = pilot.errors[-MESHES] + pilot.stderrs[-MESHES] > size
-        return None if is_wild else steps[1]
-    stop = int(clear[-1]) + 1
-    start = next(i for i in range(stop) if is_clear[i:stop].all())
-    if stop - start < 3:
-        return steps[start]
-    # The coarsest meshes show the bias most sharply. Some of its noise counts as bias too.
-    guess = coarsest_unbiased(curve_of(pilot)[start:stop], duration, 0.975)
-    # A bend that lies far from the table is no guide to it.
-    return None if guess > 4 * steps[-1] else max(guess, steps[0], 4)
+def _crossing(steps: Array, means: Array, stderrs: Array, is_clear: NDArray[np.bool_]) -> float:
+    """Where two terms cancel, from a fit of ``dt**p (a + b dt)`` around the last change of sign."""
+    run = _last_run(means, is_clear)
+    if not run or is_clear[: run[0]].sum() < 2:
+        return 0.0
+    before = np.flatnonzero(is_clear[: run[0]])
+    rows, fits = slice(before[-2], None), []
+    scales = np.hypot(stderrs, limits.SETTLED * means)[rows]
+    values, dts = means[rows] / scales, 1 / steps[rows]
+    for order in np.arange(-1, 4, 0.02):
+        design = np.column_stack([dts**order, dts ** (order + 1)]) / scales[:, None]
+        a, b = coefficients = np.linalg.lstsq(design, values)[0]
+        fits.append((np.square(values - design @ coefficients).sum(), -b / a))
+    crossing = float(min(fits)[1])
+    return crossing if steps[before[-1]] < crossing < steps[run[0]] else 0.0

@@ -1,0 +1,163 @@
+"""The table that a result shows: its meshes, if the run chooses them, and its paths."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks import MAX_TABLE_STEPS
+from ..estimate import diagnosis
+from ..estimate import thresholds as limits
+from ..estimate.evidence import Ending
+from ..estimate.fit import curve_of
+from ..estimate.summary import GROUPS
+from . import targets
+from .ladder import Ladder
+from .pool import Pool
+from .sampler import Sampler, log
+from .source import Plan, Request
+
+
+def candidates(pool: Pool) -> list[Plan]:
+    """Runs of measured meshes, from coarse to fine, up to the first whose slope is the limit's."""
+    limit, runs, found = pool.limit, [], []
+    if pool.weak and pool.finest and limit:
+        like, clear = pool.finest.plan, pool.weak.clear
+        for last in range(max(min(4, len(clear)), 2), len(clear) + 1):
+            plan = replace(like, steps=tuple(clear[max(last - 4, 0) : last]))
+            x = np.log(pool.finest.source.duration / np.array(plan.steps)).round(9)
+            # Unlike the fit, a table cannot allow for the bias of its target.
+            runs.append(
+                (
+                    plan.with_target(min(like.refinement**2, limits.WEAK_REFINEMENT)),
+                    pool.curve[np.isin(pool.curve.log_dts, x)],
+                )
+            )
+    for ladder in () if pool.weak else pool.ladders:
+        curve, steps = ladder.corrected(ladder.typical()), ladder.steps
+        # A table's own target may be longer, and so have more rounding.
+        stop = int(np.sum((ladder.errors[0] > 4 * ladder.summary.rounding_levels)[ladder.rungs()]))
+        for last in range(max(min(limits.TESTED_MESHES, stop), 2), stop + 1):
+            rows = slice(max(last - limits.TESTED_MESHES, 0), last)
+            if last == stop or steps[last - 1] >= limits.START:
+                plan = replace(ladder.plan, steps=steps[rows]).with_target(ladder.plan.refinement)
+                runs.append((plan, curve[rows]))
+    for plan, curve in sorted(runs, key=lambda run: (len(run[0].steps) > 2, run[0].steps[-1])):
+        found.append(plan)
+        if limit and limit.trend == "settling" and len(plan.steps) > 2:
+            slope = curve.weighted_slope()
+            noise = math.hypot(slope.stderr, limit.half_width(0.68))
+            is_near = abs(slope.value - limit.value) < limits.SETTLED + noise
+            if is_near and not curve.bend().sign(2 * limits.BENT):
+                break
+    return [plan for plan in found if plan.steps[-1] <= MAX_TABLE_STEPS]
+
+
+def _many_meshes(coarsest: int, top: int, like: Plan) -> Plan:
+    """Some sixty that one target can hold, to average out the scatter of one path."""
+    finest = max(45 * top // 128, 45)
+    steps = {odd << i for odd in (1, 3, 5, 9, 15, 45) for i in range(32)}
+    fitting = sorted(
+        n for n in steps if min(coarsest, finest // 8) <= n <= finest and 8 * finest % n == 0
+    )
+    return replace(like, steps=tuple(fitting)).with_target(limits.OWN_REFINEMENT)
+
+
+def chosen(sampler: Sampler, pool: Pool, ending: Ending | None) -> Ladder:
+    """On the last candidate that is affordable, or on finer meshes if rare paths blow up."""
+    request, plans = sampler.request, candidates(pool)
+    if ending is Ending.SCATTER:
+        like = targets.following(pool.last)
+        longest = sampler.affordable(like, MAX_TABLE_STEPS // 4, 1) or pool.last.plan
+        plans = [_many_meshes(pool.ladders[0].top // 2, longest.steps[-1], like)]
+    allowance = min(max(sampler.spent, sampler.look_work), sampler.left / 2)
+    is_loose = pool.half_width(request.goal.confidence) > 2 * request.goal.precision
+    if (ending or is_loose) and ending is not Ending.LEVEL and not pool.lagging:
+        allowance = max(limits.TABLE_SHARE * sampler.left, allowance)  # it may have to decide
+        if pool.weak:
+            allowance = sampler.left / 2
+            plans = [p for p in plans if _work_needed(sampler, pool, p) <= allowance] or plans
+    fixed, paths = request.plan.target_steps, request.samples or limits.TABLE_PATHS
+    if request.fixed_target:
+        fitting = (p for p in plans if fixed % math.lcm(*p.steps) == 0 and 8 * p.steps[-1] <= fixed)
+        plans = [replace(plan, target_steps=fixed) for plan in fitting]
+    plans = [Plan(p.steps, p.target_steps, p.reference) for p in plans]
+    affordable = [plan for plan in plans if sampler.cost(plan, paths) <= allowance]
+    plan = replace((affordable or plans[:1] or [request.plan])[-1], is_chosen=True, in_parts=True)
+    while True:
+        table = sampled(sampler, plan, allowance)
+        finer = replace(plan, steps=tuple(4 * n for n in plan.steps)).with_target(plan.refinement)
+        may_move = plans and not request.fixed_target and finer.steps[-1] <= MAX_TABLE_STEPS
+        is_affordable = sampler.cost(finer, paths) <= sampler.search_left
+        if not (table.is_unstable and may_move and is_affordable):
+            return table
+        log.info("Rare paths are unstable on %s.", plan)
+        plan = finer
+
+
+def _work_needed(sampler: Sampler, pool: Pool, plan: Plan) -> float:
+    """About what a table on these meshes costs, by the noise of the ladders that have them."""
+    goal, holders = sampler.request.goal, [x for x in pool.ladders if {*plan.steps} <= {*x.steps}]
+    if not (ladder := max(holders, key=lambda each: each.paths, default=None)):
+        return math.inf
+    low, high = ladder.mean()[np.isin(ladder.steps, plan.steps)].slope().interval(goal.confidence)
+    paths = ladder.paths * ((high - low) / 2 / (limits.AIM * goal.precision)) ** 2
+    return sampler.cost(plan, ladder.paths) * paths / ladder.paths
+
+
+def sampled(sampler: Sampler, plan: Plan, allowance: float = math.inf) -> Ladder:
+    """Draw until the slope is precise, or until ``allowance`` is spent and the mean is sound."""
+    request = sampler.request
+
+    def draw(plan: Plan) -> Ladder:
+        if request.samples or sampler.is_deterministic:
+            return sampler.draw(replace(plan, samples=request.samples), request.samples or 1)
+        unit = max(GROUPS, sampler.source.job(plan).lanes)  # a round ends where a batch does
+        first = max(limits.TABLE_PATHS, sampler.first_paths, unit)
+        if request.preferred and request.preferred % unit == 0:
+            first = request.preferred
+        table = sampler.draw(plan, min(first, request.max_samples))
+        while (wanted := _paths_wanted(table, request)) and table.paths < request.max_samples:
+            paths = min(math.ceil(wanted / unit) * unit, request.max_samples)
+            if allowance < math.inf:
+                doubts = diagnosis.thin_meshes, diagnosis.is_meanless, diagnosis.drowned_meshes
+                is_unsound = any(doubt(table.estimate) for doubt in doubts)
+                left = max(allowance - table.work, sampler.search_left * is_unsound)
+                if sampler.cost(plan, paths - table.paths) > left:
+                    break
+            table = sampler.extend(table, paths)
+        return table
+
+    return draw(plan) if request.fixed_target else sampler.with_sound_target(plan, draw)
+
+
+def _paths_wanted(table: Ladder, request: Request) -> float:
+    """How many paths the table should have after another round. 0 if there is no point in one."""
+    found, goal, drawn = table.estimate, request.goal, table.paths
+    is_late = drawn >= limits.LATE_PATHS
+    if found.evidence.fault or (table.is_unstable and (is_late or table.plan.is_chosen)):
+        return 0
+    low, high = found.interval(goal.confidence, goal.interval)
+    width, is_thin = (high - low) / 2, bool(diagnosis.thin_meshes(found))
+    if diagnosis.drowned_meshes(found):
+        # Even a mean at the top of its range may need more paths than there are.
+        least = (found.stderrs / (found.errors + 3 * found.stderrs)).max() / goal.precision
+        return 4 * drawn if drawn * least**2 <= limits.HOPELESS * request.max_samples else 0
+    if drawn == request.preferred and width <= goal.precision and not is_thin:
+        return 0
+    if is_late and (found.evidence.tail_index or math.inf) < limits.ENDLESS_TAIL:
+        return 0
+    if width <= limits.AIM * goal.precision:
+        bend = curve_of(found).bend()
+        may_bend = abs(bend.value) > limits.BENT < bend.margin() and not bend.sign(limits.BENT)
+        return 2 * drawn * (is_thin or may_bend)
+    needed = diagnosis.samples_needed(found, width, goal.precision) or math.inf
+    is_wild = found.evidence.dof < 2 * limits.MIN_EFFECTIVE_SAMPLES  # more paths will dilute those
+    if (
+        is_late
+        and needed > limits.HOPELESS * request.max_samples
+        and width > goal.precision
+        and not is_wild
+    ):
+        return 0
+    return min(max(1.1 * needed, 1.25 * drawn), (2 if is_wild else 4) * drawn)
