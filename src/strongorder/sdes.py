@@ -4,9 +4,10 @@ The coefficients use only arithmetic, so they take floats, NumPy arrays and JAX 
 A system's may also be given a whole batch, with the samples on the last axis.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .sde import SDE
 if TYPE_CHECKING:
     from .engine.batch import Paths
 
-__all__ = ["CATALOGUE"]
+__all__ = ["CATALOGUE", "MOMENTS"]
 
 
 def _like(x: Array, entries: Sequence[object]) -> Array:
@@ -118,6 +119,56 @@ CATALOGUE: Mapping[str, SDE] = MappingProxyType(
             ),
             [0.5, 1.0, 0.0],
             exact=_noncommutative,
+        ),
+    }
+)
+
+
+class _Moments(NamedTuple):
+    #: ``E X(1)`` and ``E X(1)**2``. A system has one of each for each component.
+    mean: float | tuple[float, ...]
+    square: float | tuple[float, ...]
+
+
+def _of_normal(solution: Callable[[Array], Array]) -> _Moments:
+    """For a function of ``W(1)``. Gauss-Hermite quadrature is exact to rounding."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
+    return _Moments(*(float(np.average(solution(nodes) ** k, weights=weights)) for k in (1, 2)))
+
+
+def _of_complex(mean: complex, square: complex, modulus: float) -> list[tuple[float, float]]:
+    """The moments of the two parts of ``Z``, from ``E Z``, ``E Z**2`` and ``E |Z|**2``."""
+    return [(mean.real, (modulus + square.real) / 2), (mean.imag, (modulus - square.real) / 2)]
+
+
+def _cameron_martin(rate: float) -> float:
+    """``E exp(-rate**2 / 2 * integral of (0.5 + W)**2)``, by the formula of Cameron and Martin."""
+    return math.exp(-(0.5**2) * rate * math.tanh(rate) / 2) / math.sqrt(math.cosh(rate))
+
+
+def _system(components: Sequence[tuple[float, float]]) -> _Moments:
+    return _Moments(*zip(*components, strict=True))
+
+
+#: The ``mean`` and the mean ``square`` of each equation's last state, for ``exact_mean``.
+MOMENTS: Mapping[str, _Moments] = MappingProxyType(
+    {
+        "geometric": _Moments(math.e, math.exp(2 + 0.6**2)),
+        "nonlinear": _of_normal(lambda w: np.tanh(math.atanh(0.1) - 1 + 0.8 * w)),
+        "additive": _Moments(1 / 2, 5 / 6),
+        "stratonovich": _of_normal(lambda w: np.sinh(math.asinh(0.5) - 0.5 + 0.7 * w)),
+        "diagonal": _system(
+            [(math.exp(0.5), math.exp(1 + 0.5**2)), (2 * math.exp(-0.5), 4 * math.exp(0.8**2 - 1))]
+        ),
+        "commutative": _system(
+            _of_complex(
+                (1 + 0.5j) * math.exp(-0.5),
+                (1 + 0.5j) ** 2 * math.exp(0.5**2 - 0.7**2 - 1),
+                1.25 * math.exp(0.5**2 + 0.7**2 - 1),
+            )
+        ),
+        "noncommutative": _system(
+            [(0.5, 1.25), *_of_complex(_cameron_martin(0.6), _cameron_martin(1.2), 1)]
         ),
     }
 )
