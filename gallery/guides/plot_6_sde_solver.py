@@ -43,8 +43,9 @@ print(results["Milstein"].check(1))
 # --------------
 #
 # For the mean of a function of the solution, the errors of single paths cancel, and Euler-Maruyama
-# has order 1. That takes many more paths, on coarser meshes.
-weak = so.ConvergenceSuite(problem, method=solver(0), weak=lambda x: x).run()
+# has order 1. That takes many more paths, on coarser meshes. Take the square, because the mean of
+# this linear equation does not depend on the diffusion.
+weak = so.ConvergenceSuite(problem, method=solver(0), weak=lambda x: x * x).run()
 print(weak.check(1))
 weak
 
@@ -53,7 +54,6 @@ weak
 # ---------------
 #
 # With the correction 10% too small, the slope on coarse meshes is still close to 1. The rest of the
-# Euler-Maruyama error shows only further down. So leave the meshes to the run: on 16 to 128 steps,
-# this solver passes on some seeds.
+# Euler-Maruyama error shows only further down. The run looks that far by itself.
 flawed = so.ConvergenceSuite(problem, method=solver(0.9)).run()
 print(flawed.check(1))

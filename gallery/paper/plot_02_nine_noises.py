@@ -90,7 +90,8 @@ summary({"linear-all": found} | {name: reproduce(name, runs=40) for name in name
 # These are the models as the text states them, on meshes fine enough for the stiffest.
 stated = {name: EXPERIMENTS[name].result for name in ["linear-all", *names]}
 for name, result in stated.items():
-    print(f"{name:24} {result.order:.3f}  {result.check(1, precision=0.025).status}")
+    order = result.limiting_order().value
+    print(f"{name:24} {order:.3f}  {result.check(1, precision=0.025).status}")
 so.plots.orders(stated, expected=1)
 
 # %%

@@ -36,11 +36,11 @@ from strongorder.paper.reproduction import reproduce, summary
 
 hursts = list(fractional.problems)
 stated = [EXPERIMENTS[f"fbm-{hurst}"].result for hurst in hursts]
-orders = np.array([result.order for result in stated])
-bars = np.array([result.interval()[1] for result in stated]) - orders
+orders, lows, highs = np.array([result.limiting_order() for result in stated]).T
+bars = orders - lows, highs - orders
 
 ax = so.plots.styled()
-ax.errorbar(hursts, orders, bars, fmt="o", capsize=3, label="measured, with 95% interval")
+ax.errorbar(hursts, orders, bars, fmt="o", capsize=3, label="limit, with 95% interval")
 ax.plot([0, 0.5, 1], [0.5, 1, 1], "--", label="min(H + 1/2, 1)")
 ax.plot([0, 1], [0, 1], ":", label="older bound, H")
 ax.set(xlabel="Hurst parameter H", ylabel="strong order")
@@ -76,7 +76,7 @@ summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=60) for hurst in hursts}
 # -----------
 #
 # The same model, on finer meshes.
-for hurst, result in zip(hursts, stated, strict=True):
+for hurst, result, order in zip(hursts, stated, orders, strict=True):
     expected = fractional.expected_order(hurst)
     status = result.check(expected, precision=0.025).status
-    print(f"H = {hurst}: order {expected:g} is {status}, measured {result.order:.3f}")
+    print(f"H = {hurst}: order {expected:g} is {status}, measured {order:.3f}")

@@ -70,8 +70,8 @@ found.plot()
 # A slope that bends
 # ------------------
 #
-# On the paper's meshes the local order falls from mesh to mesh. The run looks further, declines to
-# give a verdict on this table, and names meshes that would do.
+# On the paper's meshes the local order falls from mesh to mesh. So the run looks further, and finds
+# that the limit lies well below the slope of this table.
 coarse = so.ConvergenceSuite(earthquake.problem, [64, 128, 256, 512], target_steps=8192).run()
 print(coarse.check(1))
 coarse
@@ -86,5 +86,5 @@ print(stated.check(1, precision=0.025))
 stated
 
 # %%
-# An interval measures sampling noise only. On meshes that are too coarse it closes in on the wrong
-# number, which is why a verdict is about the limit.
+# The interval of a table measures sampling noise only. On meshes that are too coarse it closes in
+# on the wrong number, which is why a verdict is about the limit.
