@@ -1,7 +1,7 @@
-"""Cases that nothing was tuned on. The published figures come from them.
+"""Cases that were fixed before the model was built. The published figures come from them.
 
-Run them to measure, never to choose a threshold. A case that guides a change moves to
-``textbook.py``, and a new one takes its place here. Each order is the scheme's, from theory.
+Run them to measure, never to choose a threshold. A case that exposes a fault stays here, and
+docs/method.md names it. Each order is the scheme's, from theory.
 """
 
 import math

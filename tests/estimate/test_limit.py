@@ -56,6 +56,12 @@ def test_a_slope_that_falls_ever_faster_has_no_lower_end():
     assert so.estimate_order(DTS, DTS + 1e-4).limiting_order().low == 0
 
 
+def test_sharp_coarse_meshes_do_not_outvote_a_lower_order_on_the_finest():
+    dts = 0.5 ** np.arange(3, 14)
+    errors = np.hypot(dts**2 * (1 - 2 * dts), 0.008 * dts**1.5)
+    assert so.estimate_order(dts, errors, 0.03 * errors).limiting_order().low < 1.55
+
+
 def table(local_orders, **options):
     errors = 0.01 * 0.5 ** np.cumsum([0, *local_orders])
     return so.estimate_order(DTS[: len(errors)], errors, **options)

@@ -152,4 +152,6 @@ def _belies_table(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
     low, high = limit.interval(limits.NEAR)
     is_near = claim.fits(low, min(high, limit.slope.interval(limits.NEAR)[1]))
     apart = abs(limit.value - estimate.order) - limit.stderrs[limit.misfits.argmin()]
-    return not is_near or bool(is_bent and apart > limits.BENT)
+    slopes, orders = estimate.interval(claim.confidence), limit.interval(claim.confidence)
+    is_apart = max(slopes[0] - orders[1], orders[0] - slopes[1]) > claim.tol
+    return not is_near or is_apart or bool(is_bent and apart > limits.BENT)

@@ -165,10 +165,21 @@ def _fit(curve: Curve) -> _Fit:
     misfits = chi_squared + limits.SELECTION**2 * limits.SLOW_MISFIT * (_POWERS < limits.SLOW_POWER)
     best = misfits[_FADES].argmin()
     models = np.hstack([np.array([orders, variances, misfits])[:, _FADES], _crossovers(curve)])
+    is_tested = curve.meshes > limits.TESTED_MESHES and models[2].argmin() == best
+    if is_tested and trend == "settling" and _hides_a_lower_order(curve, terms[best]):
+        trend = "scattered"
     return _Fit(
         _profile(curve, models, trend),
         lambda x: orders[best] * x + b[best] * np.exp(_POWERS[best] * (x - coarsest)),
     )
+
+
+def _hides_a_lower_order(curve: Curve, bias: Array) -> bool:
+    """Whether the finest errors seem too high. Many coarse meshes would dilute that in a misfit."""
+    residual, emerging = curve.regression(1)[1], np.exp(curve.log_dts.min() - curve.log_dts)
+    basis, triangle = np.linalg.qr(residual @ np.column_stack([bias, emerging]))
+    score = np.sign(triangle[1, 1]) * basis[:, 1] @ residual @ curve.log_errors
+    return bool(special.ndtr(-score) < limits.EMERGING)
 
 
 def _crossovers(curve: Curve) -> Array:

@@ -50,6 +50,8 @@ FIRST_TERM = 2.0
 FLOOR = 1e-4
 #: A fit fails if noise would give so large a chi-squared less often than this.
 MISFIT = 0.003
+#: A fit to many meshes fails too if noise would raise the finest errors so far this seldom.
+EMERGING = 0.05
 #: A model whose chi-squared exceeds the best one's by this much is in no interval, and is dropped.
 NEGLIGIBLE = 40
 #: The narrowest of several fits is too narrow by about this factor. It is from calibration.

@@ -216,7 +216,9 @@ class Study:
         """The half-width that the rest of the budget would buy."""
         width = self._pool.half_width(self._request.goal.confidence)
         is_final = width == math.inf or self._ending is Ending.OUT_OF_SAMPLES
-        return width if is_final else spending.width_in_reach(self._sampler, self._pool)
+        forecast = width if is_final else spending.width_in_reach(self._sampler, self._pool)
+        # If that is within precision, the run has stopped for want of a whole batch.
+        return forecast if forecast > self._request.goal.precision else width
 
     def _add(self, plan: Plan) -> Ladder:
         plan = replace(plan, is_optional=not self._request.finds_meshes)
