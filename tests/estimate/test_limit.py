@@ -56,6 +56,11 @@ def test_a_slope_that_falls_ever_faster_has_no_lower_end():
     assert so.estimate_order(DTS, DTS + 1e-4).limiting_order().low == 0
 
 
+def test_errors_on_their_way_through_zero_may_have_any_order():
+    errors = DTS * (DTS - 7e-4)  # of order 1
+    assert so.estimate_order(DTS, errors).limiting_order()[1:] == (0, np.inf)
+
+
 def test_sharp_coarse_meshes_do_not_outvote_a_lower_order_on_the_finest():
     dts = 0.5 ** np.arange(3, 14)
     errors = np.hypot(dts**2 * (1 - 2 * dts), 0.008 * dts**1.5)

@@ -97,6 +97,12 @@ def test_a_weak_run_stays_where_the_mean_is_clear():
     assert max(plan.steps[-1] for plan in source.plans) <= 512
 
 
+def test_a_weak_error_that_sinks_into_its_noise_before_it_changes_sign_sets_no_limit():
+    source = Fake(lambda dt: 5e-5 * dt * (1 - 400 * dt**2), is_weak=True)
+    _, low, high = run(source, max_work=3e9).limiting_order()
+    assert low < 1 < high
+
+
 @pytest.mark.parametrize(
     "law, options, ending, status",
     [

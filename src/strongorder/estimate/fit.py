@@ -79,8 +79,8 @@ class Estimate:
 
         The interval allows for sampling, and for the bias of the meshes and of the target. It uses
         all that the run measured, which is more than the table. While the slope moves further on
-        each finer mesh, it reaches to 0 or to infinity. Two meshes show no trend, so they give
-        ``order`` and ``interval()``.
+        each finer mesh, it reaches to 0, and also to infinity if the slope rises. Two meshes show
+        no trend, so they give ``order`` and ``interval()``.
         """
         confidence = checks.real("confidence", confidence, above=0, below=1)
         limit = limit_of(self)

@@ -63,8 +63,9 @@ class Limit:
         orders, margins = self.orders[room > 0], self.stderrs[room > 0] * np.sqrt(room[room > 0])
         low = float(np.min(orders - margins, initial=self.value))
         high = float(np.max(orders + margins, initial=self.value))
-        if self.trend == "drifting":  # nothing says where it will stop
-            return (low, math.inf) if self.heading > 0 else (min(low, 0.0), high)
+        if self.trend == "drifting":
+            # Errors that fall ever faster may be passing through 0, with any order beyond.
+            return min(low, 0.0), high if self.heading < 0 else math.inf
         return low, high
 
     def half_width(self, confidence: float = 0.95) -> float:

@@ -99,8 +99,9 @@ def _measured(estimate: Estimate, claim: Claim, by_table: bool) -> str:
         part = _error(estimate)
         name = "The limiting order" + f" of the {part}" * (part != "error")
         if (limit := limit_of(estimate)).trend == "drifting":
-            bound = f"at least {low:.3f}" if limit.heading > 0 else f"at most {high:.3f}"
-            return f"{name} is {bound}, as the slope is still {_direction(limit.heading)}"
+            if limit.heading >= 0:
+                return f"{name} is not in sight"
+            return f"{name} is at most {high:.3f}, as the slope is still falling"
     ends = f", with the {100 * claim.confidence:g}% interval [{low:.3f}, {high:.3f}]"
     return f"{name} is {value:.3f}{ends * (high > low)}"
 
@@ -152,8 +153,8 @@ def _unsettled(estimate: Estimate, claim: Claim, reason: Reason) -> str:
     local, limit = estimate.local_orders, limit_of(estimate)
     if estimate.evidence.outlook:
         return (
-            f"{_measured(estimate, claim, by_table=False)}.{_reach(estimate)} The slope is still "
-            "bending there, so finer meshes are needed."
+            f"{_measured(estimate, claim, by_table=False)}.{_reach(estimate)} The slope has not "
+            "settled there."
         )
     curve = curve_of(estimate)
     for skipped in range(1, len(curve) - 2):

@@ -48,6 +48,8 @@ class Pool:
     def limit(self) -> Limit | None:
         if not self._curves or (curve := self._pooled({})).meshes < 2:
             return None
+        if self.weak and len(self.weak.clear) < 3:  # the others may hide a change of sign
+            return Limit.of_slope(curve.last_slope(), "drifting")
         return extrapolate(curve, is_smooth=self._is_smooth)
 
     def half_width(self, confidence: float) -> float:
