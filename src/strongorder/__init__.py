@@ -4,8 +4,12 @@ pytest imports this package in every project where it is installed, so names loa
 """
 
 import importlib
+import time
 
 import lazy_loader
+
+# A source file that is newer than this may differ from the code that is running.
+_IMPORTED_AT = time.time()
 
 # The names are listed in __init__.pyi.
 _load, _, _names = lazy_loader.attach_stub(__name__, __file__)

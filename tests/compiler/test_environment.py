@@ -1,12 +1,17 @@
 """The disk cache, and Numba's switches."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
+import strongorder as so
 from strongorder.compiler import disk
+from strongorder.tracing import introspection
 
 SCRIPT = """
 import sys
@@ -65,3 +70,81 @@ so.solve(so.RODE(lambda t, x, y: {f}, [1.0] * 40, noise), 10)
     done = run(script, **variable)
     assert done.stdout == "0.25\n"
     assert printed in done.stderr
+
+
+def test_evicted_kernels_may_be_collected_in_a_cycle():
+    script = """
+import gc
+import strongorder as so
+from strongorder.compiler import native
+native._KEPT_IN_MEMORY = 1
+gc.disable()
+for power in range(2, 6):
+    so.solve(so.RODE(lambda t, x, y: -(x**power), 1.0, so.Wiener()), 4)
+gc.collect()
+"""
+    assert run(script).returncode == 0
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_child_that_is_forked_during_a_compilation_can_compile(tmp_path):
+    script = """
+import os, signal, threading, time
+import strongorder as so
+from strongorder.compiler import native
+compile_, started = native._compile, threading.Event()
+native._compile = lambda module: started.set() or time.sleep(0.2) or compile_(module)
+solve = lambda f: so.solve(so.RODE(f, 1.0, so.Wiener()), 1).x[0, 1]
+threading.Thread(target=solve, args=(lambda t, x, y: -x,)).start()
+started.wait()
+if (child := os.fork()) == 0:
+    signal.alarm(60)
+    os._exit(int(solve(lambda t, x, y: x * x + 3)))
+print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+"""
+    assert run(script, STRONGORDER_CACHE_DIR=str(tmp_path)).stdout == "5\n"
+
+
+def test_code_from_before_an_upgrade_is_not_cached(tmp_path):
+    shutil.copytree(Path(so.__file__).parent, tmp_path / "strongorder")
+    script = """
+import pathlib
+import strongorder as so
+from strongorder.compiler import lanes
+source = pathlib.Path(lanes.__file__)
+source.write_text(source.read_text() + "# upgraded")
+print(so.solve(so.RODE(lambda t, x, y: x, 1.0, so.Wiener()), 1).x[0, 1])
+"""
+    done = run(script, PYTHONPATH=str(tmp_path), STRONGORDER_CACHE_DIR=str(tmp_path / "cache"))
+    assert done.stdout == "2.0\n"
+    assert not (tmp_path / "cache").exists()
+
+
+def test_with_no_home_nothing_is_written(tmp_path, monkeypatch):
+    for name in "STRONGORDER_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA":
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(os.path, "expanduser", str)  # as it answers then
+    monkeypatch.chdir(tmp_path)
+    disk.store("a", b"code")
+    assert disk.load("a") is None and not list(tmp_path.iterdir())
+
+
+def test_the_draft_of_a_killed_process_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setenv("STRONGORDER_CACHE_DIR", str(tmp_path))
+    for name in "old", "new":
+        (tmp_path / f"draft-{name}.kernel").touch()
+    os.utime(tmp_path / "draft-old.kernel", (0, 0))
+    disk.store("a", b"code")
+    assert {path.name for path in tmp_path.iterdir()} == {"a.kernel", "draft-new.kernel"}
+
+
+def test_a_library_is_known_wherever_it_is_installed(tmp_path, monkeypatch):
+    monkeypatch.setattr(np, "__path__", [str(tmp_path / "numpy")])
+    assert introspection.is_library_file(str(tmp_path / "numpy/lib/shape.py"))
+    assert not introspection.is_library_file(str(tmp_path / "model.py"))
+
+
+def test_avx_can_be_turned_off():
+    script = SCRIPT + "print(native.register_width())"
+    value, _, width = run(script, "2.5 * x", NUMBA_ENABLE_AVX="0").stdout.split()
+    assert (value, width) == ("3.5", "2")

@@ -1,5 +1,6 @@
 import itertools
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -181,3 +182,10 @@ def test_level_errors_look_level():
     ax = so.estimate_order([0.1, 0.05, 0.025], [1.02, 1.01, 1.0]).plot()
     low, high = ax.get_ylim()
     assert high > 5 * low
+
+
+@pytest.mark.skipif(os.name == "nt", reason="files have no mode")
+def test_a_file_keeps_its_mode(tmp_path):
+    (path := tmp_path / "orders.json").touch(0o600)
+    storage.write_atomically(path, "{}")
+    assert path.stat().st_mode & 0o777 == 0o600

@@ -6,21 +6,25 @@ Nothing here may fail a run. A file that is missing, damaged or unwritable is co
 import contextlib
 import hashlib
 import os
+import time
 import uuid
 from pathlib import Path
 
 MAX_BYTES = 64 * 2**20
 # A file takes at least a block, so this also bounds their number.
 _BLOCK = 2**14
+# A draft that is this many seconds old was left by a process that was killed.
+_DRAFT_LIFE = 3600
 
 
 def folder() -> Path:
     if own := os.environ.get("STRONGORDER_CACHE_DIR"):
         return Path(own)
-    shared = (
-        os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")
-    )
-    return Path(next(filter(None, shared), None) or os.path.expanduser("~/.cache"), "strongorder")
+    names = "NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"
+    shared = next(filter(None, map(os.environ.get, names)), None) or os.path.expanduser("~/.cache")
+    if shared.startswith("~"):
+        raise FileNotFoundError("There is no home folder.")
+    return Path(shared, "strongorder")
 
 
 def _seal(key: str, code: bytes) -> bytes:
@@ -28,8 +32,8 @@ def _seal(key: str, code: bytes) -> bytes:
 
 
 def load(key: str) -> bytes | None:
-    path = folder() / f"{key}.kernel"
     try:
+        path = folder() / f"{key}.kernel"
         content = path.read_bytes()
     except OSError:
         return None
@@ -41,12 +45,14 @@ def load(key: str) -> bytes | None:
 
 
 def store(key: str, code: bytes) -> None:
-    home = folder()
     with contextlib.suppress(OSError):
-        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        (home := folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
         draft = home / f"draft-{uuid.uuid4().hex}.kernel"
-        draft.write_bytes(_seal(key, code) + code)
-        draft.replace(home / f"{key}.kernel")
+        try:
+            draft.write_bytes(_seal(key, code) + code)
+            draft.replace(home / f"{key}.kernel")
+        finally:
+            draft.unlink(missing_ok=True)
         _trim(home)
 
 
@@ -56,6 +62,9 @@ def _trim(home: Path) -> None:
         with contextlib.suppress(OSError):  # another process may be trimming too
             if entry.name.endswith(".kernel"):
                 status = entry.stat()
+                if entry.name.startswith("draft-") and status.st_mtime < time.time() - _DRAFT_LIFE:
+                    os.unlink(entry.path)
+                    continue
                 files.append((status.st_mtime, max(status.st_size, _BLOCK), entry.path))
     kept = 0
     for _, size, path in sorted(files, reverse=True):

@@ -5,6 +5,8 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
+from .locking import COMPILING
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -25,15 +27,18 @@ def cached_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, 
             return numba.njit(cache=is_kept, **options)(function)
         return numba.njit(**options)(function)
 
-    is_kept = True
+    is_kept, is_ready = True, False
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **options: Arguments.kwargs) -> Result:
-        nonlocal is_kept
-        try:
-            return compiled(is_kept=is_kept)(*args, **options)
-        except Exception:  # these kernels raise nothing, so Numba's cache is damaged
-            is_kept = False
-            return compiled(is_kept=False)(*args, **options)
+        nonlocal is_kept, is_ready
+        with contextlib.nullcontext() if is_ready else COMPILING:
+            try:
+                result = compiled(is_kept=is_kept)(*args, **options)
+            except Exception:  # these kernels raise nothing, so Numba's cache is damaged
+                is_kept = False
+                result = compiled(is_kept=False)(*args, **options)
+        is_ready = True
+        return result
 
     return call

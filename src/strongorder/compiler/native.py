@@ -5,7 +5,10 @@ import ctypes
 import ctypes.util
 import functools
 import hashlib
+import math
 import os
+import re
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,10 +18,11 @@ import llvmlite
 from llvmlite import binding, ir
 
 from . import disk
+from .locking import COMPILING
 
 _PACKAGE = Path(__file__).parents[1]
 _KEPT_IN_MEMORY = 512
-_lock, _clock = threading.RLock(), threading.local()
+_clock = threading.local()
 _loaded: "collections.OrderedDict[str, Routine]" = collections.OrderedDict()
 
 
@@ -26,8 +30,8 @@ class Routine:
     """Machine code that takes whole numbers and addresses. Calling it releases the GIL."""
 
     def __init__(self, code: bytes) -> None:
-        context = binding.create_context()
-        empty = binding.parse_assembly("", context)
+        # In LLVM's global context, which outlives it. The collector frees a cycle in any order.
+        empty = binding.parse_assembly("")
         self._engine = binding.create_mcjit_compiler(empty, _machine())
         self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
@@ -56,6 +60,8 @@ def _cpu() -> tuple[str, str]:
         binding.load_library_permanently(library)
     name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
     features = "" if name == "generic" else binding.get_host_cpu_features().flatten()
+    if os.environ.get("NUMBA_ENABLE_AVX") == "0":
+        features = re.sub(r"\+(avx|fma|f16c|vaes|vpclmul)", r"-\1", features)
     return name, os.environ.get("NUMBA_CPU_FEATURES", features)
 
 
@@ -71,23 +77,36 @@ def _machine() -> binding.TargetMachine:
     return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
 
 
+def _sources() -> list[Path]:
+    return sorted(file for part in ("compiler", "random") for file in _PACKAGE.glob(f"{part}/*.py"))
+
+
 @functools.cache
 def _toolchain() -> str:
     """All that shapes the code, apart from what is compiled."""
-    files = sorted(f for part in ("compiler", "random") for f in (_PACKAGE / part).glob("*.py"))
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in _sources())).hexdigest()
     return repr((digest, llvmlite.__version__, binding.get_process_triple(), _cpu()))
+
+
+def _is_upgraded() -> bool:
+    """Whether the sources on disk, which key the cache, may not be those that are running."""
+    try:
+        changed = [max(status.st_mtime, status.st_ctime) for status in map(os.stat, _sources())]
+    except OSError:
+        return True
+    return max(changed, default=math.inf) > sys.modules[_PACKAGE.name]._IMPORTED_AT
 
 
 def routine(description: str, build: Callable[[], ir.Module]) -> Routine:
     """``description`` must differ whenever the module that ``build`` returns would."""
-    with _lock:
+    with COMPILING:
         key = hashlib.sha256((_toolchain() + description).encode()).hexdigest()[:40]
         if key not in _loaded:
-            code = disk.load(key)
-            if code is None:
+            may_use_disk = not _is_upgraded()
+            if (code := disk.load(key) if may_use_disk else None) is None:
                 code = _compile(build())
-                disk.store(key, code)
+                if may_use_disk and not _is_upgraded():
+                    disk.store(key, code)
             _loaded[key] = Routine(code)
             if len(_loaded) > _KEPT_IN_MEMORY:
                 _loaded.popitem(last=False)
@@ -98,9 +117,12 @@ def routine(description: str, build: Callable[[], ir.Module]) -> Routine:
 def _compile(source: ir.Module) -> bytes:
     machine = _machine()
     source.triple, source.data_layout = machine.triple, str(machine.target_data)
-    module = binding.parse_assembly(str(source), binding.create_context())
-    module.verify()
-    # The code is already in vectors, so it needs only its variables put in registers.
-    builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(1))
-    builder.getModulePassManager().run(module, builder)
-    return machine.emit_object(module)
+    with (
+        binding.create_context() as context,
+        binding.parse_assembly(str(source), context) as module,
+    ):
+        module.verify()
+        # The code is already in vectors, so it needs only its variables put in registers.
+        builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(1))
+        builder.getModulePassManager().run(module, builder)
+        return machine.emit_object(module)

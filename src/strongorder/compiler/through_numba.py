@@ -4,7 +4,6 @@ import contextlib
 import functools
 import os
 import re
-import threading
 import types
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -20,11 +19,11 @@ from ..tracing.paths import Irreproducible, Untraceable
 from . import snapshots
 from .along import Callback
 from .functions import UNWRITTEN, UserFunction
+from .locking import COMPILING
 from .snapshots import Keyed, fingerprint, jit
 
 Built = TypeVar("Built")
 _POISON = float(np.array(UNWRITTEN).view(float))
-_lock = threading.RLock()
 
 
 def store(out: Array, value: object) -> None:
@@ -70,7 +69,7 @@ def _strictly() -> Iterator[None]:
     """Compile with bounds checks, whatever NUMBA_BOUNDSCHECK says."""
     if numba.config.DISABLE_JIT:
         raise Untraceable("NUMBA_DISABLE_JIT is set")
-    with _lock, warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+    with COMPILING, warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
         before, numba.config.BOUNDSCHECK = numba.config.BOUNDSCHECK, None
         try:
             yield

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from .along import AlongKernel
 from .fallback import are_close, first_route, warn_uncompiled
 from .functions import LIKE_X0, UNWRITTEN, UserFunction, checked_result, result_nodes, traced
 from .lanes import LaneKernel
+from .locking import COMPILING
 from .snapshots import interpreted
 
 #: Up to these sizes a system is unrolled, and its paths run in SIMD lanes.
@@ -54,16 +54,17 @@ class _ForEachCount:
     """A kernel for each number of substeps, for a step that depends on it."""
 
     def __init__(self, unroll: Callable[[int], Kernel], other: Callable[[], Kernel]) -> None:
-        self._unroll, self._other, self._lock = unroll, other, threading.Lock()
+        self._unroll, self._other = unroll, other
         self._kernels: dict[int, Kernel | Untraceable] = {2: unroll(2)}
 
     def __call__(
         self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
     ) -> bool:
-        with self._lock:
-            if substeps not in self._kernels:
-                routes = functools.partial(self._unroll, substeps), self._other
-                self._kernels[substeps] = first_route(routes, lambda _: True)
+        if substeps not in self._kernels:
+            routes = functools.partial(self._unroll, substeps), self._other
+            with COMPILING:
+                if substeps not in self._kernels:
+                    self._kernels[substeps] = first_route(routes, lambda _: True)
         if isinstance(kernel := self._kernels[substeps], Untraceable):
             return False
         return kernel(state, block, times, substeps, marks, record)

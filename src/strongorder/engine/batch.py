@@ -5,7 +5,6 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from typing import NoReturn
 
 import numpy as np
 
@@ -21,6 +20,11 @@ from ..random.streams import Stream
 from .course import Course
 from .equations import Problem
 from .setup import Role, Setup
+
+_READ_ONLY = (
+    "must not write into paths, because every mesh shares them. Work on a copy, as in "
+    "x = paths.x0.copy()."
+)
 
 
 def _is_brownian(noise: Noise) -> bool:
@@ -166,7 +170,7 @@ class Paths:
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
-            _refuse_writing()
+            raise ValueError(f"solve {_READ_ONLY}")
         super().__setattr__(name, value)
 
     def _by_sample(self, values: Array) -> Array:
@@ -211,13 +215,6 @@ class Paths:
         return self.J - self.dt / 2 * (np.eye(self.J.shape[2]) if self.J.ndim > 2 else 1)
 
 
-def _refuse_writing() -> NoReturn:
-    raise ValueError(
-        "solve must not write into paths: the arrays are read-only, because every mesh shares "
-        "them. Work on a copy, as in x = paths.x0.copy()."
-    )
-
-
 def _solve_batch(method: BatchMethod, paths: Paths, course: Course, name: str) -> set[str]:
     checkpoint()
     started = time.perf_counter()
@@ -225,7 +222,8 @@ def _solve_batch(method: BatchMethod, paths: Paths, course: Course, name: str) -
         returned = method.solve(paths)
     except ValueError as error:
         if "read-only" in str(error) and "paths" not in str(error):
-            _refuse_writing()
+            found = "solve wrote into a read-only array, which the traceback shows"
+            raise ValueError(f"{found}. If it is not its own: solve {_READ_ONLY}") from error
         raise
     states = _checked(name, returned, paths.x0.shape, len(paths.t))
     course.seconds = time.perf_counter() - started

@@ -5,7 +5,9 @@ import dataclasses
 import functools
 import inspect
 import json
+import os
 import shlex
+import subprocess
 import time
 import unittest
 from collections.abc import Generator
@@ -213,7 +215,7 @@ class Runner:
         words = ["pytest", node, f"--order-seed={self.settings.seed}"]
         if self.settings.compare:
             words.append(f"--order-compare={short(self.settings.compare)}")
-        return shlex.join(words)
+        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(

@@ -1,5 +1,6 @@
 """Recorded arithmetic: a graph of operations on floats and truth values."""
 
+import os
 import threading
 import weakref
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
@@ -35,6 +36,10 @@ class Input:
 
 _nodes: "weakref.WeakValueDictionary[Hashable, Node]" = weakref.WeakValueDictionary()
 _lock = threading.Lock()
+if hasattr(os, "register_at_fork"):  # or the child could inherit it locked
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 def node(op: str, *operands: Node, detail: Hashable = None, axis: str | None = None) -> Node:

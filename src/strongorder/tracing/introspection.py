@@ -65,9 +65,11 @@ def is_library_file(file: str) -> bool:
     path = Path(file)
     if path.is_relative_to(_PACKAGE):
         return not any(map(path.is_relative_to, _USER_LIKE))
-    for folder in ("site-packages", "dist-packages"):
-        if folder in path.parts[:-1]:
-            return path.parts[path.parts.index(folder) + 1] in _LIBRARIES
+    homes = (getattr(sys.modules.get(name), "__path__", ()) for name in _LIBRARIES)
+    if any(map(path.is_relative_to, itertools.chain(*homes))):
+        return True
+    if {"site-packages", "dist-packages"} & set(path.parts):  # which may lie in the stdlib's folder
+        return False
     is_generated = file.startswith(("<frozen", "<strongorder"))
     # Compiled extensions report a path from their package's root.
     is_extension = file.endswith((".pyx", ".pxd"))
