@@ -18,7 +18,7 @@ import numpy as np
 from ..tracing import introspection
 from ..tracing.introspection import contents, has_overload, jitted_source, reads, rebuilt
 from ..tracing.paths import Irreproducible, Untraceable
-from ..tracing.stand_ins import PRIMITIVES
+from ..tracing.stand_ins import PRIMITIVES, check_plain_array
 
 Names = tuple[str, ...]
 # Fused multiply-add is the only liberty: full fastmath would delete the checks for NaN.
@@ -158,11 +158,16 @@ class _Snapshot:
             raise Untraceable(f"{source.__name__} calls itself")
         if self._compiles and (found.catches or found.assigned) and source not in PRIMITIVES:
             raise Untraceable("it catches exceptions or assigns to an outer name")
+        tests_types = {"isinstance", "type"} & {*found.globals} and source not in PRIMITIVES
+        if self._compiles and tests_types and value is source:  # Numba sees lists as tuples
+            raise Untraceable(f"{source.__name__} tests a type")
         is_typed = value is not source and introspection.declares_types(value)
         inner = _Snapshot(self._name, compiles=True, floats=False) if is_typed else self
         inner._within = [*self._within, source]
         try:
-            copy = rebuilt(source, lambda item: inner(item, found.attributes))
+            has_own_int = "int" in source.__globals__
+            whole = {"int": np.trunc} if inner._floats and not has_own_int else {}
+            copy = rebuilt(source, lambda item: inner(item, found.attributes), **whole)
         finally:
             inner._within = inner._within[:-1]
         # Inlining lets the loops of f shed their bounds checks. In a scheme it only takes time.
@@ -191,6 +196,7 @@ class _Snapshot:
         if isinstance(value, int | np.integer) and not isinstance(value, bool):
             return float(value) if self._floats else value
         if isinstance(value, np.ndarray):
+            check_plain_array(value)
             return value.copy()  # Numba keeps a pointer to a large array
         if isinstance(value, list):
             are_numbers = all(isinstance(item, numbers.Real) for item in value)

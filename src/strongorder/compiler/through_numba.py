@@ -100,7 +100,8 @@ def _attempt(keyed: Keyed) -> object:
     ]
     codes = [code for p in parts if callable(p) and (code := introspection.code_of(p))]
     has_powers = any({"**", "**="} & introspection.reads(code).operations for code in codes)
-    is_risky = bool(sizes) and (has_powers or max(sizes) > 2**15)
+    has_integers = sizes or any("int" in introspection.reads(code).globals for code in codes)
+    is_risky = bool(has_integers and has_powers) or max(sizes, default=0) > 2**15
     for floats in [True] * is_risky + [False]:
         try:
             with _strictly():

@@ -132,8 +132,8 @@ def _by_table(estimate: Estimate, limit: Limit, claim: Claim) -> Decision:
 def _table_refutes(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
     """Whether its slope surely misses the claim, wherever the bend that it seems to have leads."""
     slope, bend = curve_of(estimate).slope(), curve_of(estimate).bend().value
-    ends = sorted([slope.value, slope.value + limits.ONWARD * bend])
-    orders = [slope.value, *limit.orders[limit.misfits < limits.SLOW_MISFIT / 2].clip(*ends)]
+    low, high = sorted([slope.value, slope.value + limits.ONWARD * bend])
+    orders = [slope.value, *limit.orders[limit.misfits < limits.SLOW_MISFIT / 2].clip(low, high)]
     is_coming = limit.heading * (claim.expected - limit.slope.value) > 0
     # The noise of a weak table can hide much of its bend.
     is_steady = limit.trend == "settling" and estimate.kind != "weak"

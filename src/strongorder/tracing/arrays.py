@@ -76,9 +76,9 @@ class Symbols(np.ndarray):
     def __setitem__(self, index: object, value: object) -> None:
         if isinstance(value, complex | np.complexfloating) or np.iscomplexobj(concrete(value)):
             raise Untraceable("it stores a complex number")
-        stored = _each(_as_float)(value)
+        stored = entrywise(as_float)(value)
         if isinstance(index, Symbols) and index.shape == self.shape and np.ndim(stored) == 0:
-            index, stored = ..., _each(_where)(index, stored, self)
+            index, stored = ..., entrywise(where)(index, stored, self)
         super().__setitem__(_decided(index), stored)
 
     def __iter__(self) -> Iterable[object]:  # type: ignore[override]
@@ -87,7 +87,7 @@ class Symbols(np.ndarray):
     def astype(self, dtype: object, *_: object, **__: object) -> object:  # type: ignore[override]
         if getattr(dtype, "stands_for", dtype) not in (float, np.float64):
             raise Untraceable("it converts an array to another type", is_structural=True)
-        return _each(_as_float)(self)
+        return entrywise(as_float)(self)
 
 
 def _decided(index: object) -> object:
@@ -105,11 +105,11 @@ def _looked_up(array: np.ndarray, index: Symbol) -> Symbol:
     return table.at(select(index < 0, index + size, index))
 
 
-def _as_float(value: object) -> object:
+def as_float(value: object) -> object:
     return Symbol(number_node(value), True) if isinstance(value, Symbol) else float(value)
 
 
-def _where(condition: object, one: object, other: object) -> object:
+def where(condition: object, one: object, other: object) -> object:
     if isinstance(condition, Symbol):
         return select(condition, one, other)
     return one if condition else other
@@ -142,7 +142,9 @@ def has_axis(value: object) -> bool:
 def concrete(value: object) -> object:
     """What NumPy itself can take, where ``value`` has no symbols."""
     if isinstance(value, Symbols) and not has_symbols(value):
-        return np.array(value.tolist()).reshape(value.shape)
+        copy = np.array(value.tolist()).reshape(value.shape)
+        copy.flags.writeable = False  # a write would be lost
+        return copy
     if isinstance(value, Constants):
         return value.view(np.ndarray)
     if type(value) in (list, tuple):
@@ -165,7 +167,7 @@ def objects(value: object) -> np.ndarray:
     return np.asarray(value, dtype=object)
 
 
-def _each(function: Callable[..., object]) -> Callable[..., object]:
+def entrywise(function: Callable[..., object]) -> Callable[..., object]:
     def broadcast(*values: object) -> object:
         return roomy(np.frompyfunc(function, len(values), 1)(*map(objects, values)))
 
@@ -176,9 +178,11 @@ def apply_ufunc(
     ufunc: np.ufunc, method: str, inputs: Sequence[object], options: dict[str, object]
 ) -> object:
     (out,) = options.pop("out", (None,))  # type: ignore[misc]
+    if method == "at":
+        raise Untraceable(f"it calls {ufunc.__name__}.at")
     if not has_symbols(inputs):
         result = roomy(getattr(ufunc, method)(*map(concrete, inputs), **options))
-    elif options.pop("where", True) is not True or method == "at":
+    elif options.pop("where", True) is not True:
         raise Untraceable(f"it masks {ufunc.__name__}", is_structural=True)
     elif has_axis(inputs) and (method != "__call__" or any(map(np.ndim, inputs))):
         raise Untraceable("it needs the entries of a long vector", is_structural=True)
@@ -232,128 +236,3 @@ def _as_numpy(value: object) -> object:
 def total(vector: object) -> Symbol:
     """The sum of a long vector's entries."""
     return Symbol(node("total", number_node(vector)), True)
-
-
-def _select(conditions: Sequence[object], choices: Sequence[object], default: object = 0) -> object:
-    for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
-        default = _each(_where)(condition, choice, default)
-    return default
-
-
-def _norm(x: object, ord: object = None, axis: int | None = None) -> object:
-    if has_axis(x) and ord in (None, 2) and axis is None:
-        return apply("sqrt", total(x * x))
-    entries = objects(x).view(Symbols)
-    is_of_vectors = entries.ndim == 1 or axis is not None
-    if has_axis(x) or not (ord is None or (is_of_vectors and ord in (1, 2, np.inf))):
-        raise Untraceable("it takes an unusual norm", is_structural=True)
-    if ord in (None, 2):
-        return np.sqrt(np.add.reduce(entries * entries, axis))
-    return (np.add if ord == 1 else np.maximum).reduce(np.abs(entries), axis)
-
-
-def _interp(x: object, xp: object, fp: object, left: object = None, right: object = None) -> object:
-    knots, values = Table.of(xp), Table.of(fp)
-    slopes = Table.of(np.append(np.diff(values.values) / np.diff(knots.values), 0))
-    first, last = knots.values[[0, -1]]
-
-    def at(point: object) -> object:
-        point = Symbol(number_node(point))
-        j = knots.rank(point) - 1
-        inside = slopes.at(j) * (point - knots.at(j)) + values.at(j)
-        below = select(point < first, values.values[0] if left is None else left, inside)
-        beyond = values.values[-1] if right is None else right
-        return select(point > last, beyond, below)
-
-    return _each(at)(x)
-
-
-def _searchsorted(a: object, v: object, side: str = "left") -> object:
-    if side == "right":
-        return _each(Table.of(a).rank)(v)
-    reflected = Table.of(-Table.of(a).values[::-1])
-    return _each(lambda value: len(reflected.values) - reflected.rank(-value))(v)
-
-
-def _solve(a: object, b: object) -> object:
-    """Gaussian elimination. Each path picks its own pivots."""
-    matrix, right = objects(a).view(Symbols), objects(b).view(Symbols)
-    n = len(matrix)
-    rows = list(roomy(np.column_stack([objects(matrix), objects(right)])))
-    for k in range(n):
-        for i in range(k + 1, n):
-            swap, pair = abs(rows[i][k]) > abs(rows[k][k]), (rows[i], rows[k])
-            rows[k], rows[i] = _each(_where)(swap, *pair), _each(_where)(swap, *pair[::-1])
-        rows[k] = rows[k] * (1 / rows[k][k])
-        for i in range(n):
-            rows[i] = rows[i] if i == k else rows[i] - rows[i][k] * rows[k]
-    return roomy(objects([row[n:] for row in rows]).reshape(right.shape))
-
-
-def _filled(value: float) -> Callable[..., object]:
-    return lambda like, dtype=None: roomy(np.full(np.shape(objects(like)), value)[()])
-
-
-def _array(value: object, dtype: object = None, **options: object) -> object:
-    if concrete(dtype) not in (None, float, np.float64, object):
-        raise Untraceable("it converts an array to another type", is_structural=True)
-    stacked = np.array(value, dtype=object, **options)
-    are_truths = dtype is None and all(map(is_truth, stacked.flat))
-    return roomy(stacked) if are_truths else _each(_as_float)(stacked)
-
-
-def _as_array(value: object, dtype: object = None) -> object:
-    return value if isinstance(value, Symbols) and dtype is None else _array(value, dtype)
-
-
-#: NumPy's functions that need more than arrays of objects to work on symbols.
-_FUNCTIONS: dict[object, Callable[..., object]] = {
-    np.array: _array,
-    np.asarray: _as_array,
-    np.ascontiguousarray: _as_array,
-    np.where: _each(_where),
-    np.select: _select,
-    np.interp: _interp,
-    np.searchsorted: _searchsorted,
-    np.linalg.norm: _norm,
-    np.linalg.solve: _solve,
-    np.zeros_like: _filled(0.0),
-    np.empty_like: _filled(0.0),
-    np.ones_like: _filled(1.0),
-    np.full: lambda shape, value, dtype=None: _array(np.full(shape, objects(value)), dtype),
-}
-#: Those that also work on a long vector, entry by entry.
-_ON_AXIS: dict[object, Callable[..., object]] = {
-    np.sum: total,
-    np.dot: lambda a, b: total(a * b),
-    np.linalg.norm: _norm,
-    np.where: _where,
-    np.copy: lambda a: a,
-    np.asarray: lambda a: a,
-    np.clip: OPERATIONS["clip"],
-}
-# These may return a view, which must stay one.
-_VIEWS = {
-    np.asarray,
-    np.reshape,
-    np.ravel,
-    np.transpose,
-    np.atleast_1d,
-    np.fill_diagonal,
-    np.copyto,
-}
-
-
-def call_numpy(function: Callable[..., object], *args: object, **options: object) -> object:
-    if has_axis((args, options)):
-        is_plain = not options and not any(isinstance(arg, np.ndarray | list) for arg in args)
-        if function not in _ON_AXIS or not is_plain:
-            raise Untraceable("it needs the entries of a long vector", is_structural=True)
-        return _ON_AXIS[function](*args)
-    is_view = function in _VIEWS and bool(args) and isinstance(args[0], Symbols)
-    if not (is_view or has_symbols((args, options)) or isinstance(options.get("out"), Symbols)):
-        plain = {name: concrete(value) for name, value in options.items()}
-        return roomy(function(*map(concrete, args), **plain))
-    if function in _FUNCTIONS:
-        return _FUNCTIONS[function](*args, **options)
-    return roomy(function(*args, **options))

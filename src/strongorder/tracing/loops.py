@@ -9,8 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Array, Rhs, Shape, State
-from .arrays import call_numpy, objects, symbols
+from .arrays import objects, symbols
 from .graph import Input, Node, node, variable
+from .numpy_functions import call_numpy
 from .paths import Untraceable, current, explore
 from .stand_ins import PRIMITIVES
 from .symbols import Symbol, number_node, truth_node

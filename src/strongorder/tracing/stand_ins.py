@@ -15,6 +15,7 @@ from typing import cast
 import numpy as np
 
 from . import arrays, introspection
+from .numpy_functions import call_numpy
 from .paths import Irreproducible, Untraceable
 from .symbols import OPERATIONS, Symbol, apply, number_node, select
 
@@ -32,9 +33,7 @@ def _number_type(real: type, convert: Callable[[Symbol], Symbol]) -> type:
             return real(*map(arrays.concrete, values))
 
         def __instancecheck__(cls, value: object) -> bool:
-            if isinstance(value, Symbol):
-                return real is not int and not (value.node.axis or value.node.is_truth)
-            return isinstance(value, real)
+            return _isinstance(value, real)
 
     return Kind(real.__name__, (), {"stands_for": real, "dtype": np.dtype(real)})
 
@@ -57,6 +56,14 @@ def _extreme(real: Callable[..., object], replaces: str) -> Callable[..., object
         return best
 
     return choose
+
+
+def _isinstance(value: object, kinds: "type | tuple[type, ...]") -> bool:
+    """A symbol answers as the number that it stands for."""
+    if isinstance(value, Symbol):
+        truth, number = (np.True_, np.float64(0)) if value.is_numpy else (True, 0.0)
+        value = np.zeros(1) if value.node.axis else truth if value.node.is_truth else number
+    return isinstance(value, kinds)
 
 
 def _refused(what: str) -> Callable[..., object]:
@@ -89,10 +96,17 @@ _BUILTINS: dict[object, object] = {
     float: _number_type(float, lambda value: Symbol(number_node(value))),
     np.float64: _number_type(np.float64, lambda value: Symbol(number_node(value), True)),
     int: _number_type(int, lambda value: Symbol(apply("trunc", value).node)),
+    isinstance: _isinstance,
     max: _extreme(max, "greater"),
     min: _extreme(min, "less"),
     **{function: _refused(function.__name__) for function in (print, open, breakpoint, next)},
 }
+
+
+def check_plain_array(array: np.ndarray) -> None:
+    if type(array) not in (np.ndarray, np.memmap, arrays.Constants):
+        name = type(array).__name__
+        raise Untraceable(f"it reads a {name}, which has arithmetic of its own", needs_python=True)
 
 
 class _Module:
@@ -140,6 +154,7 @@ class StandIns:
         if isinstance(value, types.ModuleType):
             return _Module(value, self)
         if isinstance(value, np.ndarray) and value.dtype != object:
+            check_plain_array(value)
             view = value.view(arrays.Constants)
             view.flags.writeable = False
             return view
@@ -194,7 +209,7 @@ class StandIns:
         if package == "math":
             return _math(value)
         if package == "numpy" and not isinstance(value, np.ufunc) and hasattr(value, "__name__"):
-            return functools.partial(arrays.call_numpy, value)
+            return functools.partial(call_numpy, value)
         if package == "time":
             return _refused(f"time.{value.__name__}")
         return None
