@@ -91,6 +91,14 @@ def test_the_interval_holds_the_limit(law, order):
     assert {result.evidence.ending for result in results} == {Ending.PRECISE}
 
 
+def test_a_table_between_two_orders_confirms_none_between_them():
+    def law(dt):
+        return np.hypot(dt**2, 0.03 * dt**1.5)
+
+    results = [run(Fake(law), seed, max_work=3e8) for seed in range(10)]
+    assert not any(judge(result, Claim(result.order)) for result in results)
+
+
 def test_a_weak_run_stays_where_the_mean_is_clear():
     source = Fake(lambda dt: -(dt**2) * (1 - 0.6 * dt), is_weak=True)
     assert judge(run(source), Claim(2))

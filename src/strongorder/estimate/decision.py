@@ -145,13 +145,19 @@ def _table_refutes(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
 def _belies_table(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
     """Whether a table that holds the claim cannot stand for the limit."""
     is_high = claim.at_least and estimate.local_orders.min() >= claim.expected
-    is_bent = curve_of(estimate).bend().sign(max(limits.BENT, 2 * claim.tol)) and not is_high
+    bend = curve_of(estimate).bend()
+    is_bent = bend.sign(max(limits.BENT, 2 * claim.tol)) and not is_high
     if estimate.evidence.outlook is None:
         is_far = not claim.fits(*limit.interval(1 - limits.FALSE_ALARM))
         return bool(is_bent or (is_far and estimate.samples))
     low, high = limit.interval(limits.NEAR)
     is_near = claim.fits(low, min(high, limit.slope.interval(limits.NEAR)[1]))
-    apart = abs(limit.value - estimate.order) - limit.stderrs[limit.misfits.argmin()]
     slopes, orders = estimate.interval(claim.confidence), limit.interval(claim.confidence)
     is_apart = max(slopes[0] - orders[1], orders[0] - slopes[1]) > claim.tol
-    return not is_near or is_apart or bool(is_bent and apart > limits.BENT)
+    distance = abs(limit.value - estimate.order) - limit.stderrs[limit.misfits.argmin()]
+    # A noisy table seems to be on its way to a lower order, and all the ladders say that it is.
+    is_falling = limit.heading < 0 and bend.value < -max(limits.BENT, 2 * claim.tol) and not is_high
+    is_moving = (is_bent and distance > limits.BENT) or (
+        is_falling and bend.stderr > limits.SETTLED
+    )
+    return bool(is_apart or is_moving or not is_near)
