@@ -63,7 +63,9 @@ CASES = {
 
 
 def weak(problem, phi, samples):
-    return so.ConvergenceSuite(problem, (4, 8, 16, 32), samples=samples, weak=phi)
+    return so.ConvergenceSuite(
+        problem, (4, 8, 16, 32), samples=samples, weak=phi, look_further=False
+    )
 
 
 GEOMETRIC = so.sdes.CATALOGUE["geometric"]  # dX = X dt + 0.6 X dW

@@ -217,3 +217,8 @@ def test_a_doubt_at_the_last_time_is_followed_up():
     verdicts = [suite.run(seed).check(1) for seed in range(20)]
     assert sum(verdict.passed for verdict in verdicts) <= 2
     assert not any("max_work" in v.message for v in verdicts if v.status == "refuted")
+
+
+def test_a_straight_table_does_not_refute_what_the_look_found():
+    suite = replace(SOUND["heun-weak-noise"][0], steps=[32, 128, 512, 2048])
+    assert suite.run(603).check(1).status != "refuted"

@@ -3,6 +3,8 @@
 import enum
 from typing import NamedTuple
 
+import numpy as np
+
 from . import diagnosis
 from . import thresholds as limits
 from .claim import Claim, Status
@@ -132,8 +134,10 @@ def _by_table(estimate: Estimate, limit: Limit, claim: Claim) -> Decision:
 def _table_refutes(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
     """Whether its slope surely misses the claim, wherever the bend that it seems to have leads."""
     slope, bend = curve_of(estimate).slope(), curve_of(estimate).bend().value
-    low, high = sorted([slope.value, slope.value + limits.ONWARD * bend])
-    orders = [slope.value, *limit.orders[limit.misfits < limits.SLOW_MISFIT / 2].clip(low, high)]
+    orders = np.append(limit.orders[limit.misfits < limits.SLOW_MISFIT / 2], slope.value)
+    if estimate.evidence.outlook is None:  # then the models know nothing that the bend does not
+        low, high = sorted([slope.value, slope.value + limits.ONWARD * bend])
+        orders = orders.clip(low, high)
     is_coming = limit.heading * (claim.expected - limit.slope.value) > 0
     # The noise of a weak table can hide much of its bend.
     is_steady = limit.trend == "settling" and estimate.kind != "weak"

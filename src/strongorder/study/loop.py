@@ -154,7 +154,7 @@ class Study:
         if ladder is None or sampler.is_deterministic:
             return self._ceiling or Ending.OUT_OF_SAMPLES
         is_late = sampler.spent > limits.HOPELESS_SHARE * self._request.max_work
-        if is_late and self.width_in_reach() > goal.precision / limits.AIM:
+        if is_late and spending.width_in_reach(sampler, pool) > goal.precision / limits.AIM:
             return Ending.OUT_OF_REACH
         paths = spending.paths_for(sampler, ladder, work)
         is_table_full = self._table and self._table.paths >= self._request.max_ladder_samples
@@ -215,7 +215,7 @@ class Study:
     def width_in_reach(self) -> float:
         """The half-width that the rest of the budget would buy."""
         width = self._pool.half_width(self._request.goal.confidence)
-        is_final = width == math.inf or self._ending is Ending.OUT_OF_SAMPLES
+        is_final = self._ending is Ending.OUT_OF_SAMPLES
         forecast = width if is_final else spending.width_in_reach(self._sampler, self._pool)
         # If that is within precision, the run has stopped for want of a whole batch.
         return forecast if forecast > self._request.goal.precision else width

@@ -64,6 +64,11 @@ def paths_for(sampler: Sampler, ladder: Ladder, work: float) -> int:
 
 def width_in_reach(sampler: Sampler, pool: Pool) -> float:
     """The half-width if the rest of the budget went to the best ladder, or to all alike."""
+    width = pool.half_width(sampler.request.goal.confidence)
+    if width == math.inf:
+        return width
+    growth = 1 + sampler.left / max(sampler.spent, 1)
     options = [{each: 1 + sampler.left / each.work} for each in pool.ladders]
-    evenly = dict.fromkeys(pool.ladders, 1 + sampler.left / max(sampler.spent, 1))
-    return min(map(pool.forecast, [*options, evenly]))
+    forecast = min(map(pool.forecast, [*options, dict.fromkeys(pool.ladders, growth)]))
+    # A fit to noise can foretell nonsense. Then only the square root law is left to go by.
+    return forecast if forecast < width else width / math.sqrt(growth)
