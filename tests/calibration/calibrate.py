@@ -16,7 +16,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--cases", nargs="+", help="only these")
     parser.add_argument("--seeds", type=int, help=f"how many (default: {PARTS})")
-    parser.add_argument("--first-seed", type=int, default=600)
+    parser.add_argument("--first-seed", type=int, default=700)
     parser.add_argument("--adaptive", action="store_true", help="skip the fixed sample counts")
     parser.add_argument("--reference-samples", type=int, default=1_000_000)
     options = parser.parse_args()

@@ -96,7 +96,10 @@ def extrapolate(curve: Curve, *, is_smooth: bool = False) -> Limit:
     if fits[0].limit.trend == "drifting":
         return Limit.of_slope(slope, "drifting", 1 if curve.finest(4).bend().value > 0 else -1)
     if fits[0].limit.trend == "scattered":
-        return scattered(curve.finest(limits.RUNGS))
+        if not is_smooth or curve.dof == math.inf:
+            return scattered(curve.finest(limits.RUNGS))
+        # Means that are known to be smooth can only have had unlucky noise.
+        curve = dataclasses.replace(curve, covariance=limits.UNLUCKY * curve.covariance)
     limit, meshes = _series(curve) if is_smooth else _narrowest(fits), fits[-1].limit.meshes
     return dataclasses.replace(limit, slope=slope, heading=curve.heading(), meshes=meshes)
 

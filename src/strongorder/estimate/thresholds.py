@@ -52,6 +52,8 @@ FLOOR = 1e-4
 MISFIT = 0.003
 #: A fit to many meshes fails too if noise would raise the finest errors so far this seldom.
 EMERGING = 0.05
+#: Weak errors that fit no smooth law get this many times their variance.
+UNLUCKY = 2
 #: A model whose chi-squared exceeds the best one's by this much is in no interval, and is dropped.
 NEGLIGIBLE = 40
 #: The narrowest of several fits is too narrow by about this factor. It is from calibration.
