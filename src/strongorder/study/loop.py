@@ -168,13 +168,15 @@ class Study:
     def _table_suffices(self) -> bool:
         """Whether nothing speaks against given meshes, and a sharper limit would cost much more."""
         own, limit, goal = self._table, self._pool.limit, self._request.goal
-        if self._request.finds_meshes or not (own and limit and own.has_mean) or self._pool.lagging:
+        if self._request.finds_meshes or self._pool.lagging or not (own and limit):
+            return False
+        if own.steps != own.plan.steps or not own.has_mean:
             return False
         slope, (low, high) = own.mean().slope(), limit.interval(goal.confidence)
         is_sharp = slope.margin((1 - goal.confidence) / 2) <= goal.precision
         is_costly = self._sampler.spent > max(limits.GIVEN_LOOK * own.work / 2, limits.FREE_LOOK)
         agrees = low <= slope.value <= high and not own.mean().bend().sign(limits.LAG)
-        return is_sharp and is_costly and agrees and own.steps == own.plan.steps
+        return is_sharp and is_costly and agrees
 
     def tabulate(self) -> Ending | None:
         """The table, on paths of its own."""
