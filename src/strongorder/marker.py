@@ -1,10 +1,10 @@
 """``convergence_order``, the same object as ``pytest.mark.convergence_order``."""
 
-import warnings
-
 import pytest
 
-with warnings.catch_warnings(action="error", category=pytest.PytestUnknownMarkWarning):
+from .filters import filtered
+
+with filtered("error", pytest.PytestUnknownMarkWarning):
     try:
         convergence_order = pytest.mark.convergence_order
     except pytest.PytestUnknownMarkWarning:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .engine.equations import built_in_target
+from .filters import filtered
 from .methods.base import BatchMethod
 from .methods.implicit import StiffTarget
 from .noises.base import Noise, checked_noise
@@ -94,8 +94,7 @@ def approximations(
     fine = common * -(-wanted // common) if target_steps is None else target_steps
     if checks.integer("target_steps", fine) % common:
         raise ValueError(f"target_steps={fine} must be a multiple of each of steps {coarse}.")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is NaN or overflows")  # the figure shows it
+    with filtered("ignore", UserWarning, "is NaN or overflows"):  # the figure shows it
         paths = [solve(suite.problem, n, suite.method, seed=seed, noise_steps=fine) for n in coarse]
         target = _target(suite, fine, seed)
     size = target.x[0, 0].size

@@ -4,13 +4,17 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import strongorder as so
-from strongorder.compiler import disk
+from strongorder.compiler import disk, native
+from strongorder.engine.setup import Setup
+from strongorder.filters import filtered
 from strongorder.tracing import introspection
 
 SCRIPT = """
@@ -148,3 +152,56 @@ def test_avx_can_be_turned_off():
     script = SCRIPT + "print(native.register_width())"
     value, _, width = run(script, "2.5 * x", NUMBA_ENABLE_AVX="0").stdout.split()
     assert (value, width) == ("3.5", "2")
+
+
+def test_a_zeroed_sector_in_any_cached_kernel_does_no_harm(tmp_path):
+    script = """
+import strongorder as so
+noise = so.FractionalBrownian(0.3) + so.CompoundPoisson(9, 1)
+print(noise.sample([0, 0.5, 1])[0, -1])
+"""
+    folders = {"STRONGORDER_CACHE_DIR": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path)}
+    first = run(script, **folders)
+    files = {path: path.stat().st_ino for path in tmp_path.rglob("*") if path.is_file()}
+    assert run(script, **folders).stdout == first.stdout != ""
+    assert {path: path.stat().st_ino for path in tmp_path.iterdir()} == files  # none was rebuilt
+    for path in files:
+        content = path.read_bytes()
+        path.write_bytes(content[:1024] + bytes(512) + content[1536:])
+    assert run(script, **folders).stdout == first.stdout
+
+
+def test_a_debugger_changes_no_route_and_sees_only_numbers():
+    def f(t, x, y):
+        return -x
+
+    def debugger(frame, event, argument):
+        if frame.f_code is f.__code__:
+            shown.append(repr(frame.f_locals["x"]))
+
+    shown, before = [], sys.gettrace()
+    sys.settrace(debugger)
+    try:
+        solver = Setup(so.RODE(f, 1.0, so.Wiener()), 4).solver(so.Euler())
+        assert sys.gettrace() is debugger
+    finally:
+        sys.settrace(before)
+    assert solver.in_lanes and "1.0" in shown and not any("symbol" in text for text in shown)
+
+
+def test_a_function_that_the_process_lacks_is_no_crash(monkeypatch):
+    monkeypatch.setattr(native.binding, "address_of_symbol", lambda name: name != "acosh")
+    problem = so.RODE(lambda t, x, y: np.arccosh(x) * x - x, 2.0, so.Wiener())
+    solver = Setup(problem, 4).solver(so.Euler())
+    assert solver.is_compiled and not solver.in_lanes
+
+
+def test_a_warning_is_ignored_in_one_thread_alone():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        before = list(warnings.filters)
+        with filtered("ignore", UserWarning), ThreadPoolExecutor(1) as other:
+            warnings.warn("ours", stacklevel=1)
+            other.submit(warnings.warn, "theirs").result()
+            other.submit(warnings.simplefilter, "error", BytesWarning).result()
+        assert [str(warning.message) for warning in caught] == ["theirs"]
+        assert warnings.filters[0][2] is BytesWarning and warnings.filters[1:] == before

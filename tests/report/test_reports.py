@@ -189,3 +189,13 @@ def test_a_file_keeps_its_mode(tmp_path):
     (path := tmp_path / "orders.json").touch(0o600)
     storage.write_atomically(path, "{}")
     assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_the_draft_of_a_killed_writer_is_removed(tmp_path):
+    old, new, other = (tmp_path / f".run[1].json.{end}" for end in ("a" * 32, "b" * 32, "bak"))
+    for path in old, new, other:
+        path.touch()
+    for path in old, other:
+        os.utime(path, (0, 0))
+    storage.write_atomically(tmp_path / "run[1].json", "{}")
+    assert set(tmp_path.iterdir()) == {new, other, tmp_path / "run[1].json"}

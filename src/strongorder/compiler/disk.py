@@ -6,8 +6,10 @@ Nothing here may fail a run. A file that is missing, damaged or unwritable is co
 import contextlib
 import hashlib
 import os
+import sys
 import time
 import uuid
+from collections.abc import Hashable
 from pathlib import Path
 
 MAX_BYTES = 64 * 2**20
@@ -25,6 +27,11 @@ def folder() -> Path:
     if shared.startswith("~"):
         raise FileNotFoundError("There is no home folder.")
     return Path(shared, "strongorder")
+
+
+def key(*parts: Hashable) -> str:
+    """Each part counts by its ``repr``."""
+    return hashlib.sha256(repr((sys.version, parts)).encode()).hexdigest()[:40]
 
 
 def _seal(key: str, code: bytes) -> bytes:

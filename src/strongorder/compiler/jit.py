@@ -2,42 +2,73 @@
 
 import contextlib
 import functools
+import marshal
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
+from . import disk
 from .locking import COMPILING
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.compiler import CompileResult
+    from numba.core.types import Type
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-def cached_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """A kernel that Numba keeps on disk, and that releases the GIL.
+class _SealedCache:
+    """Takes the place of Numba's own cache, which has no checksum and so runs damaged code."""
 
-    Numba watches only the kernel's own file, so it may call nothing from another. Call it with
-    one signature: processes race when they store several.
-    """
+    cache_path = None
+
+    def __init__(self, code: bytes) -> None:
+        self._code = code
+
+    def _key(self, signature: "tuple[Type, ...]", context: "BaseContext") -> str:
+        import numba
+
+        return disk.key(self._code, signature, numba.__version__, context.codegen().magic_tuple())
+
+    def load_overload(
+        self, signature: "tuple[Type, ...]", context: "BaseContext"
+    ) -> "CompileResult | None":
+        from numba.core import compiler, serialize
+
+        with contextlib.suppress(Exception):  # as from a Numba that we have not seen
+            if stored := disk.load(self._key(signature, context)):
+                context.refresh()
+                return compiler.CompileResult._rebuild(context, *serialize.pickle.loads(stored))
+        return None
+
+    def save_overload(self, signature: "tuple[Type, ...]", result: "CompileResult") -> None:
+        from numba.core import serialize
+
+        with contextlib.suppress(Exception):
+            key = self._key(signature, result.target_context)
+            disk.store(key, serialize.dumps(result._reduce()))
+
+
+def cached_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A kernel that is kept on disk, and releases the GIL. It may call nothing else of ours."""
 
     @functools.cache
-    def compiled(*, is_kept: bool) -> Callable[Arguments, Result]:
+    def compiled() -> Callable[Arguments, Result]:
         import numba  # slow to import, and many runs never need it
 
-        options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-        with contextlib.suppress(RuntimeError):  # nowhere to write
-            return numba.njit(cache=is_kept, **options)(function)
-        return numba.njit(**options)(function)
+        kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+        # Version 2 of the format has no references, which would depend on the process.
+        kernel._cache = _SealedCache(marshal.dumps(function.__code__, 2))
+        return kernel
 
-    is_kept, is_ready = True, False
+    is_ready = False
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **options: Arguments.kwargs) -> Result:
-        nonlocal is_kept, is_ready
+        nonlocal is_ready
         with contextlib.nullcontext() if is_ready else COMPILING:
-            try:
-                result = compiled(is_kept=is_kept)(*args, **options)
-            except Exception:  # these kernels raise nothing, so Numba's cache is damaged
-                is_kept = False
-                result = compiled(is_kept=False)(*args, **options)
+            result = compiled()(*args, **options)
         is_ready = True
         return result
 

@@ -2,7 +2,6 @@
 
 import collections
 import ctypes
-import ctypes.util
 import functools
 import hashlib
 import math
@@ -22,6 +21,12 @@ from .locking import COMPILING
 
 _PACKAGE = Path(__file__).parents[1]
 _KEPT_IN_MEMORY = 512
+# The C library's mathematics, and __chkstk, which LLVM calls for a large stack frame.
+_WINDOWS_LIBRARIES = "ucrtbase.dll", "ntdll.dll"
+#: What a routine may call, or LLVM may call in place of an instruction that the CPU lacks.
+_IMPORTS = """__chkstk memcpy memset fma floor ceil trunc rint fmod hypot cbrt pow exp exp2 expm1
+    log log2 log10 log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc
+    lgamma tgamma"""
 _clock = threading.local()
 _loaded: "collections.OrderedDict[str, Routine]" = collections.OrderedDict()
 
@@ -33,6 +38,9 @@ class Routine:
         # In LLVM's global context, which outlives it. The collector frees a cycle in any order.
         empty = binding.parse_assembly("")
         self._engine = binding.create_mcjit_compiler(empty, _machine())
+        for name in _IMPORTS.split():  # LLVM would abort the process
+            if name.encode() in code and not binding.address_of_symbol(name):
+                raise RuntimeError(f"this process has no function {name}")
         self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         if not (address := self._engine.get_function_address("run")):
@@ -56,7 +64,7 @@ def _cpu() -> tuple[str, str]:
     """Its name and features. Numba's variables override them for both compilers."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    if library := ctypes.util.find_library("ucrtbase") if os.name == "nt" else None:
+    for library in _WINDOWS_LIBRARIES if os.name == "nt" else ():
         binding.load_library_permanently(library)
     name = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
     features = "" if name == "generic" else binding.get_host_cpu_features().flatten()
@@ -100,7 +108,7 @@ def _is_upgraded() -> bool:
 def routine(description: str, build: Callable[[], ir.Module]) -> Routine:
     """``description`` must differ whenever the module that ``build`` returns would."""
     with COMPILING:
-        key = hashlib.sha256((_toolchain() + description).encode()).hexdigest()[:40]
+        key = disk.key(_toolchain(), description)
         if key not in _loaded:
             may_use_disk = not _is_upgraded()
             if (code := disk.load(key) if may_use_disk else None) is None:

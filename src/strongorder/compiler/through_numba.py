@@ -5,7 +5,6 @@ import functools
 import os
 import re
 import types
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -14,6 +13,7 @@ import numpy as np
 from numba.extending import intrinsic, overload
 
 from ..arrays import Array
+from ..filters import filtered
 from ..tracing import introspection
 from ..tracing.paths import Irreproducible, Untraceable
 from . import snapshots
@@ -69,7 +69,7 @@ def _strictly() -> Iterator[None]:
     """Compile with bounds checks, whatever NUMBA_BOUNDSCHECK says."""
     if numba.config.DISABLE_JIT:
         raise Untraceable("NUMBA_DISABLE_JIT is set")
-    with COMPILING, warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
+    with COMPILING, filtered("ignore", numba.NumbaWarning):
         before, numba.config.BOUNDSCHECK = numba.config.BOUNDSCHECK, None
         try:
             yield

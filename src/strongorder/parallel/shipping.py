@@ -8,7 +8,6 @@ import sysconfig
 import threading
 import types
 import uuid
-import warnings
 from pathlib import Path
 
 import cloudpickle
@@ -16,6 +15,7 @@ import numpy as np
 
 from ..compiler.fallback import UncompiledWarning
 from ..estimate.summary import Summary
+from ..filters import filtered
 from ..study.source import Plan, Source
 from ..tracing.introspection import jitted_source
 
@@ -111,6 +111,6 @@ def summarise(
     parcel: bytes, plan: Plan, seed: int, batches: list[tuple[int, int]]
 ) -> list[Summary]:
     # The sender has warned of what cannot compile.
-    with _lock, warnings.catch_warnings(action="ignore", category=UncompiledWarning):
+    with _lock, filtered("ignore", UncompiledWarning):
         job = _unpack(parcel).job(plan)
     return [job.summarise(seed, *batch) for batch in batches]

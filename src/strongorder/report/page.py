@@ -6,13 +6,13 @@ import functools
 import html
 import io
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..estimate.fit import Estimate
+from ..filters import filtered
 from . import figures
 from .errors import error_table
 from .records import Record, environment
@@ -54,7 +54,7 @@ _LABEL_LENGTH = 48
 
 def _image(draw: Callable[[Axes], object], width: float, height: float, alt: str) -> str:
     figure, picture = Figure((width, height), layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # a test's name may need glyphs the font lacks
+    with filtered("ignore", Warning):  # a test's name may need glyphs the font lacks
         draw(figure.subplots())
         figure.savefig(picture, format="png", dpi=min(130, 30_000 / height))
     data = base64.b64encode(picture.getvalue()).decode()

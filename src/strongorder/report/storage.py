@@ -1,10 +1,12 @@
 """The stored form of results: strict, versioned JSON."""
 
 import contextlib
+import glob
 import json
 import math
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -152,6 +154,8 @@ _SINCE_FORMAT_2 = {
 
 #: It leaves such a limit looser than the default precision, so that the table still decides.
 _BIAS_IN_FORMAT_2 = 0.03
+# A draft that is this many seconds old was left by a process that was killed.
+_DRAFT_LIFE = 3600
 
 
 def decode(stored: dict[str, Any]) -> Estimate:
@@ -268,6 +272,10 @@ def write_atomically(path: Path, text: str) -> None:
     """A reader, or a crash, finds either the old file or the whole new one."""
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
+    for old in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 32}"):
+        with contextlib.suppress(OSError):  # another process may be removing it too
+            if old.stat().st_mtime < time.time() - _DRAFT_LIFE:
+                old.unlink()
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
         with draft.open("w", encoding="utf-8", newline="\n") as file:

@@ -1,6 +1,7 @@
 """Follows every branch of a function, and joins the results with selections."""
 
 import dis
+import sys
 import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -126,12 +127,14 @@ def explore(run: Callable[[], list[Node]]) -> Trace:
 def _attempt(
     run: Callable[[], list[Node]], path: Path, errors: list[Exception]
 ) -> list[Node] | None:
-    token = _current.set(path)
+    token, debugger = _current.set(path), sys.gettrace()
     try:
+        if debugger:  # it would show symbols in place of numbers, and turn them into text
+            sys.settrace(None)
         with np.errstate(all="ignore"):
             outputs = run()
         if path.made_text:
-            raise Untraceable("it turns a number into text")
+            raise Untraceable("it turns a number into text", needs_python=True)
     except Untraceable as refusal:
         if refusal.place is None and refusal.culprit is None:  # else its caller would be blamed
             refusal.place = user_place(refusal.__traceback__)
@@ -146,6 +149,8 @@ def _attempt(
         return None
     finally:
         _current.reset(token)
+        if debugger:
+            sys.settrace(debugger)
     return outputs
 
 
