@@ -23,3 +23,9 @@ def test_a_moved_order_fails(name, order_seed):
         found = verdicts(suite)
         assert found[:3] == ["confirmed", "refuted", "refuted"]
         assert "confirmed" not in found[3:]  # a chance bend towards these leaves them inconclusive
+
+
+def test_a_look_that_leaves_the_limit_vague_ends_no_run(order_seed):
+    suite = replace(EXPERIMENTS["fbm-0.2"].suite, steps=[128, 512, 2048], target_steps=2**15)
+    _, low, high = suite.run(order_seed, PRECISION).limiting_order()
+    assert high - low < 0.5

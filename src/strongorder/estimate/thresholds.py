@@ -85,6 +85,8 @@ LAG = 0.05
 SUSPICION = 0.15
 #: A table whose slope changes by more than this, and twice ``tol``, cannot stand for its limit.
 BENT = 0.1
+#: An interval for the limit that is this wide agrees with any table, since orders lie 1/2 apart.
+VAGUE = 0.5
 #: A bias like the root of dt moves a table's slope on by at most this many times its bend.
 ONWARD = 3
 #: A table's slope stands for the limit if it is this close, besides its noise.

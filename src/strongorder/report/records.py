@@ -51,10 +51,11 @@ class Record:
 
     @property
     def order(self) -> LimitingOrder:
-        """The order and the interval that decided."""
+        """The limit, or the table's slope if that decided and the run saw no other meshes."""
         if self.result is None or self.claim is None:
             return LimitingOrder(math.nan, math.nan, math.nan)
-        return deciding_order(self.result, self.claim, self.by_table)
+        is_bare = self.by_table and self.result.evidence.outlook is None
+        return deciding_order(self.result, self.claim, is_bare)
 
     @property
     def label(self) -> str:

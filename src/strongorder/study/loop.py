@@ -176,7 +176,7 @@ class Study:
         is_sharp = slope.margin((1 - goal.confidence) / 2) <= goal.precision
         is_costly = self._sampler.spent > max(limits.GIVEN_LOOK * own.work / 2, limits.FREE_LOOK)
         agrees = low <= slope.value <= high and not own.mean().bend().sign(limits.LAG)
-        return is_sharp and is_costly and agrees
+        return is_sharp and is_costly and agrees and high - low < limits.VAGUE
 
     def tabulate(self) -> Ending | None:
         """The table, on paths of its own."""

@@ -19,12 +19,11 @@ problems = {
     hurst: so.RODE(f, x0=stats.norm(), noise=so.FractionalBrownian(hurst))
     for hurst in (0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9)
 }
-# A rougher noise needs a finer target.
-suites = {
-    hurst: so.ConvergenceSuite(
-        problem, steps=[128, 512, 2048], target_steps=2**15 if hurst < 0.5 else 2**14
-    )
-    for hurst, problem in problems.items()
+# With a rough noise the bias fades slowly, so the limit needs more meshes than a table has.
+suites = {hurst: so.ConvergenceSuite(problems[hurst]) for hurst in (0.1, 0.2, 0.3)}
+suites |= {
+    hurst: so.ConvergenceSuite(problems[hurst], steps=[128, 512, 2048], target_steps=fine)
+    for hurst, fine in [(0.4, 2**15), (0.5, 2**14), (0.7, 2**14), (0.9, 2**14)]
 }
 # At H = 0.4 the error's two terms, in dt**0.9 and dt, part so slowly that the slope is 0.94 on
 # any mesh within reach. That leaves little of the tolerance for sampling noise.
