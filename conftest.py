@@ -11,6 +11,7 @@ if importlib.util.find_spec("hypothesis"):
     settings.register_profile(
         "seeded", derandomize=True, database=None, deadline=None, max_examples=40
     )
+    settings.register_profile("campaign", settings.get_profile("seeded"), max_examples=4000)
     settings.load_profile("seeded")
 
 # JAX is large, so only `nox -s peers` installs it.

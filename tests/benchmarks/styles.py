@@ -128,6 +128,7 @@ CASES = {
         so.StepMethod(kutta),
         lambda f, t, dt, x, ys: compiled_kutta(f, t, dt, x, ys[0], ys[1]),
     ),
+    "a scalar linear model": lambda: case(lambda t, x, y: y - x, 2.0),
     "a scalar with log": lambda: case(lambda t, x, y: x * (y - math.log(x)), 2.0),
     "a scalar with tanh": lambda: case(lambda t, x, y: math.tanh(y - x), 2.0),
     "a scalar with a real power": lambda: case(lambda t, x, y: y * y - x**1.7, 2.0),

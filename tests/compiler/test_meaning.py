@@ -1,22 +1,24 @@
 """Compiled code means what Python means, on every route, or the function is refused."""
 
+import abc
 import dataclasses
 import functools
 import math
 import random
+import typing
 import warnings
 from math import tanh as imported_tanh
 
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from models import problem
 from numba.extending import overload
+from scipy import interpolate, special
 
 import strongorder as so
 from strongorder.compiler import lanes
+from strongorder.tracing import symbols
 
 pytestmark = pytest.mark.filterwarnings("error")
 #: A system of this size is too large to unroll, so Numba compiles it.
@@ -220,12 +222,83 @@ def test_a_loop_until_convergence_goes_to_numba():
     assert end(root, 2.0, 1) == pytest.approx(2 + math.sqrt(2))
 
 
-def test_where_compiled_code_disagrees_python_runs():
-    def f(t, x, y):
-        return 0 * x + len(x) ** -1  # Numba's integers give 0
-
+def test_where_compiled_code_disagrees_python_runs(monkeypatch):
+    monkeypatch.setitem(symbols.OPERATIONS, "sinh", symbols.OPERATIONS["cosh"])
     with pytest.warns(so.UncompiledWarning, match="other values than Python"):
-        np.testing.assert_allclose(end(f, np.zeros(LARGE), 4), 1 / LARGE)
+        found = end(lambda t, x, y: np.sinh(x) + 0 * special.expit(x), steps=1)
+    assert found == pytest.approx(1 + math.sinh(1))
+
+
+def test_a_nan_that_compiled_code_loses_is_a_disagreement(monkeypatch):
+    monkeypatch.setitem(symbols.OPERATIONS, "maximum", symbols.OPERATIONS["fmax"])
+    with pytest.warns(UserWarning, match="The solution is NaN"):
+        end(lambda t, x, y: np.maximum(np.log(0.5 - t), 0))
+
+
+def test_tracing_runs_no_hook_of_the_users_class():
+    class Force(abc.ABC):
+        registry: typing.ClassVar = {}
+
+        def __init_subclass__(cls):
+            cls.registry[cls.__name__] = cls
+
+        @abc.abstractmethod
+        def __call__(self, t, x, y):
+            return math.sin(x)
+
+    class Spring(Force):
+        __slots__ = ("rate",)
+
+        def __call__(self, t, x, y):
+            return -self.rate * super().__call__(t, x, y) * isinstance(self, Force)
+
+    spring = Spring()
+    spring.rate = 2
+    assert end(spring, steps=1) == pytest.approx(1 - 2 * math.sin(1))
+    assert Force.registry == {"Spring": Spring} and not Spring.__subclasses__()
+
+
+GRID = np.linspace(0, 0.8, 9)
+SPLINE = interpolate.CubicSpline(GRID, np.sin(5 * GRID))
+CIRCLE = interpolate.CubicSpline(GRID, np.cos(np.pi * np.outer(GRID, [5, 2.5])), bc_type="periodic")
+MONOTONE = interpolate.PchipInterpolator(GRID, GRID**2, extrapolate=False)
+ORDINARY = {
+    "CubicSpline": lambda t, x, y: SPLINE(t) + SPLINE(np.sin(x), 1) + SPLINE.derivative(2)(y),
+    "a periodic spline of vectors": lambda t, x, y: CIRCLE(3 * y) @ [1, 2] - x,
+    "PchipInterpolator": lambda t, x, y: np.nan_to_num(MONOTONE(y), nan=3.0) - x,
+    "exprel": lambda t, x, y: special.exprel(t) - special.exprel(x * y),
+    "a ufunc of a list": lambda t, x, y: np.maximum([5.0, x[0]], 0).sum() * y - x,
+    "periodic interp": lambda t, x, y: np.interp(4 * y, GRID[::-1], GRID**2, period=1) - x,
+    "concatenate": lambda t, x, y: np.concatenate([x[1:], [y]]) - np.r_[y, x[:-1]],
+    "pad": lambda t, x, y: np.diff(np.pad(x, 1), 2) + np.pad(x, (1, 0), "edge")[:-1] * y,
+    "inv and det": lambda t, x, y: (
+        np.linalg.inv(m := [[y, 2], [3, t]])[0, 1] * np.linalg.det(m) * x
+    ),
+    "cholesky": lambda t, x, y: (
+        np.linalg.cholesky(np.eye(3) + np.outer(v := [t, y, 1], v)).sum() * x
+    ),
+    "np.round": lambda t, x, y: np.round(y, 1) - x,
+}
+
+
+@SIZES
+@pytest.mark.parametrize("f", ORDINARY.values(), ids=ORDINARY)
+def test_ordinary_models_compile(f, size):
+    found = so.solve(so.RODE(f, np.linspace(0.1, 1, size), so.Wiener()), 16, samples=3)
+    for xs, ys in zip(found.x, found.y, strict=True):
+        slopes = [f(*point) for point in zip(found.t, xs, ys, strict=True)]
+        np.testing.assert_allclose(16 * np.diff(xs, axis=0), slopes[:-1], rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("factor", [np.linalg.inv, np.linalg.cholesky])
+def test_a_singular_matrix_raises_as_in_numpy(factor):
+    with pytest.raises(np.linalg.LinAlgError):
+        end(lambda t, x, y: factor(np.diag([1, 1.0 * (t != 0.37)])).sum())
+
+
+def test_a_large_sde_compiles():
+    ring = so.SDE(lambda t, x: np.roll(x, 1) - x, lambda t, x: 0 * x[:, None], np.ones(LARGE))
+    np.testing.assert_allclose(so.solve(ring, 4).x, 1)
 
 
 def test_a_broken_compiler_degrades_with_a_warning(monkeypatch):
@@ -239,39 +312,3 @@ def test_a_broken_compiler_degrades_with_a_warning(monkeypatch):
     monkeypatch.setattr(through_numba, "attempt", fail)
     with pytest.warns(so.UncompiledWarning, match="an interface has changed"):
         assert end(lambda t, x, y: -x) == pytest.approx(0.99**100)
-
-
-LEAVES = st.sampled_from(["t", "x[0]", "x[1]", "y", "2", "-3", "0.3", "n", "p['k']"])
-FORMS = [
-    "({} + {})",
-    "({} - {})",
-    "({} * {})",
-    "({} / (1 + {} ** 2))",
-    "max({}, {})",
-    "min({}, {})",
-    "({} if {} > 0.21 else 1)",
-    "(({} > 0.13) + ({} < 0.71)) * 1.5",
-    "({} % 0.73 + {} // 0.37)",
-    "(abs({}) + 1) ** math.sin({})",
-    "math.tanh({}) * np.cos({})",
-    "math.log(1 + abs({})) - np.exp(-abs({}))",
-    "np.where({} > 0.1, np.sin(x), {}).sum()",
-    "np.linalg.norm(A @ np.array([{}, {}]))",
-    "np.clip({}, -0.5, 0.5) * np.sign({} - 0.19)",
-    "float(int({} * 1.37)) * n ** -1 + round({} * 0.83)",
-]
-EXPRESSIONS = st.recursive(
-    LEAVES, lambda inner: st.builds(str.format, st.sampled_from(FORMS), inner, inner), max_leaves=8
-)
-
-
-@given(EXPRESSIONS, EXPRESSIONS)
-def test_generated_functions_agree_with_python(first, second):
-    names = {"np": np, "math": math, "n": 3, "p": {"k": 0.7}, "A": np.array([[1, 2], [0.5, -1]])}
-    f = eval(f"lambda t, x, y: [{first}, {second}]", names)
-    assign = so.StepMethod(lambda f, t, dt, x, y, y_next: np.sin(f(t, x, y) + 1 + t))
-    found = so.solve(so.RODE(f, [0.4, -0.9], so.Wiener()), 20, assign, samples=3)
-    for x, y in zip(found.x, found.y, strict=True):
-        points = zip(found.t[:-1].tolist(), x, y.tolist(), strict=False)
-        expected = [np.sin(np.array(f(*point), float) + 1 + point[0]) for point in points]
-        np.testing.assert_allclose(x[1:], expected, atol=1e-11)

@@ -8,6 +8,7 @@ import pytest
 
 import strongorder as so
 from strongorder.compiler.functions import UserFunction
+from strongorder.compiler.walk import Walk
 from strongorder.tracing import numpy_functions as known
 
 RATES = [1, 2]
@@ -44,7 +45,20 @@ def joins_truths_and_numbers(t, x):
     return joined[0] + joined[0]
 
 
+def adds_a_shifted_view(t, x):
+    total = np.ones(4) * x[0]
+    total[1:] += total[:-1]
+    return total[3]
+
+
+def stores_a_float_in_a_list_of_integers(t, x):
+    rates = [0, 0]
+    rates[0] = 0.7 * x[0]
+    return rates[0]
+
+
 ODD = [adds_at, puts, writes_to_a_positional_out, reads_a_view_later, joins_truths_and_numbers]
+ODD += [adds_a_shifted_view, stores_a_float_in_a_list_of_integers]
 ODD = {function.__name__: function for function in ODD} | {
     "a sum of truths": lambda t, x: np.sum([x[0] > -9, x[1] > -9]),
     "clip of NaN": lambda t, x: np.clip(np.sqrt(-1 - x[0] ** 2), 0, 2),
@@ -55,12 +69,19 @@ ODD = {function.__name__: function for function in ODD} | {
     "the type of a list": lambda t, x: 1.0 * isinstance(RATES, list),
     "a mask": lambda t, x: MEASURED.mean(),
     "a negative whole power": lambda t, x: 2 ** -int(4 * t),
+    "a large integer": lambda t, x: (int(4 * t) + 3_000_000_019) ** 3 % 7,
+    "decimal rounding": lambda t, x: round(0.15 + 0 * t, 1),
+    "floor division by 0": lambda t, x: np.tanh(x[0] // 0),
+    "a dtype": lambda t, x: 1.0 * (x.dtype == np.float64),
+    "a median of NaN": lambda t, x: np.median(np.array([np.sqrt(-x[0]), 1.0, 2.0])),
 }
 
 
 @pytest.mark.parametrize("size", [2, 33], ids=["small", "large"])
 @pytest.mark.parametrize("odd", ODD.values(), ids=ODD)
-def test_each_route_agrees_with_python(odd, size):
+def test_each_route_agrees_with_python(odd, size, monkeypatch):
+    monkeypatch.setattr(Walk, "_agrees", lambda *_: True)
+
     def f(t, x, y):
         return 0 * np.roll(x, 1) + (odd(t, x) if 0.48 < t < 0.51 else 0.0)
 
@@ -94,7 +115,12 @@ def total(result):
     return sum((i + 1) * entry for part in parts for i, entry in enumerate(np.ravel(part)))
 
 
-@pytest.mark.parametrize("name", sorted(known.REARRANGING | known.REDUCING | known.ARITHMETIC))
+OWN = "copyto fill_diagonal full_like nan_to_num ones_like round zeros_like"
+
+
+@pytest.mark.parametrize(
+    "name", sorted(known.REARRANGING | known.REDUCING | known.ARITHMETIC | {*OWN.split()})
+)
 def test_each_known_function_is_traced_to_what_numpy_gives(name):
     function = next(getattr(home, name) for home in HOMES if hasattr(home, name))
 

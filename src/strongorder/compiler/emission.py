@@ -30,6 +30,7 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "not": operator.invert,
     "select": Value.where,
     "as_float": Value.to_float,
+    "whole": lambda value: value + 0.0,  # an integer has no sign at 0
 }
 _INTRINSICS = {"fabs", "sqrt", "floor", "ceil", "trunc", "rint", "copysign"}
 # Rounding before one of these cannot change a result by much. Before a comparison or a root it can.

@@ -12,6 +12,8 @@ from ..tracing import introspection
 from ..tracing.paths import Irreproducible, Untraceable
 
 Kernel = TypeVar("Kernel")
+#: Begins a reason in Numba's words, which are seldom as clear as ours.
+NUMBA_SAYS = "Numba says"
 #: The list of filters under which each place was last warned of.
 _warned: dict[tuple[str, object], object] = {}
 
@@ -38,7 +40,8 @@ def first_route(
             raise
         except Exception as error:  # as from a Numba or an LLVM that we have not seen
             refusals.append(Untraceable(f"the compiler failed with {error!r}", is_structural=True))
-    return next((refusal for refusal in refusals if not refusal.is_structural), refusals[-1])
+    telling = [refusal for refusal in refusals if not refusal.is_structural] or refusals[-1:]
+    return min(telling, key=lambda refusal: refusal.reason.startswith(NUMBA_SAYS))
 
 
 def are_close(compiled: Array, plain: Array, origin: Array | float = 0.0) -> bool:
@@ -48,7 +51,8 @@ def are_close(compiled: Array, plain: Array, origin: Array | float = 0.0) -> boo
         change = np.where(usable, np.abs(plain - origin), np.nan)
         typical = np.sort(np.nan_to_num(change), axis=-1)[..., 3 * change.shape[-1] // 4, None]
         slack = 1e-7 * (change + typical) + 1e-13 * np.abs(plain) + 1e-15 * np.nanmax(typical)
-        return bool((np.abs(compiled - plain) <= slack + 1e-300)[usable].all())
+        hides_nan = (np.isnan(plain) & np.isfinite(compiled)).any()
+        return bool((np.abs(compiled - plain) <= slack + 1e-300)[usable].all() and not hides_nan)
 
 
 def warn_uncompiled(name: str, function: object, refusal: Untraceable) -> None:

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..tracing import introspection
-from ..tracing.introspection import contents, has_overload, jitted_source, reads, rebuilt
+from ..tracing.introspection import captured, has_overload, jitted_source, reads, rebuilt
 from ..tracing.paths import Irreproducible, Untraceable
 from ..tracing.stand_ins import PRIMITIVES, check_plain_array
 
@@ -57,10 +57,7 @@ def _fields(value: object) -> dict[str, object] | None:
 def _parts(value: object, attributes: Names) -> tuple[list[object], Names]:
     """What a value leads to, and the attributes that are read from the modules among that."""
     if source := _source_of(value):
-        found, outer = reads(source.__code__), source.__globals__
-        cells = [contents(cell) for cell in source.__closure__ or ()]
-        read = [(name, outer[name]) for name in found.globals if name in outer]
-        return [*read, *cells, source.__defaults__, source.__kwdefaults__], found.attributes
+        return list(captured(source)), reads(source.__code__).attributes
     if isinstance(value, types.ModuleType):
         return [(n, vars(value)[n]) for n in attributes if n in vars(value)], attributes
     if isinstance(value, functools.partial):
@@ -92,22 +89,15 @@ def fingerprint(value: object, attributes: Names = (), within: tuple[object, ...
     return Keyed(id(value), value), inner  # holding the value keeps its id from being reused
 
 
-def reachable(value: object) -> Iterator[object]:
-    seen: dict[int, object] = {}
+def _reachable(value: object) -> Iterator[object]:
+    seen: dict[tuple[int, Names], object] = {}
     pending: list[tuple[object, Names]] = [(value, ())]
     while pending:
         value, attributes = pending.pop()
-        if isinstance(value, types.ModuleType):
-            if any(marker == (value, attributes) for marker in seen.get(id(value), ())):
-                continue
-            seen[id(value)] = [*seen.get(id(value), ()), (value, attributes)]  # type: ignore[misc]
-        elif id(value) in seen:
-            continue
-        else:
-            seen[id(value)] = value
-        yield value
-        parts, attributes = _parts(value, attributes)
-        pending += [(part, attributes) for part in parts]
+        if (key := (id(value), attributes * isinstance(value, types.ModuleType))) not in seen:
+            yield seen.setdefault(key, value)
+            parts, attributes = _parts(value, attributes)
+            pending += [(part, attributes) for part in parts]
 
 
 def interpreted(value: object) -> object:
@@ -115,18 +105,18 @@ def interpreted(value: object) -> object:
     if "numba" not in sys.modules or _source_of(value) is None:
         return value
     if not any(
-        jitted_source(part) or has_overload(part) for part in reachable(value) if callable(part)
+        jitted_source(part) or has_overload(part) for part in _reachable(value) if callable(part)
     ):
         return value
     try:
-        return _Snapshot("f", compiles=False, floats=False)(value)
+        return _Snapshot("f", compiles=False)(value)
     except Untraceable:
         return value
 
 
-def compiled(name: str, value: object, *, floats: bool) -> object:
-    """A value as Numba should see it. ``floats`` turns whole numbers into floats."""
-    return _Snapshot(name, compiles=True, floats=floats)(value)
+def compiled(name: str, value: object) -> object:
+    """A value as Numba should see it."""
+    return _Snapshot(name, compiles=True)(value)
 
 
 def jit(function: Callable[..., object], *signatures: object, **options: object) -> object:
@@ -137,8 +127,8 @@ def jit(function: Callable[..., object], *signatures: object, **options: object)
 
 
 class _Snapshot:
-    def __init__(self, name: str, *, compiles: bool, floats: bool) -> None:
-        self._name, self._compiles, self._floats = name, compiles, floats
+    def __init__(self, name: str, *, compiles: bool) -> None:
+        self._name, self._compiles = name, compiles
         self._within: list[object] = []
 
     def __call__(self, value: object, attributes: Names = ()) -> object:
@@ -158,23 +148,27 @@ class _Snapshot:
             raise Untraceable(f"{source.__name__} calls itself")
         if self._compiles and (found.catches or found.assigned) and source not in PRIMITIVES:
             raise Untraceable("it catches exceptions or assigns to an outer name")
-        tests_types = {"isinstance", "type"} & {*found.globals} and source not in PRIMITIVES
-        if self._compiles and tests_types and value is source:  # Numba sees lists as tuples
-            raise Untraceable(f"{source.__name__} tests a type")
+        # An @njit and our own schemes were written for Numba.
+        is_plain = value is source and not introspection.is_ours(source.__code__.co_filename)
+        if self._compiles and is_plain and {"isinstance", "hasattr", "type"} & {*found.globals}:
+            raise Untraceable(f"{source.__name__} tests a type")  # Numba answers before the audit
         is_typed = value is not source and introspection.declares_types(value)
-        inner = _Snapshot(self._name, compiles=True, floats=False) if is_typed else self
+        inner = _Snapshot(self._name, compiles=True) if is_typed else self
         inner._within = [*self._within, source]
         try:
-            has_own_int = "int" in source.__globals__
-            whole = {"int": np.trunc} if inner._floats and not has_own_int else {}
-            copy = rebuilt(source, lambda item: inner(item, found.attributes), **whole)
+            copy = rebuilt(source, lambda item: inner(item, found.attributes))
         finally:
             inner._within = inner._within[:-1]
-        # Inlining lets the loops of f shed their bounds checks. In a scheme it only takes time.
         if is_typed:
             fixed = [] if value._can_compile else [list(value.nopython_signatures)]
             return jit(copy, *fixed, locals=value.locals)
-        return jit(copy, forceinline=self._name != "step", **_INNER) if self._compiles else copy
+        if not self._compiles:
+            return copy
+        from .auditing import Audited
+
+        audit = {"pipeline_class": Audited} if is_plain else {}
+        # Inlining lets the loops of f shed their bounds checks. In a scheme it only takes time.
+        return jit(copy, forceinline=self._name != "step", **_INNER, **audit)
 
     def _module(self, module: types.ModuleType, attributes: Names) -> object:
         members = {name: vars(module)[name] for name in attributes if name in vars(module)}
@@ -193,8 +187,6 @@ class _Snapshot:
     def _data(self, value: object, attributes: Names) -> object:
         if introspection.is_random(value):
             raise Irreproducible(self._name)
-        if isinstance(value, int | np.integer) and not isinstance(value, bool):
-            return float(value) if self._floats else value
         if isinstance(value, np.ndarray):
             check_plain_array(value)
             return value.copy()  # Numba keeps a pointer to a large array

@@ -5,7 +5,7 @@ import functools
 import os
 import re
 import types
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
 import numba
@@ -18,6 +18,7 @@ from ..tracing import introspection
 from ..tracing.paths import Irreproducible, Untraceable
 from . import snapshots
 from .along import Callback
+from .fallback import NUMBA_SAYS
 from .functions import UNWRITTEN, UserFunction
 from .locking import COMPILING
 from .snapshots import Keyed, fingerprint, jit
@@ -77,13 +78,10 @@ def _strictly() -> Iterator[None]:
             numba.config.BOUNDSCHECK = before
 
 
-def attempt(key: object, uses: object, build: Callable[[bool], Built]) -> Built:
-    """``build(floats)``, or the same as last time if nothing in ``uses`` has changed.
-
-    Numba's integers overflow and have no negative powers, so floats go first where that matters.
-    """
+def attempt(key: Hashable, uses: object, build: Callable[[], Built]) -> Built:
+    """``build()``, or the same as last time if nothing in ``uses`` has changed."""
     try:
-        found = _attempt(Keyed((key, fingerprint(uses)), (uses, build)))
+        found = _attempt(Keyed((key, fingerprint(uses)), build))
     except RecursionError:
         raise Untraceable("it nests too deeply") from None
     if isinstance(found, Untraceable):
@@ -92,27 +90,16 @@ def attempt(key: object, uses: object, build: Callable[[bool], Built]) -> Built:
 
 
 @functools.lru_cache(maxsize=256)
-def _attempt(keyed: Keyed) -> object:
-    uses, build = keyed.value  # type: ignore[misc]
-    parts = list(snapshots.reachable(uses))
-    sizes = [
-        abs(int(p)) for p in parts if isinstance(p, int | np.integer) and not isinstance(p, bool)
-    ]
-    codes = [code for p in parts if callable(p) and (code := introspection.code_of(p))]
-    has_powers = any({"**", "**="} & introspection.reads(code).operations for code in codes)
-    has_integers = sizes or any("int" in introspection.reads(code).globals for code in codes)
-    is_risky = bool(has_integers and has_powers) or max(sizes, default=0) > 2**15
-    for floats in [True] * is_risky + [False]:
-        try:
-            with _strictly():
-                return build(floats)
-        except Irreproducible:
-            raise
-        except Untraceable as refusal:
-            return refusal
-        except Exception as error:  # Numba's refusals share no base class
-            failure = error
-    return _refusal(failure)
+def _attempt(build: Keyed) -> object:
+    try:
+        with _strictly():
+            return build.value()
+    except Irreproducible:
+        raise
+    except Untraceable as refusal:
+        return refusal
+    except Exception as error:  # Numba's refusals share no base class
+        return _refusal(error)
 
 
 def _refusal(error: Exception) -> Untraceable:
@@ -121,7 +108,7 @@ def _refusal(error: Exception) -> Untraceable:
     reason = next(
         (line for line in lines if line and not line.startswith("Failed in ")), repr(error)
     )
-    refusal = Untraceable(f"Numba says: {reason.rstrip('.:')}")
+    refusal = Untraceable(f"{NUMBA_SAYS}: {reason.rstrip('.:')}")
     for file, line in re.findall(r'File "(.+?)", line (\d+)', text):
         if not introspection.is_library_file(os.path.abspath(file)) and not file.startswith("<s"):
             refusal.place = introspection.Place(os.path.abspath(file), int(line))
@@ -142,14 +129,14 @@ def _unwrapped(function: object) -> tuple[object, tuple[object, ...], dict[str, 
 
 
 def _call(
-    user: UserFunction, inputs: Sequence[str], floats: bool, *, has_parameters: bool = False
+    user: UserFunction, inputs: Sequence[str], *, has_parameters: bool = False
 ) -> tuple[str, dict[str, object]]:
     """The source of one call, and the names that it reads."""
     function, leading, keywords = _unwrapped(user.function)
     names: dict[str, object] = {"np": np, "numba": numba, "store": store, "POISON": _POISON}
 
     def named(value: object) -> str:
-        names[name := f"value{len(names)}"] = snapshots.compiled(user.name, value, floats=floats)
+        names[name := f"value{len(names)}"] = snapshots.compiled(user.name, value)
         return name
 
     args = [
@@ -172,11 +159,11 @@ def _evaluation(user: UserFunction, call: str, *, poisons: bool = True) -> list[
     return [f"store(out, {call})" if user.shape else f"out[0] = {call}"]
 
 
-def as_function(user: UserFunction, floats: bool) -> object:
+def as_function(user: UserFunction) -> object:
     """A compiled function of the inputs alone. It returns a float or a new array."""
     inputs = [f"a{i}" for i in range(len(user.inputs))]
     arrays = [name for name, shape in zip(inputs, user.inputs.values(), strict=True) if shape]
-    call, names = _call(user, [f"{n}_copy" if n in arrays else n for n in inputs], floats)
+    call, names = _call(user, [f"{n}_copy" if n in arrays else n for n in inputs])
     names["LAST"], names["OVERSHOOT"] = user.time_limits
     lines = [f"def run({', '.join(inputs)}):", *(f"{n}_copy = {n}.copy()" for n in arrays)]
     lines += ["a0 = LAST if LAST < a0 <= OVERSHOOT else a0"] * bool(user.span)
@@ -200,8 +187,8 @@ def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
     _, has_x, has_y = map(bool, user.inputs.values())
     poisons = user.inplace and not user.is_proven_sound
 
-    def build(floats: bool) -> object:
-        call, names = _call(user, ["t", "x", "y"], floats, has_parameters=True)
+    def build() -> object:
+        call, names = _call(user, ["t", "x", "y"], has_parameters=True)
         names["read_only"] = _read_only
         body = [
             "x = read_only(numba.carray(xs, size))" if has_x else "x = xs[0]",
@@ -240,9 +227,9 @@ def compiled_loop(
 ) -> Callable[..., None]:
     """``make(*layout, *users, *helpers)``, all compiled for arguments like ``example``."""
 
-    def build(floats: bool) -> Callable[..., None]:
-        functions = [as_function(user, floats) for user in users]
-        others = [snapshots.compiled("step", helper, floats=floats) for helper in helpers]
+    def build() -> Callable[..., None]:
+        functions = [as_function(user) for user in users]
+        others = [snapshots.compiled("step", helper) for helper in helpers]
         loop = jit(make(*layout, *functions, *others))
         # Any layout of the arrays will do.
         kinds = [numba.typeof(value) for value in example]

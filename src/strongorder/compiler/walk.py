@@ -24,10 +24,12 @@ from .lanes import LaneKernel
 from .locking import COMPILING
 from .snapshots import interpreted
 
-#: Up to these sizes a system is unrolled, and its paths run in SIMD lanes.
-MAX_LANE_SIZE, MAX_LANE_WIDTH = 32, 2048
+#: A system of up to this size is unrolled, with its paths in SIMD lanes. A larger one is only if
+#: Numba cannot take it, up to that size.
+MAX_LANE_SIZE, _MAX_UNROLLED_SIZE = 32, 2048
 _MAX_UNROLLED_SUBSTEPS = 2500  # operations, as a run compiles for several counts
-_CHECKED_POINTS = 24
+#: Steps that are compared with Python's. Numba's meaning is less sure, so a small system gets more.
+_CHECKED_POINTS, _CHECKED_VALUES = 24, 2**13
 
 #: ``kernel(state, block, times, substeps, marks, record)``, as :class:`LaneKernel` describes it.
 Kernel = Callable[[Array, Array, Array, int, Indices, Array], bool]
@@ -91,9 +93,11 @@ class Walk:
         self.in_lanes = False
         self._check_first_step(example)
         in_numba = functools.partial(self._in_numba, example)
-        routes: list[Callable[[], Kernel]] = [self._in_lanes, self._along_state, in_numba]
+        traces: list[Callable[[], Kernel]] = [self._in_lanes]
         if layout.reads_inside:
-            routes.insert(1, lambda: _ForEachCount(self._in_lanes, in_numba))
+            traces.append(lambda: _ForEachCount(self._in_lanes, in_numba))
+        loops = [self._along_state, in_numba]
+        routes = [*traces, *loops] if self._size <= MAX_LANE_SIZE else [*loops, *traces]
         found = first_route(routes, lambda kernel: self._agrees(kernel, example))
         self._kernel = None if isinstance(found, Untraceable) else found
         self.in_lanes = isinstance(found, LaneKernel | _ForEachCount)
@@ -218,7 +222,9 @@ class Walk:
                 np.array(state, order="C"), block, times, substeps, np.arange(rows + 1), path[1:]
             )
         results = []
-        for i, row in enumerate(np.linspace(0, rows - 1, _CHECKED_POINTS).astype(int)):
+        is_traced = isinstance(kernel, LaneKernel | _ForEachCount)
+        points = max(_CHECKED_POINTS, 0 if is_traced else min(_CHECKED_VALUES // self._size, rows))
+        for i, row in enumerate(np.linspace(0, rows - 1, points).astype(int)):
             one = slice(i % lanes, i % lanes + 1)
             x = path[row, :, one] if (np.abs(path[row, :, one]) < 1e30).all() else state[:, one]
             point = (
@@ -259,7 +265,7 @@ class Walk:
         """With ``substeps``, the step gets the noise as an array of just that length."""
         shape, noise_shape, _, stride = self._layout
         width = math.prod(noise_shape)
-        if self._size > MAX_LANE_SIZE or width * (substeps or 1) > MAX_LANE_WIDTH:
+        if max(self._size, width * (substeps or 1)) > _MAX_UNROLLED_SIZE:
             raise Untraceable("it is too large to unroll", is_structural=True)
 
         def read(source: str, shape: Shape = noise_shape) -> object:

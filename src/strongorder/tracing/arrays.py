@@ -1,6 +1,7 @@
 """Arrays of symbols, which answer to NumPy's functions as arrays of floats do."""
 
 import hashlib
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -8,11 +9,18 @@ import numpy as np
 
 from ..arrays import Array, Shape
 from .graph import Node, node
+from .introspection import is_library_file
 from .paths import Untraceable, current
-from .symbols import OPERATIONS, Symbol, apply, is_truth, number_node, select
+from .symbols import OPERATIONS, Symbol, apply, check_on_truths, is_truth, number_node, select
 
 # A larger array of plain numbers is data to look up, not room for results.
 _MAX_ROOM = 4096
+#: What means the same on an array of symbols as on one of numbers.
+_ATTRIBUTES = frozenset(
+    """T all any astype clip conj copy cumprod cumsum diagonal dot flatten max mean min ndim prod
+    ravel real repeat reshape shape size squeeze std sum swapaxes take tolist trace transpose var
+    """.split()
+)
 
 
 @dataclass(frozen=True)
@@ -21,15 +29,17 @@ class Table:
 
     digest: bytes
     values: Array = field(compare=False)
+    is_whole: bool
 
     @classmethod
     def of(cls, values: object) -> "Table":
         if has_symbols(values):
             raise Untraceable("it looks up a table that changes", is_structural=True)
-        array = np.array(concrete(values), dtype=float)
+        given = np.asarray(concrete(values))
+        array = given.astype(float)
         if array.ndim != 1 or not len(array):
             raise Untraceable("it indexes a matrix by a changing number", is_structural=True)
-        return cls(hashlib.sha256(array.tobytes()).digest(), array)
+        return cls(hashlib.sha256(array.tobytes()).digest(), array, given.dtype.kind != "f")
 
     def at(self, index: object) -> Symbol:
         """The entry at a whole number. One past either end gives that end."""
@@ -60,6 +70,14 @@ class Constants(np.ndarray):
 class Symbols(np.ndarray):
     """An array of symbols and floats."""
 
+    def __getattribute__(self, name: str) -> object:
+        """NumPy's own code must see an array of objects, and the user's must not."""
+        if name not in _ATTRIBUTES and not is_library_file(sys._getframe(1).f_code.co_filename):
+            if name not in ("dtype", "itemsize", "nbytes", "__class__"):
+                raise Untraceable(f"it uses an array's {name}", is_structural=True)
+            return getattr(example(self), name)
+        return super().__getattribute__(name)
+
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
     ) -> object:
@@ -71,12 +89,12 @@ class Symbols(np.ndarray):
         item = super().__getitem__(_decided(index))
         if isinstance(item, Symbol):
             return Symbol(item.node, True)
-        return np.float64(item) if type(item) in (float, int) else item
+        return np.array(item)[()] if type(item) in (float, int, bool) else item
 
     def __setitem__(self, index: object, value: object) -> None:
         if isinstance(value, complex | np.complexfloating) or np.iscomplexobj(concrete(value)):
             raise Untraceable("it stores a complex number")
-        stored = entrywise(as_float)(value)
+        stored = value if _check_fits(value, self) else entrywise(as_float)(value)
         if isinstance(index, Symbols) and index.shape == self.shape and np.ndim(stored) == 0:
             index, stored = ..., entrywise(where)(index, stored, self)
         super().__setitem__(_decided(index), stored)
@@ -85,9 +103,49 @@ class Symbols(np.ndarray):
         return (self[i] for i in range(len(self)))
 
     def astype(self, dtype: object, *_: object, **__: object) -> object:  # type: ignore[override]
-        if getattr(dtype, "stands_for", dtype) not in (float, np.float64):
-            raise Untraceable("it converts an array to another type", is_structural=True)
+        check_float(dtype)
         return entrywise(as_float)(self)
+
+    def tolist(self) -> object:
+        return [each.tolist() if self.ndim > 1 else each.item() for each in self]
+
+
+def _check_fits(value: object, array: Symbols) -> bool:
+    """NumPy would cast it to the array's type. Return whether that is another than float."""
+    kind = kind_of(array.flat[0]) if array.size else float
+    if kind is not float and any(kind_of(each) is not kind for each in objects(value).flat):
+        raise Untraceable(f"it casts a value to {kind.__name__}", is_structural=True)
+    return kind is not float
+
+
+def kind_of(entry: object) -> type:
+    """The type that Python may give it."""
+    if isinstance(entry, Symbol):
+        return bool if entry.node.is_truth else int if entry.node.is_whole else float
+    return bool if is_truth(entry) else int if isinstance(entry, int | np.integer) else float
+
+
+def of_one_kind(array: object) -> object:
+    """Its entries in their common type, as NumPy would join them."""
+    kinds = set(map(kind_of, leaves(array)))
+    if len(kinds) < 2:
+        return roomy(array)
+    return entrywise(as_float if float in kinds else as_number)(array)
+
+
+def example(value: object) -> object:
+    """A real value of the type that a symbolic one stands for."""
+    if isinstance(value, Constants):
+        return value.view(np.ndarray)
+    if not isinstance(value, Symbol | Symbols):
+        return value
+    if (kind := kind_of(next(iter(leaves(value)), 0.0))) is int:
+        raise Untraceable("it depends on the type of a whole number")
+    if isinstance(value, Symbols):
+        return np.zeros(value.shape, kind)
+    if value.node.axis:
+        raise Untraceable("it tests the type of a long vector", is_structural=True)
+    return np.dtype(kind).type() if value.is_numpy else kind()
 
 
 def _decided(index: object) -> object:
@@ -100,19 +158,33 @@ def _decided(index: object) -> object:
 
 
 def _looked_up(array: np.ndarray, index: Symbol) -> Symbol:
+    if array.dtype not in (object, np.float64, np.int64):
+        raise Untraceable(f"it looks up an array of {array.dtype}", is_structural=True)
     table, size = Table.of(array), len(array)
     current().fail_if((~((index >= -size) & (index < size))).node)
     return table.at(select(index < 0, index + size, index))
 
 
+def check_float(dtype: object) -> None:
+    if concrete(dtype) not in (None, float, np.float64, object):
+        raise Untraceable("it converts an array to another type", is_structural=True)
+
+
 def as_float(value: object) -> object:
-    return Symbol(number_node(value), True) if isinstance(value, Symbol) else float(value)
+    if not isinstance(value, Symbol):
+        return float(value)
+    return as_number(value if kind_of(value) is float else apply("mul", value, 1.0))
+
+
+def as_number(value: object) -> object:
+    """A truth value counts as an integer."""
+    return Symbol(number_node(value), True) if isinstance(value, Symbol) else value * 1
 
 
 def where(condition: object, one: object, other: object) -> object:
     if isinstance(condition, Symbol):
-        return select(condition, one, other)
-    return one if condition else other
+        return Symbol(select(condition, one, other).node, True)
+    return of_one_kind(objects([one, other]))[0 if condition else 1]
 
 
 def symbols(nodes: Iterable[Node], shape: Shape, *, is_numpy: bool = False) -> object:
@@ -178,6 +250,8 @@ def apply_ufunc(
     ufunc: np.ufunc, method: str, inputs: Sequence[object], options: dict[str, object]
 ) -> object:
     (out,) = options.pop("out", (None,))  # type: ignore[misc]
+    if out is not None and "where" in options:
+        raise Untraceable(f"it masks {ufunc.__name__}", is_structural=True)
     if method == "at":
         raise Untraceable(f"it calls {ufunc.__name__}.at")
     if not has_symbols(inputs):
@@ -189,7 +263,6 @@ def apply_ufunc(
     elif ufunc is np.matmul:
         result = total(inputs[0] * inputs[1]) if has_axis(inputs) else _matrix_product(*inputs)
     else:
-        options.pop("dtype", None)
         result = _elementwise(ufunc, method, inputs, options)
     if out is None:
         return result
@@ -211,13 +284,18 @@ def _elementwise(
     is_known = name in OPERATIONS and (name == "clip" or _is_standard(ufunc, name))
     if not is_known:
         raise Untraceable(f"it calls {name}")
-    counts = ufunc is np.add and method in ("reduce", "accumulate")
+    counts = ufunc in (np.add, np.multiply) and method in ("reduce", "accumulate")
+    dtype = options.pop("dtype", None)
+    if counts or (dtype is not None and dtype != np.bool_):
+        check_float(dtype)
+        inputs = [entrywise(as_number if dtype is None else as_float)(value) for value in inputs]
 
     def operate(*values: object) -> object:
         if not any(isinstance(value, Symbol) for value in values):
             return ufunc(*values)
-        result = apply("add", *values) if counts else OPERATIONS[name](*map(_as_numpy, values))
-        return _as_numpy(result)
+        if all(map(is_truth, values)):
+            check_on_truths(name)
+        return _as_numpy(OPERATIONS[name](*map(_as_numpy, values)))
 
     generic = np.frompyfunc(operate, ufunc.nin, 1, identity=None)
     return roomy(getattr(generic, method)(*map(objects, inputs), **options))

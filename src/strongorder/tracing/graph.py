@@ -9,6 +9,9 @@ from dataclasses import dataclass
 _LOGIC = {"lt", "le", "eq", "ne", "and", "or", "not", "truth"}
 #: Operations that run their operands in a loop, and so bind the loop's variables.
 _LOOPS = {"mean", "iterate"}
+#: These give integers, and those give them if they get them.
+_COUNTING = {"whole", "as_float", "rank"}
+_INTEGRAL = {"add", "sub", "mul", "neg", "fabs", "fmod", "pow", "copysign", "select", "lookup"}
 
 
 @dataclass(frozen=True, eq=False, slots=True, weakref_slot=True)
@@ -24,6 +27,8 @@ class Node:
     in_loop: bool
     #: The name of the long vector that it stands for, entry by entry.
     axis: str | None
+    #: Whether Python may hold its value as an integer. Compiled code has only floats.
+    is_whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,8 @@ def _new(op: str, operands: tuple[Node, ...], detail: Hashable, axis: str | None
         return Node(op, (), detail, False, detail.in_loop, detail.axis)
     if op not in ("call", "total"):
         axis = next((operand.axis for operand in operands if operand.axis), None)
+    is_whole = op in _INTEGRAL and all(each.is_whole or each.is_truth for each in operands)
+    is_whole &= getattr(detail, "is_whole", True)
     return Node(
         op,
         operands,
@@ -70,6 +77,7 @@ def _new(op: str, operands: tuple[Node, ...], detail: Hashable, axis: str | None
         is_truth=op in _LOGIC or (op == "select" and operands[1].is_truth),
         in_loop=op not in _LOOPS and any(operand.in_loop for operand in operands),
         axis=axis,
+        is_whole=is_whole or op in _COUNTING or (op == "constant" and isinstance(detail, int)),
     )
 
 

@@ -61,9 +61,14 @@ def reads(code: types.CodeType) -> Reads:
 
 
 @functools.cache
+def is_ours(file: str) -> bool:
+    return Path(file).is_relative_to(_PACKAGE)
+
+
+@functools.cache
 def is_library_file(file: str) -> bool:
     path = Path(file)
-    if path.is_relative_to(_PACKAGE):
+    if is_ours(file):
         return not any(map(path.is_relative_to, _USER_LIKE))
     homes = (getattr(sys.modules.get(name), "__path__", ()) for name in _LIBRARIES)
     if any(map(path.is_relative_to, itertools.chain(*homes))):
@@ -104,29 +109,42 @@ def code_of(function: object) -> types.CodeType | None:
     return None
 
 
+class Captured(NamedTuple):
+    """The outer values that a function reads."""
+
+    globals: dict[str, object]
+    #: Each holds one value, or none if its name is unbound.
+    cells: list[tuple[object, ...]]
+    defaults: tuple[object, ...]
+    keywords: dict[str, object]
+
+
+def captured(function: types.FunctionType) -> Captured:
+    outer = function.__globals__
+    return Captured(
+        {name: outer[name] for name in reads(function.__code__).globals if name in outer},
+        [_contents(cell) for cell in function.__closure__ or ()],
+        function.__defaults__ or (),
+        function.__kwdefaults__ or {},
+    )
+
+
 def rebuilt(
     function: types.FunctionType, convert: Callable[[object], object], **extra: object
 ) -> types.FunctionType:
     """A copy of a function that reads ``convert(value)`` for each outer value."""
-    outer = function.__globals__
-    read = {
-        name: convert(outer[name]) for name in reads(function.__code__).globals if name in outer
-    }
-    cells = tuple(
-        types.CellType(*map(convert, contents(cell))) for cell in function.__closure__ or ()
-    )
-    defaults = tuple(map(convert, function.__defaults__ or ()))
+    read, cells, defaults, keywords = captured(function)
     copy = types.FunctionType(
-        function.__code__, outer | read | extra, None, defaults or None, cells
+        function.__code__,
+        function.__globals__ | {name: convert(value) for name, value in read.items()} | extra,
+        argdefs=tuple(map(convert, defaults)) or None,
+        closure=tuple(types.CellType(*map(convert, cell)) for cell in cells),
     )
-    copy.__kwdefaults__ = {
-        k: convert(v) for k, v in (function.__kwdefaults__ or {}).items()
-    } or None
+    copy.__kwdefaults__ = {name: convert(value) for name, value in keywords.items()} or None
     return copy
 
 
-def contents(cell: types.CellType) -> tuple[object, ...]:
-    """A closure's value, or nothing if its name is unbound."""
+def _contents(cell: types.CellType) -> tuple[object, ...]:
     try:
         return (cell.cell_contents,)
     except ValueError:

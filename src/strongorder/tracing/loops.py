@@ -9,9 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Array, Rhs, Shape, State
+from . import linalg
 from .arrays import objects, symbols
 from .graph import Input, Node, node, variable
-from .numpy_functions import call_numpy
 from .paths import Untraceable, current, explore
 from .stand_ins import PRIMITIVES
 from .symbols import Symbol, number_node, truth_node
@@ -114,6 +114,6 @@ def _symbolic_iterate(
 
 
 PRIMITIVES[middle] = lambda ys: (ys.read("before_middle") + ys.read("after_middle")) / 2
-PRIMITIVES[solve_linear] = lambda matrix, right: call_numpy(np.linalg.solve, matrix, right)
+PRIMITIVES[solve_linear] = lambda matrix, right: linalg.eliminated(matrix, right).solution
 PRIMITIVES[step_mean] = _symbolic_mean
 PRIMITIVES[iterate] = _symbolic_iterate

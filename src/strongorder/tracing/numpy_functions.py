@@ -4,22 +4,27 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from . import interpolation, linalg
 from .arrays import (
     Symbols,
-    Table,
     as_float,
+    check_float,
     concrete,
     entrywise,
+    example,
     has_axis,
     has_symbols,
     leaves,
     objects,
+    of_one_kind,
     roomy,
     total,
     where,
 )
 from .paths import Untraceable
-from .symbols import OPERATIONS, Symbol, apply, is_truth, number_node, select
+from .symbols import OPERATIONS, Symbol, apply, is_truth
+
+_LARGEST = float(np.finfo(float).max)
 
 
 def _select(conditions: Sequence[object], choices: Sequence[object], default: object = 0) -> object:
@@ -31,7 +36,7 @@ def _select(conditions: Sequence[object], choices: Sequence[object], default: ob
 def _norm(x: object, ord: object = None, axis: int | None = None) -> object:
     if has_axis(x) and ord in (None, 2) and axis is None:
         return apply("sqrt", total(x * x))
-    entries = objects(x).view(Symbols)
+    entries = _array(x, float)
     is_of_vectors = entries.ndim == 1 or axis is not None
     if has_axis(x) or not (ord is None or (is_of_vectors and ord in (1, 2, np.inf))):
         raise Untraceable("it takes an unusual norm", is_structural=True)
@@ -40,54 +45,20 @@ def _norm(x: object, ord: object = None, axis: int | None = None) -> object:
     return (np.add if ord == 1 else np.maximum).reduce(np.abs(entries), axis)
 
 
-def _interp(x: object, xp: object, fp: object, left: object = None, right: object = None) -> object:
-    knots, values = Table.of(xp), Table.of(fp)
-    slopes = Table.of(np.append(np.diff(values.values) / np.diff(knots.values), 0))
-    first, last = knots.values[[0, -1]]
-
-    def at(point: object) -> object:
-        point = Symbol(number_node(point))
-        j = knots.rank(point) - 1
-        inside = slopes.at(j) * (point - knots.at(j)) + values.at(j)
-        below = select(point < first, values.values[0] if left is None else left, inside)
-        beyond = values.values[-1] if right is None else right
-        return select(point > last, beyond, below)
-
-    return entrywise(at)(x)
+def _fill_diagonal(array: Symbols, values: object) -> None:
+    size = min(array.shape)
+    array[np.diag_indices(size, array.ndim)] = np.resize(objects(values), size)
 
 
-def _searchsorted(a: object, v: object, side: str = "left") -> object:
-    if side == "right":
-        return entrywise(Table.of(a).rank)(v)
-    reflected = Table.of(-Table.of(a).values[::-1])
-    return entrywise(lambda value: len(reflected.values) - reflected.rank(-value))(v)
-
-
-def _solve(a: object, b: object) -> object:
-    """Gaussian elimination. Each path picks its own pivots."""
-    matrix, right = objects(a).view(Symbols), objects(b).view(Symbols)
-    n = len(matrix)
-    rows = list(roomy(np.column_stack([objects(matrix), objects(right)])))
-    for k in range(n):
-        for i in range(k + 1, n):
-            swap, pair = abs(rows[i][k]) > abs(rows[k][k]), (rows[i], rows[k])
-            rows[k], rows[i] = entrywise(where)(swap, *pair), entrywise(where)(swap, *pair[::-1])
-        rows[k] = rows[k] * (1 / rows[k][k])
-        for i in range(n):
-            rows[i] = rows[i] if i == k else rows[i] - rows[i][k] * rows[k]
-    return roomy(objects([row[n:] for row in rows]).reshape(right.shape))
-
-
-def _filled(value: float) -> Callable[..., object]:
-    return lambda like, dtype=None: roomy(np.full(np.shape(objects(like)), value)[()])
+def _full_like(like: object, value: object, dtype: object = None) -> object:
+    check_float(np.asarray(example(_gathered(like))).dtype if dtype is None else dtype)
+    return _array(np.full(objects(like).shape, objects(value)), float)
 
 
 def _array(value: object, dtype: object = None, **options: object) -> object:
-    if concrete(dtype) not in (None, float, np.float64, object):
-        raise Untraceable("it converts an array to another type", is_structural=True)
+    check_float(dtype)
     stacked = np.array(value, dtype=object, **options)
-    are_truths = dtype is None and all(map(is_truth, stacked.flat))
-    return roomy(stacked) if are_truths else entrywise(as_float)(stacked)
+    return of_one_kind(stacked) if dtype is None else entrywise(as_float)(stacked)
 
 
 def _as_array(value: object, dtype: object = None) -> object:
@@ -102,6 +73,42 @@ def _clip(a: object, a_min: object = None, a_max: object = None, **named: object
     return raised if a_max is None else np.minimum(_gathered(raised), a_max)
 
 
+def _nan_to_num(
+    x: object, *, nan: object = 0.0, posinf: object = _LARGEST, neginf: object = -_LARGEST
+) -> object:
+    x = _gathered(x)
+    return _select([x != x, x == np.inf, x == -np.inf], [nan, posinf, neginf], x)
+
+
+def _round(a: object, decimals: int = 0) -> object:
+    """NumPy scales and rounds, where Python's ``round`` works on the exact decimal value."""
+    a, scale = _gathered(a), 10.0 ** abs(decimals)
+    return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
+
+
+class Ufunc:
+    """Stands in for a ufunc, which would take a list of symbols as bare objects."""
+
+    def __init__(self, ufunc: np.ufunc, method: str = "__call__") -> None:
+        self.stands_for = getattr(ufunc, method) if method != "__call__" else ufunc
+
+    def __call__(self, *args: object, **options: object) -> object:
+        return roomy(self.stands_for(*map(_gathered, args), **options))
+
+    def __getattr__(self, method: str) -> "Ufunc":
+        return Ufunc(self.stands_for, method)
+
+
+class Joiner:
+    """Stands in for ``np.r_`` or ``np.c_``."""
+
+    def __init__(self, joiner: object) -> None:
+        self._joiner = joiner
+
+    def __getitem__(self, parts: object) -> object:
+        return _of_one_type(self._joiner[parts])
+
+
 def _gathered(value: object) -> object:
     """A list with symbols as an array. NumPy would make one of bare objects, with other rules."""
     return _array(value) if isinstance(value, list | tuple) and has_symbols(value) else value
@@ -114,8 +121,8 @@ def _names(text: str) -> frozenset[str]:
 #: These only move entries about, or read a shape.
 REARRANGING = _names(
     "append array_split asanyarray atleast_1d atleast_2d broadcast_arrays broadcast_to column_stack"
-    " concatenate copy copyto delete diag diagflat diagonal dstack expand_dims fill_diagonal flip"
-    " fliplr flipud full_like hstack insert isscalar iterable meshgrid moveaxis ndim pad ravel real"
+    " concatenate copy delete diag diagflat diagonal dstack expand_dims flip"
+    " fliplr flipud hstack insert iterable meshgrid moveaxis ndim pad ravel real"
     " repeat reshape resize roll rot90 shape size split squeeze stack swapaxes take tile transpose"
     " tril triu vstack block"
 )
@@ -136,13 +143,22 @@ _FUNCTIONS: dict[object, Callable[..., object]] = {
     np.where: entrywise(where),
     np.select: _select,
     np.clip: _clip,
-    np.interp: _interp,
-    np.searchsorted: _searchsorted,
+    np.interp: interpolation.interp,
+    np.searchsorted: interpolation.searchsorted,
     np.linalg.norm: _norm,
-    np.linalg.solve: _solve,
-    np.zeros_like: _filled(0.0),
-    np.empty_like: _filled(0.0),
-    np.ones_like: _filled(1.0),
+    np.linalg.solve: linalg.solve,
+    np.linalg.inv: linalg.inv,
+    np.linalg.det: linalg.det,
+    np.linalg.cholesky: linalg.cholesky,
+    np.copyto: lambda array, values: array.__setitem__(..., values),
+    np.fill_diagonal: _fill_diagonal,
+    np.full_like: _full_like,
+    np.zeros_like: lambda like, dtype=None: _full_like(like, 0.0, dtype),
+    np.empty_like: lambda like, dtype=None: _full_like(like, 0.0, dtype),
+    np.ones_like: lambda like, dtype=None: _full_like(like, 1.0, dtype),
+    np.nan_to_num: _nan_to_num,
+    np.round: _round,
+    np.isscalar: lambda value: np.isscalar(example(value)),
     np.full: lambda shape, value, dtype=None: _array(np.full(shape, objects(value)), dtype),
 }
 #: Those that also work on a long vector, entry by entry.
@@ -173,6 +189,8 @@ def call_numpy(function: Callable[..., object], *args: object, **options: object
     if function in _FUNCTIONS:
         return _FUNCTIONS[function](*args, **options)
     name = function.__name__ * (not function.__module__.startswith("numpy.ma"))
+    if "dtype" in options and name in REARRANGING | ARITHMETIC:
+        raise Untraceable("it converts an array to another type", is_structural=True)
     if name in REARRANGING:
         return _of_one_type(function(*args, **options))
     has_truths = any(isinstance(leaf, Symbol) and is_truth(leaf) for leaf in leaves(args))
@@ -188,8 +206,6 @@ def _is_view(result: object, arrays: Sequence[object]) -> bool:
 
 
 def _of_one_type(result: object) -> object:
-    """Truth values that are joined with numbers become numbers."""
     if isinstance(result, list | tuple):
         return type(result)(map(roomy, result))
-    is_mixed = isinstance(result, np.ndarray) and len(set(map(is_truth, leaves(result)))) > 1
-    return entrywise(as_float)(result) if is_mixed else roomy(result)
+    return of_one_kind(result)

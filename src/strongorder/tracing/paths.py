@@ -1,19 +1,24 @@
 """Follows every branch of a function, and joins the results with selections."""
 
+import builtins
 import dis
 import sys
 import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from types import FrameType
 from typing import NamedTuple
 
 import numpy as np
 
 from .graph import FALSE, TRUE, Node, node
-from .introspection import Place, is_library_file, user_place
+from .introspection import Place, is_library_file, is_ours, user_place
 
 _MAX_PATHS, _MAX_DECISIONS, _MAX_OPERATIONS = 300, 32, 40_000
+#: The methods of arrays, and polynomials. NumPy's functions come through ``numpy_functions``.
+_ARITHMETIC_MODULES = "numpy._core._methods", "numpy.polynomial", "numpy.lib._polynomial"
+_FOREIGN_MODULES = "jax", "numpy.ma.", "pandas", "scipy"
 
 
 class Untraceable(BaseException):
@@ -80,9 +85,27 @@ class Path:
         self.fault = node("or", self.fault, condition)
 
     def count(self) -> None:
+        _check_callers()
         self.operations += 1
         if self.operations > _MAX_OPERATIONS:
             raise Untraceable("it is too long to unroll", is_structural=True)
+
+
+def _check_callers() -> None:
+    """Refuse arithmetic by code that was not written for symbols, nor given stand-ins."""
+    frame: FrameType | None = sys._getframe(2)
+    callee = ""
+    while frame and frame.f_code is not _attempt.__code__:
+        if not is_library_file(frame.f_code.co_filename):
+            if frame.f_builtins is vars(builtins) and not is_ours(frame.f_code.co_filename):
+                raise Untraceable(f"it reaches {frame.f_code.co_qualname} through a library")
+            if callee.startswith("numpy.") and not callee.startswith(_ARITHMETIC_MODULES):
+                raise Untraceable("it calls NumPy by a way that cannot be followed")
+            return
+        callee = frame.f_globals.get("__name__", "")
+        if callee.startswith(_FOREIGN_MODULES):
+            raise Untraceable(f"it calls {callee}")
+        frame = frame.f_back
 
 
 _current: ContextVar[Path] = ContextVar("path")

@@ -3,24 +3,29 @@
 The originals are never touched, so nothing symbolic can stay behind in them.
 """
 
+import abc
 import builtins
 import collections
 import enum
 import functools
+import math
 import sys
 import types
 from collections.abc import Callable, Iterable, Mapping
-from typing import cast
+from typing import Generic, Protocol, cast
 
 import numpy as np
 
-from . import arrays, introspection
-from .numpy_functions import call_numpy
+from . import arrays, interpolation, introspection
+from .numpy_functions import Joiner, Ufunc, call_numpy
 from .paths import Irreproducible, Untraceable
 from .symbols import OPERATIONS, Symbol, apply, number_node, select
 
 #: Functions of ours that have a symbolic form of their own.
 PRIMITIVES: dict[object, Callable[..., object]] = {}
+#: These add no behaviour to an instance.
+_MARKER_BASES = object, abc.ABC, Generic, Protocol
+_MACHINERY = {"__dict__", "__weakref__", "__init_subclass__", "__del__", "__abstractmethods__"}
 
 
 def _number_type(real: type, convert: Callable[[Symbol], Symbol]) -> type:
@@ -59,11 +64,13 @@ def _extreme(real: Callable[..., object], replaces: str) -> Callable[..., object
 
 
 def _isinstance(value: object, kinds: "type | tuple[type, ...]") -> bool:
-    """A symbol answers as the number that it stands for."""
-    if isinstance(value, Symbol):
-        truth, number = (np.True_, np.float64(0)) if value.is_numpy else (True, 0.0)
-        value = np.zeros(1) if value.node.axis else truth if value.node.is_truth else number
-    return isinstance(value, kinds)
+    return isinstance(arrays.example(value), kinds)
+
+
+def _getattr(value: object, *name_and_default: object) -> object:
+    if isinstance(value, Symbol | arrays.Symbols):
+        raise Untraceable("it calls getattr on a number", needs_python=True)
+    return getattr(value, *name_and_default)
 
 
 def _refused(what: str) -> Callable[..., object]:
@@ -77,10 +84,10 @@ def _math(function: Callable[..., object]) -> Callable[..., object]:
     name = function.__name__
 
     def call(*values: object, **options: object) -> object:
-        if name in ("fsum", "prod") or not arrays.has_symbols(values):
-            return (sum if name == "fsum" and arrays.has_symbols(values) else function)(
-                *values, **options
-            )
+        if name in ("prod", "floor", "ceil", "trunc") or not arrays.has_symbols(values):
+            return function(*values, **options)
+        if name == "fsum":
+            return sum(*values)
         if name == "log" and len(values) == 2:
             return apply("log", values[0]) / apply("log", values[1])
         if name == "hypot":
@@ -95,8 +102,10 @@ def _math(function: Callable[..., object]) -> Callable[..., object]:
 _BUILTINS: dict[object, object] = {
     float: _number_type(float, lambda value: Symbol(number_node(value))),
     np.float64: _number_type(np.float64, lambda value: Symbol(number_node(value), True)),
-    int: _number_type(int, lambda value: Symbol(apply("trunc", value).node)),
+    int: _number_type(int, math.trunc),
     isinstance: _isinstance,
+    hasattr: lambda value, name: hasattr(arrays.example(value), name),
+    getattr: _getattr,
     max: _extreme(max, "greater"),
     min: _extreme(min, "less"),
     **{function: _refused(function.__name__) for function in (print, open, breakpoint, next)},
@@ -130,7 +139,9 @@ class StandIns:
         self._builtins = {
             name: _BUILTINS.get(value, value) if callable(value) else value
             for name, value in vars(builtins).items()
-        } | {"__import__": lambda *args, **options: self(__import__(*args, **options))}
+        }
+        self._builtins["__import__"] = lambda *args, **options: self(__import__(*args, **options))
+        self._builtins["type"] = lambda value: self(type(arrays.example(value)))
 
     def __call__(self, value: object) -> object:
         if isinstance(value, int | float | complex | str | bytes | enum.Enum | np.generic | None):
@@ -153,6 +164,12 @@ class StandIns:
             return _Random(self._name)
         if isinstance(value, types.ModuleType):
             return _Module(value, self)
+        if value is np.r_ or value is np.c_:
+            return Joiner(value)
+        if isinstance(value, np.ufunc):
+            return Ufunc(value)
+        if interpolation.is_piecewise(value):
+            return interpolation.Piecewise(value, self)
         if isinstance(value, np.ndarray) and value.dtype != object:
             check_plain_array(value)
             view = value.view(arrays.Constants)
@@ -208,7 +225,7 @@ class StandIns:
         package = (getattr(value, "__module__", None) or "").partition(".")[0]
         if package == "math":
             return _math(value)
-        if package == "numpy" and not isinstance(value, np.ufunc) and hasattr(value, "__name__"):
+        if package == "numpy" and hasattr(value, "__name__"):
             return functools.partial(call_numpy, value)
         if package == "time":
             return _refused(f"time.{value.__name__}")
@@ -258,42 +275,51 @@ class StandIns:
         return call
 
     def _class(self, kind: type) -> type:
-        """A subclass with converted methods. An instance of it is an instance of the original."""
-        self._made[id(kind)] = kind, kind
-        members: dict[str, object] = {}
-        for base in filter(introspection.is_user_class, reversed(kind.__mro__)):
-            for name, member in vars(base).items():
-                if isinstance(member, staticmethod | classmethod):
-                    members[name] = type(member)(self(member.__func__))
-                elif isinstance(member, property | functools.cached_property):
-                    members[name] = property(self(getattr(member, "fget", None) or member.func))
-                elif name == "__call__" or not (_is_machinery(name) or hasattr(member, "__set__")):
-                    members[name] = self(member)
-        subclass = type(kind)(kind.__name__, (kind,), members)
-        self._watch("an attribute", vars(subclass).values)
-        return subclass
+        """A twin with converted members. A subclass would run the user's ``__init_subclass__``."""
+        if not _can_be_twinned(kind):
+            return kind
+        bases = [self(base) for base in kind.__bases__ if base not in _MARKER_BASES]
+        twin = type(kind.__name__, tuple(bases), {"__module__": kind.__module__})
+        self._made[id(kind)] = kind, twin
+        for name, member in vars(kind).items():
+            if name not in _MACHINERY and not isinstance(member, types.MemberDescriptorType):
+                setattr(twin, name, self._member(member))
+        self._watch("an attribute", vars(twin).values)
+        return twin
+
+    def _member(self, member: object) -> object:
+        if isinstance(member, staticmethod | classmethod):
+            return type(member)(self(member.__func__))
+        if isinstance(member, property):
+            return property(self(member.fget), self(member.fset))
+        if isinstance(member, functools.cached_property):
+            return property(self(member.func))
+        return self(member)
 
     def _instance(self, value: object) -> object:
-        kind = self(type(value))
-        is_namespace = isinstance(value, types.SimpleNamespace)
+        is_namespace = type(value) is types.SimpleNamespace
+        if not (is_namespace or _can_be_twinned(type(value))):
+            return value
         try:
-            copy: object = (types.SimpleNamespace if is_namespace else object).__new__(kind)
+            copy = types.SimpleNamespace() if is_namespace else object.__new__(self(type(value)))
         except TypeError:  # it extends a built-in type
             return value
         self._made[id(value)] = value, copy
         state = object.__getstate__(value)
         own, slots = state if isinstance(state, tuple) else (state, {})
-        vars(copy).update({name: self(item) for name, item in (own or {}).items()})
-        for name, item in slots.items():
-            object.__setattr__(copy, name, self(item))
-        self._watch(
-            "an attribute", lambda: [*vars(copy).values(), *(getattr(copy, n) for n in slots)]
-        )
+        vars(copy).update({name: self(item) for name, item in ((own or {}) | slots).items()})
+        self._watch("an attribute", vars(copy).values)
         return copy
 
 
-def _is_machinery(name: str) -> bool:
-    return name.startswith("_abc") or (name.startswith("_") and name.endswith("_"))
+def _can_be_twinned(kind: type) -> bool:
+    """Whether a twin behaves as it does, and can be made without running a library's hooks."""
+    foreign = [base for base in kind.__mro__ if not introspection.is_user_class(base)]
+    return type(kind).__call__ is type.__call__ and not any(
+        "__init_subclass__" in vars(base) or type(base) not in (type, abc.ABCMeta)
+        for base in foreign
+        if base not in _MARKER_BASES
+    )
 
 
 class _Random:

@@ -12,6 +12,7 @@ from .graph import FALSE, TRUE, Node, constant, node
 from .paths import Untraceable, current
 
 _MAX_UNROLLED_POWER = 64
+_INTEGERS = int, np.integer, np.bool_
 
 
 def number_node(value: object) -> Node:
@@ -22,7 +23,7 @@ def number_node(value: object) -> Node:
     if isinstance(value, numbers.Real | np.bool_) and not isinstance(
         value, np.float32 | np.float16
     ):
-        return constant(float(value))
+        return constant(int(value) if isinstance(value, _INTEGERS) else float(value))
     if isinstance(value, np.floating):
         raise Untraceable("it computes in float32", is_structural=True)
     kind = "a complex number" if isinstance(value, numbers.Complex) else f"a {type(value).__name__}"
@@ -87,13 +88,25 @@ def _whole_power(base: "Symbol", n: int) -> "Symbol":
     return apply("mul", square, base) if n % 2 else square
 
 
-def modulo(a: object, b: object) -> "Symbol":
+def _division(a: object, b: object) -> tuple["Symbol", "Symbol"]:
+    """The remainder with the sign of ``a``, and whether that is not the sign of ``b``."""
     rest = apply("fmod", a, b)
-    return select((rest != 0) & ((rest < 0) != apply("lt", b, 0)), rest + b, rest)
+    if rest.node.is_whole:  # integers stay exact where floats cannot, and have no infinity
+        current().fail_if(((apply("fabs", a) >= 2.0**53) | apply("eq", b, 0)).node)
+    return rest, (rest != 0) & ((rest < 0) != apply("lt", b, 0))
+
+
+def modulo(a: object, b: object) -> "Symbol":
+    rest, wraps = _division(a, b)
+    return select(wraps, rest + b, select(rest == 0, apply("copysign", 0, b), rest))
 
 
 def floor_divide(a: object, b: object) -> "Symbol":
-    return apply("floor", (a - modulo(a, b)) / b + 0.5)
+    rest, wraps = _division(a, b)
+    quotient = apply("rint", apply("sub", a, rest) / b - wraps)
+    if rest.node.is_whole:
+        return apply("whole", quotient)
+    return select(apply("eq", b, 0), apply("div", a, b), quotient)
 
 
 def _bitwise(op: str) -> Callable[[object, object], "Symbol"]:
@@ -115,6 +128,11 @@ def _extreme(is_kept: Callable[["Symbol", object], "Symbol"], *, keeps_nan: bool
         return select(is_kept(first, b) | apply("ne", is_nan, is_nan), a, b)
 
     return choose
+
+
+def _log_add_exp(a: object, b: object) -> "Symbol":
+    gap = select(apply("eq", a, b), 0.0, abs(apply("sub", a, b)))  # equal infinities have none
+    return OPERATIONS["maximum"](a, b) + apply("log1p", apply("exp", -gap))
 
 
 def _invert(a: object) -> "Symbol":
@@ -172,19 +190,27 @@ OPERATIONS: dict[str, Operation] = {
     "isfinite": lambda a: abs(a) < math.inf,
     **dict.fromkeys(("deg2rad", "radians"), lambda a: a * (math.pi / 180)),
     **dict.fromkeys(("rad2deg", "degrees"), lambda a: a * (180 / math.pi)),
-    "logaddexp": lambda a, b: (
-        OPERATIONS["maximum"](a, b) + apply("log1p", apply("exp", -abs(apply("sub", a, b))))
-    ),
+    "logaddexp": _log_add_exp,
     "expit": lambda a: apply("div", 1, apply("add", 1, apply("exp", -a))),
     "logit": lambda a: apply("log", a / (1 - a)),
     "ndtr": lambda a: apply("div", apply("erfc", -a / math.sqrt(2)), 2),
+    "exprel": lambda a: select((a == 0) | (a == math.inf), apply("exp", a), apply("expm1", a) / a),
     "gamma": _of("tgamma"),
     "gammaln": _of("lgamma"),
 }
 
 
+_ON_TRUTHS = "add multiply divide logical bitwise invert is max min less greater equal not_equal"
+
+
 def _are_numpy_truths(a: object, b: object) -> bool:
     return is_truth(a) and is_truth(b) and (_is_numpy(a) or _is_numpy(b))
+
+
+def check_on_truths(name: str) -> None:
+    """Of truth values alone, NumPy's other functions give small integers or half precision."""
+    if not name.startswith(tuple(_ON_TRUTHS.split())):
+        raise Untraceable(f"it takes the {name} of truth values")
 
 
 def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], "Symbol"]:
@@ -194,6 +220,8 @@ def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], 
             return getattr(np, name)(*pair)
         if other is None or isinstance(other, str | list | tuple):
             return NotImplemented
+        if _are_numpy_truths(*pair):
+            check_on_truths(name)
         return OPERATIONS[name](*pair)
 
     return operate
@@ -206,6 +234,10 @@ def _in_place(name: str) -> Callable[["Symbol", object], "Symbol"]:
         return _operator(name)(self, other)
 
     return operate
+
+
+def _rounding(op: str) -> Callable[["Symbol"], "Symbol"]:
+    return lambda value: Symbol(apply("whole", apply(op, value)).node)
 
 
 def _refuse(reason: str, *, is_structural: bool = False) -> Callable[..., NoReturn]:
@@ -239,12 +271,15 @@ class Symbol:
     __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")  # type: ignore[assignment]
     __neg__, __pos__ = _of("neg"), OPERATIONS["positive"]
-    __abs__, __invert__ = _of("fabs"), _invert
-    __floor__, __ceil__, __trunc__ = _of("floor"), _of("ceil"), _of("trunc")
+    __invert__ = _invert
+    __floor__, __ceil__, __trunc__ = map(_rounding, ("floor", "ceil", "trunc"))
 
     __float__ = __complex__ = _refuse("it hands a number to code that cannot be followed")
     __hash__ = _refuse("it uses a number as a key")  # type: ignore[assignment]
     __int__ = _refuse("it needs a whole number", is_structural=True)
+
+    def __abs__(self) -> "Symbol":
+        return self if self.is_numpy and self.node.is_truth else apply("fabs", self)
 
     def __index__(self) -> int:
         if not self.node.is_truth:
@@ -257,7 +292,7 @@ class Symbol:
     def __round__(self, digits: int | None = None) -> "Symbol":
         if digits:
             raise Untraceable("it rounds to decimal places", is_structural=True)
-        return apply("rint", self)
+        return _rounding("rint")(self) if digits is None else apply("rint", self)
 
     def __divmod__(self, other: object) -> tuple["Symbol", "Symbol"]:
         return floor_divide(self, other), modulo(self, other)

@@ -1,0 +1,65 @@
+"""Linear algebra on small matrices of symbols. Where NumPy would raise, Python redoes the step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Symbols, as_float, entrywise, objects, roomy, where
+from .paths import Untraceable, current
+from .symbols import truth_node
+
+
+class Elimination(NamedTuple):
+    solution: Symbols
+    #: With the signs that make their product the determinant.
+    pivots: Symbols
+
+
+def _square(matrix: object) -> Symbols:
+    entries = entrywise(as_float)(matrix)
+    if np.ndim(entries) != 2 or len(set(entries.shape)) > 1:
+        raise Untraceable("it factors something else than one square matrix", is_structural=True)
+    return entries
+
+
+def eliminated(matrix: object, right: object) -> Elimination:
+    """Gauss-Jordan elimination. Each path picks its own pivots."""
+    square, right = objects(_square(matrix)), objects(right)
+    rows, n, pivots = list(roomy(np.column_stack([square, right]))), len(square), []
+    for k in range(n):
+        sign = 1.0
+        for i in range(k + 1, n):
+            swap, pair = abs(rows[i][k]) > abs(rows[k][k]), (rows[i], rows[k])
+            rows[k], rows[i] = entrywise(where)(swap, *pair), entrywise(where)(swap, *pair[::-1])
+            sign = where(swap, -sign, sign)
+        pivots.append(sign * rows[k][k])
+        rows[k] = rows[k] * np.divide(1, rows[k][k])
+        for i in range(n):
+            rows[i] = rows[i] if i == k else rows[i] - rows[i][k] * rows[k]
+    solution = objects([row[n:] for row in rows]).reshape(right.shape)
+    return Elimination(roomy(solution), roomy(objects(pivots)))
+
+
+def solve(a: object, b: object) -> Symbols:
+    solution, pivots = eliminated(a, b)
+    current().fail_if(truth_node((pivots == 0).any()))
+    return solution
+
+
+def inv(a: object) -> Symbols:
+    return solve(a, np.eye(len(_square(a))))
+
+
+def det(a: object) -> object:
+    pivots = eliminated(a, np.zeros(len(_square(a)))).pivots
+    return where((pivots == 0).any(), 0.0, pivots.prod())
+
+
+def cholesky(a: object) -> Symbols:
+    matrix = _square(a)
+    root = roomy(np.zeros(matrix.shape))
+    for j in range(len(matrix)):
+        column = matrix[j:, j] - sum(root[j:, k] * root[j, k] for k in range(j))
+        current().fail_if(truth_node(np.logical_not(column[0] > 0)))
+        root[j:, j] = column / np.sqrt(column[0])
+    return root
