@@ -6,6 +6,7 @@ import importlib
 import time
 
 import baseline
+import first_call
 import numpy as np
 import styles
 
@@ -49,9 +50,16 @@ def styled(name, options, peer):
     return row
 
 
+def first(name, options, peer):
+    ours, plain = (first_call.seconds(name, side) for side in ("ours", "plain"))
+    return [name, f"{ours:.1f}", f"{plain:.1f}", "-"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=[*styles.CASES, *EXPERIMENTS, "harness"])
+    parser.add_argument(
+        "names", nargs="*", default=[*styles.CASES, *first_call.MODELS, *EXPERIMENTS, "harness"]
+    )
     parser.add_argument("--diffrax", action="store_true", help="time diffrax too")
     parser.add_argument("--repeats", type=int, default=3, help="the fastest one counts")
     parser.add_argument("--samples", type=int, help="at most this many paths a published suite")
@@ -59,6 +67,7 @@ def main():
     peer = importlib.import_module("peer") if options.diffrax else None
     parts = [
         (styles.CASES, styled, ["work", "ours, ns", "plain, ns", "ratio"]),
+        (first_call.MODELS, first, ["first call", "ours, s", "Numba on f alone, s"]),
         (EXPERIMENTS, published, ["suite", "ours, s", "ratio", "two threads"]),
     ]
     for names, measure, header in parts:

@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .values import Value
+from .values import Value, Variable
 
 SIGN = -(1 << 63)
 ONE = 1023 << 52
 _MANTISSA = (1 << 52) - 1
+_TINY, _INFINITY = 23 << 52, 2047 << 52  # the bits of 2**-1000 and of infinity
 
 # Adding this rounds to an integer, and leaves that integer in the low bits.
 _ROUNDER = 1.5 * 2.0**52
@@ -102,7 +103,19 @@ def log_positive(x: Value, octaves: Value | float = 0.0) -> Value:
     return _fused(exponent, math.log(2), s * _polynomial(s * s, _ATANH))
 
 
+def _patched(usual: Value, general: Callable[..., Value], x: Value, *others: Value) -> Value:
+    """``usual``, unless ``x`` is tiny, negative or not finite in some lane, which is slow."""
+    value, code = Variable(usual), x.code
+    with code.when((((x.bits() - _TINY) ^ SIGN) >= (_INFINITY - _TINY + SIGN)).any()):
+        value.set(code.out_of_line(general, x, *others))
+    return value.get()
+
+
 def log(x: Value) -> Value:
+    return _patched(log_positive(x), _any_log, x)
+
+
+def _any_log(x: Value) -> Value:
     is_tiny = x < 2.0**-1000
     value = log_positive(is_tiny.where(x * 2.0**100, x), is_tiny.where(100.0, 0.0))
     edge = (x < 0.0).where(math.nan, x.equals(0.0).where(-math.inf, x))
@@ -111,8 +124,13 @@ def log(x: Value) -> Value:
 
 def pow(x: Value, y: Value) -> Value:
     """The error grows with ``y log x``, to 2e-13 at the ends of the range of floats."""
+    usual = x.equals(1.0).where(1.0, exp(y * log_positive(x)))
+    return _patched(usual, _any_pow, x, y)
+
+
+def _any_pow(x: Value, y: Value) -> Value:
     code = x.code
-    size = exp(y * log(abs(x)))
+    size = exp(y * _any_log(abs(x)))
     is_whole = code.intrinsic("floor", y).equals(y)
     is_odd = is_whole & code.intrinsic("floor", y * 0.5).differs(y * 0.5)
     signed = is_odd.where(code.intrinsic("copysign", size, x), size)

@@ -14,6 +14,8 @@ from .values import INTEGER, TRUTH, Code, Value, Variable
 
 #: A longer graph compiles for longer than it saves.
 MAX_NODES = 12_000
+# Each copy of an elementary function takes some milliseconds to compile.
+_MAX_INLINED = 24
 
 _OPERATORS: dict[str, Callable[..., Value]] = {
     "add": operator.add,
@@ -90,6 +92,7 @@ class Program:
 class Emitter:
     def __init__(self, code: Code, program: Program, numbers: Value, links: Value) -> None:
         self.code, self._fusable = code, program.fusable()
+        self._inlines = sum(each.op in VECTORISED for each in program.nodes) <= _MAX_INLINED
         memory, addresses = code.memory(numbers), code.memory(links, INTEGER)
         self.constants = {each: memory.load(i) for i, each in enumerate(program.constants)}
         self._tables = {
@@ -118,7 +121,8 @@ class Emitter:
             table, search = node.detail, self._rank if op == "rank" else self._lookup
             return code.each_lane(lambda value: search(table, value), *operands)
         if op in VECTORISED and max(operand.width for operand in operands) > 1:
-            return VECTORISED[op](*operands)
+            function = VECTORISED[op]
+            return function(*operands) if self._inlines else code.out_of_line(function, *operands)
         return code.c_function(op, *operands)
 
     def _lookup(self, table: Table, index: Value) -> Value:

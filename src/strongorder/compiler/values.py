@@ -143,16 +143,20 @@ class Variable:
         self._code.builder.store(value.spread(self._width).ir, self._slot)
 
 
+def _begin(function: ir.Function) -> ir.IRBuilder:
+    """The first block is kept for variables."""
+    entry, body = function.append_basic_block(), function.append_basic_block()
+    ir.IRBuilder(entry).branch(body)
+    return ir.IRBuilder(body)
+
+
 class Code:
     """A module with one routine, ``int64 run(int64 *frame)``. The frame holds its arguments."""
 
     def __init__(self) -> None:
         self.module = ir.Module()
         routine = ir.Function(self.module, ir.FunctionType(INTEGER, [INTEGER.as_pointer()]), "run")
-        entry, body = routine.append_basic_block(), routine.append_basic_block()
-        self.builder = ir.IRBuilder(entry)
-        self.builder.branch(body)
-        self.builder.position_at_end(body)
+        self.builder = _begin(routine)
         self._frame = Memory(self, routine.args[0], INTEGER)
 
     def arguments(self, names: Sequence[str]) -> dict[str, Value]:
@@ -188,6 +192,19 @@ class Code:
         values = self.alike(*operands)
         suffix = "f64" if values[0].width == 1 else f"v{values[0].width}f64"
         return self._call(f"llvm.{name}.{suffix}", values)
+
+    def out_of_line(self, function: Callable[..., Value], *operands: Value) -> Value:
+        """A call of one shared copy of ``function``, which is far quicker to compile."""
+        values = self.alike(*operands)
+        name, kind = f"{function.__name__}.{values[0].width}", values[0].ir.type
+        if name not in self.module.globals:
+            shared = ir.Function(self.module, ir.FunctionType(kind, [kind] * len(values)), name)
+            shared.linkage = "internal"
+            shared.attributes.add("noinline")
+            outer, self.builder = self.builder, _begin(shared)
+            self.builder.ret(function(*(Value(self, each) for each in shared.args)).ir)
+            self.builder = outer
+        return self._call(name, values)
 
     def c_function(self, name: str, *operands: Value) -> Value:
         """A function of the C library, one lane at a time."""

@@ -3,7 +3,7 @@
 import copy
 import enum
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -135,7 +135,9 @@ class Setup:
         drawn = laws.draw("x0", self.problem.x0, stream.child(Role.X0).generator(), lanes)
         return drawn.reshape(lanes, self.size).T
 
-    def noise_blocks(self, stream: Stream, lanes: int) -> Iterator[tuple[Array, int, int]]:
+    def noise_blocks(
+        self, stream: Stream, lanes: int, room: Callable[..., Array] = aligned
+    ) -> Iterator[tuple[Array, int, int]]:
         """Yield ``(noise, start, stop)`` along the mesh, as a course takes them."""
         fill = self.sampler.begin(stream.child(Role.NOISE), lanes)
         width, points = self.sampler.width, self.mesh.steps + 1
@@ -144,7 +146,7 @@ class Setup:
         )
         count = -(-points // max(most // max(lanes, LANES // 4), 1))
         rows = -(-points // count)
-        noise = aligned(width, rows + 1, lanes)
+        noise = room(width, rows + 1, lanes)
         for start in range(0, points, rows):
             stop = min(start + rows, points)
             noise[:, 0] = noise[:, rows] if start else 0.0

@@ -112,7 +112,7 @@ class Solving:
         others: list[Feed] = [Thinning(feed_meshes, fine // common, common)]
         if solved.check:
             others.append(self._guarded(solved, solved.check, solved.check.feeder(fine)))
-        for noise, start, stop in setup.noise_blocks(stream, count):
+        for noise, start, stop in setup.noise_blocks(stream, count, setup.scratch):
             faults.check_noise(noise[:, 1 : 1 + stop - start], setup.mesh, start, setup.sampler)
             feed_target(noise, start, stop)
             if solved.target.substeps == 1:
