@@ -70,6 +70,15 @@ def calibrate(session: nox.Session) -> None:
 
 
 @nox.session(reuse_venv=True)
+def campaign(session: nox.Session) -> None:
+    """Compare compiled code with Python on thousands of generated programs."""
+    session.install("-e", ".[test]")
+    files = "tests/compiler/test_generated.py", "tests/compiler/campaign.py"
+    options = "--hypothesis-profile=campaign", "--hypothesis-show-statistics"
+    session.run("pytest", *files, *options, *PARALLEL, *session.posargs)
+
+
+@nox.session(reuse_venv=True)
 def bench(session: nox.Session) -> None:
     """Time models, methods and suites against plain Numba. With --diffrax, against diffrax too."""
     session.install("-e", ".", *["diffrax"] * ("--diffrax" in session.posargs))

@@ -9,7 +9,8 @@ import operator
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numba.core import compiler, compiler_machinery, ir, ir_utils, typed_passes, types
+from numba import types
+from numba.core import compiler, compiler_machinery, ir, ir_utils, typed_passes
 from numba.extending import register_jitable
 
 from ..tracing.introspection import Place
@@ -77,7 +78,7 @@ def _not_both(a: bool, b: bool) -> None:
 
 @register_jitable
 def _has_no_nan(a: np.ndarray, _: np.ndarray) -> None:
-    if np.isnan(np.asarray(a)).any():
+    if np.any(np.isnan(a)):
         raise FloatingPointError
 
 
@@ -197,7 +198,7 @@ class _Function:
             for out in given[function.nin :]:
                 arrays = (each for each in given[: function.nin] if _has_entries(self._type(each)))
                 yield from ((_are_apart, out, each) for each in arrays)
-        elif _is_standard(function):
+        elif function and _is_standard(function):
             name = function.__name__
         else:  # the user's own, which is audited in its turn, or was written for Numba
             return
@@ -220,7 +221,7 @@ class _Function:
                 raise _refuse("it stores a float among integers, which Numba would cut", where)
 
 
-def _is_standard(function: Callable[..., None] | None) -> bool:
+def _is_standard(function: Callable[..., None]) -> bool:
     package = (getattr(function, "__module__", None) or "").partition(".")[0]
     return package in ("builtins", "math", "numpy")
 

@@ -96,7 +96,7 @@ class Walk:
         traces: list[Callable[[], Kernel]] = [self._in_lanes]
         if layout.reads_inside:
             traces.append(lambda: _ForEachCount(self._in_lanes, in_numba))
-        loops = [self._along_state, in_numba]
+        loops: list[Callable[[], Kernel]] = [self._along_state, in_numba]
         routes = [*traces, *loops] if self._size <= MAX_LANE_SIZE else [*loops, *traces]
         found = first_route(routes, lambda kernel: self._agrees(kernel, example))
         self._kernel = None if isinstance(found, Untraceable) else found

@@ -4,6 +4,7 @@ import hashlib
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -106,7 +107,7 @@ class Symbols(np.ndarray):
         check_float(dtype)
         return entrywise(as_float)(self)
 
-    def tolist(self) -> object:
+    def tolist(self) -> object:  # type: ignore[override]
         return [each.tolist() if self.ndim > 1 else each.item() for each in self]
 
 
@@ -184,7 +185,7 @@ def as_number(value: object) -> object:
 def where(condition: object, one: object, other: object) -> object:
     if isinstance(condition, Symbol):
         return Symbol(select(condition, one, other).node, True)
-    return of_one_kind(objects([one, other]))[0 if condition else 1]
+    return cast("Symbols", of_one_kind(objects([one, other])))[0 if condition else 1]
 
 
 def symbols(nodes: Iterable[Node], shape: Shape, *, is_numpy: bool = False) -> object:

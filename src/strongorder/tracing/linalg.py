@@ -27,7 +27,7 @@ def eliminated(matrix: object, right: object) -> Elimination:
     square, right = objects(_square(matrix)), objects(right)
     rows, n, pivots = list(roomy(np.column_stack([square, right]))), len(square), []
     for k in range(n):
-        sign = 1.0
+        sign: object = 1.0
         for i in range(k + 1, n):
             swap, pair = abs(rows[i][k]) > abs(rows[k][k]), (rows[i], rows[k])
             rows[k], rows[i] = entrywise(where)(swap, *pair), entrywise(where)(swap, *pair[::-1])
@@ -57,9 +57,11 @@ def det(a: object) -> object:
 
 def cholesky(a: object) -> Symbols:
     matrix = _square(a)
-    root = roomy(np.zeros(matrix.shape))
+    root = np.zeros(matrix.shape).astype(object).view(Symbols)
     for j in range(len(matrix)):
-        column = matrix[j:, j] - sum(root[j:, k] * root[j, k] for k in range(j))
+        column: Symbols = matrix[j:, j]  # type: ignore[assignment]
+        for k in range(j):
+            column = column - root[j:, k] * root[j, k]
         current().fail_if(truth_node(np.logical_not(column[0] > 0)))
         root[j:, j] = column / np.sqrt(column[0])
     return root

@@ -1,6 +1,6 @@
 """The functions of NumPy that are known to mean the same on symbols. Any other is refused."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -102,7 +102,7 @@ class Ufunc:
 class Joiner:
     """Stands in for ``np.r_`` or ``np.c_``."""
 
-    def __init__(self, joiner: object) -> None:
+    def __init__(self, joiner: Mapping[object, object]) -> None:
         self._joiner = joiner
 
     def __getitem__(self, parts: object) -> object:
