@@ -61,7 +61,7 @@ def test_the_cache_is_bounded_and_drops_the_oldest(tmp_path, monkeypatch):
     "variable, f, printed",
     [
         ({"NUMBA_BOUNDSCHECK": "0"}, "x + x[10**9 * (t > 0.7) * (y > -9)]", "indexes past"),
-        ({"NUMBA_DISABLE_JIT": "1"}, "-x", "NUMBA_DISABLE_JIT is set"),
+        ({"NUMBA_DISABLE_JIT": "1"}, "-x[x.argsort()]", "NUMBA_DISABLE_JIT is set"),
     ],
 )
 def test_numbas_switches(variable, f, printed):

@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, Shape, State, describe
 from ..tracing import introspection
-from ..tracing.arrays import objects, symbols
+from ..tracing.arrays import as_float, objects, symbols
 from ..tracing.graph import FALSE, Input, Node, in_order, node, substituted, variable
 from ..tracing.paths import Trace, Untraceable, WrongResult, current, explore
 from ..tracing.stand_ins import StandIns
@@ -62,7 +62,7 @@ def result_nodes(value: object, shape: Shape) -> list[Node]:
     ]
     if array.shape != shape or not all(is_number):
         raise WrongResult("it returns something else than it should")
-    return [number_node(item) for item in array.flat]
+    return [number_node(as_float(item)) for item in array.flat]
 
 
 LIKE_X0 = "the shape of x0, but it returned {found}. Make {name} and x0 agree."
