@@ -3,6 +3,9 @@ from . import plots as plots
 from . import sdes as sdes
 from .compiler.fallback import UncompiledWarning as UncompiledWarning
 from .conformance import check_noise as check_noise
+from .equations.ode import ODE as ODE
+from .equations.rode import RODE as RODE
+from .equations.sde import SDE as SDE
 from .marker import convergence_order as convergence_order
 from .methods.base import BatchMethod as BatchMethod
 from .methods.base import PathMethod as PathMethod
@@ -34,11 +37,10 @@ from .noises.recorded import Recorded as Recorded
 from .noises.time_changed import TimeChangedBrownian as TimeChangedBrownian
 from .noises.time_changed import VarianceGamma as VarianceGamma
 from .noises.transport import Transport as Transport
-from .problem import RODE as RODE
+from .paths import Paths as Paths
 from .report.verdict import Verdict as Verdict
 from .result import ConvergenceResult as ConvergenceResult
 from .result import estimate_order as estimate_order
-from .sde import SDE as SDE
 from .solution import Solution as Solution
 from .solution import solve as solve
 from .suite import ConvergenceSuite as ConvergenceSuite

@@ -55,10 +55,11 @@ def real(
     return number
 
 
-def real_array(name: str, value: Any) -> Array:
+def real_array(name: str, value: Any, *, or_complex: bool = False) -> Array:
     """Return a copy of ``value`` as an array of floats."""
     try:
-        return np.asarray(value).astype(float, casting="same_kind")
+        kind = complex if or_complex and np.iscomplexobj(value) else float
+        return np.asarray(value).astype(kind, casting="same_kind")
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a regular array of real numbers, got {value!r}.") from None
 

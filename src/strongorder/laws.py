@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Array, Shape, describe
+from .space import Numbers
 
 
 class ClassicLaw(Protocol):
@@ -20,11 +21,12 @@ class NewerLaw(Protocol):
 
 
 Drawing = Callable[[np.random.Generator], ArrayLike]
-Law: TypeAlias = "float | Array | ClassicLaw | NewerLaw | Drawing | Sequence[Law]"
+Law: TypeAlias = "complex | Numbers | ClassicLaw | NewerLaw | Drawing | Sequence[Law]"
 
-_COMPLEX = (
-    "{} is complex, but states are real. Write the real and the imaginary part as two components."
-)
+#: Only the initial value may be complex.
+_STATE = "x0"
+_COMPLEX = "{} must be real. For a complex noise, give its two parts as two components."
+_WANTED = "a number", "a number or a non-empty vector", "a number, a vector or a matrix, not empty"
 
 
 def checked(name: str, law: Law, *, max_ndim: int = 0) -> Law:
@@ -32,13 +34,12 @@ def checked(name: str, law: Law, *, max_ndim: int = 0) -> Law:
     law = _immutable(name, law)
     shape = shape_of(name, law)
     if len(shape) > max_ndim or 0 in shape:
-        wanted = "a number" if max_ndim == 0 else "a number or a non-empty vector"
-        raise ValueError(f"{name} must draw {wanted}, but it draws {describe(shape)}.")
+        raise ValueError(f"{name} must draw {_WANTED[max_ndim]}, but it draws {describe(shape)}.")
     return law
 
 
 def is_constant(law: Law) -> bool:
-    return all(map(is_constant, law)) if isinstance(law, tuple) else isinstance(law, float)
+    return all(map(is_constant, law)) if isinstance(law, tuple) else np.isscalar(law)
 
 
 def shape_of(name: str, law: Law) -> Shape:
@@ -49,10 +50,10 @@ def draw(name: str, law: Any, rng: np.random.Generator, count: int) -> Array:
     """``count`` independent draws, on the first axis."""
     if count == 0:
         return np.empty(0)
-    if isinstance(law, float):
+    if isinstance(law, float | complex):
         return np.full(count, law)
     if isinstance(law, tuple):
-        if all(isinstance(part, float) for part in law):
+        if all(isinstance(part, float | complex) for part in law):
             return np.tile(law, (count, 1))
         parts = [draw(name, part, rng, count) for part in law]
         return _numbers(name, parts).swapaxes(0, 1).copy()
@@ -91,6 +92,8 @@ def _numbers(name: str, draws: Any) -> Array:
         values = np.asarray(draws)
     except ValueError:
         raise ValueError(f"{name} must draw values of one shape every time.") from None
+    if values.dtype.kind == "c" and name == _STATE:
+        return values.astype(complex, copy=False)
     if values.dtype.kind == "c":
         raise TypeError(_COMPLEX.format(name))
     if values.dtype.kind not in "biuf":
@@ -116,6 +119,8 @@ def _immutable(name: str, law: Any) -> Law:
         raise ValueError(f"{name} cannot be drawn from. Check its parameters: they are invalid.")
     if isinstance(law, numbers.Real):
         return checks.real(name, law)
+    if isinstance(law, numbers.Complex) and name == _STATE:
+        return complex(checks.real(name, law.real), checks.real(name, law.imag))
     if isinstance(law, numbers.Complex):
         raise TypeError(_COMPLEX.format(name))
     if isinstance(law, Sequence) and not isinstance(law, str | bytes) and len(law) > 0:

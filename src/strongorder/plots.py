@@ -10,12 +10,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from . import checks
-from .engine.equations import built_in_target
+from .equations.base import equation_of
 from .filters import filtered
 from .methods.base import BatchMethod
-from .methods.implicit import StiffTarget
 from .noises.base import Noise, checked_noise
-from .problem import RODE
 from .report.canvas import new_figure
 from .report.figures import COLOURS, compare, orders, styled, work_precision
 from .report.paths import panels
@@ -102,19 +100,21 @@ def approximations(
         raise ValueError(f"component must be less than {size}, the length of x0, got {component}.")
     ax = styled(ax)
     for path in paths:
-        x, label = path.x.reshape(-1, size)[:, component], f"N = {len(path.t) - 1}"
+        x, label = path.x.real.reshape(-1, size)[:, component], f"N = {len(path.t) - 1}"
         ax.plot(path.t, x, "o-", markersize=3, linewidth=1.1, label=label)
-    ax.plot(target.t, target.x.reshape(-1, size)[:, component], "k", linewidth=1.6, label="target")
-    ax.set(xlabel="$t$", ylabel="$X_t$")
+    x = target.x.real.reshape(-1, size)[:, component]
+    ax.plot(target.t, x, "k", linewidth=1.6, label="target")
+    ax.set(xlabel="$t$", ylabel="Re " * np.iscomplexobj(target.x) + "$X_t$")
     ax.legend(frameon=False)
     return ax
 
 
 def _target(suite: ConvergenceSuite, steps: int, seed: int) -> Solution:
-    is_usable = suite.target is not None and not isinstance(suite.target, BatchMethod)
-    method = suite.target if suite.target and is_usable else built_in_target(suite.problem)
+    equation = equation_of(suite.problem)
+    given = None if isinstance(suite.target, BatchMethod) else suite.target
+    method = given or equation.built_in_target()
     target = solve(suite.problem, steps, method, seed=seed, noise_steps=steps)
-    if not is_usable and isinstance(suite.problem, RODE) and not np.isfinite(target.x).all():
+    if not given and equation.stiff_target and not np.isfinite(target.x).all():
         with contextlib.suppress(ArithmeticError):
-            return solve(suite.problem, steps, StiffTarget(), seed=seed)
+            return solve(suite.problem, steps, equation.stiff_target, seed=seed)
     return target

@@ -7,15 +7,14 @@ A system's may also be given a whole batch, with the samples on the last axis.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array
-from .sde import SDE
-
-if TYPE_CHECKING:
-    from .engine.batch import Paths
+from .equations.sde import SDE
+from .noises.jumps import CompoundPoisson
+from .paths import Paths
 
 __all__ = ["CATALOGUE", "MOMENTS"]
 
@@ -26,7 +25,7 @@ def _like(x: Array, entries: Sequence[object]) -> Array:
     return (x.__array_namespace__() if is_foreign else np).asarray(entries)
 
 
-def _elapsed(paths: "Paths") -> Array:
+def _elapsed(paths: Paths) -> Array:
     return paths.t - paths.t[0]
 
 
@@ -34,25 +33,25 @@ def _running(increments: Array) -> Array:
     return np.pad(increments.cumsum(axis=1), ((0, 0), (1, 0)))
 
 
-def _geometric(paths: "Paths") -> Array:
+def _geometric(paths: Paths) -> Array:
     return paths.x0[:, None] * np.exp((1 - 0.6**2 / 2) * _elapsed(paths) + 0.6 * paths.W)
 
 
-def _nonlinear(paths: "Paths") -> Array:
+def _nonlinear(paths: Paths) -> Array:
     return np.tanh(np.arctanh(paths.x0)[:, None] - _elapsed(paths) + 0.8 * paths.W)
 
 
-def _additive(paths: "Paths") -> Array:
+def _additive(paths: Paths) -> Array:
     """(1 + t) X has the differential (1 + t) dW."""
     area = _running(paths.dt * (paths.W[:, :-1] + paths.dW / 2 + paths.H))
     return ((1 + paths.t[0]) * paths.x0[:, None] - area) / (1 + paths.t) + paths.W
 
 
-def _stratonovich(paths: "Paths") -> Array:
+def _stratonovich(paths: Paths) -> Array:
     return np.sinh(np.arcsinh(paths.x0)[:, None] - 0.5 * _elapsed(paths) + 0.7 * paths.W)
 
 
-def _diagonal(paths: "Paths") -> Array:
+def _diagonal(paths: Paths) -> Array:
     rates, spreads = np.array([0.5, -0.5]), np.array([0.5, 0.8])
     drift = (rates - spreads**2 / 2) * _elapsed(paths)[:, None]
     return paths.x0[:, None] * np.exp(drift + spreads * paths.W)
@@ -64,17 +63,22 @@ def _turned(start: Array, exponent: np.ndarray) -> list[Array]:
     return [z.real, z.imag]
 
 
-def _commutative(paths: "Paths") -> Array:
+def _commutative(paths: Paths) -> Array:
     rate = -0.5 - 0.5**2 / 2 + 0.7**2 / 2
     exponent = rate * _elapsed(paths) + 0.5 * paths.W[..., 0] + 0.7j * paths.W[..., 1]
     return np.stack(_turned(paths.x0, exponent), axis=-1)
 
 
-def _noncommutative(paths: "Paths") -> Array:
+def _noncommutative(paths: Paths) -> Array:
     """The first component sets the pace at which the second noise turns the other two."""
     pace = paths.x0[:, :1] + paths.W[..., 0]
     angle = _running(pace[:, :-1] * paths.dW[..., 1] + paths.I[..., 0, 1])
     return np.stack([pace, *_turned(paths.x0[:, 1:], 0.6j * angle)], axis=-1)
+
+
+def _merton(paths: Paths) -> Array:
+    exponent = (0.1 - 0.5**2 / 2) * _elapsed(paths) + 0.5 * paths.W + _running(paths.dJ)
+    return paths.x0[:, None] * np.exp(exponent)
 
 
 #: The equations by name, each on the time span from 0 to 1.
@@ -120,6 +124,14 @@ CATALOGUE: Mapping[str, SDE] = MappingProxyType(
             [0.5, 1.0, 0.0],
             exact=_noncommutative,
         ),
+        "merton": SDE(
+            lambda t, x: 0.1 * x,
+            lambda t, x: 0.5 * x,
+            1.0,
+            exact=_merton,
+            jump=lambda t, x, z: x * (math.e**z - 1),
+            jumps=CompoundPoisson(2.0, lambda rng: rng.normal(-0.1, 0.3)),
+        ),
     }
 )
 
@@ -146,6 +158,11 @@ def _cameron_martin(rate: float) -> float:
     return math.exp(-(0.5**2) * rate * math.tanh(rate) / 2) / math.sqrt(math.cosh(rate))
 
 
+def _merton_moment(k: int) -> float:
+    at_one_jump = math.exp(-0.1 * k + (0.3 * k) ** 2 / 2)
+    return math.exp(0.1 * k + 0.5**2 * k * (k - 1) / 2 + 2 * (at_one_jump - 1))
+
+
 def _system(components: Sequence[tuple[float, float]]) -> _Moments:
     return _Moments(*zip(*components, strict=True))
 
@@ -170,5 +187,6 @@ MOMENTS: Mapping[str, _Moments] = MappingProxyType(
         "noncommutative": _system(
             [(0.5, 1.25), *_of_complex(_cameron_martin(0.6), _cameron_martin(1.2), 1)]
         ),
+        "merton": _Moments(_merton_moment(1), _merton_moment(2)),
     }
 )

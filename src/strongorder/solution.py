@@ -11,19 +11,21 @@ import numpy as np
 from . import checks
 from .arrays import Array
 from .engine.batch import Batch
+from .engine.batch_solving import solve_on
 from .engine.course import Course
-from .engine.equations import Problem, checked_problem, stiffness_advice
+from .engine.faults import stiffness_advice
 from .engine.setup import Role, Setup
 from .engine.thinning import Feed, Thinning
+from .equations.base import Problem
 from .mesh import Mesh
 from .methods.base import BatchMethod, Method, checked_method
 from .methods.explicit import Euler
 from .methods.implicit import ImplicitEuler
-from .methods.stochastic import Milstein
 from .methods.substep import Substepper
 from .noises.sampler import lanes_for
 from .random.streams import Stream
 from .report import paths as figures
+from .space import Numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,15 +39,17 @@ class Solution:
 
     #: The times, shape ``(steps + 1,)``.
     t: Array
-    #: The solution, shape ``(samples, steps + 1)``, with a last axis for a system.
-    x: Array
-    #: The noise or the Wiener processes, in the same form.
+    #: The solution, shape ``(samples, steps + 1, *state)``.
+    x: Numbers
+    #: The noise or the Wiener processes, likewise. It is 0 for an ODE.
     y: Array
 
     def plot(
         self, paths: int = 5, band: float = 0.9, *, names: Sequence[str] | None = None
     ) -> "Figure":
         """Plot a few paths, the mean and a band of quantiles, in one panel for each component.
+
+        A complex component has a panel for each of its parts.
 
         Parameters
         ----------
@@ -75,7 +79,7 @@ def solve(
     Parameters
     ----------
     problem
-        A :class:`RODE` or an :class:`SDE`.
+        A :class:`RODE`, an :class:`SDE` or an :class:`ODE`.
     steps
         The number of steps.
     method
@@ -97,7 +101,6 @@ def solve(
     >>> solution.t.shape, solution.x.shape, solution.y.shape
     ((101,), (3, 101), (3, 101))
     """
-    checked_problem(problem)
     checked_method("method", method)
     steps = checks.integer("steps", steps, at_most=checks.MAX_STEPS)
     samples = checks.integer("samples", samples)
@@ -105,9 +108,11 @@ def solve(
     fine = _noise_steps(noise_steps, steps, method)
     remedy = "Ask for fewer steps or samples"
     checks.fits_in_memory("This solution", 16 * (samples + 1) * steps, remedy)
-    setup = Setup(problem, fine, with_areas=isinstance(method, Milstein))
-    width, is_whole = math.prod(setup.noise_shape), isinstance(method, BatchMethod)
-    path_bytes = 8 * ((fine if is_whole else steps) + 1) * (setup.size + width)
+    setup = Setup(problem, fine, [method])
+    width = math.prod(setup.noise_shape)
+    is_whole = isinstance(method, BatchMethod) or setup.equation.has_events
+    rows = int(setup.equation.most_rows(fine)) if is_whole else steps
+    path_bytes = 8 * (rows + 1) * (setup.size + width)
     checks.fits_in_memory("This solution", (samples + 1) * path_bytes, remedy)
     solver, mesh = setup.solver(method), Mesh(*problem.t_span, steps)
     lanes = samples if is_whole else lanes_for(path_bytes + setup.sampler.path_bytes)
@@ -121,7 +126,7 @@ def solve(
     _warn_if_not_finite(setup, mesh, method, x, y)
     return Solution(
         mesh.times(),
-        x.reshape(samples, steps + 1, *setup.shape),
+        setup.space.own(x),
         y.reshape(samples, steps + 1, *setup.noise_shape),
     )
 
@@ -149,7 +154,7 @@ def _in_blocks(setup: Setup, course: Course, stream: Stream, y: Array) -> None:
 def _whole(setup: Setup, course: Course, stream: Stream, y: Array) -> None:
     batch = Batch(setup, stream, len(y), in_blocks=True)
     y[...] = batch.values(course.mesh.steps).T
-    batch.run(course)
+    solve_on(batch, course)
     if len(course.record) == 1:
         raise ValueError("method returned only final states, but solve needs whole paths.")
 

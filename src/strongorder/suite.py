@@ -14,8 +14,8 @@ import numpy as np
 from . import checks
 from .arrays import State
 from .engine import norms
-from .engine.equations import Problem, checked_problem, step_of
 from .engine.source import Design, Engine, given_target, reference_of
+from .equations.base import Problem, equation_of
 from .estimate.claim import Claim
 from .estimate.fit import Estimate, noting
 from .estimate.thresholds import AIM
@@ -51,17 +51,18 @@ class ConvergenceSuite:
     Parameters
     ----------
     problem
-        A :class:`RODE` or an :class:`SDE`.
+        A :class:`RODE`, an :class:`SDE` or an :class:`ODE`.
     steps
         The number of steps of each mesh: two or more, in any order. Without it the run finds
         meshes on which the slope has settled, and ``result.steps`` gives them.
     method
         The method under test.
     target
-        What stands in for the true solution. The default is an SDE's ``exact``, or else
-        :class:`Milstein` for an SDE and :class:`Heun` for a RODE. An implicit method replaces an
-        unstable Heun. A method that beats the default is measured against itself on a finer mesh,
-        and its limit is checked against the default's. A :class:`PathMethod` is taken as exact.
+        What stands in for the true solution. The default is the problem's ``exact``, or else
+        :class:`Milstein` for an SDE, :class:`Heun` for a RODE and a method of order 8 for an ODE.
+        An implicit method replaces the last two where they are unstable. A method that beats the
+        default is measured against itself on a finer mesh, and its limit is checked against the
+        default's. A :class:`PathMethod` is taken as exact.
     target_steps
         The mesh of the target and the noise. Each of ``steps`` must divide it. By default it is
         64 times the finest of ``steps``, or less where that suffices.
@@ -69,7 +70,8 @@ class ConvergenceSuite:
         The number of paths. The default draws until the order is known to ``precision``, and
         takes one path of a deterministic problem.
     norm
-        ``"euclidean"``, ``"l1"``, ``"rms"``, or a function of the difference vector.
+        ``"euclidean"``, ``"l1"``, ``"rms"``, or a function of the difference of two states. For
+        a real scalar equation that is a vector of length 1.
     moment
         1 gives the mean error, and 2 the root-mean-square error.
     strides
@@ -121,10 +123,9 @@ class ConvergenceSuite:
     left_open: tuple[str, ...] = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
-        checked_problem(self.problem)
+        equation = equation_of(self.problem)
         for name in ("method", *["target"] * (self.target is not None)):
-            if isinstance(method := checked_method(name, getattr(self, name)), Stepper):
-                step_of(method, self.problem, name)
+            equation.check(checked_method(name, getattr(self, name)), name)
         self._check_kind()
         if not callable(self.norm):
             checks.choice("norm, if not a function,", self.norm, norms.NAMED)
@@ -214,7 +215,7 @@ class ConvergenceSuite:
                 f"target_steps={fine} must be a multiple of each of steps {list(self.steps)}. "
                 f"Use {suggested}, or leave it out."
             )
-        target = given_target(self.problem, self.target, self.exact_mean)
+        target = given_target(equation_of(self.problem), self.target, self.exact_mean)
         if fine == finest and (
             target is None or isinstance(target, Stepper) or target == self.method
         ):

@@ -20,10 +20,10 @@ from ..tracing.paths import Untraceable
 SAME = frozenset(
     """abs acos acosh all allclose amax amin any append arange argmax argmin argsort argwhere
     array array_equal asarray ascontiguousarray asin asinh astype atan atan2 atanh atleast_1d
-    atleast_2d average bool broadcast_to ceil cholesky clip column_stack complex concatenate
-    convolve copy copysign correlate cos cosh count_nonzero cross cumprod cumsum degrees delete
-    det diag diff digitize dot dstack ediff1d eigh eigvalsh empty empty_like enumerate erf erfc
-    exp exp2 expand_dims expm1 extract eye fabs fill fill_diagonal flatnonzero flatten flip
+    atleast_2d average bool broadcast_to ceil cholesky clip column_stack complex concatenate conj
+    conjugate convolve copy copysign correlate cos cosh count_nonzero cross cumprod cumsum degrees
+    delete det diag diff digitize dot dstack ediff1d eigh eigvalsh empty empty_like enumerate erf
+    erfc exp exp2 expand_dims expm1 extract eye fabs fill fill_diagonal flatnonzero flatten flip
     fliplr flipud float floor full full_like gamma hstack hypot identity imag int interp inv
     isclose isfinite isinf isnan item iter kron len lgamma linspace list log log10 log1p log2
     logspace lstsq matrix_power max mean median min nan_to_num nanmax nanmean nanmin nansum

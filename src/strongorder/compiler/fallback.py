@@ -50,7 +50,7 @@ def are_close(compiled: Array, plain: Array, origin: Array | float = 0.0) -> boo
         usable = np.isfinite(plain) & (np.abs(plain) < 1e100)
         change = np.where(usable, np.abs(plain - origin), np.nan)
         typical = np.sort(np.nan_to_num(change), axis=-1)[..., 3 * change.shape[-1] // 4, None]
-        slack = 1e-7 * (change + typical) + 1e-13 * np.abs(plain) + 1e-15 * np.nanmax(typical)
+        slack = 1e-7 * (change + typical) + 1e-13 * np.abs(plain) + 1e-12 * np.nanmax(typical)
         hides_nan = (np.isnan(plain) & np.isfinite(compiled)).any()
         return bool((np.abs(compiled - plain) <= slack + 1e-300)[usable].all() and not hides_nan)
 

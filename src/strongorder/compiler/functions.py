@@ -1,28 +1,28 @@
 """A user's function with its contract, as Python runs it and as a trace."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Mapping
+import numbers
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array, Shape, State, describe
-from ..tracing import introspection
+from ..filters import filtered
+from ..space import NOT_REAL, Numbers, Space
+from ..tracing import complexes, introspection
 from ..tracing.arrays import as_float, objects, symbols
 from ..tracing.graph import FALSE, Input, Node, in_order, node, substituted, variable
 from ..tracing.paths import Trace, Untraceable, WrongResult, current, explore
 from ..tracing.stand_ins import StandIns
-from ..tracing.symbols import Symbol, number_node, select
+from ..tracing.symbols import Symbol, is_complex, number_node, select
 from .snapshots import interpreted
 
 #: No computation yields this NaN, so finding it means that f left an entry of ``out`` unset.
 UNWRITTEN = np.uint64(0x7FF8_0000_DEAD_BEEF)
-_COMPLEX = (
-    "{} a complex number, but states are real. Write the real and the imaginary part as two "
-    "components."
-)
 
 
 class _RealOut(np.ndarray):
@@ -30,39 +30,75 @@ class _RealOut(np.ndarray):
 
     def __setitem__(self, index: object, value: object) -> None:
         if not isinstance(value, float) and np.iscomplexobj(value):  # type: ignore[arg-type]
-            raise WrongResult(_COMPLEX.format("out was given"))
+            raise WrongResult(NOT_REAL.format("out was given"))
         super().__setitem__(index, value)  # type: ignore[call-overload]
 
 
-def checked_result(name: str, value: object, shape: Shape, contract: str) -> State:
-    """What ``name`` returned, as a float or a new array of the given shape."""
-    if not shape and isinstance(value, float):
+def own_value(flat: State, space: Space) -> State | complex | Numbers:
+    """A state as the user's code sees it."""
+    return flat if space.is_flat else space.own(np.asarray(flat))[()]
+
+
+def checked_result(name: str, value: object, space: Space, contract: str) -> State:
+    """What ``name`` returned, as a float or a new, flat array."""
+    if isinstance(value, float) and not space.flat_shape:
         return value
     try:
         array = np.asarray(value)
     except ValueError:
         array = np.asarray(None)
-    if array.dtype.kind in "biuf" and array.shape == shape:
-        return array.astype(float)[()]
-    if array.dtype.kind == "c":
-        raise WrongResult(_COMPLEX.format(f"{name} returned"))
-    found = describe(array.shape) if array.dtype.kind in "biuf" else repr(value)
-    raise WrongResult(
-        f"{name} must return {describe(shape)}, {contract.format(found=found, name=name)}"
-    )
+    is_numeric = array.dtype.kind in "biuf" + space.kinds
+    if is_numeric and array.shape == space.own_shape:
+        own = array.astype(space.dtype)
+        if space.is_flat:
+            return own[()]
+        return space.flat(np.moveaxis(own, -1, 0)).T.copy() if space.columns else space.flat(own)
+    if array.dtype.kind == "c" and not is_numeric and "x0" in contract:
+        raise WrongResult(NOT_REAL.format(f"{name} returned"))
+    found = describe(array.shape) if is_numeric else repr(value)
+    raise WrongResult(f"{name} must return {space}, {contract.format(found=found, name=name)}")
 
 
-def result_nodes(value: object, shape: Shape) -> list[Node]:
+def own_symbols(nodes: list[Node], space: Space) -> object:
+    """As ``own_value``, on symbols."""
+    if space.is_complex:
+        nodes = [node("complex", *pair) for pair in zip(nodes[::2], nodes[1::2], strict=True)]
+    return symbols(nodes, space.own_shape, is_numpy=space.is_complex)
+
+
+def result_nodes(value: object, form: Shape | Space) -> list[Node]:
+    """As ``checked_result``, on symbols."""
+    space = _space(form)
     try:
         array = objects(value)
     except ValueError:
         array = objects(None)
-    is_number = [
-        isinstance(item, Symbol | int | float | np.number | np.bool_) for item in array.flat
-    ]
-    if array.shape != shape or not all(is_number):
+    is_number = [isinstance(item, Symbol | numbers.Number | np.bool_) for item in array.flat]
+    if array.shape != space.own_shape or not all(is_number):
         raise WrongResult("it returns something else than it should")
-    return [number_node(as_float(item)) for item in array.flat]
+    if not space.is_complex:
+        if any(map(is_complex, array.flat)):
+            raise WrongResult("it returns a complex number")
+        return [number_node(as_float(item)) for item in array.flat]
+    rows = [list(map(complexes.parts, row)) for row in array.reshape(space.entries, -1)]
+    return [pair[part] for row in rows for part in (0, 1) for pair in row]
+
+
+def _space(form: Shape | Space) -> Space:
+    """A plain shape stands for real numbers that reach the function as they are."""
+    return form if isinstance(form, Space) else Space(form[:1], columns=form[1:])
+
+
+@contextlib.contextmanager
+def _keeping_imaginary_parts(name: str) -> Iterator[None]:
+    try:
+        with filtered("error", np.exceptions.ComplexWarning):
+            yield
+    except np.exceptions.ComplexWarning as error:
+        raise WrongResult(
+            f"{name} drops an imaginary part, where the traceback shows. Create its arrays with "
+            "dtype=complex, or write .real if that is meant."
+        ) from error
 
 
 LIKE_X0 = "the shape of x0, but it returned {found}. Make {name} and x0 agree."
@@ -70,18 +106,43 @@ LIKE_X0 = "the shape of x0, but it returned {found}. Make {name} and x0 agree."
 
 @dataclass(frozen=True, eq=False)
 class UserFunction:
-    """``function(*inputs, *args)``, or with ``inplace``, ``function(*inputs, out, *args)``."""
+    """``function(*inputs, *args)``, or with ``inplace``, ``function(*inputs, out, *args)``.
+
+    Every form of it here takes and gives flat, real values, whatever ``function`` itself does.
+    """
 
     name: str
     function: Callable[..., object]
-    inputs: Mapping[str, Shape]
-    shape: Shape
+    takes: Mapping[str, Shape | Space]
+    gives: Shape | Space
     #: Ends the sentence that begins "f must return a number, ".
     contract: str = LIKE_X0
     args: tuple[object, ...] = ()
     inplace: bool = False
     #: A first input that exceeds the second of these only by rounding is set back to it.
     span: tuple[float, float] | None = None
+    #: How many of the inputs reach ``function``, if not all.
+    arity: int | None = None
+
+    @functools.cached_property
+    def spaces(self) -> list[Space]:
+        return list(map(_space, self.takes.values()))
+
+    @functools.cached_property
+    def result(self) -> Space:
+        return _space(self.gives)
+
+    @functools.cached_property
+    def inputs(self) -> dict[str, Shape]:
+        return {name: space.flat_shape for name, space in zip(self.takes, self.spaces, strict=True)}
+
+    @property
+    def shape(self) -> Shape:
+        return self.result.flat_shape
+
+    @functools.cached_property
+    def is_flat(self) -> bool:
+        return all(space.is_flat for space in (*self.spaces, self.result))
 
     @property
     def time_limits(self) -> tuple[float, float]:
@@ -91,10 +152,8 @@ class UserFunction:
 
     @property
     def shapes(self) -> str:
-        named = [
-            f"{name} is {describe(shape)}" for name, shape in self.inputs.items() if name != "t"
-        ]
-        return " and ".join(named)
+        named = list(zip(self.takes, self.spaces, strict=True))[: self.arity]
+        return " and ".join(f"{name} is {space}" for name, space in named if name != "t")
 
     @functools.cached_property
     def plain(self) -> Callable[..., State]:
@@ -105,22 +164,29 @@ class UserFunction:
         # Python's truth values add up to counts, but only NumPy's can be negated with ~.
         inverts = code is not None and "UNARY_INVERT" in introspection.reads(code).operations
 
+        if any(space.is_complex for space in self.spaces):
+            function = _keeping_imaginary_parts(self.name)(function)  # type: ignore[type-var]
+
         def evaluate(number: Callable[[float], float], inputs: tuple[State, ...]) -> State:
             own = [v.copy() if isinstance(v, np.ndarray) else number(v) for v in inputs]
+            given = (own if self.is_flat else list(map(own_value, own, self.spaces)))[: self.arity]
             if self.inplace:
-                out = np.full(self.shape, UNWRITTEN).view(float)
-                function(*own, out.view(_RealOut), *args)  # type: ignore[operator]
-                self._check_written(out)
+                room = np.full(self.shape, UNWRITTEN).view(float)
+                out = self.result.own(room if self.result.is_complex else room.view(_RealOut))
+                function(*given, out, *args)  # type: ignore[operator]
+                self._check_written(room)
             else:
-                out = function(*own, *args)  # type: ignore[operator]
+                out = function(*given, *args)  # type: ignore[operator]
             for name, before, after in zip(self.inputs, inputs, own, strict=True):
                 if isinstance(after, np.ndarray) and after.tobytes() != before.tobytes():  # type: ignore[union-attr]
                     raise WrongResult(
                         f"{self.name} must not change its argument {name}. Work on a copy."
                     )
-            return checked_result(self.name, out, self.shape, self.contract)
+            return checked_result(self.name, out, self.result, self.contract)
 
         def call(*inputs: State) -> State:
+            if len(inputs) != len(self.takes):
+                raise TypeError(f"A step must call {self.name}({', '.join(self.takes)}).")
             if self.span and last < inputs[0] <= overshoot:
                 inputs = (last, *inputs[1:])
             try:
@@ -138,7 +204,8 @@ class UserFunction:
         for missed in np.flatnonzero(out.view(np.uint64) == UNWRITTEN):
             raise WrongResult(
                 f"With inplace=True, {self.name} must assign every entry of out, but it left "
-                f"out[{missed}] unset. Write out[i] = ... or out[:] = ..."
+                f"out{self.result.names()[missed // (1 + self.result.is_complex)][1:]} unset. "
+                "Write out[i] = ... or out[:] = ..."
             )
 
     @functools.cached_property
@@ -167,16 +234,16 @@ class UserFunction:
         return is_small and isinstance(self._trace, Trace) and self._trace.fault is FALSE
 
     def _run_symbolically(self, stand_ins: StandIns) -> list[Node]:
-        pairs = list(zip(self._parameters, self.inputs.values(), strict=True))
-        own = [symbols(nodes, shape) for nodes, shape in pairs]
+        pairs = list(zip(self._parameters, self.spaces, strict=True))
+        own = [own_symbols(nodes, space) for nodes, space in pairs]
         unset = variable(Input("unset"))
-        out = [symbols([unset] * math.prod(self.shape), self.shape)] if self.inplace else []
-        value = stand_ins(self.function)(*own, *out, *map(stand_ins, self.args))  # type: ignore[operator]
-        nodes = result_nodes(out[0] if out else value, self.shape)
+        out = [own_symbols([unset] * self.result.size, self.result)] if self.inplace else []
+        value = stand_ins(self.function)(*own[: self.arity], *out, *map(stand_ins, self.args))  # type: ignore[operator]
+        nodes = result_nodes(out[0] if out else value, self.result)
         if self.inplace and unset in in_order(nodes):
             raise WrongResult("it leaves an entry of out unset")
-        for given, (before, shape) in zip(own, pairs, strict=True):
-            for old, new in zip(before, result_nodes(given, shape), strict=True):
+        for given, (before, space) in zip(own, pairs, strict=True):
+            for old, new in zip(before, result_nodes(given, space), strict=True):
                 if old is not new:
                     current().fail_if(node("and", node("ne", old, new), node("eq", old, old)))
         return nodes

@@ -14,6 +14,7 @@ from numba.extending import intrinsic, overload
 
 from ..arrays import Array
 from ..filters import filtered
+from ..space import Space
 from ..tracing import introspection
 from ..tracing.paths import Irreproducible, Untraceable
 from . import snapshots
@@ -143,7 +144,7 @@ def _call(
         f"parameters[{i}]" if has_parameters and isinstance(arg, float) else named(arg)
         for i, arg in enumerate(user.args)
     ]
-    passed = [*map(named, leading), *inputs, *["out"] * user.inplace, *args]
+    passed = [*map(named, leading), *inputs[: user.arity], *["out"] * user.inplace, *args]
     passed += [f"{key}={named(value)}" for key, value in keywords.items()]
     return f"{named(function)}({', '.join(passed)})", names
 
@@ -156,19 +157,39 @@ def _defined(lines: Sequence[str], names: dict[str, object]) -> Callable[..., ob
 def _evaluation(user: UserFunction, call: str, *, poisons: bool = True) -> list[str]:
     if user.inplace:
         return ["out[:] = POISON"] * poisons + [call]
-    return [f"store(out, {call})" if user.shape else f"out[0] = {call}"]
+    return [f"store(out, {call})" if user.result.own_shape else f"out[0] = {call}"]
+
+
+def _own(name: str, space: Space) -> str:
+    """The source of an input as the user's function takes it."""
+    if space.is_flat:
+        return f"{name}_copy" if space.flat_shape else name
+    values = f"{name}_copy" + ".view(np.complex128)" * space.is_complex
+    return f"{values}.reshape({space.shape})" if space.shape else f"{values}[0]"
+
+
+def _flattening(space: Space) -> list[str]:
+    if space.is_flat:
+        return []
+    parts = [
+        f"rows = out.reshape({space.entries}, -1)",
+        "out = np.stack((rows.real, rows.imag), 1)",
+    ]
+    return [*parts * space.is_complex, f"out = out.reshape({space.flat_shape})"]
 
 
 def as_function(user: UserFunction) -> object:
     """A compiled function of the inputs alone. It returns a float or a new array."""
     inputs = [f"a{i}" for i in range(len(user.inputs))]
     arrays = [name for name, shape in zip(inputs, user.inputs.values(), strict=True) if shape]
-    call, names = _call(user, [f"{n}_copy" if n in arrays else n for n in inputs])
+    call, names = _call(user, list(map(_own, inputs, user.spaces)))
     names["LAST"], names["OVERSHOOT"] = user.time_limits
+    names["NUMBER"] = np.dtype(user.result.dtype)
     lines = [f"def run({', '.join(inputs)}):", *(f"{n}_copy = {n}.copy()" for n in arrays)]
     lines += ["a0 = LAST if LAST < a0 <= OVERSHOOT else a0"] * bool(user.span)
     if user.shape:
-        lines += [f"out = np.empty({user.shape})", *_evaluation(user, call)]
+        lines += [f"out = np.empty({user.result.own_shape or 1}, NUMBER)", *_evaluation(user, call)]
+        lines += _flattening(user.result)
     else:
         lines += [f"out = float({call})"]
     for name in arrays:
@@ -212,7 +233,7 @@ def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
 
     fixed = tuple(float if isinstance(arg, float) else arg for arg in user.args)
     callback = attempt(
-        ("pointer", has_x, has_y, user.inplace, poisons), (user.function, fixed), build
+        ("pointer", has_x, has_y, user.inplace, user.arity, poisons), (user.function, fixed), build
     )
     parameters = np.array([arg if isinstance(arg, float) else 0.0 for arg in user.args])
     return callback, parameters
@@ -228,7 +249,11 @@ def compiled_loop(
     """``make(*layout, *users, *helpers)``, all compiled for arguments like ``example``."""
 
     def build() -> Callable[..., None]:
-        functions = [as_function(user) for user in users]
+        # A method and its target then share each function.
+        functions = [
+            attempt(contract, use, functools.partial(as_function, user))
+            for user, contract, use in zip(users, contracts, uses, strict=True)
+        ]
         others = [snapshots.compiled("step", helper) for helper in helpers]
         loop = jit(make(*layout, *functions, *others))
         # Any layout of the arrays will do.
@@ -237,6 +262,6 @@ def compiled_loop(
         loop.disable_compile()
         return loop
 
-    contracts = tuple((tuple(u.inputs.values()), u.shape, u.inplace, u.span) for u in users)
-    uses = [(user.function, user.args) for user in users], list(helpers)
-    return attempt((make, layout, contracts), uses, build)
+    contracts = tuple((*u.spaces, u.result, u.inplace, u.span, u.arity) for u in users)
+    uses = [(user.function, user.args) for user in users]
+    return attempt((make, layout, contracts), (uses, list(helpers)), build)

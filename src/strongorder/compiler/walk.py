@@ -4,13 +4,14 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array, Indices, Shape, State, describe
 from ..interrupt import checkpoint
+from ..space import Space
 from ..tracing.arrays import roomy, symbols
 from ..tracing.graph import Input, Node, in_order, node, variable
 from ..tracing.loops import Substeps
@@ -19,7 +20,16 @@ from ..tracing.stand_ins import StandIns
 from ..tracing.symbols import Symbol, number_node
 from .along import AlongKernel
 from .fallback import are_close, first_route, warn_uncompiled
-from .functions import LIKE_X0, UNWRITTEN, UserFunction, checked_result, result_nodes, traced
+from .functions import (
+    LIKE_X0,
+    UNWRITTEN,
+    UserFunction,
+    checked_result,
+    own_symbols,
+    own_value,
+    result_nodes,
+    traced,
+)
 from .lanes import LaneKernel
 from .locking import COMPILING
 from .snapshots import interpreted
@@ -33,6 +43,8 @@ _CHECKED_POINTS, _CHECKED_VALUES = 24, 2**13
 
 #: ``kernel(state, block, times, substeps, marks, record)``, as :class:`LaneKernel` describes it.
 Kernel = Callable[[Array, Array, Array, int, Indices, Array], bool]
+Own = TypeVar("Own")
+Flat = TypeVar("Flat")
 
 
 class Layout(NamedTuple):
@@ -78,7 +90,10 @@ def _has_unwritten(state: Array) -> bool:
 
 
 class Walk:
-    """``step(*functions, t, dt, x, y, y_next)`` on the fastest route that agrees with Python."""
+    """``step(*functions, t, dt, x, y, y_next)`` on the fastest route that agrees with Python.
+
+    The step sees flat, real states, unless it is given their own ``space``.
+    """
 
     def __init__(
         self,
@@ -86,8 +101,10 @@ class Walk:
         functions: Sequence[UserFunction],
         layout: Layout,
         example: Example,
+        space: Space | None = None,
     ) -> None:
         self._step, self._functions, self._layout = step, functions, layout
+        self._space = space or Space(layout.shape)
         self._size, self._example = math.prod(layout.shape), example
         #: Whether a batch of 32 paths costs little more than one path.
         self.in_lanes = False
@@ -105,6 +122,11 @@ class Walk:
             culprits = [user for user in functions if user.function is found.culprit]
             name, function = (culprits[0].name, found.culprit) if culprits else self._suspect()
             warn_uncompiled(name, function, found)
+
+    @property
+    def width(self) -> int:
+        """That of the noise that it takes."""
+        return math.prod(self._layout.noise_shape)
 
     @property
     def is_compiled(self) -> bool:
@@ -133,7 +155,7 @@ class Walk:
                 return self._functions[0].plain(*inputs)
 
             others = (user.plain for user in self._functions[1:])
-            loop = _loop(self._layout, counted, *others, interpreted(self._step))  # type: ignore[arg-type]
+            loop = _loop(self._layout, counted, *others, self._plain_step)
             noise, nowhere = block[:, [0, 1, 1], :1], np.empty((0, self._size, 1))
             with contextlib.suppress(Exception), np.errstate(all="ignore"):
                 loop(state[:, :1].copy(), noise, times[:1], 1 + i, np.array([1]), nowhere)
@@ -159,18 +181,28 @@ class Walk:
         self._plain(state, block, times, substeps, marks, record)
 
     @functools.cached_property
-    def _plain_loop(self) -> Callable[..., None]:
-        step, shape = interpreted(self._step), self._layout.shape
-        shapes = f"x is {describe(shape)} and y is {describe(self._layout.noise_shape)}"
+    def _plain_step(self) -> Callable[..., State]:
+        step, space = interpreted(self._step), self._space
+        shapes = f"x is {space} and y is {describe(self._layout.noise_shape)}"
+
+        def flat(value: object) -> State:
+            return checked_result("step", value, space, LIKE_X0)
+
+        if not space.is_flat:
+            step = _on_own_states(step, lambda x: own_value(x, space), flat)  # type: ignore[arg-type]
 
         def checked_step(*arguments: object) -> State:
             try:
-                return checked_result("step", step(*arguments), shape, LIKE_X0)  # type: ignore[operator]
+                return flat(step(*arguments))  # type: ignore[operator]
             except (IndexError, TypeError, ValueError) as error:
                 checks.explain_indexing(error, "step", shapes)
                 raise
 
-        return _loop(self._layout, *(user.plain for user in self._functions), checked_step)
+        return checked_step
+
+    @functools.cached_property
+    def _plain_loop(self) -> Callable[..., None]:
+        return _loop(self._layout, *(user.plain for user in self._functions), self._plain_step)
 
     def _plain(
         self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
@@ -257,7 +289,14 @@ class Walk:
             noise = [Substeps(read)] if self._layout.reads_inside else [read("start"), read("end")]
             if substeps:
                 noise = [roomy(np.array([read(str(i)) for i in range(substeps + 1)], dtype=object))]
-            return finish(stand_ins(self._step)(*functions, t, dt, state(), *noise))  # type: ignore[operator]
+            step, space, shape = stand_ins(self._step), self._space, self._layout.shape
+            if not space.is_flat:
+                step = _on_own_states(
+                    step,  # type: ignore[arg-type]
+                    lambda x: own_symbols(result_nodes(x, shape), space),
+                    lambda x: symbols(result_nodes(x, space), shape),
+                )
+            return finish(step(*functions, t, dt, state(), *noise))  # type: ignore[operator]
 
         return traced("step", run)
 
@@ -277,7 +316,7 @@ class Walk:
             functions,
             lambda: read("state", shape),
             read,
-            lambda x: result_nodes(x, shape),
+            lambda x: result_nodes(x, self._space),
             substeps,
         )
         if substeps and len(in_order(outputs)) > _MAX_UNROLLED_SUBSTEPS:
@@ -288,8 +327,9 @@ class Walk:
         from . import through_numba  # slow to import, and few problems need it
 
         user, (shape, noise_shape, _, stride) = self._functions[0], self._layout
-        if len(self._functions) > 1 or list(user.inputs.values()) != [(), shape, noise_shape]:
-            raise Untraceable("it is no random ODE", is_structural=True)
+        is_rode = list(user.inputs.values()) == [(), shape, noise_shape]
+        if len(self._functions) > 1 or not (is_rode and user.is_flat):
+            raise Untraceable("it is no random ODE for a real vector", is_structural=True)
         axes = {"state": "x" if shape else None, "noise": "y" if noise_shape else None}
 
         def read(source: str) -> Symbol:
@@ -324,6 +364,9 @@ class Walk:
     def _in_numba(self, example: Example) -> Kernel:
         from . import through_numba
 
+        if not self._space.is_flat:
+            reason = "a step on complex or matrix states is compiled only by tracing"
+            raise Untraceable(reason, is_structural=True)
         arguments = *example, 1, np.array([1]), np.empty((1, 1, 1))
         loop = through_numba.compiled_loop(
             _loop, (self._layout,), self._functions, [self._step], arguments
@@ -341,10 +384,22 @@ class Walk:
         return kernel
 
 
+def _on_own_states(
+    step: Callable[..., Own], own: Callable[[Flat], Own], flat: Callable[[Own], Flat]
+) -> Callable[..., Own]:
+    """A user's step, given ``f`` and ``x`` in their flat form."""
+
+    def converted(f: Callable[..., Flat], t: float, dt: float, x: Flat, *noise: Flat) -> Own:
+        return step(lambda t, x, *y: own(f(t, flat(x), *y)), t, dt, own(x), *noise)
+
+    return converted
+
+
 def _loop(layout: Layout, *callables: Callable[..., State]) -> Callable[..., None]:
     """The walk in plain Python, written so that Numba can compile it too."""
-    f, g, step = callables[0], callables[-2], callables[-1]
-    has_two = len(callables) > 2
+    *functions, step = callables
+    f, g, h = [*functions, step, step][:3]
+    has_two, has_three = len(functions) == 2, len(functions) == 3
     is_system, is_vector = bool(layout.shape), bool(layout.noise_shape)
     reads_inside, stride = layout.reads_inside, layout.stride
 
@@ -364,7 +419,9 @@ def _loop(layout: Layout, *callables: Callable[..., State]) -> Callable[..., Non
                     y_next = (
                         noise[first + substeps].copy() if is_vector else noise[first + substeps]
                     )
-                    if has_two:
+                    if has_three:
+                        following = step(f, g, h, t, dt, x, y, y_next)
+                    elif has_two:
                         following = step(f, g, t, dt, x, y, y_next)
                     else:
                         following = step(f, t, dt, x, y, y_next)

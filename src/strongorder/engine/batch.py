@@ -3,41 +3,21 @@
 import functools
 import itertools
 import math
-import time
-from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import LANES, Array, Shape, aligned
-from ..interrupt import checkpoint
-from ..methods.base import BatchMethod
-from ..noises.base import Noise, Product
-from ..noises.brownian import levy_areas, pairs, swept, wedge
-from ..noises.gaussian import Wiener
-from ..problem import RODE
+from .. import checks
+from ..arrays import LANES, Array, Indices, aligned
+from ..noises.brownian import levy_areas, swept, wedge
+from ..paths import Arrivals
+from ..random.bridge import rises
 from ..random.normals import fill_normals, standard_normals
 from ..random.streams import Stream
-from .course import Course
-from .equations import Problem
 from .setup import Role, Setup
-
-_READ_ONLY = (
-    "must not write into paths, because every mesh shares them. Work on a copy, as in "
-    "x = paths.x0.copy()."
-)
-
-
-def _is_brownian(noise: Noise) -> bool:
-    return type(noise) is Wiener or (
-        type(noise) is Product and all(map(_is_brownian, noise.noises))
-    )
 
 
 class Batch:
-    """The noise on the target mesh, and its areas on any mesh, each drawn when first read.
-
-    Arrays have the components on the first axis, time on the second and paths on the last.
-    """
+    """The ``Draws`` of some paths, on the target mesh. Each kind is drawn when first read."""
 
     def __init__(
         self, setup: Setup, stream: Stream, lanes: int, *, in_blocks: bool = False
@@ -47,7 +27,8 @@ class Batch:
         self._fine = setup.mesh.steps
         self._space_time: dict[int, Array] = {}
         self._areas: dict[int, Array] = {}
-        self._root, self._in_blocks = stream, in_blocks or isinstance(setup.problem, RODE)
+        self._root, self._in_blocks = stream, in_blocks or setup.equation.wiener_shape is None
+        self.noise_shape = setup.noise_shape
 
     @functools.cached_property
     def _block(self) -> Array:
@@ -75,15 +56,57 @@ class Batch:
                 after += before
         return block
 
-    def values(self, steps: int) -> Array:
-        return self._block[:, 1 :: self._fine // steps]
+    @functools.cached_property
+    def _block_with_areas(self) -> Array:
+        gains = swept(self.values(self._fine), self.levy_areas(self._fine))
+        return np.concatenate([self._block, np.pad(gains.cumsum(axis=1), ((0, 0), (2, 0), (0, 0)))])
+
+    def block(self, width: int) -> Array:
+        return self._block_with_areas if width > len(self._block) else self._block
+
+    def values(self, steps: int, width: int = 0) -> Array:
+        return self.block(width)[:, 1 :: self._fine // steps]
+
+    @functools.cached_property
+    def arrivals(self) -> Arrivals:
+        return self.setup.equation.arrivals(self.setup.mesh, self._stream.child(4), self._lanes)
+
+    @functools.cached_property
+    def _at_events(self) -> Array:
+        return self.brownian(self.arrivals.lane, self.arrivals.time)
+
+    def at_events(self, width: int) -> Array:
+        w, events = self._at_events, self.arrivals
+        if width == len(w):
+            return w
+        # The area within a part of one fine step is left out, which costs only an error of order 1.
+        before = self.values(self._fine, width)[:, events.step(self._fine), events.lane]
+        return np.concatenate([w, before[len(w) :] + wedge(before[: len(w)], w) / 2])
+
+    @functools.cached_property
+    def _key(self) -> np.uint64:
+        return self._stream.child(5).lane_states()[0, 0]
+
+    def brownian(self, lanes: Indices, times: Array) -> Array:
+        mesh, w = self.setup.mesh, self.values(self._fine)
+        h = self.space_time_areas(self._fine)
+        places = np.clip((times - mesh.t0) / mesh.dt, 0, self._fine)
+        rounding = 8 * math.ulp(max(abs(mesh.t0), abs(mesh.t1))) / mesh.dt
+        places = np.where(np.abs(places - np.rint(places)) <= rounding, np.rint(places), places)
+        before = places.astype(np.int64)
+        step = np.minimum(before, self._fine - 1)
+        dw = w[:, step + 1, lanes] - w[:, step, lanes]
+        counts = (step * self._lanes + lanes) * len(w) + np.arange(len(w))[:, None]
+        keys, shares = counts.astype(np.uint64) + self._key, np.tile(places - before, len(w))
+        with np.errstate(over="ignore"):  # the hash wraps around
+            found = rises(keys.ravel(), shares, dw.ravel(), h[:, step, lanes].ravel(), mesh.dt)
+        return w[:, before, lanes] + found.reshape(dw.shape)
 
     def _require_brownian(self) -> None:
-        problem = self.setup.problem
-        if isinstance(problem, RODE) and not _is_brownian(problem.noise):
+        if not self.setup.equation.is_brownian:
             raise ValueError(
-                "paths.H, paths.I and paths.J are those of a Brownian path, but the noise is "
-                f"{problem.noise!r}. Use paths.y, or a Wiener() noise."
+                "paths.H, paths.I, paths.J and paths.brownian are those of a Brownian path, but "
+                "none drives this problem. Use paths.y, or an SDE, or a Wiener() noise."
             )
 
     def _finer(self, steps: int) -> tuple[int, Array, Array]:
@@ -114,6 +137,8 @@ class Batch:
             return np.empty((0, steps, self._lanes))
         if steps not in self._areas:
             if steps == self._fine:
+                size = 24 * len(self._block) * self._block.size
+                checks.fits_in_memory("One area for each pair of processes", size, "Use fewer")
                 keys = iter((2, 3))
 
                 def normals(count: int) -> Array:
@@ -129,129 +154,3 @@ class Batch:
                 areas = (own + wedge(rise, dw) / 2).sum(axis=2)
             self._areas[steps] = areas
         return self._areas[steps]
-
-    def run(self, course: Course, name: str = "solve") -> set[str]:
-        """Fill the course's record. Return the names of what a batch method read."""
-        method, steps = course.solver.method, course.noise_steps
-        if isinstance(method, BatchMethod):
-            return _solve_batch(method, Paths(self, course), course, name)
-        if math.prod(course.solver.layout.noise_shape) == len(self._block):
-            course.feeder(self._fine)(self._block, 0, self._fine + 1)
-            return set()
-        w = self.values(steps)
-        areas = np.pad(swept(w, self.levy_areas(steps)).cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
-        block = np.pad(np.concatenate([w, areas]), ((0, 0), (1, 0), (0, 0)))
-        course.feeder(steps)(block, 0, steps + 1)
-        return set()
-
-
-def _exposed(compute: Callable[["Paths"], Array]) -> "functools.cached_property[Array]":
-    @functools.wraps(compute)
-    def read_only(paths: "Paths") -> Array:
-        view = compute(paths).view()
-        view.flags.writeable = False
-        return view
-
-    return functools.cached_property(read_only)
-
-
-class Paths:
-    """What a :class:`BatchMethod` gets, whose docstring lists the attributes."""
-
-    problem: Problem
-    dt: float
-    rng: np.random.Generator
-
-    def __init__(self, batch: Batch, course: Course) -> None:
-        self._batch, self._course, self._steps = batch, course, course.mesh.steps
-        vars(self).update(
-            problem=batch.setup.problem, dt=course.mesh.dt, rng=course.stream.generator()
-        )
-
-    def __setattr__(self, name: str, value: object) -> None:
-        if not name.startswith("_"):
-            raise ValueError(f"solve {_READ_ONLY}")
-        super().__setattr__(name, value)
-
-    def _by_sample(self, values: Array) -> Array:
-        return values.T if self._batch.setup.noise_shape else values[0].T
-
-    @_exposed
-    def t(self) -> Array:
-        return self._course.mesh.times()
-
-    @_exposed
-    def x0(self) -> Array:
-        return self._course.state.T.reshape(-1, *self._course.solver.layout.shape).copy()
-
-    @_exposed
-    def y(self) -> Array:
-        return self._by_sample(self._batch.values(self._steps))
-
-    @_exposed
-    def W(self) -> Array:
-        return self.y
-
-    @_exposed
-    def dW(self) -> Array:
-        return self._by_sample(np.diff(self._batch.values(self._steps), axis=1))
-
-    @_exposed
-    def H(self) -> Array:
-        return self._by_sample(self._batch.space_time_areas(self._steps))
-
-    @_exposed
-    def J(self) -> Array:
-        areas, dw = self._batch.levy_areas(self._steps).T, self.dW
-        if dw.ndim == 2:
-            return dw * dw / 2
-        integrals, (i, j) = dw[..., :, None] * dw[..., None, :] / 2, pairs(dw.shape[2])
-        integrals[..., i, j] += areas
-        integrals[..., j, i] -= areas
-        return integrals
-
-    @_exposed
-    def I(self) -> Array:  # noqa: E743
-        return self.J - self.dt / 2 * (np.eye(self.J.shape[2]) if self.J.ndim > 2 else 1)
-
-
-def _solve_batch(method: BatchMethod, paths: Paths, course: Course, name: str) -> set[str]:
-    checkpoint()
-    started = time.perf_counter()
-    try:
-        returned = method.solve(paths)
-    except ValueError as error:
-        if "read-only" in str(error) and "paths" not in str(error):
-            found = "solve wrote into a read-only array, which the traceback shows"
-            raise ValueError(f"{found}. If it is not its own: solve {_READ_ONLY}") from error
-        raise
-    states = _checked(name, returned, paths.x0.shape, len(paths.t))
-    course.seconds = time.perf_counter() - started
-    if states.ndim == 2:  # only the final states
-        course.marks, course.record = (
-            course.marks[-2:],
-            states.T[None, :: course.stride].astype(float),
-        )
-    else:
-        marks = slice(None) if len(course.record) == len(paths.t) else course.marks[:-1]
-        course.record[...] = states.transpose(1, 2, 0)[marks, :: course.stride]
-    return set(vars(paths))
-
-
-def _checked(name: str, returned: object, final: Shape, times: int) -> Array:
-    """Shape ``(samples, size)`` or ``(samples, times, size)``."""
-    whole = final[0], times, *final[1:]
-    try:
-        states = np.asarray(returned)
-    except (TypeError, ValueError):
-        states = np.asarray(None)
-    if states.dtype.kind in "biuf":
-        # Many solvers return a column for a scalar equation.
-        for shape, flat in ((whole, (final[0], times, -1)), (final, (final[0], -1))):
-            if states.shape == shape or (len(final) == 1 and states.shape == (*shape, 1)):
-                return states.reshape(flat)
-    found = f"{states.dtype} of shape {states.shape}" if states.ndim else f"{returned!r:.60}"
-    raise ValueError(
-        f"{name} must return real final states of shape {final}, or whole paths of shape {whole}, "
-        f"with the samples on the first axis. It returned {found}."
-    )

@@ -13,7 +13,6 @@ from ..estimate.evidence import Kind
 from ..estimate.summary import GROUPS, Breakdown, Summary
 from ..noises.sampler import lanes_for
 from ..random.streams import Stream
-from ..sde import SDE
 from ..study.source import Plan
 from . import controls, faults
 from .course import Course
@@ -154,9 +153,7 @@ class Comparison:
             reference += (reference - phi(solved.check.record)) / (self.solve.coarsening - 1)
         differences, count = [value - reference for value in values], values[0].shape[1]
         is_coupled = self.cast.solvers[0].walk or solved.read & {"y", "dW"}
-        has_one_wiener = (
-            isinstance(self.setup.problem, SDE) and math.prod(self.setup.noise_shape) == 1
-        )
+        has_one_wiener = self.setup.equation.wiener_shape in ((), (1,))
         if solved.batch and is_coupled and has_one_wiener and count >= 2 * controls.FITTED_PATHS:
             wieners = [solved.batch.values(n)[0, :, :count] for n in self.plan.steps]
             controls.take_out([d[0] for d in differences], wieners, self.setup.mesh.duration)
@@ -170,18 +167,19 @@ class Comparison:
         movement: Array,
         size: float,
     ) -> Breakdown:
-        weighed = self._weighed_components
+        weighed, space = self._weighed_components, self.setup.space
+        names = space.names()
 
         def parts(difference: Array, norm: Array) -> Array:
             whole = norm.max(axis=0) if self.kind == "pathwise" else _time_mean(norm)
             if not len(weighed):
                 return np.array([whole, norm[-1]])
             some_times = difference[:: max((len(difference) - 1) // _TRIAL_TIMES, 1)]
-            return np.vstack([whole, norm[-1], _time_mean(np.abs(some_times))[weighed]])
+            return np.vstack([whole, norm[-1], _time_mean(space.moduli(some_times))[weighed]])
 
-        sizes = np.abs(solution).mean(axis=2).max(axis=0)[weighed]
+        sizes = space.moduli(solution).mean(axis=2).max(axis=0)[weighed]
         return Breakdown.of(
-            ("", "at the last time", *(f"of x[{i}]" for i in weighed)),
+            ("", "at the last time", *(f"of {names[i]}" for i in weighed)),
             np.stack(
                 [parts(c.record, norm) for c, norm in zip(meshes, norms, strict=True)], axis=1
             ),
@@ -193,8 +191,12 @@ class Comparison:
     @functools.cached_property
     def _weighed_components(self) -> Indices:
         """A component that the norm leaves out is no part of the claim."""
-        size = self.setup.size
-        return np.flatnonzero(self.norm(np.eye(size)[:, :, None])[:, 0] > 0)[: size * (size > 1)]
+        space, weighed = self.setup.space, []
+        for first in range(0, space.entries * (space.entries > 1), LANES):
+            units = np.eye(min(LANES, space.entries - first), space.entries, first)
+            flat = space.flat(units.reshape(-1, *space.shape))
+            weighed += list(first + np.flatnonzero(self.norm(flat[:, :, None])[:, 0] > 0))
+        return np.array(weighed, np.int64)
 
     def _rounding(self, solved: Solved) -> Array:
         """Rounding can add up over every step of the longer of the two computations."""

@@ -87,21 +87,22 @@ class Course:
 
     def _solve_paths(self, paths: Array) -> None:
         t, method = self.mesh.times(), self.solver.method
-        shape, noise_shape = self.solver.layout[:2]
+        space, noise_shape = self.solver.space, self.solver.layout.noise_shape
         if not isinstance(method, PathMethod):
             raise TypeError("A BatchMethod takes no blocks of noise.")
-        wanted, started = (len(t), *shape), time.perf_counter()
+        wanted, started = (len(t), *space.shape), time.perf_counter()
         results = np.empty(self.record.shape[::-1])
         for lane, y in enumerate(paths.reshape(-1, len(t), *noise_shape)):
             checkpoint()
-            x0 = self.state[:, lane].reshape(shape).copy()[()]
+            x0 = space.own(self.state[:, lane].copy())[()]
             path = np.asarray(method.solve(t.copy(), x0, y, self.stream.child(lane).generator()))
             # Many solvers return a column for a scalar equation.
-            if path.dtype.kind not in "biuf" or path.shape not in (wanted, (len(t), x0.size)):
+            if path.dtype.kind not in space.kinds or path.shape not in (wanted, (len(t), x0.size)):
                 raise ValueError(
-                    f"solve must return one state for each time, real numbers of shape {wanted}, "
-                    f"but it returned {path.dtype} of shape {path.shape}."
+                    f"solve must return one state for each time, {space.numbers} numbers of shape "
+                    f"{wanted}, but it returned {path.dtype} of shape {path.shape}."
+                    + space.hint(path)
                 )
-            results[lane] = path.reshape(len(t), -1)[self.marks[:-1], :: self.stride].T
+            results[lane] = space.flat(path.reshape(wanted))[self.marks[:-1], :: self.stride].T
         self.record[...] = results.T
         self.seconds += time.perf_counter() - started

@@ -120,3 +120,13 @@ def in_errors(
         stabler = ", and check the solver on that mesh"
     rest = f"{where}, while the target is finite: use finer steps{stabler}"
     return NotFinite(f"The approximation on N = {course.mesh.steps}", lane, rest)
+
+
+def stiffness_advice(rate: float, duration: float, steps: int) -> str | None:
+    """What to say if explicit steps on this mesh are unstable."""
+    if rate * duration <= 2 * steps:
+        return None
+    return (
+        f"The problem is stiff: it decays at a rate of about {rate:.2g}, so explicit steps are "
+        f"stable only beyond N = {rate * duration / 2:,.0f}. ImplicitEuler() is stable on any mesh."
+    )

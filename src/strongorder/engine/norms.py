@@ -1,13 +1,15 @@
 """Norms of the difference between two solutions, and the functions of a weak error."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array, Shape, State
+from ..arrays import Array, State
 from ..compiler.functions import UserFunction
 from ..compiler.pointwise import Pointwise
+from ..space import Space
 
 Norm = str | Callable[[Array], float]
 
@@ -16,20 +18,22 @@ def _squares(differences: Array) -> Array:
     return np.einsum("tsl,tsl->tl", differences, differences)
 
 
-#: Each takes differences of shape ``(times, size, lanes)``.
-NAMED: dict[str, Callable[[Array], Array]] = {
-    "euclidean": lambda d: np.sqrt(_squares(d)),
-    "l1": lambda d: np.einsum("tsl->tl", np.abs(d)),
-    "rms": lambda d: np.sqrt(_squares(d) / d.shape[1]),
+#: Each takes flat differences of shape ``(times, size, lanes)``.
+NAMED: dict[str, Callable[[Space, Array], Array]] = {
+    "euclidean": lambda space, d: np.sqrt(_squares(d)),
+    "l1": lambda space, d: np.einsum("tsl->tl", space.moduli(d)),
+    "rms": lambda space, d: np.sqrt(_squares(d) / space.entries),
 }
 
 
-def prepare(norm: Norm, size: int) -> Callable[[Array], Array]:
+def prepare(norm: Norm, space: Space) -> Callable[[Array], Array]:
     """A function from differences ``(times, size, lanes)`` to their norms ``(times, lanes)``."""
+    size = space.size
     if isinstance(norm, str):
-        return NAMED[norm] if size > 1 else lambda d: np.abs(d[:, 0])
+        return functools.partial(NAMED[norm], space) if size > 1 else lambda d: np.abs(d[:, 0])
     contract = "but it returned {found}. The value of norm must be a real number."
-    function = UserFunction("norm", norm, {"the difference": (size,)}, (), contract)
+    seen = Space((size,)) if space.is_flat else space  # a real number comes as a vector
+    function = UserFunction("norm", norm, {"the difference": seen}, (), contract)
     for sign in (1.0, -1.0):
         checks.real("The value of norm", function.plain(np.full(size, sign)), at_least=0)
     scales = np.logspace(-12, 3, 24)[:, None]
@@ -39,11 +43,11 @@ def prepare(norm: Norm, size: int) -> Callable[[Array], Array]:
 
 
 def observable(
-    phi: Callable[[State], float], shape: Shape, starts: Array
+    phi: Callable[[State], float], space: Space, starts: Array
 ) -> Callable[[Array], Array]:
     """``phi`` of each state, in the form of a norm. ``starts`` are states ``(size, lanes)``."""
     contract = "one real number for one state, but it returned {found}."
-    function = UserFunction("weak", phi, {"x": shape}, (), contract)
+    function = UserFunction("weak", phi, {"x": space}, (), contract)
     return _on_blocks(Pointwise(function, starts[:, None] * np.linspace(1, 0.5, 24)[:, None]))
 
 

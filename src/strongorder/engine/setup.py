@@ -3,24 +3,21 @@
 import copy
 import enum
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from .. import laws
-from ..arrays import LANES, Array, Scratch, Shape, aligned
-from ..compiler.functions import UserFunction
-from ..compiler.walk import Example, Layout, Walk
+from ..arrays import LANES, Array, Scratch, aligned
+from ..compiler.walk import Example, Layout
+from ..equations.base import Problem, equation_of
 from ..mesh import Mesh
 from ..methods.base import Method, Stepper
 from ..methods.stochastic import Milstein
 from ..methods.substep import Substepper
 from ..noises.base import sampler_of
-from ..noises.brownian import Driving
 from ..noises.sampler import Sampler, sharing
 from ..random.streams import Stream
-from . import equations
-from .equations import Problem
 from .solvers import Solver
 
 # A block of noise stays in the cache, yet is long enough for threads to seldom need the GIL.
@@ -44,20 +41,18 @@ class Role(enum.IntEnum):
 class Setup:
     """A problem made ready for the mesh on which its noise is drawn."""
 
-    def __init__(self, problem: Problem, steps: int, *, with_areas: bool = False) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, steps: int, methods: Iterable[Method | None] = ()) -> None:
+        """``methods`` are those that will solve it. None stands for the built-in target."""
+        self.problem, self.equation = problem, equation_of(problem)
         self.mesh = Mesh(*problem.t_span, steps)
-        self._noise = equations.noise_of(problem, with_areas=with_areas)
+        self._noise = self.equation.noise([m or self.equation.built_in_target() for m in methods])
         self._compiled_noises: dict[int, tuple[object, object]] = {}
         self.sampler = self._sampler()
         #: That of the problem's own noise, without any areas.
-        self.noise_shape = (
-            self._noise.shape if isinstance(self._noise, Driving) else self.sampler.shape
-        )
-        self.shape = laws.shape_of("x0", problem.x0)
-        self.size = self.shape[0] if self.shape else 1
+        self.noise_shape = self.equation.wiener_shape or self.sampler.shape
+        self.space = self.equation.space
+        self.size = self.space.size
         self._solvers: list[Solver] = []
-        self._functions: dict[Shape, list[UserFunction]] = {}
         self.scratch = Scratch()
         self.example = self._draw_example()
 
@@ -93,28 +88,20 @@ class Setup:
         other.sampler = other._sampler()
         return other
 
-    def functions(self, shape: Shape) -> list[UserFunction]:
-        if shape not in self._functions:
-            self._functions[shape] = equations.functions_of(self.problem, shape, self.noise_shape)
-        return self._functions[shape]
-
     def solver(self, method: Method, grid: int = 1, stride: int = 1) -> Solver:
         """One that solves for ``x0[::grid]``, and records every entry or every ``stride``-th."""
-        equations.check_noise_fits(method, self.noise_shape)
-        x0, noise, times = self.example
-        shape = (len(x0[::grid]),) if self.shape else ()
+        self.equation.check(method, "method")
+        (x0, noise, times), space = self.example, self.space.thinned(grid)
         noise_shape = self.sampler.shape if isinstance(method, Milstein) else self.noise_shape
-        layout = Layout(shape, noise_shape, isinstance(method, Substepper), stride)
+        layout = Layout(space.flat_shape, noise_shape, isinstance(method, Substepper), stride)
         for solver in self._solvers:
             if solver.method == method and solver.layout == layout:
                 return solver
         walk = None
         if isinstance(method, Stepper):
             example = Example(x0[::grid], noise[: math.prod(noise_shape)], times)
-            walk = Walk(
-                equations.step_of(method, self.problem), self.functions(shape), layout, example
-            )
-        self._solvers.append(Solver(method, layout, walk))
+            walk = self.equation.walk(method, layout, example)
+        self._solvers.append(Solver(method, space, layout, walk))
         return self._solvers[-1]
 
     @property
@@ -122,18 +109,18 @@ class Setup:
         return any(solver.walk and not solver.is_compiled for solver in self._solvers)
 
     def stiffness(self) -> float:
-        """The fastest rate of decay at x0, with the noise at a few times. 0 for an SDE."""
-        (x0, noise, times), (f, *others) = self.example, self.functions(self.shape)
-        if others:
-            return 0.0
-        rows = np.linspace(0, len(times) - 1, 3 if self.size <= 16 else 1).astype(int)
-        points = [(times[row, 0], noise[:, row, 0].reshape(self.noise_shape)[()]) for row in rows]
-        return max(equations.decay_rate(f, t, x0[:, 0], y) for t, y in points)
+        return self.equation.stiffness(
+            Layout(self.space.flat_shape, self.noise_shape), self.example
+        )
 
     def initial(self, stream: Stream, lanes: int) -> Array:
         """Initial values, shape ``(size, lanes)``."""
         drawn = laws.draw("x0", self.problem.x0, stream.child(Role.X0).generator(), lanes)
-        return drawn.reshape(lanes, self.size).T
+        if np.iscomplexobj(drawn) and not self.space.is_complex:
+            raise TypeError(
+                "x0 drew real numbers, and then complex ones. Make all of them complex."
+            )
+        return self.space.flat(drawn).T
 
     def noise_blocks(
         self, stream: Stream, lanes: int, room: Callable[..., Array] = aligned

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from ..compiler.walk import Layout, Walk
 from ..methods.base import Method
 from ..methods.substep import Substepper
+from ..space import Space
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
     method: Method
+    #: That of the states that it solves for.
+    space: Space
     layout: Layout
     #: None for a method that takes whole paths.
     walk: Walk | None

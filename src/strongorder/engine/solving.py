@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..mesh import Mesh
-from ..problem import RODE
 from ..random.streams import Stream
 from ..study.source import Plan
 from . import faults
 from .batch import Batch
+from .batch_solving import solve_on
 from .course import Course
 from .setup import Role, Setup
 from .solvers import Solver
@@ -123,13 +123,17 @@ class Solving:
 
     def _whole(self, solved: Solved, stream: Stream, count: int) -> None:
         batch = solved.batch = Batch(self.setup, stream, count)
-        if isinstance(self.setup.problem, RODE):
+        if self.setup.equation.wiener_shape is None:
             noise = batch.values(self.plan.target_steps)
             faults.check_noise(noise, self.setup.mesh, 0, self.setup.sampler)
+
+        def run_method(course: Course) -> None:
+            solved.read |= solve_on(batch, course)
+
         for course in solved.meshes:  # coarse ones first, so that a wrong shape shows at once
-            self._guarded(solved, course, lambda c: solved.read.update(batch.run(c)))(course)
+            self._guarded(solved, course, run_method)(course)
         for course in filter(None, (solved.target, solved.check)):
-            self._guarded(solved, course, batch.run)(course, self.cast.target_name)
+            self._guarded(solved, course, solve_on)(batch, course, self.cast.target_name)
         faults.check_target(solved.target)
 
     def _guarded(

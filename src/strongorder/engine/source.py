@@ -11,23 +11,24 @@ import numpy as np
 from .. import checks, laws
 from ..arrays import LANES, Array, State
 from ..compiler.lanes import NARROWEST
+from ..equations.base import Equation, Problem, equation_of
 from ..estimate.evidence import Kind, Reference
 from ..estimate.fit import Estimate, noting
 from ..estimate.summary import Summary
 from ..mesh import Mesh
 from ..methods.base import BatchMethod, Method, PathMethod
-from ..methods.implicit import ImplicitEuler, StiffTarget
-from ..methods.stochastic import Milstein
+from ..methods.implicit import ImplicitEuler
 from ..methods.substep import AveragedHeun
 from ..noises.sampler import PYTHON_STEP
+from ..paths import Paths
 from ..random.streams import Stream
-from ..sde import SDE
+from ..space import Numbers
 from ..study.source import Plan
-from . import equations, faults, norms
-from .batch import Batch, Paths
+from . import faults, norms
+from .batch import Batch
+from .batch_solving import solve_on
 from .comparison import LARGE, Comparison, Metric
 from .course import Course
-from .equations import Problem
 from .probing import Lines, lines_per_step
 from .setup import Setup
 from .solvers import Solver
@@ -36,8 +37,10 @@ from .solving import Cast
 # The work of a step outside SIMD lanes, of one in a formula on a batch, of a line of NumPy on a
 # batch, and of the engine's own Python around each batch.
 _UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _BATCH = 10, 10, 400, 500_000
-# A vectorised solver pays for each step of each batch, so its batches are large.
-_WHOLE_BYTES, _TABLE_BATCH, _WEAK_BATCH, _LARGEST_BATCH = 2**29, 256, 4096, 2**14
+# A batch grows with the samples while memory stays about flat. Beyond that it has as many paths
+# as its kind needs: a loop in Python pays for each step, and a weak error for each fit.
+_SMALL_BYTES, _WHOLE_BYTES = 2**25, 2**29
+_TABLE_BATCH, _LOOP_BATCH, _WEAK_BATCH, _LARGEST_BATCH = 256, 2048, 4096, 2**14
 
 
 @dataclass(frozen=True)
@@ -60,16 +63,12 @@ class Design:
 
 
 def given_target(
-    problem: Problem, target: Method | None, exact_mean: float | None
+    equation: Equation, target: Method | None, exact_mean: float | None
 ) -> Method | None:
-    if exact_mean is not None:
-        return BatchMethod(_stay)
-    if target is None and isinstance(problem, SDE) and problem.exact is not None:
-        return BatchMethod(problem.exact)
-    return target
+    return BatchMethod(_stay) if exact_mean is not None else target or equation.exact
 
 
-def _stay(paths: Paths) -> Array:
+def _stay(paths: Paths) -> Numbers:
     """A known mean needs no target, so this costs nothing and is never read."""
     return paths.x0
 
@@ -87,18 +86,22 @@ class Engine:
         self.design, problem = design, design.problem
         self.duration, self.moment = problem.t_span[1] - problem.t_span[0], design.moment
         self.is_weak = design.kind == "weak"
-        self._given = given_target(problem, design.target, design.exact_mean)
+        self._given = given_target(equation_of(problem), design.target, design.exact_mean)
         self._has_formula = self._given is not design.target
         self.reference = reference_of(design.method, self._given)
         self.can_refine = design.strides is None
+        methods = [design.method, self._given, *[None] * (self.reference == "itself")]
+        self._setup = setup = Setup(problem, design.trial_steps, methods)
+        self._equation = equation = setup.equation
         self.other_references: tuple[Reference, ...] = ()
         if self._given is None and self.can_refine:
-            self.other_references = (
-                ("itself",) if isinstance(problem, SDE) else ("implicit", "itself")
-            )
-        may_use_milstein = self.reference != "given" or Milstein() in (design.method, self._given)
-        self._setup = setup = Setup(problem, design.trial_steps, with_areas=may_use_milstein)
+            self.other_references = ("implicit", "itself") if equation.stiff_target else ("itself",)
         self._grids = design.strides or (1,)
+        if max(self._grids) > 1 and not equation.takes_strides:
+            raise ValueError(
+                "strides need a state that is a real vector, with no jumps and no diagonal=True. "
+                "Leave strides out, and measure the order in time on one grid."
+            )
         if max(self._grids) > 1 and max(self._grids) >= setup.size:
             raise ValueError(
                 f"strides must be smaller than the length of x0, which is {setup.size}, "
@@ -113,8 +116,8 @@ class Engine:
         )
         self.has_exact_target = self.reference == "given" and self._is_target_exact()
         self.stiffness = setup.stiffness() if self.can_refine else 0.0
-        self._norms = [norms.prepare(design.norm, -(-setup.size // grid)) for grid in self._grids]
-        self._phi = design.phi and norms.observable(design.phi, setup.shape, setup.example.state)
+        self._norms = [norms.prepare(design.norm, solver.space) for solver in solvers[1:]]
+        self._phi = design.phi and norms.observable(design.phi, setup.space, setup.example.state)
         self.job = functools.lru_cache(maxsize=2)(self._job)
 
     def __reduce__(self) -> tuple[type["Engine"], tuple[Design]]:
@@ -137,7 +140,7 @@ class Engine:
             mesh = Mesh(*setup.problem.t_span, steps)
             course = Course(solver, mesh, x0, np.array([0, steps]), Stream(0))
             with np.errstate(all="ignore"):
-                batch.run(course, name)
+                solve_on(batch, course, name)
             found.append(course.record[-1])
         return found
 
@@ -156,23 +159,29 @@ class Engine:
         return [self._setup.solver(self.design.method, grid) for grid in self._grids]
 
     def _target(self, reference: Reference) -> Solver:
-        methods = {"itself": self.design.method, "given": self._given, "implicit": StiffTarget()}
-        method = methods.get(reference) or equations.built_in_target(self.design.problem)
+        stiff = self._equation.stiff_target
+        methods = {"itself": self.design.method, "given": self._given, "implicit": stiff}
+        method = methods.get(reference) or self._equation.built_in_target()
         return self._setup.solver(method, stride=math.gcd(*self._grids))
 
     def _batch(self, plan: Plan) -> int | None:
         """How many whole paths are solved at once, or None if the noise can go by in blocks."""
         solvers = self._solvers()[0], self._target(plan.reference)
-        takers = [solver for solver in solvers if isinstance(solver.method, BatchMethod)]
-        is_weak_sde = self.is_weak and isinstance(self.design.problem, SDE)
-        if not (takers or (is_weak_sde and all(solver.in_lanes for solver in solvers))):
+        takers = [solver.method for solver in solvers if isinstance(solver.method, BatchMethod)]
+        equation, width = self._equation, math.prod(self._setup.noise_shape)
+        is_weak_sde = self.is_weak and equation.wiener_shape is not None
+        is_quicker = is_weak_sde and all(solver.in_lanes for solver in solvers)
+        if not (takers or equation.has_events or is_quicker):
             return None
-        width = math.prod(self._setup.noise_shape)
-        path_bytes = 8 * plan.target_steps * (4 * width + 3 * width**2 + 3 * self._setup.size)
-        most = min(_power_of_two(_WHOLE_BYTES // path_bytes), _LARGEST_BATCH)
-        if plan.samples:  # as few batches as fit, all of one size
-            return -(-plan.samples // -(-plan.samples // most))
-        return min(_WEAK_BATCH if self.is_weak else _TABLE_BATCH, most)
+        values = 4 * width + 3 * width * equation.areas_each(width) + 3 * self._setup.size
+        path_bytes = 8 * int(equation.most_rows(plan.target_steps)) * values
+        most = _power_of_two(_WHOLE_BYTES // path_bytes)
+        if not plan.samples:
+            return min(_WEAK_BATCH if self.is_weak else _TABLE_BATCH, most)
+        has_loop = self.takes_batches or (takers and not self._has_formula)
+        least = _WEAK_BATCH if self.is_weak else _LOOP_BATCH if has_loop else _TABLE_BATCH
+        most = min(max(_power_of_two(_SMALL_BYTES // path_bytes), least), most, _LARGEST_BATCH)
+        return -(-plan.samples // -(-plan.samples // most))  # as few as fit, all of one size
 
     def _count_lines(self, solver: Solver) -> Lines:
         steps, grid = self.design.trial_mesh, self._grids[-1]
@@ -226,15 +235,15 @@ class Engine:
             if solver.walk is None or not solver.is_compiled:
                 return (PYTHON_STEP + setup.size) * paths
             calls = max(solver.walk.evaluations(1) / 2, 1)
-            return calls * (
-                lanes * setup.size if solver.in_lanes else paths * (setup.size + _UNVECTORISED_STEP)
-            )
+            own = calls * (setup.size + _UNVECTORISED_STEP * (not solver.in_lanes))
+            extra = self._equation.extra_work(solver.method)
+            return (own + extra) * (lanes if solver.in_lanes else paths)
 
         target = self._target(plan.reference)
         per_target_step = lanes * setup.sampler.work + per_step(target) * (2 if target.walk else 1)
         steps = sum(n * solver.substeps(plan.target_steps // n) for n in plan.steps)
         return (
-            plan.target_steps * per_target_step
+            self._equation.most_rows(plan.target_steps) * per_target_step
             + steps * (paths + per_step(solver))
             + _BATCH * batches
         )
@@ -247,9 +256,11 @@ class Engine:
                 solver.walk.evaluations(solver.substeps(plan.target_steps // n)) for n in steps
             )
             evaluations = np.array(steps) * np.fromiter(counts, float)
-        advice = self._coupling_advice(table, summary.read) if self.takes_batches else None
+        advice = None
+        if summary.read and not table.evidence.deterministic and self.design.exact_mean is None:
+            advice = self._equation.advice(summary.read, None if self.is_weak else table.order)
         if solver.walk and not isinstance(solver.method, ImplicitEuler):
-            advice = equations.stiffness_advice(self.stiffness, self.duration, steps[0])
+            advice = faults.stiffness_advice(self.stiffness, self.duration, steps[0])
         seconds = None if summary.fault else summary.seconds / summary.count
         return noting(
             table,
@@ -259,22 +270,6 @@ class Engine:
             exact_mean=self.design.exact_mean,
             stiffness=self.stiffness,
         )
-
-    def _coupling_advice(self, table: Estimate, read: frozenset[str]) -> str | None:
-        if not read or table.evidence.deterministic or self.design.exact_mean is not None:
-            return None
-        if not read & {"y", "dW"}:
-            found = "solve never read paths.dW or paths.y, so it is not on the path of the target."
-            return found + " Pass exact_mean, to compare with a known mean instead." * self.is_weak
-        if not isinstance(self.design.problem, SDE) or self.is_weak:
-            return None
-        if "J" not in read and math.prod(self._setup.noise_shape) > 1 and table.order < 0.8:
-            missing = "paths.I or paths.J. If it draws its own Lévy areas"
-        elif "H" not in read and 0.8 <= table.order < 1.3:
-            missing = "paths.H. If it draws its own space-time Lévy areas"
-        else:
-            return None
-        return f"solve never read {missing}, they are not coupled to the shared path: pass it ours."
 
     def trials(self) -> dict[str, Array]:
         x0, noise, times = self._setup.example
@@ -296,9 +291,10 @@ class Engine:
 
     def is_deterministic(self, seed: int) -> bool:
         """Whether as many paths as a first round has give one solution."""
-        problem = self.design.problem
-        if self.design.strides or isinstance(problem, SDE) or not laws.is_constant(problem.x0):
+        if self.design.strides or not laws.is_constant(self.design.problem.x0):
             return False
+        if self._equation.is_random is not None:
+            return not self._equation.is_random
         is_quick = not self._setup.uncompiled and self._setup.size <= LARGE
         setup = self._setup.on_mesh(256)
         if is_quick:

@@ -2,25 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import State
-
-if TYPE_CHECKING:
-    from ..engine.batch import Paths
+from ..paths import Paths
 
 
 class Stepper:
     """A one-step scheme. ``step`` has the signature that :class:`StepMethod` describes."""
 
     step: Callable[..., State]
-
-    def _sde_step(self, calculus: str, is_system: bool) -> Callable[..., State] | None:
-        """Its form for an SDE in this calculus, if it has one."""
-        return None
 
 
 @dataclass(frozen=True)
@@ -74,24 +67,8 @@ class BatchMethod:
     """Any solver that takes a whole batch of paths on one mesh, ``solve(paths) -> states``.
 
     It returns final states ``(samples, *state)`` or whole paths ``(samples, n + 1, *state)``, as
-    anything that NumPy can convert. Final states imply ``error="final"``. Every mesh, and the
-    target, sees one and the same Brownian path, areas included. Areas cost nothing unless they
-    are read. The arrays are read-only, and for a scalar noise they have no ``m`` axes.
-
-    ==================== ========================= ============================================
-    ``paths.``           Shape                     Meaning
-    ==================== ========================= ============================================
-    ``problem``, ``dt``                            The equation and the time step.
-    ``t``                ``(n + 1,)``              The mesh.
-    ``x0``               ``(samples, *state)``     The initial values.
-    ``y``, ``W``         ``(samples, n + 1, m)``   The noise on the mesh.
-    ``dW``               ``(samples, n, m)``       Its increments.
-    ``H``                ``(samples, n, m)``       The space-time Lévy area: the integral of
-                                                   ``W - W(t_n)`` is ``dt (dW/2 + H)``.
-    ``I``, ``J``         ``(samples, n, m, m)``    ``[i, j]`` is ``∫(W_i - W_i(t_n)) dW_j``, in
-                                                   Itô's sense and in Stratonovich's.
-    ``rng``                                        A ``Generator`` for any further randomness.
-    ==================== ========================= ============================================
+    anything that NumPy can convert. Final states imply ``error="final"``. :class:`Paths` lists what
+    it can read.
 
     Examples
     --------
@@ -105,7 +82,7 @@ class BatchMethod:
     True
     """
 
-    solve: "Callable[[Paths], ArrayLike]"
+    solve: Callable[[Paths], ArrayLike]
 
     def __post_init__(self) -> None:
         checks.signature("solve", self.solve, ["paths"], "")

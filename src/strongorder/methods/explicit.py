@@ -1,13 +1,11 @@
 """The built-in schemes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Rhs, State
 from .base import Stepper
-from .stochastic import euler_maruyama, stratonovich_heun
 
 
 @dataclass(frozen=True)
@@ -19,14 +17,12 @@ class Euler(Stepper):
     Brownian noise. It is unstable on a path where ``dt`` times the rate of decay exceeds 2.
 
     For an Itô :class:`SDE` it is the Euler-Maruyama method, of strong order 1/2 and weak order 1.
+    All jumps of a step act on the state at its start.
     """
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         return x + dt * f(t, x, y)
-
-    def _sde_step(self, calculus: str, is_system: bool) -> Callable[..., State] | None:
-        return euler_maruyama if calculus == "ito" and self.step is Euler.step else None
 
 
 @dataclass(frozen=True)
@@ -43,9 +39,6 @@ class Heun(Stepper):
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         slope = f(t, x, y)
         return x + 0.5 * dt * (slope + f(t + dt, x + dt * slope, y_next))
-
-    def _sde_step(self, calculus: str, is_system: bool) -> Callable[..., State] | None:
-        return stratonovich_heun if calculus != "ito" and self.step is Heun.step else None
 
 
 @dataclass(frozen=True)
@@ -68,3 +61,21 @@ class TamedEuler(Stepper):
         slope = f(t, x, y)
         size = abs(slope) if isinstance(slope, float) else np.sqrt(np.sum(slope * slope))
         return x + dt / (1 + dt * size) * slope
+
+
+@dataclass(frozen=True)
+class ExtrapolatedMidpoint(Stepper):
+    """Gragg's midpoint rule on 2, 4, 6 and 8 parts, extrapolated to order 8. An ODE's target."""
+
+    @staticmethod
+    def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
+        slope = f(t, x, y)
+        total = 0.0 * slope
+        for parts, weight in ((2, -1 / 360), (4, 16 / 45), (6, -729 / 280), (8, 1024 / 315)):
+            # It extrapolates the change of x, whose rounding is far below that of x.
+            h = dt / parts
+            before, change = 0.0 * slope, h * slope
+            for i in range(1, parts):
+                before, change = change, before + 2 * h * f(t + i * h, x + change, y)
+            total = total + weight * change
+        return x + total

@@ -2,47 +2,82 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, State
+from ..space import Space
 from .base import Stepper
 
 Coefficient = Callable[[float, State], State]
+Scheme = Callable[[Coefficient, Coefficient, float, float, State, State, State], State]
 # The width of a central difference, as a share of a typical increment of the noise.
 _PROBE = 2e-4
 
 
-def _shock(g: State, dw: State) -> State:
-    return g * dw if isinstance(g, float) else g @ dw  # type: ignore[operator]
+class Form(NamedTuple):
+    """How the value ``g`` of a diffusion acts on the Wiener processes."""
+
+    #: ``shock(g, dw)`` is how far the increments ``dw`` move the state.
+    shock: Callable[..., State]
+    #: ``column(g, j)`` is how far process ``j`` moves it.
+    column: Callable[[Array, int], Array]
 
 
-def euler_maruyama(
-    drift: Coefficient,
-    diffusion: Coefficient,
-    t: float,
-    dt: float,
-    x: State,
-    w: State,
-    w_next: State,
-) -> State:
-    return x + dt * drift(t, x) + _shock(diffusion(t, x), w_next - w)
+def _own_entry(g: Array, j: int, parts: int) -> Array:
+    column = np.zeros_like(g)
+    column[parts * j : parts * (j + 1)] = g[parts * j : parts * (j + 1)]
+    return column
 
 
-def stratonovich_heun(
-    drift: Coefficient,
-    diffusion: Coefficient,
-    t: float,
-    dt: float,
-    x: State,
-    w: State,
-    w_next: State,
-) -> State:
-    move = dt * drift(t, x) + _shock(diffusion(t, x), w_next - w)
-    guess = x + move
-    return x + 0.5 * (
-        move + dt * drift(t + dt, guess) + _shock(diffusion(t + dt, guess), w_next - w)
-    )
+_MATRIX = Form(lambda g, dw: g @ dw, lambda g, j: g[:, j])
+_DIAGONAL = Form(lambda g, dw: g * dw, lambda g, j: _own_entry(g, j, 1))
+_COMPLEX_DIAGONAL = Form(lambda g, dw: g * np.repeat(dw, 2), lambda g, j: _own_entry(g, j, 2))
+
+
+def form_of(space: Space, *, is_diagonal: bool) -> Form:
+    if space.shape and not is_diagonal:
+        return _MATRIX
+    return _COMPLEX_DIAGONAL if space.shape and space.is_complex else _DIAGONAL
+
+
+def euler(form: Form) -> Scheme:
+    shock = form.shock
+
+    def step(
+        drift: Coefficient,
+        diffusion: Coefficient,
+        t: float,
+        dt: float,
+        x: State,
+        w: State,
+        w_next: State,
+    ) -> State:
+        return x + dt * drift(t, x) + shock(diffusion(t, x), w_next - w)
+
+    return step
+
+
+def heun(form: Form) -> Scheme:
+    shock = form.shock
+
+    def step(
+        drift: Coefficient,
+        diffusion: Coefficient,
+        t: float,
+        dt: float,
+        x: State,
+        w: State,
+        w_next: State,
+    ) -> State:
+        move = dt * drift(t, x) + shock(diffusion(t, x), w_next - w)
+        guess = x + move
+        return x + 0.5 * (
+            move + dt * drift(t + dt, guess) + shock(diffusion(t + dt, guess), w_next - w)
+        )
+
+    return step
 
 
 def derivative(diffusion: Coefficient, t: float, dt: float, x: State, direction: State) -> State:
@@ -66,21 +101,49 @@ def _iterated(w: Array, w_next: Array, processes: int, variation: float) -> Arra
     return integrals
 
 
-def _milstein(is_ito: bool, is_system: bool) -> Callable[..., State]:
-    def scalar(
+def scalar_milstein(is_ito: bool) -> Scheme:
+    def step(
         drift: Coefficient,
         diffusion: Coefficient,
         t: float,
         dt: float,
-        x: float,
-        w: float,
-        w_next: float,
+        x: State,
+        w: State,
+        w_next: State,
     ) -> State:
         g, dw = diffusion(t, x), w_next - w
         correction = derivative(diffusion, t, dt, x, g) * (dw * dw - is_ito * dt) / 2
         return x + dt * drift(t, x) + g * dw + correction
 
-    def system(
+    return step
+
+
+def uncoupled_milstein(form: Form, is_ito: bool) -> Scheme:
+    """With one derivative. Were the processes coupled after all, its limit would still be right."""
+    shock = form.shock
+
+    def step(
+        drift: Coefficient,
+        diffusion: Coefficient,
+        t: float,
+        dt: float,
+        x: State,
+        w: State,
+        w_next: State,
+    ) -> State:
+        g, dw = diffusion(t, x), w_next - w
+        along = np.ones_like(dw) if is_ito else dw / dt**0.5
+        weights = dw * dw - dt if is_ito else dw * dt**0.5
+        bend = derivative(diffusion, t, dt, x, shock(g, along))
+        return x + dt * drift(t, x) + shock(g, dw) + shock(bend, weights) / 2
+
+    return step
+
+
+def milstein(form: Form, processes: int, is_ito: bool) -> Callable[..., State]:
+    shock, column = form
+
+    def step(
         drift: Coefficient,
         diffusion: Coefficient,
         t: float,
@@ -90,14 +153,14 @@ def _milstein(is_ito: bool, is_system: bool) -> Callable[..., State]:
         w_next: Array,
     ) -> State:
         g = np.asarray(diffusion(t, x))
-        processes = g.shape[1]
         integrals = _iterated(w, w_next, processes, is_ito * dt)
-        following = x + dt * drift(t, x) + g @ (w_next - w)[:processes]
+        following = x + dt * drift(t, x) + shock(g, (w_next - w)[:processes])
         for j in range(processes):
-            following = following + derivative(diffusion, t, dt, x, g[:, j]) @ integrals[j]
+            bend = derivative(diffusion, t, dt, x, column(g, j))
+            following = following + shock(bend, integrals[j])
         return following
 
-    return system if is_system else scalar
+    return step
 
 
 @dataclass(frozen=True)
@@ -105,8 +168,6 @@ class Milstein(Stepper):
     """Milstein's method for an :class:`SDE` in either calculus, of strong order 1.
 
     It differentiates the diffusion numerically, and gets Lévy areas where the noise does not
-    commute. It is the default target for an SDE with no exact solution.
+    commute. With jumps it steps to each event, which keeps the order. It is the default target
+    for an SDE with no exact solution.
     """
-
-    def _sde_step(self, calculus: str, is_system: bool) -> Callable[..., State]:
-        return _milstein(calculus == "ito", is_system)

@@ -3,7 +3,6 @@
 Arrays have the processes on the first axis, time on the second and paths on the last.
 """
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,20 +10,23 @@ import numpy as np
 
 from ..arrays import Array, Shape, aligned
 from ..mesh import Mesh
+from ..random.normals import standard_normals
 from ..random.streams import Stream
 from .base import BlockNoise, Product
 from .gaussian import Wiener, white_noise
 from .sampler import Fill, Sampler
 
+# Beyond this many processes, a call for each would cost more than its draws.
+_MAX_ONE_BY_ONE = 64
 
-def pairs(processes: int) -> tuple[list[int], list[int]]:
-    """The ``i`` and the ``j`` of each area, with ``i < j``."""
-    found = list(itertools.combinations(range(processes), 2))
-    return [i for i, _ in found], [j for _, j in found]
+
+def pairs(processes: int) -> int:
+    return processes * (processes - 1) // 2
 
 
 def wedge(a: Array, b: Array) -> Array:
-    i, j = pairs(len(a))
+    """One value for each pair ``i < j``."""
+    i, j = np.triu_indices(len(a), 1)
     return a[i] * b[j] - a[j] * b[i]
 
 
@@ -35,13 +37,31 @@ def levy_areas(dw: Array, h: Array, dt: float, normals: Callable[[int], Array]) 
     normal has the variance of the rest (Foster, Lyons and Oberhauser, 2020). ``normals(k)`` draws
     ``k`` standard normals for each step and path.
     """
-    cubic, rest = np.sqrt(dt / 720) * normals(len(dw)), normals(len(pairs(len(dw))[0]))
+    cubic, rest = np.sqrt(dt / 720) * normals(len(dw)), normals(pairs(len(dw)))
     return wedge(h, dw) + 12 * wedge(cubic, h) + dt / np.sqrt(20) * rest
 
 
 def swept(w: Array, areas: Array) -> Array:
     """What each step adds to the area swept since the start. ``w`` is at both ends of each."""
     return areas + wedge(w[:, :-1], np.diff(w, axis=1)) / 2
+
+
+def _wieners(processes: int, mesh: Mesh) -> Sampler:
+    if processes <= _MAX_ONE_BY_ONE:
+        return Product(*[Wiener()] * processes)._sampler(mesh)
+
+    def begin(stream: Stream, lanes: int) -> Fill:
+        level = np.zeros((processes, lanes))
+
+        def fill(out: Array, start: int) -> None:
+            rises = standard_normals(stream.child(0, start), out.swapaxes(0, 1).shape, mesh.dt**0.5)
+            rises[0] *= start > 0
+            for row, rise in enumerate(rises):
+                out[:, row] = np.add(level, rise, out=level)
+
+        return fill
+
+    return Sampler(begin, (processes,), faults_persist=True, work=processes)
 
 
 @dataclass(frozen=True)
@@ -58,10 +78,10 @@ class Driving(BlockNoise):
         if not self.shape:
             return Wiener()._sampler(mesh)
         (processes,), white = self.shape, white_noise(mesh)
-        wieners = Product(*[Wiener()] * processes)._sampler(mesh)
+        wieners = _wieners(processes, mesh)
         if not self.with_areas:
             return wieners
-        width = processes + len(pairs(processes)[0])
+        width = processes + pairs(processes)
 
         def begin(stream: Stream, lanes: int) -> Fill:
             fill_wieners, fill_white = (

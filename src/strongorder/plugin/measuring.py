@@ -2,12 +2,11 @@
 
 import pytest
 
+from ..equations.base import Problem
 from ..estimate.claim import Claim
 from ..parallel.workers import Cluster
-from ..problem import RODE
 from ..report.records import Record
 from ..result import ConvergenceResult
-from ..sde import SDE
 from ..suite import ConvergenceSuite
 
 
@@ -37,12 +36,12 @@ def measure(
 
 
 def _suite_of(returned: object) -> ConvergenceSuite:
-    suite = ConvergenceSuite(returned) if isinstance(returned, RODE | SDE) else returned
+    suite = ConvergenceSuite(returned) if isinstance(returned, Problem) else returned
     if not isinstance(suite, ConvergenceSuite):
         found = "None" if returned is None else f"a value of type {type(returned).__name__}"
         pytest.fail(
-            "A test marked @convergence_order must return a ConvergenceSuite, a RODE, an SDE or a "
-            f"ConvergenceResult, but this one returned {found}.",
+            "A test marked @convergence_order must return a ConvergenceSuite, a RODE, an SDE, an "
+            f"ODE or a ConvergenceResult, but this one returned {found}.",
             pytrace=False,
         )
     return suite

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..space import Numbers, Space
 from .figures import BLUE, VERMILION, literal, styled
 
 if TYPE_CHECKING:
@@ -26,22 +27,27 @@ def panels(count: int) -> tuple["Figure", list["Axes"]]:
     return figure, axes
 
 
-def solution(t: Array, x: Array, paths: int, band: float, names: Sequence[str] | None) -> "Figure":
+def solution(
+    t: Array, x: Numbers, paths: int, band: float, names: Sequence[str] | None
+) -> "Figure":
     paths = checks.integer("paths", paths, at_least=0)
     band = checks.real("band", band, above=0, below=1)
-    components = np.moveaxis(x.reshape(len(x), len(t), -1), 2, 0)
+    space = Space(x.shape[2:], np.iscomplexobj(x))
+    components = np.moveaxis(space.flat(x), 2, 0)
     if len(components) > _MAX_PANELS:
         raise ValueError(
             f"The solution has {len(components)} components, and a figure holds {_MAX_PANELS}. "
             "Choose some, as in dataclasses.replace(solution, x=solution.x[..., :4]).plot()."
         )
-    if names is not None and (isinstance(names, str) or len(names) != len(components)):
+    if names is not None and (isinstance(names, str) or len(names) != space.entries):
         raise ValueError(
-            f"names must be a list of {len(components)}, one a component, got {names!r}."
+            f"names must be a list of {space.entries}, one a component, got {names!r}."
         )
-    default = [f"x[{i}]" for i in range(len(components))] if x.ndim > 2 else ["$X_t$"]
+    names = names or (space.names() if space.shape else ["$X_t$"])
+    if space.is_complex:
+        names = [f"{part} {name}" for name in names for part in ("Re", "Im")]
     figure, axes = panels(len(components))
-    for ax, values, name in zip(axes, components, names or default, strict=True):
+    for ax, values, name in zip(axes, components, names, strict=True):
         lines = ax.plot(
             t, values[:paths].T, color=BLUE, linewidth=0.7, alpha=1 if len(x) == 1 else 0.6
         )

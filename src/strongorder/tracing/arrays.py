@@ -9,17 +9,29 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array, Shape
+from . import complexes
 from .graph import Node, node
 from .introspection import is_library_file
 from .paths import Untraceable, current
-from .symbols import OPERATIONS, Symbol, apply, check_on_truths, is_truth, number_node, select
+from .symbols import (
+    OPERATIONS,
+    Symbol,
+    apply,
+    check_on_truths,
+    is_complex,
+    is_truth,
+    number_node,
+    operate,
+    select,
+)
 
 # A larger array of plain numbers is data to look up, not room for results.
 _MAX_ROOM = 4096
 #: What means the same on an array of symbols as on one of numbers.
 _ATTRIBUTES = frozenset(
-    """T all any astype clip conj copy cumprod cumsum diagonal dot flatten max mean min ndim prod
-    ravel real repeat reshape shape size squeeze std sum swapaxes take tolist trace transpose var
+    """T all any astype clip conj conjugate copy cumprod cumsum diagonal dot flatten imag max mean
+    min ndim prod ravel real repeat reshape shape size squeeze std sum swapaxes take tolist trace
+    transpose var
     """.split()
 )
 
@@ -37,6 +49,8 @@ class Table:
         if has_symbols(values):
             raise Untraceable("it looks up a table that changes", is_structural=True)
         given = np.asarray(concrete(values))
+        if given.dtype.kind == "c":
+            raise Untraceable("it looks up a table of complex numbers", is_structural=True)
         array = given.astype(float)
         if array.ndim != 1 or not len(array):
             raise Untraceable("it indexes a matrix by a changing number", is_structural=True)
@@ -90,12 +104,10 @@ class Symbols(np.ndarray):
         item = super().__getitem__(_decided(index))
         if isinstance(item, Symbol):
             return Symbol(item.node, True)
-        return np.array(item)[()] if type(item) in (float, int, bool) else item
+        return np.array(item)[()] if type(item) in (float, int, bool, complex) else item
 
     def __setitem__(self, index: object, value: object) -> None:
-        if isinstance(value, complex | np.complexfloating) or np.iscomplexobj(concrete(value)):
-            raise Untraceable("it stores a complex number")
-        stored = value if _check_fits(value, self) else entrywise(as_float)(value)
+        stored = _fitted(value, self)
         if isinstance(index, Symbols) and index.shape == self.shape and np.ndim(stored) == 0:
             index, stored = ..., entrywise(where)(index, stored, self)
         super().__setitem__(_decided(index), stored)
@@ -104,26 +116,51 @@ class Symbols(np.ndarray):
         return (self[i] for i in range(len(self)))
 
     def astype(self, dtype: object, *_: object, **__: object) -> object:  # type: ignore[override]
-        check_float(dtype)
-        return entrywise(as_float)(self)
+        return converted(self, dtype)
+
+    @property  # type: ignore[misc]
+    def real(self) -> object:  # type: ignore[override]
+        return _part(self, np.real) if has_complex(self) else self
+
+    @property  # type: ignore[misc]
+    def imag(self) -> object:  # type: ignore[override]
+        return _part(self, np.imag)
 
     def tolist(self) -> object:  # type: ignore[override]
         return [each.tolist() if self.ndim > 1 else each.item() for each in self]
 
 
-def _check_fits(value: object, array: Symbols) -> bool:
-    """NumPy would cast it to the array's type. Return whether that is another than float."""
-    kind = kind_of(array.flat[0]) if array.size else float
-    if kind is not float and any(kind_of(each) is not kind for each in objects(value).flat):
+def _part(array: Symbols, take: Callable[..., object]) -> object:
+    """NumPy's is a view. This is a copy, so neither may change any more."""
+    part = cast("Symbols", entrywise(take)(array))
+    for each in (part, array, array.base, getattr(array.base, "base", None)):
+        if each is not None:
+            each.flags.writeable = False
+    return part
+
+
+def _fitted(value: object, array: Symbols) -> object:
+    """NumPy would cast it to the array's type."""
+    if not array.size or array.flat[0] is None:  # NumPy's own code fills an empty array
+        return value
+    if (kind := kind_of(array.flat[0])) in _CASTS:
+        return entrywise(_CASTS[kind])(value)
+    if any(kind_of(each) is not kind for each in objects(value).flat):
         raise Untraceable(f"it casts a value to {kind.__name__}", is_structural=True)
-    return kind is not float
+    return value
 
 
 def kind_of(entry: object) -> type:
     """The type that Python may give it."""
+    if is_complex(entry):
+        return complex
     if isinstance(entry, Symbol):
         return bool if entry.node.is_truth else int if entry.node.is_whole else float
     return bool if is_truth(entry) else int if isinstance(entry, int | np.integer) else float
+
+
+def has_complex(value: object) -> bool:
+    return any(map(is_complex, leaves(value)))
 
 
 def of_one_kind(array: object) -> object:
@@ -131,7 +168,7 @@ def of_one_kind(array: object) -> object:
     kinds = set(map(kind_of, leaves(array)))
     if len(kinds) < 2:
         return roomy(array)
-    return entrywise(as_float if float in kinds else as_number)(array)
+    return entrywise(next((_CASTS[kind] for kind in _CASTS if kind in kinds), as_number))(array)
 
 
 def example(value: object) -> object:
@@ -171,10 +208,26 @@ def check_float(dtype: object) -> None:
         raise Untraceable("it converts an array to another type", is_structural=True)
 
 
+def converted(values: object, dtype: object) -> object:
+    if concrete(dtype) in (complex, np.complex128):
+        return entrywise(as_complex)(values)
+    check_float(dtype)
+    return entrywise(as_float)(values)
+
+
 def as_float(value: object) -> object:
-    if not isinstance(value, Symbol):
+    if not (isinstance(value, Symbol) or is_complex(value)):
         return float(value)
     return as_number(value if kind_of(value) is float else apply("mul", value, 1.0))
+
+
+def as_complex(value: object) -> object:
+    if not isinstance(value, Symbol):
+        return complex(value)
+    return Symbol(node("complex", *complexes.parts(value)), True)
+
+
+_CASTS: dict[type, Callable[[object], object]] = {complex: as_complex, float: as_float}
 
 
 def as_number(value: object) -> object:
@@ -230,7 +283,7 @@ def roomy(value: object) -> object:
     if type(value) is np.ndarray and value.ndim:
         if value.dtype == object:
             return value.view(Symbols)
-        if value.dtype == np.float64 and value.size <= _MAX_ROOM and value.flags.writeable:
+        if value.dtype in (float, complex) and value.size <= _MAX_ROOM and value.flags.writeable:
             return value.astype(object).view(Symbols)
         return value.view(Constants)
     return value[()] if isinstance(value, np.ndarray) and value.dtype == object else value
@@ -287,18 +340,20 @@ def _elementwise(
         raise Untraceable(f"it calls {name}")
     counts = ufunc in (np.add, np.multiply) and method in ("reduce", "accumulate")
     dtype = options.pop("dtype", None)
-    if counts or (dtype is not None and dtype != np.bool_):
+    if dtype is not None and dtype != np.bool_:
+        inputs = [converted(value, dtype) for value in inputs]
+    elif counts and not has_complex(inputs):
         check_float(dtype)
-        inputs = [entrywise(as_number if dtype is None else as_float)(value) for value in inputs]
+        inputs = [entrywise(as_number)(value) for value in inputs]
 
-    def operate(*values: object) -> object:
+    def on_entries(*values: object) -> object:
         if not any(isinstance(value, Symbol) for value in values):
             return ufunc(*values)
         if all(map(is_truth, values)):
             check_on_truths(name)
-        return _as_numpy(OPERATIONS[name](*map(_as_numpy, values)))
+        return _as_numpy(operate(name, *map(_as_numpy, values)))
 
-    generic = np.frompyfunc(operate, ufunc.nin, 1, identity=None)
+    generic = np.frompyfunc(on_entries, ufunc.nin, 1, identity=None)
     return roomy(getattr(generic, method)(*map(objects, inputs), **options))
 
 

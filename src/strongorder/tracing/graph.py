@@ -1,5 +1,6 @@
 """Recorded arithmetic: a graph of operations on floats and truth values."""
 
+import math
 import os
 import threading
 import weakref
@@ -12,6 +13,7 @@ _LOOPS = {"mean", "iterate"}
 #: These give integers, and those give them if they get them.
 _COUNTING = {"whole", "as_float", "rank"}
 _INTEGRAL = {"add", "sub", "mul", "neg", "fabs", "fmod", "pow", "copysign", "select", "lookup"}
+_RING = {"add", "sub", "mul", "neg"}
 
 
 @dataclass(frozen=True, eq=False, slots=True, weakref_slot=True)
@@ -29,6 +31,8 @@ class Node:
     axis: str | None
     #: Whether Python may hold its value as an integer. Compiled code has only floats.
     is_whole: bool = False
+    #: Whether only overflow can keep it from being finite, where the inputs are.
+    is_polynomial: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def node(op: str, *operands: Node, detail: Hashable = None, axis: str | None = N
 
 def _new(op: str, operands: tuple[Node, ...], detail: Hashable, axis: str | None) -> Node:
     if isinstance(detail, Input):
-        return Node(op, (), detail, False, detail.in_loop, detail.axis)
+        return Node(op, (), detail, False, detail.in_loop, detail.axis, is_polynomial=True)
     if op not in ("call", "total"):
         axis = next((operand.axis for operand in operands if operand.axis), None)
     is_whole = op in _INTEGRAL and all(each.is_whole or each.is_truth for each in operands)
@@ -78,6 +82,8 @@ def _new(op: str, operands: tuple[Node, ...], detail: Hashable, axis: str | None
         in_loop=op not in _LOOPS and any(operand.in_loop for operand in operands),
         axis=axis,
         is_whole=is_whole or op in _COUNTING or (op == "constant" and isinstance(detail, int)),
+        is_polynomial=(op in _RING and all(each.is_polynomial for each in operands))
+        or (isinstance(detail, float) and math.isfinite(detail)),
     )
 
 

@@ -17,7 +17,7 @@ import numpy as np
 _LIBRARIES = {"_pytest", "jax", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "scipy"}
 _PACKAGE = Path(__file__).parents[1]
 # These parts of the package are written as a user would write them.
-_USER_LIKE = _PACKAGE / "methods", _PACKAGE / "paper", _PACKAGE / "sdes.py"
+_USER_LIKE = [_PACKAGE / name for name in ("equations", "methods", "paper", "sdes.py")]
 
 
 class Place(NamedTuple):

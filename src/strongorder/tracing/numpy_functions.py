@@ -7,12 +7,12 @@ import numpy as np
 from . import interpolation, linalg
 from .arrays import (
     Symbols,
-    as_float,
-    check_float,
     concrete,
+    converted,
     entrywise,
     example,
     has_axis,
+    has_complex,
     has_symbols,
     leaves,
     objects,
@@ -36,7 +36,7 @@ def _select(conditions: Sequence[object], choices: Sequence[object], default: ob
 def _norm(x: object, ord: object = None, axis: int | None = None) -> object:
     if has_axis(x) and ord in (None, 2) and axis is None:
         return apply("sqrt", total(x * x))
-    entries = _array(x, float)
+    entries = np.abs(_array(x)) if has_complex(x) else _array(x, float)
     is_of_vectors = entries.ndim == 1 or axis is not None
     if has_axis(x) or not (ord is None or (is_of_vectors and ord in (1, 2, np.inf))):
         raise Untraceable("it takes an unusual norm", is_structural=True)
@@ -51,14 +51,13 @@ def _fill_diagonal(array: Symbols, values: object) -> None:
 
 
 def _full_like(like: object, value: object, dtype: object = None) -> object:
-    check_float(np.asarray(example(_gathered(like))).dtype if dtype is None else dtype)
-    return _array(np.full(objects(like).shape, objects(value)), float)
+    dtype = np.asarray(example(_gathered(like))).dtype if dtype is None else dtype
+    return _array(np.full(objects(like).shape, objects(value)), dtype)
 
 
 def _array(value: object, dtype: object = None, **options: object) -> object:
-    check_float(dtype)
     stacked = np.array(value, dtype=object, **options)
-    return of_one_kind(stacked) if dtype is None else entrywise(as_float)(stacked)
+    return of_one_kind(stacked) if dtype is None else converted(stacked, dtype)
 
 
 def _as_array(value: object, dtype: object = None) -> object:
@@ -122,7 +121,7 @@ def _names(text: str) -> frozenset[str]:
 REARRANGING = _names(
     "append array_split asanyarray atleast_1d atleast_2d broadcast_arrays broadcast_to column_stack"
     " concatenate copy delete diag diagflat diagonal dstack expand_dims flip"
-    " fliplr flipud hstack insert iterable meshgrid moveaxis ndim pad ravel real"
+    " fliplr flipud hstack insert iterable meshgrid moveaxis ndim pad ravel"
     " repeat reshape resize roll rot90 shape size split squeeze stack swapaxes take tile transpose"
     " tril triu vstack block"
 )
@@ -156,6 +155,9 @@ _FUNCTIONS: dict[object, Callable[..., object]] = {
     np.zeros_like: lambda like, dtype=None: _full_like(like, 0.0, dtype),
     np.empty_like: lambda like, dtype=None: _full_like(like, 0.0, dtype),
     np.ones_like: lambda like, dtype=None: _full_like(like, 1.0, dtype),
+    np.real: lambda value: _gathered(value).real,
+    np.imag: lambda value: _gathered(value).imag,
+    np.vdot: lambda a, b: np.sum(np.conj(_array(a).ravel()) * _array(b).ravel()),
     np.nan_to_num: _nan_to_num,
     np.round: _round,
     np.isscalar: lambda value: np.isscalar(example(value)),
@@ -194,7 +196,8 @@ def call_numpy(function: Callable[..., object], *args: object, **options: object
     if name in REARRANGING:
         return _of_one_type(function(*args, **options))
     has_truths = any(isinstance(leaf, Symbol) and is_truth(leaf) for leaf in leaves(args))
-    if name in REDUCING or (name in ARITHMETIC and not has_truths):
+    conjugates = name == "correlate" and any(map(has_complex, map(objects, args)))
+    if name in REDUCING or (name in ARITHMETIC and not (has_truths or conjugates)):
         return roomy(function(*map(_gathered, args), **options))
     raise Untraceable(f"it calls numpy's {function.__name__}")
 

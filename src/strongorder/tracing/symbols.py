@@ -11,11 +11,19 @@ import numpy as np
 from .graph import FALSE, TRUE, Node, constant, node
 from .paths import Untraceable, current
 
-_MAX_UNROLLED_POWER = 64
+MAX_UNROLLED_POWER = 64
 _INTEGERS = int, np.integer, np.bool_
 
 
+def is_complex(value: object) -> bool:
+    if isinstance(value, Symbol):
+        return value.node.op == "complex"
+    return isinstance(value, complex | np.complexfloating)
+
+
 def number_node(value: object) -> Node:
+    if is_complex(value):
+        raise Untraceable("it uses a complex number as a real one", is_structural=True)
     if isinstance(value, Symbol):
         return node("as_float", value.node) if value.node.is_truth else value.node
     if isinstance(value, np.ndarray) and value.shape == ():
@@ -26,14 +34,13 @@ def number_node(value: object) -> Node:
         return constant(int(value) if isinstance(value, _INTEGERS) else float(value))
     if isinstance(value, np.floating):
         raise Untraceable("it computes in float32", is_structural=True)
-    kind = "a complex number" if isinstance(value, numbers.Complex) else f"a {type(value).__name__}"
-    raise Untraceable(f"it combines its arguments with {kind}", is_structural=True)
+    raise Untraceable(f"it combines numbers with a {type(value).__name__}", is_structural=True)
 
 
 def truth_node(value: object) -> Node:
     if not isinstance(value, Symbol):
         return TRUE if value else FALSE
-    return value.node if value.node.is_truth else node("ne", value.node, constant(0.0))
+    return value.node if value.node.is_truth else node("ne", number_node(value), constant(0.0))
 
 
 def is_truth(value: object) -> bool:
@@ -74,7 +81,7 @@ def power(base: object, exponent: object) -> "Symbol":
         n = float(exponent)
         if n == 0.5:
             return apply("sqrt", base)
-        if n.is_integer() and 0 < abs(n) <= _MAX_UNROLLED_POWER:
+        if n.is_integer() and 0 < abs(n) <= MAX_UNROLLED_POWER:
             product = _whole_power(Symbol(number_node(base), _is_numpy(base)), int(abs(n)))
             return product if n > 0 else apply("div", 1.0, product)
     return apply("pow", base, exponent)
@@ -213,8 +220,17 @@ def check_on_truths(name: str) -> None:
         raise Untraceable(f"it takes the {name} of truth values")
 
 
+def operate(name: str, *values: object) -> "Symbol":
+    """One of the ``OPERATIONS``, on real or complex numbers."""
+    if not any(map(is_complex, values)):
+        return OPERATIONS[name](*values)
+    from . import complexes  # which are pairs of symbols
+
+    return Symbol(complexes.operate(name, values), any(map(_is_numpy, values)))
+
+
 def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], "Symbol"]:
-    def operate(self: "Symbol", other: object) -> "Symbol":
+    def operator(self: "Symbol", other: object) -> "Symbol":
         pair = (other, self) if swap else (self, other)
         if isinstance(other, np.ndarray) or (isinstance(other, list | tuple) and self.is_numpy):
             return getattr(np, name)(*pair)
@@ -222,9 +238,9 @@ def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], 
             return NotImplemented
         if _are_numpy_truths(*pair):
             check_on_truths(name)
-        return OPERATIONS[name](*pair)
+        return operate(name, *pair)
 
-    return operate
+    return operator
 
 
 def _in_place(name: str) -> Callable[["Symbol", object], "Symbol"]:
@@ -270,7 +286,6 @@ class Symbol:
     __lt__, __le__ = _operator("less"), _operator("less_equal")
     __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")  # type: ignore[assignment]
-    __neg__, __pos__ = _of("neg"), OPERATIONS["positive"]
     __invert__ = _invert
     __floor__, __ceil__, __trunc__ = map(_rounding, ("floor", "ceil", "trunc"))
 
@@ -278,8 +293,31 @@ class Symbol:
     __hash__ = _refuse("it uses a number as a key")  # type: ignore[assignment]
     __int__ = _refuse("it needs a whole number", is_structural=True)
 
+    def __neg__(self) -> "Symbol":
+        return operate("negative", self)
+
+    def __pos__(self) -> "Symbol":
+        return operate("positive", self)
+
     def __abs__(self) -> "Symbol":
-        return self if self.is_numpy and self.node.is_truth else apply("fabs", self)
+        return self if self.is_numpy and self.node.is_truth else operate("absolute", self)
+
+    def conjugate(self) -> "Symbol":
+        return operate("conjugate", self) if is_complex(self) else self.real
+
+    conj = conjugate
+
+    @property
+    def real(self) -> "Symbol":
+        if self.node.is_truth and not self.is_numpy:
+            return +self
+        return Symbol(self.node.operands[0], self.is_numpy) if is_complex(self) else self
+
+    @property
+    def imag(self) -> "Symbol":
+        if self.node.is_truth or self.node.is_whole or self.node.axis:
+            raise Untraceable("it takes the imaginary part of no float", is_structural=True)
+        return Symbol(self.node.operands[1] if is_complex(self) else constant(0.0), self.is_numpy)
 
     def __index__(self) -> int:
         if not self.node.is_truth:

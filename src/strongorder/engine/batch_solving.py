@@ -1,0 +1,69 @@
+"""Solves a course on a batch whose paths are drawn whole."""
+
+import math
+import time
+
+import numpy as np
+
+from ..arrays import Array
+from ..interrupt import checkpoint
+from ..methods.base import BatchMethod
+from ..paths import READ_ONLY, Paths
+from ..space import Space
+from .batch import Batch
+from .course import Course
+
+
+def solve_on(batch: Batch, course: Course, name: str = "solve") -> set[str]:
+    """Fill the course's record. Return the names of what a batch method read."""
+    setup, solver, read = batch.setup, course.solver, set[str]()
+    checkpoint()
+    if isinstance(solver.method, BatchMethod):
+        x0 = solver.space.own(course.state.T.copy())
+        paths = Paths(setup.problem, course.mesh, x0, batch, course.stream.generator())
+        started = time.perf_counter()
+        states, read = call(solver.method, paths, solver.space, name), paths._names_read()
+    elif solver.walk and setup.equation.has_events:
+        started = time.perf_counter()
+        states = setup.equation.solve_batch(
+            solver.method, solver.walk, batch, course.mesh, course.state
+        )
+    else:
+        block = batch.block(math.prod(solver.layout.noise_shape))
+        course.feeder(setup.mesh.steps)(block, 0, setup.mesh.steps + 1)
+        return read
+    course.seconds = time.perf_counter() - started
+    if len(states) == 1:  # only the final states
+        course.marks, course.record = course.marks[-2:], states[:, :: course.stride].astype(float)
+    else:
+        marks = slice(None) if len(course.record) == len(states) else course.marks[:-1]
+        course.record[...] = states[marks, :: course.stride]
+    return read
+
+
+def call(method: BatchMethod, paths: Paths, space: Space, name: str) -> Array:
+    """What it returns, in the shape ``(times, size, samples)``. Final states have one time."""
+    try:
+        returned = method.solve(paths)
+    except ValueError as error:
+        if "read-only" in str(error) and "paths" not in str(error):
+            found = "solve wrote into a read-only array, which the traceback shows"
+            raise ValueError(f"{found}. If it is not its own: solve {READ_ONLY}") from error
+        raise
+    final = paths.x0.shape
+    whole = final[0], len(paths.t), *final[1:]
+    try:
+        states = np.asarray(returned)
+    except (TypeError, ValueError):
+        states = np.asarray(None)
+    if states.dtype.kind in space.kinds:
+        for shape in (whole, final):
+            # Many solvers return a column for a scalar equation.
+            if states.shape == shape or (len(final) == 1 and states.shape == (*shape, 1)):
+                return space.flat(states.reshape(final[0], -1, *space.shape)).transpose(1, 2, 0)
+    found = f"{states.dtype} of shape {states.shape}" if states.ndim else f"{returned!r:.60}"
+    raise ValueError(
+        f"{name} must return {space.numbers} final states of shape {final}, or whole paths of "
+        f"shape {whole}, with the samples on the first axis. It returned {found}."
+        + space.hint(states)
+    )

@@ -1,0 +1,129 @@
+"""What the engine asks of any kind of equation."""
+
+import abc
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import checks, laws
+from ..arrays import Array, Shape
+from ..compiler.walk import Example, Layout, Walk
+from ..laws import Law
+from ..mesh import Mesh
+from ..methods.base import BatchMethod, Method, Stepper
+from ..noises.base import Noise
+from ..paths import Arrivals, Draws
+from ..random.streams import Stream
+from ..space import Space
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ..paths import Paths
+
+    Exact = Callable[[Paths], ArrayLike]
+
+
+class Problem(abc.ABC):
+    """What a user writes down. It is immutable, and keeps nothing of a run."""
+
+    x0: Law
+    t_span: tuple[float, float]
+    args: tuple[object, ...]
+
+    @abc.abstractmethod
+    def _equation(self) -> "Equation": ...
+
+    def _settle(self, **signatures: list[str]) -> None:
+        """Check the fields that all kinds share, and that these functions take these arguments."""
+        checks.settle(
+            self,
+            x0=laws.checked("x0", self.x0, max_ndim=2),
+            t_span=checks.span(self.t_span),
+            args=checks.arguments(self.args),
+        )
+        args = [f"args[{i}]" for i in range(len(self.args))]
+        remedy = "Check args and inplace." if hasattr(self, "inplace") else "Check args."
+        for name, leading in signatures.items():
+            checks.signature(name, getattr(self, name), leading + args, remedy)
+
+
+def equation_of(problem: Problem) -> "Equation":
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            "problem must be a RODE(f, x0, noise), an SDE(drift, diffusion, x0) or an ODE(f, x0), "
+            f"got {problem!r}."
+        )
+    return problem._equation()
+
+
+class Equation(abc.ABC):
+    """A problem during one run: what drives it, how a method steps it, and what its target is."""
+
+    #: Its own solution, which is then the default target.
+    exact: BatchMethod | None = None
+    #: What replaces a built-in target that is unstable, if anything can.
+    stiff_target: Stepper | None = None
+    #: That of the standard Wiener processes that drive it, if such do.
+    wiener_shape: Shape | None = None
+    #: Whether its noise has Lévy areas and bridges.
+    is_brownian = False
+    #: Whether paths from one x0 differ. None if only solving them can tell.
+    is_random: bool | None = None
+    #: Whether it has events. A scheme then goes through ``solve_batch``, and takes no blocks.
+    has_events = False
+
+    def __init__(self, problem: Problem) -> None:
+        self.x0 = laws.draw("x0", problem.x0, np.random.default_rng(0), 2)
+        self.space = Space(self.x0.shape[1:], np.iscomplexobj(self.x0))
+        #: Whether ``x[::stride]`` solves the same equation on a coarser grid.
+        self.takes_strides = self.space.is_flat and not self.has_events
+
+    @abc.abstractmethod
+    def built_in_target(self) -> Stepper: ...
+
+    @abc.abstractmethod
+    def noise(self, methods: list[Method]) -> Noise:
+        """What drives it, with whatever else these methods read."""
+
+    @abc.abstractmethod
+    def check(self, method: Method, name: str) -> None:
+        """Refuse a method that cannot solve it."""
+
+    @abc.abstractmethod
+    def walk(self, method: Stepper, layout: Layout, example: Example) -> Walk:
+        """The method's steps, compiled."""
+
+    def stiffness(self, layout: Layout, example: Example) -> float:
+        """The fastest rate of decay at x0, or 0 if that is not known."""
+        return 0.0
+
+    def extra_work(self, method: Method) -> float:
+        """What a step costs beyond its calls of the first coefficient."""
+        return 0.0
+
+    def areas_each(self, processes: int) -> int:
+        """For how many Lévy areas of each process a batch should leave room."""
+        return processes
+
+    def most_rows(self, steps: int) -> float:
+        """About how many steps a scheme takes along a mesh."""
+        return steps
+
+    def advice(self, read: frozenset[str], order: float | None) -> str | None:
+        """What a solver that read only these of its paths may lack. A weak run has no order."""
+        if read & {"y", "dW", "brownian"}:
+            return None
+        found = "solve never read paths.dW or paths.y, so it is not on the path of the target."
+        return found + " Pass exact_mean, to compare with a known mean instead." * (order is None)
+
+    def arrivals(self, mesh: Mesh, stream: Stream, lanes: int) -> Arrivals:
+        raise ValueError(
+            "paths.dJ, paths.dN and paths.events need an SDE with jump and jumps. A RODE's noise, "
+            "with any jumps in it, is paths.y."
+        )
+
+    def solve_batch(self, method: Method, walk: Walk, draws: Draws, mesh: Mesh, x0: Array) -> Array:
+        """With ``has_events``, the states at every time, shape ``(steps + 1, size, lanes)``."""
+        raise NotImplementedError

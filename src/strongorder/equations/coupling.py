@@ -1,0 +1,57 @@
+"""How much the Wiener processes of an SDE interact, which decides what Milstein's method needs."""
+
+import enum
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, State
+from ..methods.stochastic import Coefficient, Form, derivative
+
+_TIMES, _TOLERANCE = 16, 1e-6
+
+
+class Coupling(enum.IntEnum):
+    #: No process changes the coefficient of another, so one derivative serves for all.
+    NONE = 0
+    #: They change one another's alike, so no Lévy area matters.
+    COMMUTING = 1
+    GENERAL = 2
+
+
+def coupling(
+    drift: Coefficient,
+    diffusion: Coefficient,
+    form: Form,
+    processes: int,
+    t_span: tuple[float, float],
+    starts: Array,
+) -> Coupling:
+    """The most that shows along a rough path from each start. Random directions stand for all."""
+    rng = np.random.default_rng(0)
+    times, dt = np.linspace(*t_span, _TIMES, endpoint=False, retstep=True)
+
+    def at(t: float, x: State) -> Coupling:
+        g, (a, b) = diffusion(t, x), rng.normal(size=(2, processes))
+        along_a, along_b = (derivative(diffusion, t, dt, x, form.shock(g, v)) for v in (a, b))
+        slack = _TOLERANCE * form.shock(np.abs(along_a) + np.abs(along_b), np.abs(a) + np.abs(b))
+        if not (np.abs(form.shock(along_a, b) - form.shock(along_b, a)) <= slack).all():
+            return Coupling.GENERAL
+        along_all = derivative(diffusion, t, dt, x, form.shock(g, np.ones(processes)))
+        gap = np.abs(form.shock(along_a, b) - form.shock(along_all, a * b))
+        return Coupling.NONE if (gap <= slack).all() else Coupling.COMMUTING
+
+    def along(x: State) -> Iterator[Coupling]:
+        for t in times:
+            yield at(t, x)
+            dw = rng.normal(0, dt**0.5, processes)
+            following = x + dt * drift(t, x) + form.shock(diffusion(t, x), dw)
+            # So long a step may be unstable, or leave the states at which the equation is defined.
+            is_near = np.abs(following).max() < 1e3 * (1 + np.abs(starts).max())
+            x = following if is_near and np.isfinite(diffusion(t, following)).all() else x
+
+    try:
+        with np.errstate(all="ignore"):
+            return max(found for x in starts for found in along(x))
+    except (ArithmeticError, ValueError):  # areas do no harm where they are not needed
+        return Coupling.GENERAL
