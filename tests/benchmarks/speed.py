@@ -58,7 +58,9 @@ def first(name, options, peer):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "names", nargs="*", default=[*styles.CASES, *first_call.MODELS, *EXPERIMENTS, "harness"]
+        "names",
+        nargs="*",
+        default=[*styles.CASES, *first_call.MODELS, *EXPERIMENTS, "harness", "complex"],
     )
     parser.add_argument("--diffrax", action="store_true", help="time diffrax too")
     parser.add_argument("--repeats", type=int, default=3, help="the fastest one counts")
@@ -79,6 +81,9 @@ def main():
     if "harness" in options.names:
         ours, written_out = fastest(styles.harness(), 3 * options.repeats)
         print(f"A BatchMethod takes {ours / written_out:.2f} times as long as a written-out test.")
+    if "complex" in options.names:
+        as_complex, as_real = fastest(styles.oscillators(), 3 * options.repeats)
+        print(f"A complex oscillator takes {as_complex / as_real:.2f} times as long as a real one.")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 Both sides draw the noise and take the same steps with the same functions, on one thread.
 """
 
+import functools
 import math
 
 import numba
@@ -164,3 +165,18 @@ def harness():
         return so.estimate_order(1 / steps, np.abs(ends - exact).T)
 
     return suite.run, written_out
+
+
+def oscillators():
+    """The Kubo oscillator in complex form, and in real coordinates."""
+    forms = [
+        so.SDE(lambda t, z: (2j - 0.5) * z, lambda t, z: 1j * z, 1 + 0j),
+        so.SDE(
+            lambda t, x: (-0.5 * x[0] - 2 * x[1], 2 * x[0] - 0.5 * x[1]),
+            lambda t, x: [[-x[1]], [x[0]]],
+            [1, 0],
+        ),
+    ]
+    options = {"target_steps": STEPS, "samples": SAMPLES, "look_further": False}
+    suites = [so.ConvergenceSuite(form, MESHES, **options) for form in forms]
+    return [functools.partial(suite.run, threads=1) for suite in suites]
