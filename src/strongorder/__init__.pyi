@@ -1,6 +1,8 @@
 from . import paper as paper
 from . import plots as plots
 from . import sdes as sdes
+from .checking.check import check_solver as check_solver
+from .checking.report import SolverReport as SolverReport
 from .compiler.fallback import UncompiledWarning as UncompiledWarning
 from .conformance import check_noise as check_noise
 from .equations.ode import ODE as ODE

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Array, Indices, Shape
+from .caching import cached_property
 from .mesh import Mesh
 from .space import Numbers
 
@@ -55,6 +56,8 @@ class Draws(Protocol):
 
     def space_time_areas(self, steps: int) -> Array: ...
 
+    def space_time_time_areas(self, steps: int) -> Array: ...
+
     def levy_areas(self, steps: int) -> Array:
         """One for each pair ``i < j``, in the order of ``numpy.triu_indices``."""
 
@@ -65,8 +68,8 @@ def _read_only(values: Exposed) -> Exposed:
     return view
 
 
-def _exposed(compute: Callable[["Paths"], Exposed]) -> "functools.cached_property[Exposed]":
-    return functools.cached_property(functools.wraps(compute)(lambda p: _read_only(compute(p))))
+def _exposed(compute: Callable[["Paths"], Exposed]) -> "cached_property[Exposed]":
+    return cached_property(functools.wraps(compute)(lambda p: _read_only(compute(p))))
 
 
 class Paths(Generic[ProblemType]):
@@ -86,6 +89,8 @@ class Paths(Generic[ProblemType]):
     ``dW``               ``(samples, n, m)``       Its increments.
     ``H``                ``(samples, n, m)``       The space-time Lévy area: the integral of
                                                    ``W - W(t_n)`` is ``dt (dW/2 + H)``.
+    ``K``                ``(samples, n, m)``       The integral of ``(t_(n+1) - t) (W - W(t_n))``
+                                                   is ``dt² (dW/6 + H/2 + K)``.
     ``I``, ``J``         ``(samples, n, m, m)``    ``[i, j]`` is ``∫(W_i - W_i(t_n)) dW_j``, in
                                                    Itô's sense and in Stratonovich's.
     ``dJ``, ``dN``       ``(samples, n)``          The sum of the sizes, and the number, of the
@@ -138,6 +143,10 @@ class Paths(Generic[ProblemType]):
     @_exposed
     def H(self) -> Array:
         return self._by_sample(self._batch.space_time_areas(self._steps))
+
+    @_exposed
+    def K(self) -> Array:
+        return self._by_sample(self._batch.space_time_time_areas(self._steps))
 
     @_exposed
     def J(self) -> Array:

@@ -1,28 +1,28 @@
-"""Stochastic differential equations with exact solutions, to test solvers on.
+"""Equations to test solvers on: some with exact solutions, and some with nothing special.
 
-The coefficients use only arithmetic, so they take floats, NumPy arrays and JAX arrays alike.
-A system's may also be given a whole batch, with the samples on the last axis.
+The coefficients take floats, NumPy arrays and JAX arrays alike. A system's may also be given a
+whole batch, with the samples on the last axis.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .arrays import Array
-from .equations.sde import SDE
+from .equations.generic import CLASSES, generic, library_of
+from .equations.sde import CALCULI, SDE
 from .noises.jumps import CompoundPoisson
 from .paths import Paths
 
-__all__ = ["CATALOGUE", "MOMENTS"]
+__all__ = ["CATALOGUE", "MOMENTS", "generic"]
 
 
 def _like(x: Array, entries: Sequence[object]) -> Array:
     """An array of the same library as ``x``."""
-    is_foreign = hasattr(x, "__array_namespace__") and not isinstance(x, np.ndarray)
-    return (x.__array_namespace__() if is_foreign else np).asarray(entries)
+    return library_of(x).asarray(entries)
 
 
 def _elapsed(paths: Paths) -> Array:
@@ -81,7 +81,7 @@ def _merton(paths: Paths) -> Array:
     return paths.x0[:, None] * np.exp(exponent)
 
 
-#: The equations by name, each on the time span from 0 to 1.
+#: The equations by name. Those with an exact solution run from the time 0 to 1.
 CATALOGUE: Mapping[str, SDE] = MappingProxyType(
     {
         "geometric": SDE(lambda t, x: 1.0 * x, lambda t, x: 0.6 * x, 1.0, exact=_geometric),
@@ -132,6 +132,11 @@ CATALOGUE: Mapping[str, SDE] = MappingProxyType(
             jump=lambda t, x, z: x * (math.e**z - 1),
             jumps=CompoundPoisson(2.0, lambda rng: rng.normal(-0.1, 0.3)),
         ),
+        **{
+            f"generic-{noise}-{calculus}": cast("SDE", generic(noise, calculus=calculus))
+            for noise in CLASSES[1:]
+            for calculus in CALCULI
+        },
     }
 )
 
@@ -167,7 +172,7 @@ def _system(components: Sequence[tuple[float, float]]) -> _Moments:
     return _Moments(*zip(*components, strict=True))
 
 
-#: The ``mean`` and the mean ``square`` of each equation's last state, for ``exact_mean``.
+#: The ``mean`` and the mean ``square`` of the last state, where the solution is known.
 MOMENTS: Mapping[str, _Moments] = MappingProxyType(
     {
         "geometric": _Moments(math.e, math.exp(2 + 0.6**2)),

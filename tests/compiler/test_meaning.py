@@ -144,12 +144,9 @@ def test_randomness_that_no_seed_controls_is_refused(step):
         end(lambda t, x, y: x, method=so.StepMethod(step))
 
 
-@pytest.mark.parametrize(
-    "make", [lambda: end(lambda t, x, y: x, 1j), lambda: end(lambda t, x, y: 1j * x, [1, 2])]
-)
-def test_states_are_real(make):
-    with pytest.raises((TypeError, ValueError), match=r"states are real.*two components"):
-        make()
+def test_a_real_state_stays_real():
+    with pytest.raises(ValueError, match="states are real. Make x0 complex"):
+        end(lambda t, x, y: 1j * x, [1, 2])
 
 
 def tanh(x):

@@ -120,7 +120,7 @@ PAIR = so.Product(so.Wiener(), so.Wiener())
         ("f cannot be called as", lambda: problem(f=lambda x, y: x)),
         ("inplace=True is for systems", lambda: problem(f=decay, inplace=True)),
         ("x0 must be", lambda: problem(x0=None)),
-        ("x0 must draw", lambda: problem(x0=np.eye(2))),
+        ("x0 must draw", lambda: problem(x0=np.ones((2, 2, 2)))),
         ("f must return a number", lambda: suite(PAIR)),
         ("f must return a number.*None", lambda: suite(f=lambda t, x, y: None)),
         ("f must return a vector of length 2", lambda: suite(f=lambda t, x, y: y, x0=[0, 0])),

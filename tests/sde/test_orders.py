@@ -12,7 +12,7 @@ NONLINEAR, ADDITIVE, TURNING = (CATALOGUE[n] for n in ("nonlinear", "additive", 
 COARSE = [16, 32, 64, 128]
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", so.sdes.MOMENTS)
 def test_each_exact_solution_is_the_limit_of_milsteins_method(name, order_seed):
     result = so.ConvergenceSuite(CATALOGUE[name], method=so.Milstein()).run(order_seed)
     assert result.check(1).passed

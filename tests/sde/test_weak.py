@@ -78,7 +78,7 @@ def test_a_bad_exact_mean_is_refused(options, message):
         replace(UNCOUPLED, **{"exact_mean": 1.0} | options)
 
 
-@pytest.mark.parametrize("name", so.sdes.CATALOGUE)
+@pytest.mark.parametrize("name", so.sdes.MOMENTS)
 def test_the_moments_are_those_of_the_exact_solution(name):
     sde, moments = so.sdes.CATALOGUE[name], so.sdes.MOMENTS[name]
     ends = so.solve(sde, 32, so.BatchMethod(sde.exact), samples=50_000).x[:, -1]

@@ -1,7 +1,6 @@
 """A user's function with its contract, as Python runs it and as a trace."""
 
 import contextlib
-import functools
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
@@ -11,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array, Shape, State, describe
+from ..caching import cached_property
 from ..filters import filtered
 from ..space import NOT_REAL, Numbers, Space
 from ..tracing import complexes, introspection
@@ -124,15 +124,15 @@ class UserFunction:
     #: How many of the inputs reach ``function``, if not all.
     arity: int | None = None
 
-    @functools.cached_property
+    @cached_property
     def spaces(self) -> list[Space]:
         return list(map(_space, self.takes.values()))
 
-    @functools.cached_property
+    @cached_property
     def result(self) -> Space:
         return _space(self.gives)
 
-    @functools.cached_property
+    @cached_property
     def inputs(self) -> dict[str, Shape]:
         return {name: space.flat_shape for name, space in zip(self.takes, self.spaces, strict=True)}
 
@@ -140,7 +140,7 @@ class UserFunction:
     def shape(self) -> Shape:
         return self.result.flat_shape
 
-    @functools.cached_property
+    @cached_property
     def is_flat(self) -> bool:
         return all(space.is_flat for space in (*self.spaces, self.result))
 
@@ -155,7 +155,7 @@ class UserFunction:
         named = list(zip(self.takes, self.spaces, strict=True))[: self.arity]
         return " and ".join(f"{name} is {space}" for name, space in named if name != "t")
 
-    @functools.cached_property
+    @cached_property
     def plain(self) -> Callable[..., State]:
         """The function in Python, with every call checked."""
         function, args = interpreted(self.function), tuple(map(interpreted, self.args))
@@ -208,14 +208,14 @@ class UserFunction:
                 "Write out[i] = ... or out[:] = ..."
             )
 
-    @functools.cached_property
+    @cached_property
     def _parameters(self) -> list[list[Node]]:
         return [
             [variable(Input(f"argument {k}", i)) for i in range(math.prod(shape))]
             for k, shape in enumerate(self.inputs.values())
         ]
 
-    @functools.cached_property
+    @cached_property
     def _trace(self) -> Trace | Untraceable:
         try:
             return traced(self.name, self._run_symbolically)

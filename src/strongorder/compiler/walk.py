@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array, Indices, Shape, State, describe
+from ..caching import cached_property
 from ..interrupt import checkpoint
 from ..space import Space
 from ..tracing.arrays import roomy, symbols
@@ -144,7 +145,7 @@ class Walk:
         one, two = self._evaluations
         return one + (two - one) * (substeps - 1)
 
-    @functools.cached_property
+    @cached_property
     def _evaluations(self) -> tuple[float, float]:
         """With one substep and with two."""
         (state, block, times), calls = self._example, [0, 0]
@@ -180,7 +181,7 @@ class Walk:
             state[...] = before
         self._plain(state, block, times, substeps, marks, record)
 
-    @functools.cached_property
+    @cached_property
     def _plain_step(self) -> Callable[..., State]:
         step, space = interpreted(self._step), self._space
         shapes = f"x is {space} and y is {describe(self._layout.noise_shape)}"
@@ -200,7 +201,7 @@ class Walk:
 
         return checked_step
 
-    @functools.cached_property
+    @cached_property
     def _plain_loop(self) -> Callable[..., None]:
         return _loop(self._layout, *(user.plain for user in self._functions), self._plain_step)
 

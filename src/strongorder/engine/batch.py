@@ -1,6 +1,6 @@
 """Whole paths of a batch, the same on every mesh, for solvers that take them all at once."""
 
-import functools
+import enum
 import itertools
 import math
 
@@ -8,12 +8,24 @@ import numpy as np
 
 from .. import checks
 from ..arrays import LANES, Array, Indices, aligned
-from ..noises.brownian import levy_areas, swept, wedge
+from ..caching import cached_property
+from ..noises.brownian import levy_areas, pairs, swept, wedge
 from ..paths import Arrivals
 from ..random.bridge import rises
 from ..random.normals import fill_normals, standard_normals
 from ..random.streams import Stream
 from .setup import Role, Setup
+
+
+class Normals(enum.IntEnum):
+    """The independent draws of a batch, by what they make."""
+
+    INCREMENT = 0
+    SPACE_TIME = 1
+    SPACE_TIME_TIME = 2
+    AREA = 3
+    EVENT = 4
+    BRIDGE = 5
 
 
 class Batch:
@@ -26,11 +38,12 @@ class Batch:
         self.setup, self._stream, self._lanes = setup, stream.child(Role.BATCH), lanes
         self._fine = setup.mesh.steps
         self._space_time: dict[int, Array] = {}
+        self._space_time_time: dict[int, Array] = {}
         self._areas: dict[int, Array] = {}
         self._root, self._in_blocks = stream, in_blocks or setup.equation.wiener_shape is None
         self.noise_shape = setup.noise_shape
 
-    @functools.cached_property
+    @cached_property
     def _block(self) -> Array:
         setup, fine, lanes = self.setup, self._fine, self._lanes
         width = math.prod(setup.noise_shape)
@@ -44,7 +57,7 @@ class Batch:
                 for noise, start, stop in setup.noise_blocks(own, count):
                     part[:, start:stop] = noise[:width, 1 : 1 + stop - start]
             return block
-        stream, spread, w = self._stream.child(0), setup.mesh.dt**0.5, block[:, 2:]
+        stream, spread, w = self._stream.child(Normals.INCREMENT), setup.mesh.dt**0.5, block[:, 2:]
         if width == 1 and lanes % LANES == 0:
             fill_normals(stream, w.reshape(-1, LANES), spread)
         else:
@@ -56,7 +69,7 @@ class Batch:
                 after += before
         return block
 
-    @functools.cached_property
+    @cached_property
     def _block_with_areas(self) -> Array:
         gains = swept(self.values(self._fine), self.levy_areas(self._fine))
         return np.concatenate([self._block, np.pad(gains.cumsum(axis=1), ((0, 0), (2, 0), (0, 0)))])
@@ -67,11 +80,13 @@ class Batch:
     def values(self, steps: int, width: int = 0) -> Array:
         return self.block(width)[:, 1 :: self._fine // steps]
 
-    @functools.cached_property
+    @cached_property
     def arrivals(self) -> Arrivals:
-        return self.setup.equation.arrivals(self.setup.mesh, self._stream.child(4), self._lanes)
+        return self.setup.equation.arrivals(
+            self.setup.mesh, self._stream.child(Normals.EVENT), self._lanes
+        )
 
-    @functools.cached_property
+    @cached_property
     def _at_events(self) -> Array:
         return self.brownian(self.arrivals.lane, self.arrivals.time)
 
@@ -83,9 +98,9 @@ class Batch:
         before = self.values(self._fine, width)[:, events.step(self._fine), events.lane]
         return np.concatenate([w, before[len(w) :] + wedge(before[: len(w)], w) / 2])
 
-    @functools.cached_property
+    @cached_property
     def _key(self) -> np.uint64:
-        return self._stream.child(5).lane_states()[0, 0]
+        return self._stream.child(Normals.BRIDGE).lane_states()[0, 0]
 
     def brownian(self, lanes: Indices, times: Array) -> Array:
         mesh, w = self.setup.mesh, self.values(self._fine)
@@ -102,10 +117,14 @@ class Batch:
             found = rises(keys.ravel(), shares, dw.ravel(), h[:, step, lanes].ravel(), mesh.dt)
         return w[:, before, lanes] + found.reshape(dw.shape)
 
+    def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
+        """So many for each step of the target mesh and each path."""
+        return standard_normals(self._stream.child(kind), (count, self._fine, self._lanes), spread)
+
     def _require_brownian(self) -> None:
         if not self.setup.equation.is_brownian:
             raise ValueError(
-                "paths.H, paths.I, paths.J and paths.brownian are those of a Brownian path, but "
+                "paths.H, K, I, J, brownian and generator are those of a Brownian path, but "
                 "none drives this problem. Use paths.y, or an SDE, or a Wiener() noise."
             )
 
@@ -122,14 +141,30 @@ class Batch:
         self._require_brownian()
         if steps not in self._space_time:
             if steps == self._fine:
-                shape = len(self._block), steps, self._lanes
-                h = standard_normals(self._stream.child(1), shape, (self.setup.mesh.dt / 12) ** 0.5)
+                spread = (self.setup.mesh.dt / 12) ** 0.5
+                h = self._normals(Normals.SPACE_TIME, len(self._block), spread)
             else:
                 finer, rise, dw = self._finer(steps)
                 means = rise + dw / 2 + self.space_time_areas(finer).reshape(dw.shape)
                 h = means.mean(axis=2) - dw.sum(axis=2) / 2
             self._space_time[steps] = h
         return self._space_time[steps]
+
+    def space_time_time_areas(self, steps: int) -> Array:
+        self._require_brownian()
+        if steps not in self._space_time_time:
+            if steps == self._fine:
+                spread = (self.setup.mesh.dt / 720) ** 0.5
+                k = self._normals(Normals.SPACE_TIME_TIME, len(self._block), spread)
+            else:  # the integral of (1/2 - u) times the bridge, over a step of length 1
+                finer, rise, dw = self._finer(steps)
+                parts, h = finer // steps, self.space_time_areas(finer).reshape(dw.shape)
+                levers = ((parts - 1) / 2 - np.arange(parts))[:, None]
+                own = self.space_time_time_areas(finer).reshape(dw.shape) - dw / 12
+                k = (own + levers * (rise + dw / 2 + h)).sum(axis=2) / parts**2
+                k += dw.sum(axis=2) / 12
+            self._space_time_time[steps] = k
+        return self._space_time_time[steps]
 
     def levy_areas(self, steps: int) -> Array:
         self._require_brownian()
@@ -139,15 +174,12 @@ class Batch:
             if steps == self._fine:
                 size = 24 * len(self._block) * self._block.size
                 checks.fits_in_memory("One area for each pair of processes", size, "Use fewer")
-                keys = iter((2, 3))
-
-                def normals(count: int) -> Array:
-                    return standard_normals(
-                        self._stream.child(next(keys)), (count, steps, self._lanes)
-                    )
-
                 dw, h = np.diff(self.values(steps), axis=1), self.space_time_areas(steps)
-                areas = levy_areas(dw, h, self.setup.mesh.dt, normals)
+                k, rest = (
+                    self.space_time_time_areas(steps),
+                    self._normals(Normals.AREA, pairs(len(dw))),
+                )
+                areas = levy_areas(dw, h, k, self.setup.mesh.dt * rest)
             else:  # Chen's relation
                 finer, rise, dw = self._finer(steps)
                 own = self.levy_areas(finer).reshape(-1, *dw.shape[1:])

@@ -1,6 +1,5 @@
 """Compares a method with its target on one batch of paths."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import LANES, Array, Indices
+from ..caching import cached_property
 from ..estimate.evidence import Kind
 from ..estimate.summary import GROUPS, Breakdown, Summary
 from ..noises.sampler import lanes_for
@@ -188,7 +188,7 @@ class Comparison:
             parts(movement, self.norm(movement)),
         )
 
-    @functools.cached_property
+    @cached_property
     def _weighed_components(self) -> Indices:
         """A component that the norm leaves out is no part of the claim."""
         space, weighed = self.setup.space, []

@@ -1,6 +1,5 @@
 """An SDE without jumps, during one run."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Shape, State, describe
+from ..caching import cached_property
 from ..compiler.functions import UserFunction
 from ..compiler.walk import Example, Layout, Walk
 from ..methods import stochastic
@@ -90,7 +90,7 @@ class Diffusion(Equation):
             )
         return found.shape[-1:]
 
-    @functools.cached_property
+    @cached_property
     def _coupling(self) -> Coupling:
         if self._processes == 1:
             return Coupling.NONE
@@ -168,7 +168,7 @@ class Diffusion(Equation):
     def advice(self, read: frozenset[str], order: float | None) -> str | None:
         if (uncoupled := super().advice(read, order)) or order is None:
             return uncoupled
-        if "J" not in read and order < 0.8 and self._coupling is Coupling.GENERAL:
+        if "J" not in read and 0.25 < order < 0.8 and self._coupling is Coupling.GENERAL:
             missing = "paths.I or paths.J. If it draws its own Lévy areas"
         elif "H" not in read and 0.8 <= order < 1.3:
             missing = "paths.H. If it draws its own space-time Lévy areas"

@@ -152,7 +152,7 @@ class JumpDiffusion(Diffusion):
     def advice(self, read: frozenset[str], order: float | None) -> str | None:
         if not read & {"dJ", "dN", "events"}:
             return "solve never read paths.dJ, paths.dN or paths.events, so it misses the jumps."
-        if order is not None and order < 0.8 and "brownian" not in read:
+        if order is not None and 0.25 < order < 0.8 and "brownian" not in read:
             return (
                 "An order above 1/2 needs each jump at its time, unless the jumps commute with "
                 "the diffusion: step to paths.events, and read paths.brownian there."

@@ -3,7 +3,6 @@
 Arrays have the processes on the first axis, time on the second and paths on the last.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,15 +29,14 @@ def wedge(a: Array, b: Array) -> Array:
     return a[i] * b[j] - a[j] * b[i]
 
 
-def levy_areas(dw: Array, h: Array, dt: float, normals: Callable[[int], Array]) -> Array:
-    """``(I[i, j] - I[j, i]) / 2`` of single steps, given their increments and space-time areas.
+def levy_areas(dw: Array, h: Array, k: Array, rest: Array) -> Array:
+    """``(I[i, j] - I[j, i]) / 2`` of single steps, given their ``dW``, ``H`` and ``K``.
 
     The first two terms of the expansion of the Brownian bridge in polynomials are exact, and a
-    normal has the variance of the rest (Foster, Lyons and Oberhauser, 2020). ``normals(k)`` draws
-    ``k`` standard normals for each step and path.
+    normal has the variance of the others (Foster, Lyons and Oberhauser, 2020). ``rest`` is ``dt``
+    times a standard normal for each pair.
     """
-    cubic, rest = np.sqrt(dt / 720) * normals(len(dw)), normals(pairs(len(dw)))
-    return wedge(h, dw) + 12 * wedge(cubic, h) + dt / np.sqrt(20) * rest
+    return wedge(h, dw) + 12 * wedge(k, h) + rest / np.sqrt(20)
 
 
 def swept(w: Array, areas: Array) -> Array:
@@ -100,7 +98,8 @@ class Driving(BlockNoise):
                 fill_wieners(out[:processes], start)
                 w = np.concatenate([before[:processes], out[:processes]], axis=1)
                 h = np.sqrt(mesh.dt / 12) * normals(processes)
-                gains = swept(w, levy_areas(np.diff(w, axis=1), h, mesh.dt, normals))
+                k, rest = np.sqrt(mesh.dt / 720) * normals(processes), normals(pairs(processes))
+                gains = swept(w, levy_areas(np.diff(w, axis=1), h, k, mesh.dt * rest))
                 gains[:, :1] = gains[:, :1] + before[processes:] if start else 0.0
                 np.cumsum(gains, axis=1, out=out[processes:])
                 before[...] = out[:, -1:]

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
+from ..caching import cached_property
 from ..result import ConvergenceResult
 from ..suite import ConvergenceSuite
 from .models import (
@@ -43,7 +44,7 @@ class Experiment:
     #: The printed values, or None if there are none.
     published: Published | None
 
-    @functools.cached_property
+    @cached_property
     def result(self) -> ConvergenceResult:
         """A run of ``suite`` on seed 0, to a precision of 0.025. It is made when first read."""
         return self.suite.run(precision=0.025)

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, NoReturn
 import pytest
 
 from .. import cores
+from ..caching import cached_property
 from . import identity
 from .options import Settings
 
@@ -78,7 +79,7 @@ class Runner:
         self._items: list[pytest.Item] = []
         self._file_names: dict[Path, str] = {}
 
-    @functools.cached_property
+    @cached_property
     def baseline(self) -> "dict[str, Record]":
         if self.settings.baseline is None:
             return {}
@@ -130,7 +131,7 @@ class Runner:
         is_marked = item.get_closest_marker(MARKER)
         return json.dumps([self._name(item), str(item.path)]) if is_marked else ""
 
-    @functools.cached_property
+    @cached_property
     def _stored_names(self) -> dict[str, str]:
         return identity.matches(self.baseline, {self._name(i): i.path for i in self._items})
 

@@ -1,12 +1,12 @@
 """The paths that were drawn on one plan, and the curves that they give."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..estimate import diagnosis
 from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
@@ -39,7 +39,7 @@ class Ladder:
     def dts(self) -> Array:
         return self.source.duration / np.array(self.plan.steps)
 
-    @functools.cached_property
+    @cached_property
     def estimate(self) -> Estimate:
         plan, is_deterministic = self.plan, self.is_deterministic
         found = from_summary(
@@ -50,7 +50,7 @@ class Ladder:
             found = noting(found, covariance=curve.covariance, dof=curve.dof)
         return noting(found, target_steps=plan.target_steps, reference=plan.reference)
 
-    @functools.cached_property
+    @cached_property
     def errors(self) -> Array:
         """Shape ``(parts, meshes)``. They are a typical path's, or else a weak error's bound."""
         if self.summary.fault:

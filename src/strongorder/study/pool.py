@@ -1,12 +1,12 @@
 """One fit to all the ladders of a run."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..caching import cached_property
 from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
 from ..estimate.limit import Limit, extrapolate, forecaster
@@ -44,7 +44,7 @@ class Pool:
     def curve(self) -> Curve:
         return self._pooled({})
 
-    @functools.cached_property
+    @cached_property
     def limit(self) -> Limit | None:
         if not self._curves or (curve := self._pooled({})).meshes < 2:
             return None
@@ -67,7 +67,7 @@ class Pool:
             return False
         return bool(self.weak) or (self.last.top >= limits.FLAT_FROM and not self.last.is_saturated)
 
-    @functools.cached_property
+    @cached_property
     def doubted(self) -> Ladder | None:
         """The finest ladder, if it has too few paths for a mean, or seems to show a lower order."""
         finest, limit = self.finest, self.limit
@@ -107,7 +107,7 @@ class Pool:
             curve = Curve.pooled([curve, added])
         return self._forecaster(curve)
 
-    @functools.cached_property
+    @cached_property
     def _forecaster(self) -> Callable[[Curve], float]:
         return forecaster(self.curve, is_smooth=self._is_smooth)
 

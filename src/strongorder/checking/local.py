@@ -1,0 +1,171 @@
+"""Orders from the errors of single steps, with no sampling noise.
+
+By Milstein's theorems (Milstein and Tretyakov, 2004), a one-step method has strong order ``p`` if
+a step has a mean error of order ``p + 1`` and a root-mean-square error of order ``p + 1/2``. It has
+weak order ``p`` if the first ``2p + 1`` moments of a step are right to order ``p + 1``. One step of
+``h`` against two of ``h/2`` shows these orders, unless the method solves another equation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.batch import Normals
+from .cubature import rule
+from .probe import Probe
+
+# Errors are read down to this size, about fifty times the rounding of a state.
+_ROUNDING = 1e-14
+# Below this size, an error whose slope is under this has met a floor.
+_HIGHEST_FLOOR, _STALLED = 1e-4, 0.3
+# A term this small comes from a tolerance or a difference quotient, and is no sign of a defect.
+_NEGLIGIBLE, _NEGLIGIBLE_BIAS = 1e-6, 1e-5
+# By how much a slope may fall short. Orders come in halves, or for an ODE in whole numbers, and a
+# raised floor leaves only steps that are too long for an exact slope.
+_MARGIN, _RAISED_MARGIN, _ODE_MARGIN = 0.12, 0.3, 0.45
+# Two rules agree on a smooth step. They differ by more than this share on any other.
+_DISAGREEMENT = 0.2
+_SDE_STEPS = 0.5 ** np.arange(3, 28)
+_ODE_STEPS = np.r_[np.outer(0.5 ** np.arange(8), [1, 0.75]).ravel(), 0.5 ** np.arange(8, 26)]
+_MOST_STARTS, _LANES, _DIRECTIONS = 8, 400, 3
+
+#: The errors that decide each kind of order, and by how much the power of each exceeds that order.
+_CONDITIONS = {
+    "strong": {"mean error": 1.0, "root-mean-square error": 0.5},
+    "weak": {"error in the moments": 1.0},
+}
+#: The same against the equation itself. A method of any order has higher powers than these.
+_CONSISTENCY = {"strong": {"drift": 1.0, "noise": 0.5}, "weak": {"drift": 1.0, "variance": 1.0}}
+NOT_SMOOTH = "its step is not smooth in the noise"
+_PATHWISE = ("root-mean-square error", "noise")
+
+
+class Reading(NamedTuple):
+    order: float
+    #: None if the errors of single steps cannot tell.
+    holds: bool | None
+    #: What fails, or why they cannot tell.
+    reason: str = ""
+
+
+def directions(probe: Probe) -> Array:
+    """The moments along a few random directions stand for all."""
+    drawn = probe.rng(4).normal(size=(_DIRECTIONS if len(probe.x0) > 1 else 1, len(probe.x0)))
+    return drawn / np.linalg.norm(drawn, axis=1, keepdims=True)
+
+
+class _Cubature:
+    """Hands a solver the nodes of a rule as its samples, from each of a few starts."""
+
+    def __init__(self, probe: Probe, degree: int, turn: int) -> None:
+        self._probe, self._degree, self._directions = probe, degree, directions(probe)
+        nodes, self._weights = rule(2 * sum(probe.counts.values()), degree, probe.rng(5, turn))
+        starts = probe.starts(min(-(-_LANES // len(self._weights)), _MOST_STARTS))
+        self._coefficients, lanes = probe.coefficients(starts), len(starts.T) * len(self._weights)
+        self._x0 = np.repeat(starts, len(self._weights), axis=1)
+        normals = np.tile(nodes, len(starts.T)).reshape(len(nodes) // 2, 2, lanes)
+        parts = np.split(normals, np.cumsum(list(probe.counts.values()), dtype=int))
+        self._given = dict(zip(probe.counts, parts, strict=False))
+
+    def errors(self, h: float) -> dict[str, Array] | None:
+        """Each kind of error, as a vector. None if the solver refuses this step."""
+        try:
+            one, two = self._probe.one_and_two(h, self._x0, self._given)
+        except Exception:
+            return None
+        if not np.isfinite(one + two).all():
+            return None
+        weights, (drift, g) = self._weights, self._coefficients
+        shape = len(one), -1, len(weights)
+        one, two = one.reshape(shape), two.reshape(shape)
+        halves = self._given.get(Normals.INCREMENT, np.zeros((g.shape[1], 2, one[0].size)))
+        dw = halves.sum(axis=1).reshape(len(halves), *one.shape[1:]) * (h / 2) ** 0.5
+        along = np.einsum("ds,osln->odln", self._directions, [one, two])
+        powers = np.cumprod([along] * self._degree, axis=0)
+        variance = np.square(np.einsum("ds,sml->dml", self._directions, g)).sum(axis=1)
+        return {
+            "mean error": (one - two) @ weights,
+            "root-mean-square error": one - two,
+            "error in the moments": (powers[:, 0] - powers[:, 1]) @ weights,
+            "drift": one @ weights - h * drift,
+            "noise": one - h * drift[..., None] - np.einsum("sml,mln->sln", g, dw),
+            "variance": powers[1, 0] @ weights - h * variance,
+        }
+
+
+class LocalErrors:
+    """The errors of single steps, on ever shorter ones."""
+
+    def __init__(self, probe: Probe, degree: int) -> None:
+        self._probe, self._degree, cubature = probe, degree, _Cubature(probe, degree, 0)
+        steps = _SDE_STEPS if probe.recipe.is_sde else _ODE_STEPS
+        self._errors = {h: found for h in steps if (found := cubature.errors(h))}
+        self._steps = np.array(list(self._errors))
+        #: The error that no shorter step gets below, if that is more than rounding.
+        self.floor = max(self._floor(name) for name in ("mean error", "root-mean-square error"))
+
+    def _sizes(self, name: str) -> Array:
+        return np.array([np.square(each[name]).mean() ** 0.5 for each in self._errors.values()])
+
+    def _floor(self, name: str) -> float:
+        sizes = np.maximum(self._sizes(name), _ROUNDING / 2)
+        stalls = (_slopes(self._steps, sizes) < _STALLED) & (sizes[:-1] < _HIGHEST_FLOOR)
+        floor = sizes[1 + stalls.argmax() :].max() if stalls.any() else 0.0
+        return float(floor * (floor > _ROUNDING))
+
+    def reading(self, kind: str, claim: float) -> Reading:
+        if len(self._steps) < 16:
+            return Reading(math.nan, None, "it refuses single short steps")
+        is_sde = self._probe.recipe.is_sde
+        for name, power in _CONSISTENCY[kind if is_sde else "strong"].items():
+            if (name == "drift" or is_sde) and (bias := self._bias(name, power)):
+                reason = f"It converges to another equation, whose {name} is off by {bias[0]:.2g}."
+                return self._failure(0.0, name, bias[1], reason)
+        conditions = _CONDITIONS[kind] if is_sde else {"root-mean-square error": 1.0}
+        readings = [self._condition(name, claim, excess) for name, excess in conditions.items()]
+        worst = min(readings, key=lambda each: [False, None, True].index(each.holds))
+        return worst._replace(order=min(each.order for each in readings))
+
+    def _bias(self, name: str, power: float) -> tuple[float, float] | None:
+        """What the error, over this power of the step, settles at, and at which step."""
+        usable = self._steps**power > 1e3 * max(self.floor, _ROUNDING)
+        steps = self._steps[usable][-3:]
+        shares = self._sizes(name)[usable][-3:] / steps**power
+        is_level = len(shares) == 3 and np.ptp(shares) < 0.1 * shares[-1]
+        return (shares[-1], steps[-1]) if is_level and shares[-1] > _NEGLIGIBLE_BIAS else None
+
+    def _condition(self, name: str, claim: float, excess: float) -> Reading:
+        sizes = self._sizes(name)
+        clear = np.append(sizes > max(_ROUNDING, 10 * self.floor), False).argmin()
+        steps, sizes = self._steps[:clear][-4:], sizes[:clear][-4:]
+        floor = f"its errors have a floor at {self.floor:.0e}" * (self.floor > 0)
+        if len(steps) < 3:
+            return Reading(math.nan, None, floor) if floor else Reading(math.inf, True)
+        margin = _RAISED_MARGIN if floor else _MARGIN
+        least = claim + excess - (margin if self._probe.recipe.is_sde else _ODE_MARGIN)
+        slope = _slopes(steps[-3::2], sizes[-3::2])[0]
+        if slope >= least:
+            return Reading(slope - excess, True)
+        is_clean = len(steps) == 4 and (_slopes(steps, sizes) < least).all()
+        if not is_clean or sizes[-1] < _NEGLIGIBLE * steps[-1] ** slope:
+            return Reading(slope - excess, None, floor or "its local errors have no clear slope")
+        reason = (
+            f"The {name if self._probe.recipe.is_sde else 'error'} of one step falls as "
+            f"dt^{slope:.2f}, where that order needs dt^{claim + excess:g}."
+        )
+        return self._failure(slope - excess, name, steps[-1], reason)
+
+    def _failure(self, order: float, name: str, h: float, reason: str) -> Reading:
+        """It counts unless it comes from the cubature, which needs a step smooth in the noise."""
+        if name not in _PATHWISE:
+            ours, other = self._errors[h][name], _Cubature(self._probe, self._degree, 1).errors(h)
+            gap = np.linalg.norm(ours - other[name]) if other else math.inf
+            if gap > _DISAGREEMENT * np.linalg.norm(ours):
+                return Reading(math.nan, None, NOT_SMOOTH)
+        return Reading(order, False, reason)
+
+
+def _slopes(steps: Array, sizes: Array) -> Array:
+    return np.diff(np.log(sizes)) / np.diff(np.log(steps))

@@ -1,0 +1,59 @@
+"""Orders from ordinary suites, for whatever the errors of single steps cannot tell."""
+
+import functools
+import math
+
+import numpy as np
+
+from ..arrays import State
+from ..equations.generic import Recipe
+from ..methods.base import Method
+from ..suite import ConvergenceSuite
+from .local import Reading
+
+# Orders mostly come in halves, so this is precise enough, and far cheaper than a suite's default.
+_PRECISION, _WORK = 0.1, 4e9
+# Where a suite cannot decide, or has only coarse meshes, the nearest half decides.
+_NEAREST = 0.25
+# The error of a typical method at dt = 1.
+_CONSTANT = 0.03
+
+
+def _phi(x: State) -> float:
+    """It sees the mean and the spread of every component."""
+    return np.sum(x * x + np.sin(2 * x))
+
+
+def _suite(method: Method, recipe: Recipe, kind: str) -> "functools.partial[ConvergenceSuite]":
+    weak = _phi if kind == "weak" and recipe.noise != "none" else None
+    return functools.partial(
+        ConvergenceSuite, recipe.problem(), method=method, weak=weak, max_work=_WORK
+    )
+
+
+def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: float) -> Reading:
+    """A ``floor`` under the error of each step keeps it to meshes whose errors are above that."""
+    precision = _PRECISION * (2 if kind == "weak" else 1)  # whose orders come in whole numbers
+    suite, tol = _suite(method, recipe, kind), precision
+    if floor and kind == "strong":
+        finest = 2 ** int(np.clip(math.log2(_CONSTANT / floor) / (claim + 1), 3, 9))
+        steps, tol = [finest // 4, finest // 2, finest], _NEAREST * max(claim / 2, 1)
+        suite = functools.partial(suite, steps, look_further=False)
+    result = suite().run(recipe.seed, precision)
+    verdict = result.check(claim, tol, precision=precision, at_least=True)
+    order, _, high = result.limiting_order()
+    if verdict.status != "inconclusive":
+        return Reading(order, verdict.passed, verdict.message * (not verdict.passed))
+    # A weak error that drowns in its noise is too small to speak against the claim.
+    most = high if kind == "weak" else min(order, result.order)
+    is_sound = np.isfinite(result.errors).all() and not most < claim - _NEAREST * max(claim / 2, 1)
+    return Reading(order, None if is_sound else False, verdict.message)
+
+
+def rough_order(method: Method, recipe: Recipe, kind: str, claim: float) -> float:
+    """Quick enough to try on many simpler equations."""
+    steps = [n * (1 if kind == "weak" or claim > 2 else 8) for n in (4, 8, 16)]
+    samples = 2**13 if kind == "weak" else None if recipe.noise == "none" else 128
+    suite = _suite(method, recipe, kind)
+    options = {"target_steps": 16 * steps[-1], "samples": samples, "look_further": False}
+    return suite(steps, **options).run(recipe.seed).order
