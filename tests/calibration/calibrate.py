@@ -4,11 +4,16 @@ import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from calibration import intervals, limits
+from calibration import checks, intervals, limits
 from calibration.cases import CASES
 
 #: The seeds of each part.
-PARTS = dict.fromkeys(limits.SETS, 10) | {"guesses": 4, "intervals": 2000, "weak": 1000}
+PARTS = dict.fromkeys(limits.SETS, 10) | {
+    "guesses": 4,
+    "solvers": 20,
+    "intervals": 2000,
+    "weak": 1000,
+}
 
 
 def main():
@@ -29,6 +34,8 @@ def main():
             print(f"\n{part}, on {len(seeds)} seeds", flush=True)
             if part == "weak":
                 all_met &= intervals.judge_weak(pool, seeds)
+            elif part == "solvers":
+                all_met &= checks.judge(pool, options.cases, seeds)
             elif part == "intervals":
                 names = [name for name in CASES if name in (options.cases or CASES)]
                 counts = [None] if options.adaptive else intervals.SAMPLE_COUNTS

@@ -145,7 +145,7 @@ def test_randomness_that_no_seed_controls_is_refused(step):
 
 
 def test_a_real_state_stays_real():
-    with pytest.raises(ValueError, match="states are real. Make x0 complex"):
+    with pytest.raises(ValueError, match="Make x0 complex"):
         end(lambda t, x, y: 1j * x, [1, 2])
 
 

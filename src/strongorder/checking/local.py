@@ -118,6 +118,8 @@ class LocalErrors:
     def reading(self, kind: str, claim: float) -> Reading:
         if len(self._steps) < 16:
             return Reading(math.nan, None, "it refuses single short steps")
+        if self._steps[4] < 1e3 * self.floor:
+            return Reading(math.nan, None, f"its errors have a floor at {self.floor:.0e}")
         is_sde = self._probe.recipe.is_sde
         for name, power in _CONSISTENCY[kind if is_sde else "strong"].items():
             if (name == "drift" or is_sde) and (bias := self._bias(name, power)):
@@ -129,12 +131,13 @@ class LocalErrors:
         return worst._replace(order=min(each.order for each in readings))
 
     def _bias(self, name: str, power: float) -> tuple[float, float] | None:
-        """What the error, over this power of the step, settles at, and at which step."""
-        usable = self._steps**power > 1e3 * max(self.floor, _ROUNDING)
-        steps = self._steps[usable][-3:]
-        shares = self._sizes(name)[usable][-3:] / steps**power
-        is_level = len(shares) == 3 and np.ptp(shares) < 0.1 * shares[-1]
-        return (shares[-1], steps[-1]) if is_level and shares[-1] > _NEGLIGIBLE_BIAS else None
+        """What the error, over this power of the step, does not fall below, and at which step."""
+        floor = max(self.floor, _ROUNDING)
+        usable = self._steps**power > 1e3 * floor
+        steps, sizes = self._steps[usable][-3:], self._sizes(name)[usable][-3:]
+        shares = sizes / steps**power
+        is_biased = shares[-1] > max(0.9 * shares[0], _NEGLIGIBLE_BIAS) and sizes.min() > 30 * floor
+        return (shares[-1], steps[-1]) if is_biased else None
 
     def _condition(self, name: str, claim: float, excess: float) -> Reading:
         sizes = self._sizes(name)

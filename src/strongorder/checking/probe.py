@@ -145,7 +145,7 @@ class Probe:
 
     def _restarts_differ(self, steps: int) -> bool:
         mesh, x = Mesh(*self.problem.t_span, steps), self.starts(_LANES)
-        given, t = self.normals(steps, _LANES, self.rng(3)), mesh.times()
+        given, t = self.normals(steps, _LANES, self.rng(3)), mesh.times().tolist()
         whole = self.solve(mesh, x, given)
         for start, stop in ((0, 1), (1, 7), (7, steps)):
             part = {kind: values[:, start:stop] for kind, values in given.items()}
@@ -157,7 +157,7 @@ class Probe:
 
     def one_and_two(self, h: float, x0: Array, given: Given) -> tuple[Array, Array]:
         """What one step of ``h`` adds to the state, and what two of ``h/2`` do on the same path."""
-        meshes = (Mesh(self.t0, self.t0 + h, steps) for steps in (1, 2))
+        meshes = (Mesh(self.t0, self.t0 + float(h), steps) for steps in (1, 2))
         one, two = (self.solve(mesh, x0, given, mesh.steps, 2)[-1] - x0 for mesh in meshes)
         return one, two
 

@@ -12,7 +12,7 @@ from ..suite import ConvergenceSuite
 from .local import Reading
 
 # Orders mostly come in halves, so this is precise enough, and far cheaper than a suite's default.
-_PRECISION, _WORK = 0.1, 4e9
+_PRECISION, _WORK = 0.1, {"strong": 4e9, "weak": 1e9}
 # Where a suite cannot decide, or has only coarse meshes, the nearest half decides.
 _NEAREST = 0.25
 # The error of a typical method at dt = 1.
@@ -27,7 +27,7 @@ def _phi(x: State) -> float:
 def _suite(method: Method, recipe: Recipe, kind: str) -> "functools.partial[ConvergenceSuite]":
     weak = _phi if kind == "weak" and recipe.noise != "none" else None
     return functools.partial(
-        ConvergenceSuite, recipe.problem(), method=method, weak=weak, max_work=_WORK
+        ConvergenceSuite, recipe.problem(), method=method, weak=weak, max_work=_WORK[kind]
     )
 
 

@@ -7,7 +7,6 @@ https://arxiv.org/abs/2306.15418.
 Run ``pytest --pyargs strongorder.paper -n auto`` to confirm every order.
 """
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
