@@ -11,6 +11,7 @@ from . import checks
 from .arrays import Array, Indices, Shape
 from .caching import cached_property
 from .mesh import Mesh
+from .replay import Replay
 from .space import Numbers
 
 READ_ONLY = (
@@ -45,6 +46,8 @@ class Draws(Protocol):
     @property
     def arrivals(self) -> Arrivals: ...
 
+    def require_brownian(self) -> None: ...
+
     def values(self, steps: int, width: int = 0) -> Array:
         """The noise. A ``width`` beyond its own asks for the area that each pair has swept too."""
 
@@ -77,7 +80,8 @@ class Paths(Generic[ProblemType]):
 
     Every mesh, and the target, sees one and the same Brownian path, with its areas, and the same
     events. Nothing is drawn until it is read. The arrays are read-only, and for a scalar noise
-    they have no ``m`` axes.
+    they have no ``m`` axes. The samples of one step lie side by side in memory, so the arrays are
+    not in C order. For a solver that is typed for that, ``paths.dW.copy()`` is, and is writable.
 
     ==================== ========================= ============================================
     ``paths.``           Shape                     Meaning
@@ -95,6 +99,7 @@ class Paths(Generic[ProblemType]):
                                                    Itô's sense and in Stratonovich's.
     ``dJ``, ``dN``       ``(samples, n)``          The sum of the sizes, and the number, of the
                                                    events in each step.
+    ``tolerance``                                  One of the suite's ``tolerances``.
     ``rng``                                        A ``Generator`` for any further randomness.
     ==================== ========================= ============================================
     """
@@ -106,9 +111,18 @@ class Paths(Generic[ProblemType]):
     rng: np.random.Generator
 
     def __init__(
-        self, problem: ProblemType, mesh: Mesh, x0: Numbers, batch: Draws, rng: np.random.Generator
+        self,
+        problem: ProblemType,
+        mesh: Mesh,
+        x0: Numbers,
+        batch: Draws,
+        rng: np.random.Generator,
+        tolerance: float | None = None,
     ) -> None:
-        self._batch, self._mesh, self._steps, self._called = batch, mesh, mesh.steps, set[str]()
+        self._batch, self._mesh, self._steps, self._tolerance = batch, mesh, mesh.steps, tolerance
+        self._called: set[str] = set()
+        self._generators: list[Replay] = []
+        self._counts: list[float] = []
         t, x0 = _read_only(mesh.times()), _read_only(x0)
         vars(self).update(problem=problem, t=t, dt=mesh.dt, x0=x0, rng=rng)
 
@@ -117,8 +131,11 @@ class Paths(Generic[ProblemType]):
             raise ValueError(f"solve {READ_ONLY}")
         super().__setattr__(name, value)
 
-    def _names_read(self) -> set[str]:
-        return {*vars(self), *self._called}
+    def _close(self) -> tuple[set[str], float]:
+        """The names that the solver read, and the mean number of steps that it recorded, or 0."""
+        for generator in self._generators:
+            generator.check_used_up()
+        return {*vars(self), *self._called}, float(np.mean(self._counts or 0))
 
     def _by_sample(self, values: Array) -> Array:
         return values.T if self._batch.noise_shape else values[0].T
@@ -202,3 +219,43 @@ class Paths(Generic[ProblemType]):
         lanes = np.arange(len(self.x0)) if path is None else np.full(times.shape, self._path(path))
         values = self._batch.brownian(lanes.ravel(), np.full(lanes.shape, times).ravel())
         return values.T.reshape(lanes.shape + self._batch.noise_shape)[()]
+
+    def generator(self, path: int | None = None, *, areas: bool = False) -> np.random.Generator:
+        """A generator whose ``normal`` and ``standard_normal`` replay ``dW / sqrt(dt)``.
+
+        It hands them out by step, then sample, then process, in any sizes, and the solver must
+        take them all. With ``path`` it serves that one sample. With ``areas``, each step's
+        increments are followed by its ``H``, scaled to variance 1.
+        """
+        self._batch.require_brownian()
+        own = slice(None) if path is None else slice(self._path(path), path + 1)
+        parts = [self.dW[own] / self.dt**0.5]
+        parts += [self.H[own] / (self.dt / 12) ** 0.5] if checks.flag("areas", areas) else []
+        self._generators.append(Replay(np.moveaxis(np.array(parts), 2, 0).ravel()))
+        return self._generators[-1]
+
+    @property
+    def tolerance(self) -> float:
+        if self._tolerance is None:
+            raise ValueError(
+                "paths.tolerance is set only for the method of a suite with tolerances, as in "
+                "ConvergenceSuite(..., tolerances=[1e-2, 1e-3, 1e-4])."
+            )
+        return self._tolerance
+
+    def record_steps(self, n: ArrayLike) -> None:
+        """Say how many steps an adaptive solver took: a number, or one for each sample.
+
+        The order is then measured against the mean step, and not against the tolerance. The
+        numbers of several calls are averaged.
+        """
+        counts = checks.real_array("n", n)
+        if (
+            counts.shape not in ((), (len(self.x0),))
+            or not (np.isfinite(counts) & (counts > 0)).all()
+        ):
+            raise ValueError(
+                f"record_steps takes a positive number of steps, or one for each of the "
+                f"{len(self.x0)} samples, got {counts}."
+            )
+        self._counts.append(float(counts.mean()))

@@ -19,7 +19,7 @@ from .equations.base import Problem, equation_of
 from .estimate.claim import Claim
 from .estimate.fit import Estimate, noting
 from .estimate.thresholds import AIM
-from .methods.base import Method, Stepper, checked_method
+from .methods.base import BatchMethod, Method, Stepper, checked_method
 from .methods.explicit import Euler
 from .parallel import workers
 from .report import remedies
@@ -89,6 +89,10 @@ class ConvergenceSuite:
     exact_mean
         The known ``E phi(X(T))``, in place of a target. A scheme that draws its own increments
         from ``paths.rng`` needs it.
+    tolerances
+        For a :class:`BatchMethod` that chooses its own steps, two or more in place of ``steps``.
+        It reads ``paths.tolerance`` and ``paths.brownian``, and returns final states. The order is
+        measured against the tolerance, or against the mean step if it calls ``record_steps``.
     look_further
         Whether a few paths go on to much finer meshes, to find the limit of the slope. On given
         ``steps`` that costs about as much as their table, and more while the limit is in doubt.
@@ -117,6 +121,7 @@ class ConvergenceSuite:
     error: str = dataclasses.field(default="strong", kw_only=True)
     weak: Callable[[State], float] | None = dataclasses.field(default=None, kw_only=True)
     exact_mean: float | None = dataclasses.field(default=None, kw_only=True)
+    tolerances: Sequence[float] | None = dataclasses.field(default=None, kw_only=True)
     look_further: bool = dataclasses.field(default=True, kw_only=True)
     max_work: float = dataclasses.field(default=2e10, kw_only=True)
     #: Which of ``steps`` and ``max_samples`` the run chooses, whatever their values read.
@@ -144,12 +149,14 @@ class ConvergenceSuite:
         )
         if self.steps is None:
             checks.settle(self, steps=ConvergenceSuite.steps)
+        if self.tolerances is not None:
+            self._settle_tolerances()
         is_open = {
-            "steps": isinstance(self.steps, _OpenSteps) and self.strides is None,
+            "steps": isinstance(self.steps, _OpenSteps) and self.strides is self.tolerances is None,
             "max_samples": isinstance(self.max_samples, _OpenCount) and self.weak is not None,
         }
         checks.settle(self, left_open=tuple(name for name in is_open if is_open[name]))
-        if "steps" not in self.left_open:
+        if "steps" not in self.left_open and self.tolerances is None:
             self._settle_meshes()
         self._plan()
 
@@ -181,6 +188,28 @@ class ConvergenceSuite:
                     f"difference of two means at the last time. Leave out weak or {name}."
                 )
 
+    def _settle_tolerances(self) -> None:
+        if not isinstance(self.steps, _OpenSteps) or self.strides is not None:
+            raise ValueError(
+                "tolerances cannot go with steps or strides, since such a solver chooses its own "
+                "steps. Leave out one of them."
+            )
+        if not isinstance(self.method, BatchMethod) or self.target == self.method:
+            raise TypeError(
+                "tolerances need a method that is a BatchMethod and reads paths.tolerance, and "
+                "another one as any target."
+            )
+        if self.error == "pathwise":
+            raise ValueError("With tolerances the error is at the last time. Leave out error.")
+        given = checks.real_array("tolerances", self.tolerances)
+        values = {checks.real("Each of tolerances", each, above=0) for each in given.ravel()}
+        if given.ndim != 1 or len(values) < 2:
+            raise ValueError(
+                f"tolerances must hold at least two distinct numbers, such as [1e-3, 1e-4, 1e-5], "
+                f"got {self.tolerances!r}."
+            )
+        checks.settle(self, tolerances=tuple(sorted(values, reverse=True)))
+
     def _settle_meshes(self) -> None:
         steps = _whole_numbers("steps", self.steps)
         strides = (
@@ -202,7 +231,8 @@ class ConvergenceSuite:
             checks.settle(self, strides=tuple(stride_of.values()))
 
     def _plan(self) -> Plan:
-        common, finest = math.lcm(*self.steps), self.steps[-1]
+        steps = (1,) * len(self.tolerances) if self.tolerances else tuple(self.steps)
+        common, finest = math.lcm(*steps), steps[-1]
         suggested = common * -(-_REFINEMENT * finest // common)
         fine = self.target_steps or suggested
         if fine > checks.MAX_STEPS:
@@ -223,15 +253,25 @@ class ConvergenceSuite:
                 f"target_steps={fine} must be finer than the finest of steps, unless the target is "
                 f"exact. Use {suggested}, or leave it out."
             )
-        return Plan(tuple(self.steps), fine, reference_of(self.method, target))
+        return Plan(steps, fine, reference_of(self.method, target))
 
     def _design(self, trial_steps: int) -> Design:
         strides = None if self.strides is None else tuple(self.strides)
-        kind = "weak" if self.weak else cast("Kind", self.error)
+        tolerances = tuple(self.tolerances or ())
+        kind = "weak" if self.weak else cast("Kind", "final" if tolerances else self.error)
         measure = kind, self.norm, self.moment, self.weak, self.exact_mean
         # No mesh of the table, whose batches keep one shape for a solver that compiles for each.
         spare = next(n for n in itertools.count(16, 16) if n not in self.steps)
-        return Design(self.problem, self.method, self.target, *measure, strides, trial_steps, spare)
+        return Design(
+            self.problem,
+            self.method,
+            self.target,
+            *measure,
+            strides,
+            tolerances,
+            trial_steps,
+            spare,
+        )
 
     def run(
         self,

@@ -31,7 +31,7 @@ class Fake:
     plans: list = field(default_factory=list)
 
     duration, moment, stiffness, least_refinement = 1.0, 1, 0.0, 2
-    other_references, has_exact_target, can_refine = (), True, True
+    other_references, has_exact_target, can_refine, tolerances = (), True, True, ()
 
     def job(self, plan):
         return SimpleNamespace(lanes=32)

@@ -15,7 +15,7 @@ from ..caching import cached_property
 from ..engine.batch import Batch, Normals
 from ..engine.batch_solving import solve_on
 from ..engine.course import Course
-from ..engine.probing import lines_per_step
+from ..engine.probing import count_lines
 from ..engine.setup import Setup
 from ..equations.generic import Recipe
 from ..equations.ode import ODE
@@ -130,11 +130,11 @@ class Probe:
         if not isinstance(self.method, BatchMethod):
             return self._solver.is_compiled
 
-        def solve(lanes: int) -> Array:
-            given = self.normals(_COARSE, lanes, self.rng())
-            return self.solve(self._setup.mesh, self.starts(lanes), given)
+        def solve(steps: int, lanes: int) -> Array:
+            given = self.normals(steps, lanes, self.rng())
+            return self.solve(Mesh(*self.problem.t_span, steps), self.starts(lanes), given)
 
-        return not lines_per_step(solve, _COARSE).per_path
+        return not count_lines(solve, _COARSE).per_path
 
     def has_memory(self) -> bool:
         """Whether stopping it and starting it again changes its path, on a short or a long mesh."""

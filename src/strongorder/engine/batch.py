@@ -121,7 +121,7 @@ class Batch:
         """So many for each step of the target mesh and each path."""
         return standard_normals(self._stream.child(kind), (count, self._fine, self._lanes), spread)
 
-    def _require_brownian(self) -> None:
+    def require_brownian(self) -> None:
         if not self.setup.equation.is_brownian:
             raise ValueError(
                 "paths.H, K, I, J, brownian and generator are those of a Brownian path, but "
@@ -138,7 +138,7 @@ class Batch:
         return steps * parts, before - before[:, :, :1], np.diff(w, axis=1).reshape(shape)
 
     def space_time_areas(self, steps: int) -> Array:
-        self._require_brownian()
+        self.require_brownian()
         if steps not in self._space_time:
             if steps == self._fine:
                 spread = (self.setup.mesh.dt / 12) ** 0.5
@@ -151,7 +151,7 @@ class Batch:
         return self._space_time[steps]
 
     def space_time_time_areas(self, steps: int) -> Array:
-        self._require_brownian()
+        self.require_brownian()
         if steps not in self._space_time_time:
             if steps == self._fine:
                 spread = (self.setup.mesh.dt / 720) ** 0.5
@@ -167,7 +167,7 @@ class Batch:
         return self._space_time_time[steps]
 
     def levy_areas(self, steps: int) -> Array:
-        self._require_brownian()
+        self.require_brownian()
         if len(self._block) == 1:
             return np.empty((0, steps, self._lanes))
         if steps not in self._areas:

@@ -20,9 +20,11 @@ def solve_on(batch: Batch, course: Course, name: str = "solve") -> set[str]:
     checkpoint()
     if isinstance(solver.method, BatchMethod):
         x0 = solver.space.own(course.state.T.copy())
-        paths = Paths(setup.problem, course.mesh, x0, batch, course.stream.generator())
+        rng = course.stream.generator()
+        paths = Paths(setup.problem, course.mesh, x0, batch, rng, course.tolerance)
         started = time.perf_counter()
-        states, read = call(solver.method, paths, solver.space, name), paths._names_read()
+        states = _call(solver.method, paths, solver.space, name)
+        read, course.steps_taken = paths._close()
     elif solver.walk and setup.equation.has_events:
         started = time.perf_counter()
         states = setup.equation.solve_batch(
@@ -41,7 +43,7 @@ def solve_on(batch: Batch, course: Course, name: str = "solve") -> set[str]:
     return read
 
 
-def call(method: BatchMethod, paths: Paths, space: Space, name: str) -> Array:
+def _call(method: BatchMethod, paths: Paths, space: Space, name: str) -> Array:
     """What it returns, in the shape ``(times, size, samples)``. Final states have one time."""
     try:
         returned = method.solve(paths)

@@ -114,6 +114,7 @@ class Comparison:
         summary = Summary.of(peaks, self.metric.moment, first)
         summary.kind, summary.size, summary.rounding = kind, size, rounding
         summary.seconds = np.array([course.seconds for course in solved.meshes])
+        summary.steps_taken = count * np.array([course.steps_taken for course in solved.meshes])
         summary.read = frozenset(solved.read)
         for i, course in enumerate(solved.meshes):
             if failure := faults.in_errors(

@@ -47,6 +47,9 @@ class Course:
             self.record = self.record.reshape(lanes, len(marks), size).transpose(1, 2, 0)
         #: The time that the method itself has taken.
         self.seconds = 0.0
+        #: What an adaptive solver is given, and how many steps it says that it took.
+        self.tolerance: float | None = None
+        self.steps_taken = 0.0
 
     @property
     def noise_steps(self) -> int:

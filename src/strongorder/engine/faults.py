@@ -118,6 +118,9 @@ def in_errors(
     stabler = ", or a more stable method"
     if course.solver.walk is None or isinstance(course.solver.method, ImplicitEuler):
         stabler = ", and check the solver on that mesh"
+    if course.tolerance:
+        rest = f"{where}, while the target is finite: check the solver at that tolerance"
+        return NotFinite(f"The approximation at tolerance {course.tolerance:g}", lane, rest)
     rest = f"{where}, while the target is finite: use finer steps{stabler}"
     return NotFinite(f"The approximation on N = {course.mesh.steps}", lane, rest)
 

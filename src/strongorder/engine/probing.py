@@ -7,18 +7,23 @@ from concurrent.futures import ThreadPoolExecutor
 from types import FrameType
 from typing import NamedTuple
 
+_SHORT_CALL = 5000
+
 
 class Lines(NamedTuple):
     """How many lines of Python a step runs. A vectorised solver has none for each path."""
 
     per_batch: float
     per_path: float
+    #: What a library runs before its first step: once in each call, and once for each path.
+    per_call: float = 0
+    per_start: float = 0
 
 
-def lines_per_step(solve: Callable[[int], object], steps: int) -> Lines:
-    """``solve(paths)`` solves that many paths on a mesh of ``steps``."""
+def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
+    """``solve(steps, paths)`` solves that many paths on such a mesh."""
 
-    def lines(paths: int) -> int:
+    def lines(steps: int, paths: int) -> int:
         count = 0
 
         def trace(frame: FrameType, event: str, argument: object) -> Callable[..., object] | None:
@@ -28,21 +33,28 @@ def lines_per_step(solve: Callable[[int], object], steps: int) -> Lines:
             count += 1
             return trace
 
-        solve(paths)  # the first call may compile
+        solve(steps, paths)  # the first call may compile
         sys.settrace(trace)  # type: ignore[arg-type]
         try:
-            solve(paths)
+            solve(steps, paths)
         finally:
             sys.settrace(None)
         return count
 
+    def counted() -> Lines:
+        two, four = lines(steps, 2), lines(steps, 4)
+        of_batch, of_path = 2 * two - four, (four - two) / 2
+        # A solver that runs this much may spend most of it on starting, which a longer mesh shows.
+        share = min(max(lines(2 * steps, 2) / two - 1, 0.02), 1) if two > _SHORT_CALL else 1
+        each_step = (_rounded(share * count / steps) for count in (of_batch, of_path))
+        return Lines(*each_step, *(_rounded((1 - share) * count) for count in (of_batch, of_path)))
+
     # A trace function belongs to its thread, so another thread leaves a debugger's alone.
     with ThreadPoolExecutor(1) as thread:
         try:
-            two, four = thread.map(lines, (2, 4))
+            return thread.submit(counted).result()
         except Exception:  # the run itself will meet it, if it matters
             return Lines(0, 4)
-    return Lines(_rounded((2 * two - four) / steps), _rounded((four - two) / 2 / steps))
 
 
 def _rounded(lines: float) -> float:

@@ -35,6 +35,8 @@ class Cast:
     batch: int | None = None
     #: Whether the target gives the same on any mesh.
     is_formula: bool = False
+    #: For each mesh, what an adaptive solver is given. The meshes then have one step.
+    tolerances: Sequence[float] = ()
 
 
 @dataclass
@@ -92,6 +94,8 @@ class Solving:
             [course(s, n, marks, stream.child(Role.METHOD, n), grid) for s, n, marks, grid in each],
             None,
         )
+        for each_course, tolerance in zip(solved.meshes, cast.tolerances, strict=False):
+            each_course.tolerance = tolerance
         if checks_target and cast.checker is not None:
             marks = self.target_marks[self.rows[-1]] // self.coarsening
             solved.check = course(cast.checker, self.target_steps // self.coarsening, marks, stream)

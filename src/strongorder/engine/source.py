@@ -12,6 +12,7 @@ from .. import checks, laws
 from ..arrays import LANES, Array, State
 from ..compiler.lanes import NARROWEST
 from ..equations.base import Equation, Problem, equation_of
+from ..estimate import thresholds as limits
 from ..estimate.evidence import Kind, Reference
 from ..estimate.fit import Estimate, noting
 from ..estimate.summary import Summary
@@ -29,7 +30,7 @@ from .batch import Batch
 from .batch_solving import solve_on
 from .comparison import LARGE, Comparison, Metric
 from .course import Course
-from .probing import Lines, lines_per_step
+from .probing import Lines, count_lines
 from .setup import Setup
 from .solvers import Solver
 from .solving import Cast
@@ -57,6 +58,8 @@ class Design:
     exact_mean: float | None
     #: One for each mesh, if the meshes are tied to spatial grids.
     strides: tuple[int, ...] | None
+    #: One for each mesh, if the method chooses its own steps.
+    tolerances: tuple[float, ...]
     #: A mesh on which the noise can be drawn, and a coarse one on which to count a solver's cost.
     trial_steps: int
     trial_mesh: int
@@ -89,7 +92,8 @@ class Engine:
         self._given = given_target(equation_of(problem), design.target, design.exact_mean)
         self._has_formula = self._given is not design.target
         self.reference = reference_of(design.method, self._given)
-        self.can_refine = design.strides is None
+        self.can_refine = design.strides is None and not design.tolerances
+        self.tolerances = design.tolerances
         methods = [design.method, self._given, *[None] * (self.reference == "itself")]
         self._setup = setup = Setup(problem, design.trial_steps, methods)
         self._equation = equation = setup.equation
@@ -115,7 +119,7 @@ class Engine:
             16 if solvers[-1].reads_all_noise else 4 if solvers[-1].layout.reads_inside else 2
         )
         self.has_exact_target = self.reference == "given" and self._is_target_exact()
-        self.stiffness = setup.stiffness() if self.can_refine else 0.0
+        self.stiffness = 0.0 if design.strides else setup.stiffness()
         self._norms = [norms.prepare(design.norm, solver.space) for solver in solvers[1:]]
         self._phi = design.phi and norms.observable(design.phi, setup.space, setup.example.state)
         self.job = functools.lru_cache(maxsize=2)(self._job)
@@ -139,6 +143,8 @@ class Engine:
         for steps in meshes:
             mesh = Mesh(*setup.problem.t_span, steps)
             course = Course(solver, mesh, x0, np.array([0, steps]), Stream(0))
+            if self.tolerances and solver.method == self.design.method:
+                course.tolerance = self.tolerances[0]
             with np.errstate(all="ignore"):
                 solve_on(batch, course, name)
             found.append(course.record[-1])
@@ -148,6 +154,10 @@ class Engine:
         """How much finer than the finest of given meshes the target is."""
         if self.has_exact_target and self._has_formula:
             return self.least_refinement // 2
+        if self.tolerances:
+            smooth, rough, most = limits.ADAPTIVE_TARGETS
+            stable = min(_power_of_two(int(8 * self.stiffness * self.duration)), most)
+            return max(smooth if self._equation.is_random is False else rough, stable)
         if self.is_weak or isinstance(self._given, BatchMethod):
             return 16
         if self.reference != "built-in" or not self.can_refine:
@@ -184,10 +194,10 @@ class Engine:
         return -(-plan.samples // -(-plan.samples // most))  # as few as fit, all of one size
 
     def _count_lines(self, solver: Solver) -> Lines:
-        steps, grid = self.design.trial_mesh, self._grids[-1]
-        return lines_per_step(
-            lambda paths: self._trial_batch(solver, grid, (steps,), "solve", paths), steps
-        )
+        def solve(steps: int, paths: int) -> None:
+            self._trial_batch(solver, self._grids[-1], (steps,), "solve", paths)
+
+        return count_lines(solve, self.design.trial_mesh)
 
     def _job(self, plan: Plan) -> Comparison:
         with faults.excusing(plan):
@@ -214,6 +224,7 @@ class Engine:
             name,
             batch,
             name == "exact" and self.has_exact_target,
+            self.tolerances,
         )
         metric = Metric(
             self.design.kind, self.moment, self._norms * repeats, self._phi, self.design.exact_mean
@@ -239,13 +250,16 @@ class Engine:
             extra = self._equation.extra_work(solver.method)
             return (own + extra) * (lanes if solver.in_lanes else paths)
 
-        target = self._target(plan.reference)
+        target, start = self._target(plan.reference), Lines(0, 0)
+        if self.takes_batches:
+            start = self._lines(solver)
         per_target_step = lanes * setup.sampler.work + per_step(target) * (2 if target.walk else 1)
         steps = sum(n * solver.substeps(plan.target_steps // n) for n in plan.steps)
         return (
             self._equation.most_rows(plan.target_steps) * per_target_step
             + steps * (paths + per_step(solver))
-            + _BATCH * batches
+            + (_BATCH + len(plan.steps) * _LINE * start.per_call) * batches
+            + len(plan.steps) * _LINE * start.per_start * paths
         )
 
     def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:
@@ -268,7 +282,7 @@ class Engine:
             seconds=seconds,
             advice=advice,
             exact_mean=self.design.exact_mean,
-            stiffness=self.stiffness,
+            stiffness=0.0 if self.tolerances else self.stiffness,
         )
 
     def trials(self) -> dict[str, Array]:

@@ -10,6 +10,7 @@ from ..arrays import Array
 from . import thresholds as limits
 from .curve import Measured
 from .fit import Estimate, mesh_name
+from .summary import Summary
 
 
 def samples_needed(estimate: Estimate, half_width: float, precision: float) -> int | None:
@@ -106,3 +107,11 @@ def unstable_meshes(estimate: Estimate, size: float) -> list[int]:
 def is_meanless(estimate: Estimate) -> bool:
     """Whether the errors have so heavy a tail that they may have no finite mean."""
     return (estimate.evidence.tail_index or math.inf) < limits.MEANLESS_TAIL
+
+
+def idle(summary: Summary) -> str:
+    counts = ", ".join(f"{count:.4g}" for count in summary.steps_taken / summary.count)
+    return (
+        f"The recorded steps ({counts}) do not grow with each tighter tolerance: use tighter "
+        "tolerances, further apart, and record the steps at each."
+    )

@@ -11,6 +11,8 @@ from .limit import Limit
 Reference = Literal["given", "built-in", "implicit", "itself"]
 #: Which error was measured.
 Kind = Literal["strong", "final", "pathwise", "weak"]
+#: What the order is measured against.
+Against = Literal["time step", "tolerance", "mean step"]
 KIND_NAMES = {"strong": "strong", "final": "final-time", "pathwise": "pathwise", "weak": "weak"}
 
 
@@ -71,6 +73,9 @@ class Evidence:
     target_steps: int | None = None
     reference: Reference | None = None
     fixed_target: bool = False
+    #: For each row, what an adaptive solver was given, and the mean number of its steps if known.
+    tolerances: tuple[float, ...] = ()
+    steps_taken: Array | None = None
     #: The known mean that stood in for the target.
     exact_mean: float | None = None
     #: The fit to all that a run measured. Without it, the limit comes from the table.

@@ -10,7 +10,7 @@ from scipy import special
 from .. import checks
 from ..arrays import Array
 from .curve import Curve, slope_weights
-from .evidence import Evidence, Kind
+from .evidence import Against, Evidence, Kind
 from .limit import Limit, LimitingOrder, extrapolate, scattered
 
 INTERVALS = ("joint", "bonferroni")
@@ -20,7 +20,7 @@ INTERVALS = ("joint", "bonferroni")
 class Estimate:
     """Errors on meshes from coarse to fine, with what is known of their sampling noise."""
 
-    #: The time step of each mesh, from coarse to fine.
+    #: The time step of each mesh, from coarse to fine, or whatever else ``against`` names.
     dts: Array
     #: The error on each mesh, by default the largest mean error over its times.
     errors: Array
@@ -39,6 +39,16 @@ class Estimate:
     def __post_init__(self) -> None:
         for array in (self.dts, self.errors, self.stderrs):
             array.flags.writeable = False
+
+    @property
+    def against(self) -> Against:
+        """What ``dts`` holds, and the order is measured against.
+
+        That is ``"time step"``, or for an adaptive solver ``"tolerance"`` or ``"mean step"``.
+        """
+        if not self.evidence.tolerances:
+            return "time step"
+        return "tolerance" if self.evidence.steps_taken is None else "mean step"
 
     @property
     def order(self) -> float:
@@ -122,6 +132,8 @@ def limit_of(estimate: Estimate) -> Limit:
 
 
 def mesh_name(estimate: Estimate, i: int) -> str:
+    if estimate.evidence.tolerances:
+        return f"tolerance {estimate.evidence.tolerances[i]:g}"
     return f"dt = {estimate.dts[i]:.3g}" if estimate.steps is None else f"N = {estimate.steps[i]}"
 
 

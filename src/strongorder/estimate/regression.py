@@ -7,10 +7,12 @@ import numpy as np
 from ..arrays import Array
 from .curve import Measured, slope_weights
 from .fit import Estimate, curve_of, mesh_name
-from .thresholds import FALSE_ALARM, MACHINE_CHANGE, PAIRED_CHANGE
+from .thresholds import FALSE_ALARM, MACHINE_CHANGE, MORE_STEPS, PAIRED_CHANGE
 
 
 def same_meshes(one: Estimate, other: Estimate) -> bool:
+    if one.evidence.tolerances or other.evidence.tolerances:
+        return (one.evidence.tolerances, one.against) == (other.evidence.tolerances, other.against)
     return one.dts.shape == other.dts.shape and np.allclose(one.dts, other.dts, rtol=1e-9, atol=0)
 
 
@@ -51,4 +53,7 @@ def regression(new: Estimate, old: Estimate) -> str | None:
             f"The errors grew, by a factor of {new.errors[i] / old.errors[i]:.3g} on "
             f"{mesh_name(new, i)} (from {old.errors[i]:.3g} to {new.errors[i]:.3g}), {beyond}."
         )
+    now, then = new.evidence.steps_taken, old.evidence.steps_taken
+    if now is not None and then is not None and (now > MORE_STEPS * then).all():
+        return f"It takes more steps, {now[-1]:.4g} for {then[-1]:.4g} at {mesh_name(new, -1)}."
     return None

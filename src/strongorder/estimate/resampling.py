@@ -31,6 +31,7 @@ def from_summary(
     seed: int | None = None,
     *,
     deterministic: bool = False,
+    tolerances: tuple[float, ...] = (),
 ) -> Estimate:
     """The paper's estimator: on each mesh, the maximum over time of the mean error."""
     if summary.fault:
@@ -39,12 +40,13 @@ def from_summary(
         broken = Estimate(
             dts, blank, blank, summary.count, steps, seed, kind=summary.kind, evidence=evidence
         )
-        return noting(broken, fault=summary.fault)
+        return noting(broken, fault=summary.fault, tolerances=tolerances)
     with np.errstate(all="ignore"):  # zeros and overflows are diagnosed afterwards
         errors, stderrs, evidence = _estimate(summary, dts, moment)
     if deterministic:
         stderrs = np.zeros_like(errors)
         evidence = independent(errors, stderrs)
+    evidence = dataclasses.replace(evidence, tolerances=tolerances)
     estimate = Estimate(
         dts, errors, stderrs, summary.count, steps, seed, kind=summary.kind, evidence=evidence
     )

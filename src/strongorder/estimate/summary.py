@@ -77,6 +77,8 @@ class Summary:
     kind: Kind = "strong"
     #: The time that the method took on each mesh.
     seconds: Array = field(default_factory=lambda: np.zeros(1))
+    #: The steps that an adaptive solver recorded for each mesh, summed over the samples.
+    steps_taken: Array = field(default_factory=lambda: np.zeros(1))
     #: The names of what a batch method read of its paths.
     read: frozenset[str] = frozenset()
 
@@ -117,6 +119,7 @@ class Summary:
             self.rounding = np.maximum(self.rounding, following.rounding)
             self.kind, self.read = following.kind, self.read | following.read
             self.seconds = self.seconds + following.seconds
+            self.steps_taken = self.steps_taken + following.steps_taken
             self.target_checks += following.target_checks
         self.count += following.count
 

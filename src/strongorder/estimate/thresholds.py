@@ -101,6 +101,9 @@ TARGET_MOVEMENT, TARGET_CHANGE = 0.5, 0.12
 TARGET_CLEARANCE = 2.5
 #: How many times finer than the method a target is at least, as a new kind of target, and at most.
 FIRST_REFINEMENT, OWN_REFINEMENT, MAX_REFINEMENT = 4, 8, 128
+#: An adaptive solver has no mesh, so its target starts with these steps: without noise, with it,
+#: and at most.
+ADAPTIVE_TARGETS = 2**10, 2**14, 2**20
 #: With this, the error of a weak target is lost in the noise even beside a method of order 2.
 WEAK_REFINEMENT = 16
 
@@ -140,6 +143,8 @@ SCATTER_FROM = 2**13
 MACHINE_CHANGE = 1e-3
 #: Two runs on the same paths have next to no noise between them, so they need this much change.
 PAIRED_CHANGE = 0.01
+#: Counts of steps have no stored noise, so they must grow by this factor at every tolerance.
+MORE_STEPS = 1.5
 
 # The budget. Shares are of max_work unless they say otherwise.
 

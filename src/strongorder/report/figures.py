@@ -12,6 +12,7 @@ from ..estimate.claim import Claim
 from ..estimate.evidence import KIND_NAMES
 from ..estimate.fit import Estimate
 from ..estimate.limit import LimitingOrder
+from .errors import basis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 #: The palette of Okabe and Ito, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 BLUE, VERMILION, *_ = COLOURS
+_COSTS = {"evaluations": "evaluations of f", "time": "seconds", "steps": "steps"}
 _MARKERS = "os^Dv<>P"
 
 
@@ -50,7 +52,9 @@ def shown_order(estimate: Estimate) -> tuple[LimitingOrder, bool]:
 
 def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None) -> "Axes":
     ax, style = _next_series(ax, estimate)
-    ax.set_xlabel(r"time step $\Delta t$")
+    axis = r"time step $\Delta t$" if estimate.against == "time step" else estimate.against
+    others = ax.get_xlabel().split(" or ") if ax.containers else []
+    ax.set_xlabel(" or ".join(dict.fromkeys([*others, axis])))
     dts, shown = estimate.dts, _measurable(estimate)
     if not shown.any():
         ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
@@ -58,7 +62,7 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     found = "no order can be measured"
     if shown.all():
         (value, low, high), is_limit = shown_order(estimate)
-        found = f"order {value:.3f}"
+        found = f"order {value:.3f}{basis(estimate)}"
         found += f" [{low:.3f}, {high:.3f}]" * (high > low) + " on these meshes" * (not is_limit)
     name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
     _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
@@ -67,7 +71,7 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     if np.ptp(np.log2(estimate.errors[shown])) < 1:  # a close-up would tilt errors that are level
         ax.update_datalim([(dts[0], estimate.errors[shown][0] * factor) for factor in (1 / 3, 3)])
         ax.autoscale_view()
-    ax.set_xscale("log", base=2)
+    ax.set_xscale("log", base=10 if estimate.against == "tolerance" else 2)
     if dts[0] < 4 * dts[-1] and len(ax.containers) == 1:  # too few powers of two to read it by
         ax.set_xticks(dts[[0, -1]], [f"{dt:.3g}" for dt in dts[[0, -1]]])
     ax.legend(loc="best" if len(ax.containers) > 1 else "upper left", frameon=False)
@@ -143,28 +147,35 @@ def work_precision(
     against
         ``"evaluations"`` counts the calls of ``f`` or of the drift, which is possible for methods
         that the engine steps. ``"time"`` is the time that the method took, without drawing the
-        noise. A stored result has no times.
+        noise. A stored result has no times. ``"steps"`` counts the steps, which an adaptive solver
+        must have recorded. It takes the place of ``"evaluations"`` where only it is known.
     """
-    checks.choice("against", against, ("evaluations", "time"))
-    costs = {}
-    for name, result in _named(results):
-        evidence = result.evidence
-        if (cost := evidence.seconds if against == "time" else evidence.evaluations) is None:
-            other = "'evaluations'" if against == "time" else "'time'"
-            raise ValueError(
-                f"The result {name!r} has no record of its {against}. Use against={other}, or a "
-                "result that a suite has just returned."
-            )
-        costs[name] = cost
-    for name, result in results.items():
+    checks.choice("against", against, _COSTS)
+    named = _named(results)
+    if against == "evaluations" and any(r.evidence.steps_taken is not None for _, r in named):
+        against = "steps"
+    costs = {name: _cost(name, result, against) for name, result in named}
+    for name, result in named:
         ax, style = _next_series(ax, result)
-        _draw_errors(ax, costs[name], result, style, literal(str(name)), line="-")
+        label = f"{name}, by tolerance" if result.evidence.tolerances else str(name)
+        _draw_errors(ax, costs[name], result, style, literal(label), line="-")
     ax = styled(ax)
-    ax.set(
-        xscale="log", xlabel=f"{'seconds' if against == 'time' else 'evaluations of f'} per path"
-    )
+    ax.set(xscale="log", xlabel=f"{_COSTS[against]} per path")
     ax.legend(frameon=False)
     return ax
+
+
+def _cost(name: str, result: Estimate, against: str) -> Array:
+    evidence = result.evidence
+    steps = np.array(result.steps, float) if result.steps else evidence.steps_taken
+    known = {"evaluations": evidence.evaluations, "time": evidence.seconds, "steps": steps}
+    if (cost := known[against]) is None:
+        others = "".join(f"against={other!r}, or " for other in known if known[other] is not None)
+        raise ValueError(
+            f"The result {name!r} has no record of its {against}. Use {others}a result that a "
+            "suite has just returned."
+        )
+    return cost
 
 
 def orders(
@@ -191,7 +202,7 @@ def orders(
         if (own := np.array([is_limit == kind for _, is_limit in shown])).any():
             style = {"fmt": "o", "color": BLUE, "mfc": fill, "markersize": 4, "capsize": 2}
             ax.errorbar(values[own], rows[own], xerr=bars[:, own], label=label, **style)  # type: ignore[arg-type]
-    ax.set_yticks(rows, [literal(name) for name in results])
+    ax.set_yticks(rows, [literal(name + basis(result)) for name, result in results.items()])
     kinds = {KIND_NAMES[result.kind] for result in results.values()}
     ax.set(
         xlabel=f"{kinds.pop()} order" if len(kinds) == 1 else "order", ylim=(len(rows) - 0.4, -0.6)

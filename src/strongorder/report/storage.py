@@ -120,6 +120,9 @@ def encode(estimate: Estimate) -> dict[str, Any]:
             "evaluations": evidence.evaluations,
             "outlook": evidence.outlook and vars(evidence.outlook),
             "limit": vars(limit_of(estimate)),
+            "against": estimate.against,
+            "tolerances": evidence.tolerances,
+            "steps_taken": evidence.steps_taken,
             "ending": evidence.ending and evidence.ending.name,
         },
     )
@@ -214,6 +217,8 @@ def decode(stored: dict[str, Any]) -> Estimate:
         evaluations=None if stored["evaluations"] is None else array("evaluations", n),
         outlook=None if stored["outlook"] is None else _outlook(stored["outlook"]),
         limit=None if stored["limit"] is None else _limit(stored["limit"]),
+        tolerances=tuple(array("tolerances", n).tolist()) if stored.get("tolerances") else (),
+        steps_taken=None if stored.get("steps_taken") is None else array("steps_taken", n),
         ending=None if stored["ending"] is None else Ending[stored["ending"]],
     )
     steps = None if stored["steps"] is None else tuple(map(int, array("steps", n).tolist()))

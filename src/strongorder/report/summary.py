@@ -24,8 +24,9 @@ def footnote(records: Sequence[Record]) -> str:
 def _cells(record: Record) -> list[str]:
     claim, result, order = record.claim, record.result, record.order
     kind = f"{KIND_NAMES[result.kind].split('-')[0]} " if result and result.kind != "strong" else ""
+    basis = f" in {result.against}" if result and result.evidence.tolerances else ""
     return [
-        f"{kind}{'>=' * claim.at_least}{claim.expected:.4g}" if claim else "-",
+        f"{kind}{'>=' * claim.at_least}{claim.expected:.4g}{basis}" if claim else "-",
         f"{claim.tol:.3g}" if claim else "-",
         tables.number(order.value, ".3f"),
         tables.interval(order.low, order.high) + "*" * _is_starred(record),

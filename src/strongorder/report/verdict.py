@@ -11,6 +11,15 @@ from ..estimate.evidence import KIND_NAMES, Ending
 from ..estimate.fit import Estimate, curve_of, limit_of, mesh_name
 from ..estimate.limit import LimitingOrder
 from . import remedies
+from .errors import basis
+
+_FOR_TOLERANCES = {
+    "finer meshes": "tighter tolerances",
+    "coarser meshes": "looser tolerances",
+    "finer than": "tighter than",
+    "meshes": "tolerances",
+    "first mesh": "first tolerance",
+}
 
 
 @dataclass(frozen=True)
@@ -39,14 +48,17 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
     status, kind = decision.status, KIND_NAMES[estimate.kind].capitalize()
     subject = "Order" if estimate.kind == "strong" else f"{kind} order"
     sentences = [
-        f"{subject} {'at least ' * claim.at_least}{claim.expected:g} is {status}.",
+        f"{subject} {'at least ' * claim.at_least}{claim.expected:g}{basis(estimate)} is {status}.",
         _reason(estimate, claim, decision),
     ]
     if status != "confirmed" and decision.reason is not Reason.STRAYS:
         sentences.append(remedies.likely_cause(estimate, claim))
     if evidence.obstacle and (status == "inconclusive" or evidence.ending is Ending.UNSOLVABLE):
         sentences.append(evidence.obstacle)  # more work would not change a refutation
-    return Verdict(status, " ".join(filter(None, sentences)))
+    message = " ".join(filter(None, sentences))
+    for of_meshes, of_tolerances in _FOR_TOLERANCES.items() if evidence.tolerances else ():
+        message = message.replace(of_meshes, of_tolerances)
+    return Verdict(status, message)
 
 
 def deciding_order(estimate: Estimate, claim: Claim, by_table: bool) -> LimitingOrder:

@@ -36,16 +36,44 @@ class Ladder:
         return self.source.work(self.plan, self.paths)
 
     @property
+    def _steps_taken(self) -> Array | None:
+        """An adaptive solver's mean counts, if it recorded ones that an order can rest on."""
+        counts = self.summary.steps_taken / max(self.paths, 1)
+        is_usable = (
+            self.source.tolerances and len(counts) > 1 and (np.diff(counts, prepend=0) > 0).all()
+        )
+        return counts if is_usable else None
+
+    @property
     def dts(self) -> Array:
-        return self.source.duration / np.array(self.plan.steps)
+        if (counts := self._steps_taken) is not None:
+            return self.source.duration / counts
+        return np.array(self.source.tolerances or self.source.duration / np.array(self.plan.steps))
 
     @cached_property
     def estimate(self) -> Estimate:
-        plan, is_deterministic = self.plan, self.is_deterministic
-        found = from_summary(
-            self.summary, self.dts, self.source.moment, plan.steps, deterministic=is_deterministic
+        plan, is_deterministic, tolerances = (
+            self.plan,
+            self.is_deterministic,
+            self.source.tolerances,
         )
-        if is_deterministic and len(plan.steps) > limits.RUNGS and curve_of(found).zigzags():
+        steps = None if tolerances else plan.steps
+        found = from_summary(
+            self.summary,
+            self.dts,
+            self.source.moment,
+            steps,
+            deterministic=is_deterministic,
+            tolerances=tolerances,
+        )
+        found = noting(found, steps_taken=self._steps_taken)
+        if tolerances and self._steps_taken is None and self.summary.steps_taken.any():
+            found = noting(found, fault=found.evidence.fault or diagnosis.idle(self.summary))
+        # A controller's choices scatter the errors of one path, as recorded jumps do.
+        may_scatter = len(tolerances) > 2 or (
+            len(plan.steps) > limits.RUNGS and curve_of(found).zigzags()
+        )
+        if is_deterministic and may_scatter and not found.evidence.fault:
             curve = curve_of(found).scattered()
             found = noting(found, covariance=curve.covariance, dof=curve.dof)
         return noting(found, target_steps=plan.target_steps, reference=plan.reference)

@@ -110,6 +110,8 @@ class Source(Protocol):
     least_refinement: int
     #: Whether the reference needs no finer mesh than the method.
     has_exact_target: bool
+    #: What an adaptive solver is given in place of meshes, from loose to tight.
+    tolerances: tuple[float, ...]
     #: Whether it can solve other meshes than those that the user gave.
     can_refine: bool
     #: Whether threads would only wait for one another.

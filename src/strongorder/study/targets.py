@@ -48,7 +48,10 @@ def alternatives(ladder: Ladder) -> Iterator[Plan]:
         ):
             refinement = max(limits.OWN_REFINEMENT, source.least_refinement)
             yield replace(plan, reference=other).with_target(refinement)
-    if is_coarse and plan.refinement < limits.MAX_REFINEMENT:
+    if source.tolerances:
+        if (is_coarse or summary.target_failed) and plan.refinement < limits.ADAPTIVE_TARGETS[-1]:
+            yield plan.with_target(8 * plan.refinement)
+    elif is_coarse and plan.refinement < limits.MAX_REFINEMENT:
         yield plan.with_target(plan.refinement * (4 if movement > limits.TARGET_MOVEMENT else 2))
 
 
