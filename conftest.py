@@ -14,5 +14,10 @@ if importlib.util.find_spec("hypothesis"):
     settings.register_profile("campaign", settings.get_profile("seeded"), max_examples=4000)
     settings.load_profile("seeded")
 
-# JAX is large, so only `nox -s peers` installs it.
-collect_ignore = [] if importlib.util.find_spec("diffrax") else ["tests/peers/test_diffrax.py"]
+# These are large, so only `nox -s peers` installs them.
+PEERS = {"py_pde": "pde"} | {name: name for name in ("brian2", "diffrax", "qutip", "torchsde")}
+collect_ignore = [
+    f"tests/peers/test_{name}.py"
+    for name, module in PEERS.items()
+    if not importlib.util.find_spec(module)
+]

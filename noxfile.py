@@ -10,6 +10,8 @@ nox.options.sessions = ["lint", "tests", "verify"]
 
 PARALLEL = ("-n", "auto", "--dist", "worksteal")
 VERIFY = ("pytest", "--pyargs", "strongorder.paper", *PARALLEL)
+# The manual states findings about these versions. This brian2 needs an older NumPy.
+PEERS = "brian2==2.9.0 diffrax==0.7.2 py-pde==0.59.0 qutip==5.3.1 torchsde==0.2.6 numpy<2.4".split()
 
 
 @nox.session(reuse_venv=True)
@@ -29,8 +31,8 @@ def tests(session: nox.Session) -> None:
 
 @nox.session(reuse_venv=True)
 def peers(session: nox.Session) -> None:
-    """Confirm the orders of solvers from diffrax, sdeint and SciPy."""
-    session.install("-e", ".[test]", "diffrax")
+    """Measure the orders of other libraries' solvers."""
+    session.install("-e", ".[test]", *PEERS)
     session.run("pytest", "tests/peers", *PARALLEL, *session.posargs)
 
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import sdeint
 
 import strongorder as so
@@ -41,9 +39,10 @@ def test_stratonovich_heun():
     return so.ConvergenceSuite(CATALOGUE["stratonovich"], STEPS, adapted(sdeint.stratHeun))
 
 
-@so.convergence_order(1.0)
-def test_sri2_on_noncommutative_noise():
-    method = adapted(sdeint.itoSRI2, integrals="I")
-    # The slope nears 1 slowly, and sooner on a short time span.
-    brief = replace(CATALOGUE["noncommutative"], t_span=(0, 1 / 16))
-    return so.ConvergenceSuite(brief, [32, 128, 512], method)
+def test_heun_on_a_whole_class(order_seed):
+    method, noise = adapted(sdeint.stratHeun), "commutative"
+    so.check_solver(method, strong=1, noise=noise, calculus="stratonovich", seed=order_seed)
+
+
+def test_sri2_on_general_noise(order_seed):
+    so.check_solver(adapted(sdeint.itoSRI2, integrals="I"), strong=1, weak=1, seed=order_seed)

@@ -25,8 +25,8 @@ _NEGLIGIBLE, _NEGLIGIBLE_BIAS = 1e-6, 1e-5
 # By how much a slope may fall short. Orders come in halves, or for an ODE in whole numbers, and a
 # raised floor leaves only steps that are too long for an exact slope.
 _MARGIN, _RAISED_MARGIN, _ODE_MARGIN = 0.12, 0.3, 0.45
-# Two rules agree on a smooth step. They differ by more than this share on any other.
-_DISAGREEMENT = 0.2
+# A kink in a step that is under this share of an error cannot have caused it.
+_KINK = 1e-3
 _SDE_STEPS = 0.5 ** np.arange(3, 28)
 _ODE_STEPS = np.r_[np.outer(0.5 ** np.arange(8), [1, 0.75]).ravel(), 0.5 ** np.arange(8, 26)]
 _MOST_STARTS, _LANES, _DIRECTIONS = 8, 400, 3
@@ -59,9 +59,9 @@ def directions(probe: Probe) -> Array:
 class _Cubature:
     """Hands a solver the nodes of a rule as its samples, from each of a few starts."""
 
-    def __init__(self, probe: Probe, degree: int, turn: int) -> None:
+    def __init__(self, probe: Probe, degree: int) -> None:
         self._probe, self._degree, self._directions = probe, degree, directions(probe)
-        nodes, self._weights = rule(2 * sum(probe.counts.values()), degree, probe.rng(5, turn))
+        nodes, self._weights = rule(2 * sum(probe.counts.values()), degree, probe.rng(5))
         starts = probe.starts(min(-(-_LANES // len(self._weights)), _MOST_STARTS))
         self._coefficients, lanes = probe.coefficients(starts), len(starts.T) * len(self._weights)
         self._x0 = np.repeat(starts, len(self._weights), axis=1)
@@ -99,7 +99,7 @@ class LocalErrors:
     """The errors of single steps, on ever shorter ones."""
 
     def __init__(self, probe: Probe, degree: int) -> None:
-        self._probe, self._degree, cubature = probe, degree, _Cubature(probe, degree, 0)
+        self._probe, cubature = probe, _Cubature(probe, degree)
         steps = _SDE_STEPS if probe.recipe.is_sde else _ODE_STEPS
         self._errors = {h: found for h in steps if (found := cubature.errors(h))}
         self._steps = np.array(list(self._errors))
@@ -162,12 +162,20 @@ class LocalErrors:
 
     def _failure(self, order: float, name: str, h: float, reason: str) -> Reading:
         """It counts unless it comes from the cubature, which needs a step smooth in the noise."""
-        if name not in _PATHWISE:
-            ours, other = self._errors[h][name], _Cubature(self._probe, self._degree, 1).errors(h)
-            gap = np.linalg.norm(ours - other[name]) if other else math.inf
-            if gap > _DISAGREEMENT * np.linalg.norm(ours):
-                return Reading(math.nan, None, NOT_SMOOTH)
+        size = self._sizes(name)[self._steps == h][0]
+        noise = max(self.floor, _ROUNDING, _KINK * size)
+        if name not in _PATHWISE and _roughness(self._probe, h) > noise:
+            return Reading(math.nan, None, NOT_SMOOTH)
         return Reading(order, False, reason)
+
+
+def _roughness(probe: Probe, h: float) -> float:
+    """A high difference of the step along a line of normals, which shows any kink."""
+    line = np.linspace(-2, 2, 32)
+    drawn = probe.normals(2, 2, probe.rng(8))
+    given = {kind: pair[..., :1] / 10 + pair[..., 1:] * line for kind, pair in drawn.items()}
+    moves = probe.one_and_two(h, np.repeat(probe.x0, len(line), axis=1), given)
+    return float(np.abs(np.diff(moves, 9)).max() / 2**9)
 
 
 def _slopes(steps: Array, sizes: Array) -> Array:

@@ -43,17 +43,17 @@ def _by_single_steps(probe: Probe, samples: int, claim: float) -> Reading:
     x0, along = np.repeat(probe.x0, samples, axis=1), directions(probe)
     given, (drift, g) = probe.normals(2, samples, probe.rng(6)), probe.coefficients(probe.x0)
     moves = along @ np.array([probe.one_and_two(root**2, x0, given) for root in _ROOTS])
-    fit = np.linalg.inv(_ROOTS[:, None] ** np.arange(1, len(_ROOTS) + 1))[: 2 * HIGHEST + 1]
     exact = along @ drift, np.square(along @ g[..., 0]).sum(axis=1, keepdims=True)
     failed, powers, is_blurred = [], moves, False
     for moment in range(1, 2 * HIGHEST + 2):
-        one, two = np.einsum("kr,rodl->okdl", fit, powers)  # by the power of the root, from 1
-        if moment <= 2 and _is_off(one[1] - exact[moment - 1], _LEFT_BY_FIT):
+        fit = np.linalg.inv(_ROOTS[:, None] ** np.arange(moment, moment + len(_ROOTS)))
+        one, two = np.einsum("kr,rodl->okdl", fit[: 2 * HIGHEST + 2 - moment], powers)
+        if moment <= 2 and _is_off(one[2 - moment] - exact[moment - 1], _LEFT_BY_FIT):
             name = ("drift", "variance")[moment - 1]
             return Reading(0, False, f"It converges to an equation with another {name}.")
-        gaps = list(enumerate(one - two, 1))
-        failed += [(power, moment) for power, gap in gaps if _is_off(gap, _LEFT_BY_FIT)]
-        is_blurred |= gaps[int(2 * claim) - 1][1].std() > _BLURRED * samples**0.5
+        for power, gap in enumerate(one - two, moment):  # of the root
+            failed += [(power, moment)] * _is_off(gap, _LEFT_BY_FIT)
+            is_blurred |= moment == 1 and power <= 2 * claim and gap.std() > _BLURRED * samples**0.5
         powers = powers * moves
     power, moment = min(failed, default=(2 * HIGHEST + 2, 0))
     if (order := max(power / 2 - 1, 0)) < claim:

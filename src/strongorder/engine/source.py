@@ -36,8 +36,8 @@ from .solvers import Solver
 from .solving import Cast
 
 # The work of a step outside SIMD lanes, of one in a formula on a batch, of a line of NumPy on a
-# batch, and of the engine's own Python around each batch.
-_UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _BATCH = 10, 10, 400, 500_000
+# batch, of a line with which a library starts, and of the engine's own Python around each batch.
+_UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _PLAIN_LINE, _BATCH = 10, 10, 400, 100, 500_000
 # A batch grows with the samples while memory stays about flat. Beyond that it has as many paths
 # as its kind needs: a loop in Python pays for each step, and a weak error for each fit.
 _SMALL_BYTES, _WHOLE_BYTES = 2**25, 2**29
@@ -258,8 +258,8 @@ class Engine:
         return (
             self._equation.most_rows(plan.target_steps) * per_target_step
             + steps * (paths + per_step(solver))
-            + (_BATCH + len(plan.steps) * _LINE * start.per_call) * batches
-            + len(plan.steps) * _LINE * start.per_start * paths
+            + (_BATCH + len(plan.steps) * _PLAIN_LINE * start.per_call) * batches
+            + len(plan.steps) * _PLAIN_LINE * start.per_start * paths
         )
 
     def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:

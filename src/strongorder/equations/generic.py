@@ -116,11 +116,13 @@ class Recipe:
     def _diffusion(self, rng: np.random.Generator, size: int, is_diagonal: bool) -> Field:
         m, timed, curved = self.processes, self.timed_diffusion, self.curved_diffusion
         if self.noise not in ("diagonal", "commutative"):
-            slopes = _signed(rng, 0.6, 1.4, size, _WAVES) / size**0.5 * (self.noise != "additive")
+            slopes = _signed(rng, 0.6, 1.4, size, _WAVES) / size**0.5
+            is_additive = self.noise == "additive"
             waves, level = _waves(rng, slopes, timed, curved), _signed(rng, 0.4, 0.6, m * size)
             weights = _signed(rng, 0.1, 0.3, _WAVES, m * size)
 
             def matrix(t: float, x: Array) -> Array:
+                x = library_of(x).zeros(x.shape) if is_additive else x  # diffrax checks for this
                 entries = (level + waves(t, x) @ weights) / m**0.5
                 return entries.reshape((*entries.shape[:-1], m, size))
 

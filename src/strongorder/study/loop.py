@@ -87,7 +87,9 @@ class Study:
             trial = replace(self._request.plan, is_trial=True, in_parts=True)
             like = targets.coarsest(source, trial)
             top = limits.WEAK_START if source.is_weak else limits.START
-            first = sampler.affordable(like, top, 16, sampler.look_work) or like.halving(16)
+            # Coarser meshes save little of a solver that is slow to start.
+            allowance = max(sampler.look_work, limits.BULK * sampler.cost(like.halving(16)))
+            first = sampler.affordable(like, top, 16, allowance) or like.halving(16)
             if (decays := source.stiffness * source.duration) > 4 * limits.START:
                 top = 2 ** math.ceil(math.log2(min(4 * decays, MAX_STEPS)))  # no limit shows sooner
                 if not (stiff := sampler.affordable(like, top, top // 2)):

@@ -82,14 +82,18 @@ def chosen(sampler: Sampler, pool: Pool, ending: Ending | None) -> Ladder:
         fitting = (p for p in plans if fixed % math.lcm(*p.steps) == 0 and 8 * p.steps[-1] <= fixed)
         plans = [replace(plan, target_steps=fixed) for plan in fitting]
     plans = [Plan(p.steps, p.target_steps, p.reference) for p in plans]
-    affordable = [plan for plan in plans if sampler.cost(plan, paths) <= allowance]
+    costs = [sampler.cost(plan, paths) for plan in plans]
+    most = max(allowance, limits.BULK * min(costs, default=0))  # a solver may be slow to start
+    affordable = [plan for plan, cost in zip(plans, costs, strict=True) if cost <= most]
     plan = replace((affordable or plans[:1] or [request.plan])[-1], is_chosen=True, in_parts=True)
     while True:
         table = sampled(sampler, plan, allowance)
         finer = replace(plan, steps=tuple(4 * n for n in plan.steps)).with_target(plan.refinement)
         may_move = plans and not request.fixed_target and finer.steps[-1] <= MAX_TABLE_STEPS
         is_affordable = sampler.cost(finer, paths) <= sampler.search_left
-        if not (table.is_unstable and may_move and is_affordable):
+        # A finest mesh that no rare path dominates shows that the tail is the coarse meshes' own.
+        is_wild = 0 <= max(diagnosis.thin_meshes(table.estimate), default=-1) < len(plan.steps) - 1
+        if not ((table.is_unstable or is_wild) and may_move and is_affordable):
             return table
         log.info("Rare paths are unstable on %s.", plan)
         plan = finer
