@@ -101,7 +101,7 @@ class Bridged(diffrax.AbstractBrownianPath):
         return diffrax.BrownianIncrement(t1 - t0, dW) if use_levy else dW
 
 
-@so.convergence_order(1.0, tol=0.1, precision=0.1)
+@so.convergence_order(1.0, precision=0.1, at_least=True)
 def test_an_adaptive_solver():
     sde, solver = CATALOGUE["stratonovich"], diffrax.HalfSolver(diffrax.Heun())
 

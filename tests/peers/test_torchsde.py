@@ -27,7 +27,10 @@ def run(sde, x0, dt, bm, **options):
         f=sde.drift, g=sde.diffusion, noise_type="diagonal", sde_type=sde.calculus
     )
     span = torch.tensor(sde.t_span, dtype=torch.float64)
-    return torchsde.sdeint(model, torch.tensor(x0)[:, None], span, bm, dt=dt, **options)[-1, :, 0]
+    with torch.no_grad():
+        return torchsde.sdeint(model, torch.tensor(x0)[:, None], span, bm, dt=dt, **options)[
+            -1, :, 0
+        ]
 
 
 def suite(name, **options):
