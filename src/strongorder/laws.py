@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from . import checks
 from .arrays import Array, Shape, describe
 from .space import Numbers
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 
 class ClassicLaw(Protocol):
@@ -46,7 +49,7 @@ def shape_of(name: str, law: Law) -> Shape:
     return draw(name, law, np.random.default_rng(0), 2).shape[1:]
 
 
-def draw(name: str, law: Any, rng: np.random.Generator, count: int) -> Array:
+def draw(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
     """``count`` independent draws, on the first axis."""
     if count == 0:
         return np.empty(0)
@@ -58,13 +61,13 @@ def draw(name: str, law: Any, rng: np.random.Generator, count: int) -> Array:
         parts = [draw(name, part, rng, count) for part in law]
         return _numbers(name, parts).swapaxes(0, 1).copy()
     if hasattr(law, "rvs"):
-        return _numbers(name, _draw_classic(name, law, rng, count))
+        return _numbers(name, _draw_classic(name, cast("ClassicLaw", law), rng, count))
     if hasattr(law, "resample"):  # a kernel density estimate, which puts the draws last
         draws = _numbers(name, law.resample(count, seed=rng))
         return draws[0] if len(draws) == 1 else draws.T.copy()
     if hasattr(law, "sample"):
         return _numbers(name, law.sample(count, rng=rng))
-    return _numbers(name, [law(rng) for _ in range(count)])
+    return _numbers(name, [cast("Drawing", law)(rng) for _ in range(count)])
 
 
 def draw_nonnegative(name: str, law: Law, rng: np.random.Generator, count: int) -> Array:
@@ -74,20 +77,22 @@ def draw_nonnegative(name: str, law: Law, rng: np.random.Generator, count: int) 
     return values
 
 
-def _draw_classic(name: str, law: Any, rng: np.random.Generator, count: int) -> Any:
+def _draw_classic(name: str, law: ClassicLaw, rng: np.random.Generator, count: int) -> ArrayLike:
     # Multivariate laws drop an axis of length 1, and array parameters must be part of the size.
-    size: Any = max(count, 2)
+    size: int | Shape = max(count, 2)
     try:
-        if hasattr(law, "dist") and not all(map(np.isscalar, (*law.args, *law.kwds.values()))):
-            size = (size, *np.shape(law.support()[0]))  # a vector may be a single parameter
+        frozen = cast("rv_frozen", law)
+        parameters = [*frozen.args, *frozen.kwds.values()] if hasattr(law, "dist") else []
+        if not all(map(np.isscalar, parameters)):
+            size = (max(count, 2), *np.shape(frozen.support()[0]))  # a vector may be one parameter
         draws = law.rvs(size=size, random_state=rng)
         # A joint law may return one array for each of its variables.
-        return (np.stack(draws, axis=-1) if isinstance(draws, tuple) else draws)[:count]
+        return (np.stack(draws, axis=-1) if isinstance(draws, tuple) else np.asarray(draws))[:count]
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} cannot be drawn from. Check its parameters: {error}") from error
 
 
-def _numbers(name: str, draws: Any) -> Array:
+def _numbers(name: str, draws: ArrayLike | Sequence[ArrayLike]) -> Array:
     try:
         values = np.asarray(draws)
     except ValueError:
@@ -101,13 +106,13 @@ def _numbers(name: str, draws: Any) -> Array:
     return values.astype(float, copy=False)
 
 
-def _has_no_support(law: Any) -> bool:
+def _has_no_support(law: Law) -> bool:
     """SciPy's newer distributions take invalid parameters in silence, and then draw NaN."""
     is_newer = type(law).__module__.startswith("scipy.") and hasattr(law, "sample")
-    return is_newer and bool(np.isnan(law.support()).any())
+    return is_newer and hasattr(law, "support") and bool(np.isnan(law.support()).any())
 
 
-def _immutable(name: str, law: Any) -> Law:
+def _immutable(name: str, law: Law) -> Law:
     if isinstance(law, type):
         raise TypeError(
             f"{name} must be an instance: write {law.__name__}(...) with its parameters, not the "

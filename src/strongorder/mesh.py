@@ -1,9 +1,9 @@
 """Time meshes, read in blocks so that a fine one never has to be stored."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Array, Indices
@@ -19,7 +19,7 @@ class Mesh:
     points: Array | None = None
 
     @classmethod
-    def through(cls, t: Any) -> "Mesh":
+    def through(cls, t: ArrayLike) -> "Mesh":
         points = checks.real_array("t", t)
         if points.ndim != 1 or len(points) == 0:
             raise ValueError(

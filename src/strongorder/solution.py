@@ -11,11 +11,11 @@ import numpy as np
 from . import checks
 from .arrays import Array
 from .engine.batch import Batch
-from .engine.batch_solving import solve_on
-from .engine.course import Course
+from .engine.downsampling import Downsampler, Feed
 from .engine.faults import stiffness_advice
+from .engine.integration import Integration
 from .engine.setup import Role, Setup
-from .engine.thinning import Feed, Thinning
+from .engine.whole_paths import solve_on
 from .equations.base import Problem
 from .mesh import Mesh
 from .methods.base import BatchMethod, Method, checked_method
@@ -120,9 +120,11 @@ def solve(
     for batch, first in enumerate(range(0, samples, lanes)):
         stream, own = root.child(batch), slice(first, first + lanes)
         x0, substeps = setup.initial(stream, len(x[own])), solver.substeps(fine // steps)
-        course = Course(solver, mesh, x0, np.arange(steps + 1), stream.child(Role.METHOD), substeps)
-        (_whole if is_whole else _in_blocks)(setup, course, stream, y[own])
-        x[own] = course.record.transpose(2, 0, 1)
+        integration = Integration(
+            solver, mesh, x0, np.arange(steps + 1), stream.child(Role.METHOD), substeps
+        )
+        (_whole if is_whole else _in_blocks)(setup, integration, stream, y[own])
+        x[own] = integration.record.transpose(2, 0, 1)
     _warn_if_not_finite(setup, mesh, method, x, y)
     return Solution(
         mesh.times(),
@@ -140,22 +142,22 @@ def _noise_steps(given: int | None, steps: int, method: Method) -> int:
     return fine
 
 
-def _in_blocks(setup: Setup, course: Course, stream: Stream, y: Array) -> None:
+def _in_blocks(setup: Setup, integration: Integration, stream: Stream, y: Array) -> None:
     def keep(noise: Array, start: int, stop: int) -> None:
         y[:, start:stop] = noise[: y.shape[2], 1 : 1 + stop - start].T
 
-    fine, steps = setup.mesh.steps, course.mesh.steps
-    feeds: list[Feed] = [Thinning(keep, fine // steps, steps), course.feeder(fine)]
+    fine, steps = setup.mesh.steps, integration.mesh.steps
+    feeds: list[Feed] = [Downsampler(keep, fine // steps, steps), integration.feeder(fine)]
     for block in setup.noise_blocks(stream, len(y)):
         for feed in feeds:
             feed(*block)
 
 
-def _whole(setup: Setup, course: Course, stream: Stream, y: Array) -> None:
+def _whole(setup: Setup, integration: Integration, stream: Stream, y: Array) -> None:
     batch = Batch(setup, stream, len(y), in_blocks=True)
-    y[...] = batch.values(course.mesh.steps).T
-    solve_on(batch, course)
-    if len(course.record) == 1:
+    y[...] = batch.values(integration.mesh.steps).T
+    solve_on(batch, integration)
+    if len(integration.record) == 1:
         raise ValueError("method returned only final states, but solve needs whole paths.")
 
 

@@ -26,7 +26,7 @@ from .report import remedies
 from .report.progress import Progress
 from .result import ConvergenceResult
 from .study.loop import Study
-from .study.sampler import Sampler
+from .study.simulation import Simulation
 from .study.source import Plan, Request
 
 if TYPE_CHECKING:
@@ -348,7 +348,7 @@ class ConvergenceSuite:
             workers.drawing(engine, seed, threads, executor) as draw,
             contextlib.closing(Progress(progress)) as bar,
         ):
-            study = Study(Sampler(engine, request, draw, bar))
+            study = Study(Simulation(engine, request, draw, bar))
             estimate = study.run()
         reach = study.width_in_reach() / AIM**0.5
         obstacle = remedies.obstacle(estimate.evidence.ending, self.max_work, study.raised, reach)

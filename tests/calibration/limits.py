@@ -57,7 +57,7 @@ class Trial(NamedTuple):
     message: str
 
 
-def pasted(message):
+def suggested_steps(message):
     found = re.search(r"steps=\[([\d, ]+)\]", message)
     return found and [int(n) for n in found[1].split(",")]
 
@@ -76,9 +76,13 @@ def trial(name, seed, part="limits"):
     status, fooled = verdict.status, verdict.passed
     if name in cases.sound:
         fooled = any(result.check(order + off).passed for off in (-WRONG_BY, WRONG_BY))
-        if part == "guesses" and status == "inconclusive" and (steps := pasted(verdict.message)):
+        if (
+            part == "guesses"
+            and status == "inconclusive"
+            and (steps := suggested_steps(verdict.message))
+        ):
             verdict = dataclasses.replace(suite, steps=steps).run(seed, threads=1).check(order)
-            status = "confirmed after one paste" if verdict.passed else verdict.status
+            status = "confirmed on the suggested steps" if verdict.passed else verdict.status
     strict = result.check(order, tol=0, precision=precision).passed
     return Trial(name, seed, status, low <= order <= high, strict, fooled, seconds, verdict.message)
 

@@ -14,7 +14,7 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 import strongorder as so
-from strongorder.compiler import walk
+from strongorder.compiler import step_loop
 from strongorder.engine.setup import Setup
 
 NAMES = {
@@ -130,7 +130,7 @@ ASSIGN = so.StepMethod(lambda f, t, dt, x, y, y_next: f(t, x, y))
 
 
 def refuse(*_):
-    raise walk.Untraceable("this route is turned off", is_structural=True)
+    raise step_loop.Untraceable("this route is turned off", is_structural=True)
 
 
 def check(program, route):
@@ -142,14 +142,14 @@ def check(program, route):
             [np.array(f(t, x.copy(), y), float) for x in STATES.T]
             for t, y in zip(times, NOISE.tolist(), strict=True)
         ]
-        with mock.patch.multiple(walk.Walk, _agrees=lambda *_: True, **off):
+        with mock.patch.multiple(step_loop.StepLoop, _agrees=lambda *_: True, **off):
             solver = Setup(so.RODE(f, STATES[:, 0], so.Wiener()), 4).solver(ASSIGN)
     except (ArithmeticError, TypeError, ValueError):
         return event("Python raises")
     event("compiled" if solver.is_compiled else "refused")
     for t, y, values in zip(times, NOISE, expected, strict=True):
         state, noise = STATES.copy(), np.full((1, 2, 3), y)
-        solver.walk(state, noise, np.array([[t, 0.1]]), 1, np.array([1]), np.empty((0, 3, 3)))
+        solver.step_loop(state, noise, np.array([[t, 0.1]]), 1, np.array([1]), np.empty((0, 3, 3)))
         np.testing.assert_allclose(state.T, values, rtol=1e-9, atol=1e-9, err_msg=program)
 
 

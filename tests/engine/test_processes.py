@@ -51,8 +51,8 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *sys.argv[1:]]))
 def test_a_cpu_without_vector_extensions_gets_the_same_results(tmp_path):
     import dataclasses
 
-    folder = Path(__file__).parents[1] / "compiler"
-    files = [folder / "test_elementary.py", folder / "test_normals.py"]
+    folder = Path(__file__).parents[1]
+    files = [folder / "compiler/test_elementary.py", folder / "random/test_normals.py"]
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run(
         [sys.executable, "-c", GENERIC, *files], cwd=tmp_path, env=environment, check=True

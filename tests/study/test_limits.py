@@ -66,16 +66,16 @@ def test_a_table_whose_errors_are_as_large_as_the_solution_sets_no_limit(name, s
 
 
 @pytest.mark.parametrize("steps", [DEFAULT, [200, 400, 800]])
-def test_a_paste_is_clear_of_rounding(steps):
+def test_suggested_steps_are_clear_of_rounding(steps):
     suite = replace(SOUND["rk4"][0], steps=steps)
     message = suite.run().check(4).message
     assert "rounding" in message
-    assert replace(suite, steps=limits.pasted(message)).run().check(4).passed
+    assert replace(suite, steps=limits.suggested_steps(message)).run().check(4).passed
 
 
-def test_an_overflow_gets_a_paste_although_the_other_errors_are_wild():
+def test_an_overflow_gets_suggested_steps_although_the_other_errors_are_wild():
     suite = replace(SOUND["fitzhugh-nagumo"][0], steps=[32, 128, 512, 2048])
-    assert limits.pasted(suite.run(303).check(1).message)
+    assert limits.suggested_steps(suite.run(303).check(1).message)
 
 
 def test_a_steep_start_does_not_earn_a_higher_order(order_seed):

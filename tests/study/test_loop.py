@@ -12,7 +12,7 @@ from strongorder.estimate.evidence import Ending
 from strongorder.estimate.summary import Breakdown, Summary
 from strongorder.report.verdict import judge
 from strongorder.study.loop import Study
-from strongorder.study.sampler import Sampler
+from strongorder.study.simulation import Simulation
 from strongorder.study.source import Plan, Request, Unsolvable
 
 GIVEN = (16, 32, 64, 128)
@@ -70,7 +70,7 @@ def run(source, seed=0, steps=None, precision=0.05, max_work=2e10, looks=True):
     def draw(plan, first, stop):
         yield source.summary(seed, plan, first, stop - first)
 
-    return Study(Sampler(source, request, draw, QUIET)).run()
+    return Study(Simulation(source, request, draw, QUIET)).run()
 
 
 LAWS = {
@@ -139,7 +139,7 @@ def test_each_phase_is_logged(caplog):
     with caplog.at_level(logging.INFO, "strongorder"):
         run(Fake(lambda dt: dt))
     phases = [text.split()[1] for text in caplog.messages if text.startswith("After")]
-    assert phases[:2] == ["survey:", "look:"] and "tabulate:" in phases
+    assert phases[:2] == ["pilot:", "look:"] and "tabulate:" in phases
     assert caplog.messages[-1] == "The run ends, as the limit is known to precision."
 
 

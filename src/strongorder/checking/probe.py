@@ -13,10 +13,10 @@ from .. import checks
 from ..arrays import Array, Indices, aligned
 from ..caching import cached_property
 from ..engine.batch import Batch, Normals
-from ..engine.batch_solving import solve_on
-from ..engine.course import Course
+from ..engine.integration import Integration
 from ..engine.probing import count_lines
 from ..engine.setup import Setup
+from ..engine.whole_paths import solve_on
 from ..equations.generic import Recipe
 from ..equations.ode import ODE
 from ..equations.sde import SDE
@@ -107,10 +107,10 @@ class Probe:
         setup.problem = copy.copy(self.problem)
         checks.settle(setup.problem, t_span=(mesh.t0, mesh.t1))
         stream = Stream(self.recipe.seed).child(2, key)
-        course = Course(self._solver, mesh, x0, np.arange(mesh.steps + 1), stream)
+        integration = Integration(self._solver, mesh, x0, np.arange(mesh.steps + 1), stream)
         with np.errstate(all="ignore"), _seeded(key):
-            solve_on(_GivenBatch(setup, given, x0.shape[1], self._used), course)
-        return course.record
+            solve_on(_GivenBatch(setup, given, x0.shape[1], self._used), integration)
+        return integration.record
 
     def _solve_trial(self, key: int) -> Array:
         return self.solve(self._setup.mesh, *self._trial, key)

@@ -165,7 +165,7 @@ class UserFunction:
         inverts = code is not None and "UNARY_INVERT" in introspection.reads(code).operations
 
         if any(space.is_complex for space in self.spaces):
-            function = _keeping_imaginary_parts(self.name)(function)  # type: ignore[type-var]
+            function = _keeping_imaginary_parts(self.name)(function)
 
         def evaluate(number: Callable[[float], float], inputs: tuple[State, ...]) -> State:
             own = [v.copy() if isinstance(v, np.ndarray) else number(v) for v in inputs]
@@ -173,16 +173,17 @@ class UserFunction:
             if self.inplace:
                 room = np.full(self.shape, UNWRITTEN).view(float)
                 out = self.result.own(room if self.result.is_complex else room.view(_RealOut))
-                function(*given, out, *args)  # type: ignore[operator]
+                function(*given, out, *args)
                 self._check_written(room)
+                found: object = out
             else:
-                out = function(*given, *args)  # type: ignore[operator]
+                found = function(*given, *args)
             for name, before, after in zip(self.inputs, inputs, own, strict=True):
                 if isinstance(after, np.ndarray) and after.tobytes() != before.tobytes():  # type: ignore[union-attr]
                     raise WrongResult(
                         f"{self.name} must not change its argument {name}. Work on a copy."
                     )
-            return checked_result(self.name, out, self.result, self.contract)
+            return checked_result(self.name, found, self.result, self.contract)
 
         def call(*inputs: State) -> State:
             if len(inputs) != len(self.takes):
@@ -238,7 +239,7 @@ class UserFunction:
         own = [own_symbols(nodes, space) for nodes, space in pairs]
         unset = variable(Input("unset"))
         out = [own_symbols([unset] * self.result.size, self.result)] if self.inplace else []
-        value = stand_ins(self.function)(*own[: self.arity], *out, *map(stand_ins, self.args))  # type: ignore[operator]
+        value = stand_ins(self.function)(*own[: self.arity], *out, *map(stand_ins, self.args))
         nodes = result_nodes(out[0] if out else value, self.result)
         if self.inplace and unset in in_order(nodes):
             raise WrongResult("it leaves an entry of out unset")

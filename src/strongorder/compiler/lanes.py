@@ -23,7 +23,7 @@ FRAME = [
     "block",
     "block_width",
     "block_row",
-    "marks",
+    "save_at",
     "record",
     "record_width",
     "record_row",
@@ -35,7 +35,7 @@ NARROWEST = 8
 
 
 class LaneKernel:
-    """At each row it computes the next state, and records some outputs at the rows in ``marks``.
+    """At each row it computes the next state, and records some outputs at the rows in ``save_at``.
 
     The graph's inputs are the ``state``, the row's ``column`` entries, and the block's values at
     the ``start`` of the row's substeps, at their ``end``, around their middle, ``inside`` them,
@@ -65,15 +65,15 @@ class LaneKernel:
         block: Array,
         columns: Array,
         substeps: int,
-        marks: Indices,
+        save_at: Indices,
         record: Array,
     ) -> bool:
         """Whether it went through. If not, ``state`` is unchanged and Python must redo the rows.
 
         The shapes are ``(states, lanes)``, ``(width, rows * substeps + 1, lanes)``, ``(rows, 2)``
-        and ``(len(marks), recorded, lanes)``. The last mark must lie beyond the rows.
+        and ``(len(save_at), recorded, lanes)``. The last index must lie beyond the rows.
         """
-        lanes, used = block.shape[2], int(marks.searchsorted(len(columns)))
+        lanes, used = block.shape[2], int(save_at.searchsorted(len(columns)))
         padded = -(-lanes // NARROWEST) * NARROWEST
         start, out = np.ascontiguousarray(_padded(state, padded)), record
         block = _padded(block[:, : len(columns) * substeps + 1], padded)
@@ -90,7 +90,7 @@ class LaneKernel:
             following.ctypes.data,
             block.ctypes.data,
             *(stride // 8 for stride in block.strides[:2]),
-            marks.ctypes.data,
+            save_at.ctypes.data,
             out.ctypes.data,
             *(stride // 8 for stride in out.strides[1::-1]),
             *self._program.addresses,
@@ -121,7 +121,7 @@ class _Writer:
 
     def module(self) -> ir.Module:
         code, frame, width = self.code, self.frame, self.width
-        marks, failed = code.memory(frame["marks"], INTEGER), Variable(code.number(0, TRUTH))
+        save_at, failed = code.memory(frame["save_at"], INTEGER), Variable(code.number(0, TRUTH))
         with code.loop(frame["lanes"], width) as lane:
             given, final, block, record = (
                 code.memory(frame[name]).after(lane)
@@ -136,7 +136,7 @@ class _Writer:
                 for each, value in zip(state, outputs, strict=False):
                     each.set(value)
                 faults.set(faults.get() | fault)
-                with code.when(marks.load(mark.get()).equals(row)):
+                with code.when(save_at.load(mark.get()).equals(row)):
                     entry = record.after(mark.get() * frame["record_row"])
                     for i, value in enumerate(outputs[self.states :]):
                         entry.store(frame["record_width"] * i, value.spread(width))
@@ -207,7 +207,7 @@ class _Writer:
         starts = [*(known[start] for start in node.operands[:size]), code.number(0.0)]
         carried = [Variable(start.spread(self.width)) for start in starts]
         count, flag = Variable(code.number(0)), carried[-1]
-        with code.repeat(lambda: flag.get().equals(0.0).any() & (count.get() < node.detail)):  # type: ignore[operator]
+        with code.repeat(lambda: flag.get().equals(0.0).any() & (count.get() < node.detail)):
             now, is_active = [each.get() for each in carried], flag.get().equals(0.0)
             following = self._body(node.operands[size:], known, lambda given: now[given.index])
             for each, old, new in zip(carried, now, following, strict=True):

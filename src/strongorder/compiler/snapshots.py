@@ -12,14 +12,16 @@ import sys
 import types
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
 from ..tracing import introspection
-from ..tracing.introspection import captured, has_overload, jitted_source, reads, rebuilt
+from ..tracing.introspection import Jitted, captured, has_overload, is_jitted, reads, rebuilt
 from ..tracing.paths import Irreproducible, Untraceable
 from ..tracing.stand_ins import PRIMITIVES, check_plain_array
 
+Held = TypeVar("Held")
 Names = tuple[str, ...]
 # Fused multiply-add is the only liberty: full fastmath would delete the checks for NaN.
 OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -27,18 +29,17 @@ _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @dataclass(frozen=True)
-class Keyed:
+class Keyed(Generic[Held]):
     """A value that compares and hashes as its key."""
 
     key: Hashable
-    value: object = field(compare=False)
+    value: Held = field(compare=False)
 
 
 def _source_of(value: object) -> types.FunctionType | None:
-    is_ours = isinstance(value, types.FunctionType) and value in PRIMITIVES
-    if is_ours or introspection.is_user_function(value):
-        return value
-    return jitted_source(value)
+    if isinstance(value, types.FunctionType):
+        return value if value in PRIMITIVES or introspection.is_user_function(value) else None
+    return value.py_func if is_jitted(value) else None
 
 
 def _fields(value: object) -> dict[str, object] | None:
@@ -70,14 +71,16 @@ def _parts(value: object, attributes: Names) -> tuple[list[object], Names]:
     return [*(items or {}).items(), *filter(_source_of, [type(value).__call__])], attributes
 
 
-def fingerprint(value: object, attributes: Names = (), within: tuple[object, ...] = ()) -> Hashable:
+def fingerprint(
+    value: object, attributes: Names = (), within: tuple[object, ...] = ()
+) -> tuple[object, ...]:
     """Equal for two values only if Numba would compile them to the same code."""
     if isinstance(value, np.ndarray | np.generic):
         return type(value), value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
     if isinstance(value, int | float | complex | str | bytes | None):
         return type(value), repr(value)
     if any(outer is value for outer in within):
-        return "cycle"
+        return ("cycle",)
     parts, attributes = _parts(value, attributes)
     inner = tuple(fingerprint(part, attributes, (*within, value)) for part in parts)
     if isinstance(value, tuple | list | dict | functools.partial | types.MethodType):
@@ -100,16 +103,16 @@ def _reachable(value: object) -> Iterator[object]:
             pending += [(part, attributes) for part in parts]
 
 
-def interpreted(value: object) -> object:
+def interpreted(value: Held) -> Held:
     """A function with each plain ``@njit`` taken off, so that Python checks every index."""
     if "numba" not in sys.modules or _source_of(value) is None:
         return value
     if not any(
-        jitted_source(part) or has_overload(part) for part in _reachable(value) if callable(part)
+        is_jitted(part) or has_overload(part) for part in _reachable(value) if callable(part)
     ):
         return value
     try:
-        return _Snapshot("f", compiles=False)(value)
+        return cast("Held", _Snapshot("f", compiles=False)(value))
     except Untraceable:
         return value
 
@@ -119,7 +122,7 @@ def compiled(name: str, value: object) -> object:
     return _Snapshot(name, compiles=True)(value)
 
 
-def jit(function: Callable[..., object], *signatures: object, **options: object) -> object:
+def jit(function: Callable[..., object], *signatures: object, **options: object) -> Jitted:
     import numba
 
     options = OPTIONS | {"boundscheck": True, "nogil": True} | options
@@ -142,7 +145,7 @@ class _Snapshot:
 
     def _function(self, value: object, source: types.FunctionType) -> object:
         if has_overload(value):
-            return value if self._compiles else jit(lambda *args: value(*args))
+            return value if self._compiles else jit(lambda *args: source(*args))
         found = reads(source.__code__)
         if source in self._within:
             raise Untraceable(f"{source.__name__} calls itself")
@@ -152,16 +155,16 @@ class _Snapshot:
         is_plain = value is source and not introspection.is_ours(source.__code__.co_filename)
         if self._compiles and is_plain and {"isinstance", "hasattr", "type"} & {*found.globals}:
             raise Untraceable(f"{source.__name__} tests a type")  # Numba answers before the audit
-        is_typed = value is not source and introspection.declares_types(value)
-        inner = _Snapshot(self._name, compiles=True) if is_typed else self
+        typed = value if is_jitted(value) and introspection.declares_types(value) else None
+        inner = self if typed is None else _Snapshot(self._name, compiles=True)
         inner._within = [*self._within, source]
         try:
             copy = rebuilt(source, lambda item: inner(item, found.attributes))
         finally:
             inner._within = inner._within[:-1]
-        if is_typed:
-            fixed = [] if value._can_compile else [list(value.nopython_signatures)]
-            return jit(copy, *fixed, locals=value.locals)
+        if typed is not None:
+            fixed = [] if typed._can_compile else [list(typed.nopython_signatures)]
+            return jit(copy, *fixed, locals=typed.locals)
         if not self._compiles:
             return copy
         from .auditing import Audited
@@ -200,7 +203,7 @@ class _Snapshot:
             return np.array([tuple(arrays[key] for key, *_ in kinds)], np.dtype(kinds, align=True))[
                 0
             ]
-        if hasattr(value, "_make") and isinstance(value, tuple):
+        if isinstance(value, tuple) and hasattr(value, "_make"):
             return value._make(self(item, attributes) for item in value)
         if (fields := _fields(value)) and not isinstance(value, type):
             named = {name: self(item, attributes) for name, item in fields.items()}

@@ -6,7 +6,7 @@ import os
 import re
 import types
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
@@ -18,10 +18,10 @@ from ..space import Space
 from ..tracing import introspection
 from ..tracing.paths import Irreproducible, Untraceable
 from . import snapshots
-from .along import Callback
 from .fallback import NUMBA_SAYS
 from .functions import UNWRITTEN, UserFunction
 from .locking import COMPILING
+from .per_path import Callback
 from .snapshots import Keyed, fingerprint, jit
 
 Built = TypeVar("Built")
@@ -91,7 +91,7 @@ def attempt(key: Hashable, uses: object, build: Callable[[], Built]) -> Built:
 
 
 @functools.lru_cache(maxsize=256)
-def _attempt(build: Keyed) -> object:
+def _attempt(build: Keyed[Callable[[], Built]]) -> Built | Untraceable:
     try:
         with _strictly():
             return build.value()
@@ -151,7 +151,7 @@ def _call(
 
 def _defined(lines: Sequence[str], names: dict[str, object]) -> Callable[..., object]:
     exec(compile("\n    ".join(lines), "<strongorder>", "exec"), names)
-    return names["run"]
+    return cast("Callable[..., object]", names["run"])
 
 
 def _evaluation(user: UserFunction, call: str, *, poisons: bool = True) -> list[str]:
@@ -178,7 +178,7 @@ def _flattening(space: Space) -> list[str]:
     return [*parts * space.is_complex, f"out = out.reshape({space.flat_shape})"]
 
 
-def as_function(user: UserFunction) -> object:
+def as_function(user: UserFunction) -> introspection.Jitted:
     """A compiled function of the inputs alone. It returns a float or a new array."""
     inputs = [f"a{i}" for i in range(len(user.inputs))]
     arrays = [name for name, shape in zip(inputs, user.inputs.values(), strict=True) if shape]
@@ -201,14 +201,14 @@ def as_function(user: UserFunction) -> object:
 
 
 def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
-    """``f`` in the form that :mod:`.along` calls, and its run-time parameters.
+    """``f`` in the form that :mod:`.per_path` calls, and its run-time parameters.
 
     One compilation serves every length of the vectors, and every value of a float in ``args``.
     """
     _, has_x, has_y = map(bool, user.inputs.values())
     poisons = user.inplace and not user.is_proven_sound
 
-    def build() -> object:
+    def build() -> Callback:
         call, names = _call(user, ["t", "x", "y"], has_parameters=True)
         names["read_only"] = _read_only
         body = [
@@ -245,10 +245,10 @@ def compiled_loop(
     users: Sequence[UserFunction],
     helpers: Sequence[object],
     example: Sequence[object],
-) -> Callable[..., None]:
+) -> introspection.Jitted:
     """``make(*layout, *users, *helpers)``, all compiled for arguments like ``example``."""
 
-    def build() -> Callable[..., None]:
+    def build() -> introspection.Jitted:
         # A method and its target then share each function.
         functions = [
             attempt(contract, use, functools.partial(as_function, user))

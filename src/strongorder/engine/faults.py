@@ -13,7 +13,7 @@ from ..mesh import Mesh
 from ..methods.implicit import ImplicitEuler, NoConvergence
 from ..noises.sampler import Sampler
 from ..study.source import Plan, Unsolvable
-from .course import Course
+from .integration import Integration
 
 _OURS = {"strongorder", "numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}
 
@@ -84,26 +84,27 @@ def check_noise(block: Array, mesh: Mesh, start: int, sampler: Sampler) -> None:
         raise NotFinite("The noise", lane, rest)
 
 
-def check_target_so_far(course: Course, stop: int) -> None:
+def check_target_so_far(integration: Integration, stop: int) -> None:
     """Spare the rest of the mesh to a target that has failed before the index ``stop``."""
-    if not np.isfinite(course.state.sum()):
-        check_target(course, int(course.marks.searchsorted(stop)))
+    if not np.isfinite(integration.state.sum()):
+        check_target(integration, int(integration.save_at.searchsorted(stop)))
 
 
-def check_target(course: Course, rows: int | None = None) -> None:
-    mesh, reached = course.mesh, course.record[:rows]
+def check_target(integration: Integration, rows: int | None = None) -> None:
+    mesh, reached = integration.mesh, integration.record[:rows]
     if np.isfinite(reached.sum()):
         return
     for row, lane in np.argwhere(~np.isfinite(reached).all(axis=1)):
         rest = (
-            f" by t = {mesh.at(course.marks[row]):.6g}, on its mesh of N = {mesh.steps}: check "
-            "that f is defined there and that the solution does not blow up, or raise target_steps"
+            f" by t = {mesh.at(integration.save_at[row]):.6g}, on its mesh of N = {mesh.steps}: "
+            "check that f is defined there and that the solution does not blow up, or raise "
+            "target_steps"
         )
         raise NotFinite("The target", lane, rest, is_target=True)
 
 
 def in_errors(
-    errors: Array, moment: float, course: Course, raised: Exception | None
+    errors: Array, moment: float, integration: Integration, raised: Exception | None
 ) -> NotFinite | None:
     if np.isfinite(errors.sum() ** moment):
         return None
@@ -113,16 +114,16 @@ def in_errors(
     where = (
         f" ({str(raised).partition('. ')[0]})"
         if raised
-        else f" at t = {course.mesh.at(course.marks[row]):.6g}"
+        else f" at t = {integration.mesh.at(integration.save_at[row]):.6g}"
     )
     stabler = ", or a more stable method"
-    if course.solver.walk is None or isinstance(course.solver.method, ImplicitEuler):
+    if integration.solver.step_loop is None or isinstance(integration.solver.method, ImplicitEuler):
         stabler = ", and check the solver on that mesh"
-    if course.tolerance:
+    if integration.tolerance:
         rest = f"{where}, while the target is finite: check the solver at that tolerance"
-        return NotFinite(f"The approximation at tolerance {course.tolerance:g}", lane, rest)
+        return NotFinite(f"The approximation at tolerance {integration.tolerance:g}", lane, rest)
     rest = f"{where}, while the target is finite: use finer steps{stabler}"
-    return NotFinite(f"The approximation on N = {course.mesh.steps}", lane, rest)
+    return NotFinite(f"The approximation on N = {integration.mesh.steps}", lane, rest)
 
 
 def stiffness_advice(rate: float, duration: float, steps: int) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import laws
 from ..arrays import LANES, Array, Scratch, aligned
-from ..compiler.walk import Example, Layout
+from ..compiler.step_loop import Example, Layout
 from ..equations.base import Problem, equation_of
 from ..mesh import Mesh
 from ..methods.base import Method, Stepper
@@ -97,16 +97,16 @@ class Setup:
         for solver in self._solvers:
             if solver.method == method and solver.layout == layout:
                 return solver
-        walk = None
+        step_loop = None
         if isinstance(method, Stepper):
             example = Example(x0[::grid], noise[: math.prod(noise_shape)], times)
-            walk = self.equation.walk(method, layout, example)
-        self._solvers.append(Solver(method, space, layout, walk))
+            step_loop = self.equation.step_loop(method, layout, example)
+        self._solvers.append(Solver(method, space, layout, step_loop))
         return self._solvers[-1]
 
     @property
     def uncompiled(self) -> bool:
-        return any(solver.walk and not solver.is_compiled for solver in self._solvers)
+        return any(solver.step_loop and not solver.is_compiled for solver in self._solvers)
 
     def stiffness(self) -> float:
         return self.equation.stiffness(
@@ -125,7 +125,7 @@ class Setup:
     def noise_blocks(
         self, stream: Stream, lanes: int, room: Callable[..., Array] = aligned
     ) -> Iterator[tuple[Array, int, int]]:
-        """Yield ``(noise, start, stop)`` along the mesh, as a course takes them."""
+        """Yield ``(noise, start, stop)`` along the mesh, as an integration takes them."""
         fill = self.sampler.begin(stream.child(Role.NOISE), lanes)
         width, points = self.sampler.width, self.mesh.steps + 1
         most = min(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..compiler.walk import Layout, Walk
+from ..compiler.step_loop import Layout, StepLoop
 from ..methods.base import Method
 from ..methods.substep import Substepper
 from ..space import Space
@@ -15,15 +15,15 @@ class Solver:
     space: Space
     layout: Layout
     #: None for a method that takes whole paths.
-    walk: Walk | None
+    step_loop: StepLoop | None
 
     @property
     def is_compiled(self) -> bool:
-        return self.walk is not None and self.walk.is_compiled
+        return self.step_loop is not None and self.step_loop.is_compiled
 
     @property
     def in_lanes(self) -> bool:
-        return self.walk is not None and self.walk.in_lanes
+        return self.step_loop is not None and self.step_loop.in_lanes
 
     @property
     def reads_all_noise(self) -> bool:

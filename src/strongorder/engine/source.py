@@ -27,13 +27,13 @@ from ..space import Numbers
 from ..study.source import Plan
 from . import faults, norms
 from .batch import Batch
-from .batch_solving import solve_on
 from .comparison import LARGE, Comparison, Metric
-from .course import Course
+from .integration import Integration
 from .probing import Lines, count_lines
+from .runner import SolverSet
 from .setup import Setup
 from .solvers import Solver
-from .solving import Cast
+from .whole_paths import solve_on
 
 # The work of a step outside SIMD lanes, of one in a formula on a batch, of a line of NumPy on a
 # batch, of a line with which a library starts, and of the engine's own Python around each batch.
@@ -142,12 +142,12 @@ class Engine:
         batch, x0 = Batch(setup, Stream(0), paths), setup.initial(Stream(0), paths)[::grid]
         for steps in meshes:
             mesh = Mesh(*setup.problem.t_span, steps)
-            course = Course(solver, mesh, x0, np.array([0, steps]), Stream(0))
+            integration = Integration(solver, mesh, x0, np.array([0, steps]), Stream(0))
             if self.tolerances and solver.method == self.design.method:
-                course.tolerance = self.tolerances[0]
+                integration.tolerance = self.tolerances[0]
             with np.errstate(all="ignore"):
-                solve_on(batch, course, name)
-            found.append(course.record[-1])
+                solve_on(batch, integration, name)
+            found.append(integration.record[-1])
         return found
 
     def default_refinement(self, finest: int) -> int:
@@ -216,7 +216,7 @@ class Engine:
             # The method sees all the noise that the target does, so the check must too.
             checker = self._setup.solver(AveragedHeun(), stride=target.layout.stride)
         name = "exact" if self._has_formula and plan.reference == "given" else "solve"
-        cast = Cast(
+        solver_set = SolverSet(
             solvers * repeats,
             self._grids * repeats,
             target,
@@ -229,7 +229,7 @@ class Engine:
         metric = Metric(
             self.design.kind, self.moment, self._norms * repeats, self._phi, self.design.exact_mean
         )
-        return Comparison(self._setup.on_mesh(plan.target_steps), plan, cast, metric)
+        return Comparison(self._setup.on_mesh(plan.target_steps), plan, solver_set, metric)
 
     def work(self, plan: Plan, paths: int) -> float:
         setup, solver, batch = self._setup, self._solvers()[-1], self._batch(plan)
@@ -243,9 +243,9 @@ class Engine:
                 lines = self._lines(solver)
                 numbers = (_FORMULA_STEP * setup.size + lines.per_batch) * paths
                 return _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
-            if solver.walk is None or not solver.is_compiled:
+            if solver.step_loop is None or not solver.is_compiled:
                 return (PYTHON_STEP + setup.size) * paths
-            calls = max(solver.walk.evaluations(1) / 2, 1)
+            calls = max(solver.step_loop.evaluations(1) / 2, 1)
             own = calls * (setup.size + _UNVECTORISED_STEP * (not solver.in_lanes))
             extra = self._equation.extra_work(solver.method)
             return (own + extra) * (lanes if solver.in_lanes else paths)
@@ -253,7 +253,9 @@ class Engine:
         target, start = self._target(plan.reference), Lines(0, 0)
         if self.takes_batches:
             start = self._lines(solver)
-        per_target_step = lanes * setup.sampler.work + per_step(target) * (2 if target.walk else 1)
+        per_target_step = lanes * setup.sampler.work + per_step(target) * (
+            2 if target.step_loop else 1
+        )
         steps = sum(n * solver.substeps(plan.target_steps // n) for n in plan.steps)
         return (
             self._equation.most_rows(plan.target_steps) * per_target_step
@@ -265,15 +267,15 @@ class Engine:
     def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:
         solver, steps = self._solvers()[-1], plan.steps
         evaluations = None
-        if solver.walk:
+        if solver.step_loop:
             counts = (
-                solver.walk.evaluations(solver.substeps(plan.target_steps // n)) for n in steps
+                solver.step_loop.evaluations(solver.substeps(plan.target_steps // n)) for n in steps
             )
             evaluations = np.array(steps) * np.fromiter(counts, float)
         advice = None
         if summary.read and not table.evidence.deterministic and self.design.exact_mean is None:
             advice = self._equation.advice(summary.read, None if self.is_weak else table.order)
-        if solver.walk and not isinstance(solver.method, ImplicitEuler):
+        if solver.step_loop and not isinstance(solver.method, ImplicitEuler):
             advice = faults.stiffness_advice(self.stiffness, self.duration, steps[0])
         seconds = None if summary.fault else summary.seconds / summary.count
         return noting(
@@ -293,8 +295,8 @@ class Engine:
             grid = self._grids[-1] if name == "method" else 1
             with contextlib.suppress(Exception):  # a solver of whole paths may refuse this mesh
                 found[f"a step of the {name} on f"] = (
-                    solver.walk.trial()
-                    if solver.walk
+                    solver.step_loop.trial()
+                    if solver.step_loop
                     else self._trial_batch(solver, grid, (16,), "solve")[0]
                 )
         ramp = np.arange(1.0, len(x0[:: self._grids[-1]]) + 1)[None, :, None]
@@ -313,19 +315,21 @@ class Engine:
         setup = self._setup.on_mesh(256)
         if is_quick:
             setup = self._setup if self.design.trial_steps <= 4096 else self._setup.on_mesh(4096)
-        solver = self._solvers()[0] if self._solvers()[0].walk else self._target("built-in")
-        marks, first = np.unique(np.linspace(0, setup.mesh.steps, 65).astype(np.int64)), None
+        solver = self._solvers()[0] if self._solvers()[0].step_loop else self._target("built-in")
+        save_at, first = np.unique(np.linspace(0, setup.mesh.steps, 65).astype(np.int64)), None
         for batch, lanes in enumerate([2, *[LANES] * (8 if is_quick else 2)]):
             stream = Stream(seed).child(2**32, batch)
-            course = Course(solver, setup.mesh, setup.initial(stream, lanes), marks, stream)
-            feed = course.feeder(setup.mesh.steps)
+            integration = Integration(
+                solver, setup.mesh, setup.initial(stream, lanes), save_at, stream
+            )
+            feed = integration.feeder(setup.mesh.steps)
             try:
                 with np.errstate(all="ignore"):
                     for block in setup.noise_blocks(stream, lanes):
                         feed(*block)
             except Exception:  # nobody asked for this mesh
                 return False
-            first = course.record[:, :, :1] if first is None else first
-            if not (course.record == first).all():
+            first = integration.record[:, :, :1] if first is None else first
+            if not (integration.record == first).all():
                 return False
         return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks, laws
 from ..arrays import Array, Shape
-from ..compiler.walk import Example, Layout, Walk
+from ..compiler.step_loop import Example, Layout, StepLoop
 from ..laws import Law
 from ..mesh import Mesh
 from ..methods.base import BatchMethod, Method, Stepper
@@ -92,7 +92,7 @@ class Equation(abc.ABC):
         """Refuse a method that cannot solve it."""
 
     @abc.abstractmethod
-    def walk(self, method: Stepper, layout: Layout, example: Example) -> Walk:
+    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
         """The method's steps, compiled."""
 
     def stiffness(self, layout: Layout, example: Example) -> float:
@@ -124,6 +124,8 @@ class Equation(abc.ABC):
             "with any jumps in it, is paths.y."
         )
 
-    def solve_batch(self, method: Method, walk: Walk, draws: Draws, mesh: Mesh, x0: Array) -> Array:
+    def solve_batch(
+        self, method: Method, step_loop: StepLoop, draws: Draws, mesh: Mesh, x0: Array
+    ) -> Array:
         """With ``has_events``, the states at every time, shape ``(steps + 1, size, lanes)``."""
         raise NotImplementedError

@@ -11,7 +11,7 @@ from .. import checks
 from ..arrays import Shape, State, describe
 from ..caching import cached_property
 from ..compiler.functions import UserFunction
-from ..compiler.walk import Example, Layout, Walk
+from ..compiler.step_loop import Example, Layout, StepLoop
 from ..methods import stochastic
 from ..methods.base import BatchMethod, Method, Stepper
 from ..methods.explicit import Euler, Heun
@@ -146,13 +146,13 @@ class Diffusion(Equation):
             return stochastic.milstein(self._form, self._processes, self._is_ito)
         return stochastic.uncoupled_milstein(self._form, self._is_ito)
 
-    def walk(self, method: Stepper, layout: Layout, example: Example) -> Walk:
+    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
         functions = [self._drift, self._diffusion]
         if (space := Space(layout.shape)).size != self.space.size:  # a coarser grid of a PDE
             gives = replace(space, columns=self._diffusion.result.columns)
             drift, diffusion = (replace(f, takes={"t": (), "x": space}) for f in functions)
             functions = [replace(drift, gives=space), replace(diffusion, gives=gives)]
-        return Walk(self._step(method), functions, layout, example)
+        return StepLoop(self._step(method), functions, layout, example)
 
     def extra_work(self, method: Method) -> float:
         """Only many processes count, since the drift's work stands for a few."""

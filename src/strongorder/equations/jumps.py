@@ -13,7 +13,7 @@ import numpy as np
 from .. import laws
 from ..arrays import Array, Indices, State, aligned
 from ..compiler.functions import UserFunction
-from ..compiler.walk import Example, Layout, Walk
+from ..compiler.step_loop import Example, Layout, StepLoop
 from ..mesh import Mesh
 from ..methods.base import Method, PathMethod, Stepper
 from ..methods.stochastic import Coefficient, Milstein
@@ -105,7 +105,7 @@ class JumpDiffusion(Diffusion):
             )
         super().check(method, name)
 
-    def walk(self, method: Stepper, layout: Layout, example: Example) -> Walk:
+    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
         (state, wiener, times), step = example, self._step(method)
         rows = np.zeros((_WIENER, *wiener.shape[1:]))
         rows[_TIME] = np.append(times[:, 0], times[-1].sum())[:, None]
@@ -118,7 +118,7 @@ class JumpDiffusion(Diffusion):
             state = np.concatenate([state, 0 * state])
         block = np.concatenate([rows, wiener])
         functions: list[UserFunction] = [self._drift, self._diffusion, self._jump]
-        return Walk(step, functions, Layout(shape, (len(block),)), Example(state, block, times))
+        return StepLoop(step, functions, Layout(shape, (len(block),)), Example(state, block, times))
 
     def most_rows(self, steps: int) -> float:
         return steps + min(_BATCH * self._expected, steps + 4 * self._expected)
@@ -129,12 +129,14 @@ class JumpDiffusion(Diffusion):
         times = times[np.lexsort((times, lane))]
         return Arrivals(lane, times, laws.draw("jumps", self._jumps.jumps, rng, len(lane)), mesh)
 
-    def solve_batch(self, method: Method, walk: Walk, draws: Draws, mesh: Mesh, x0: Array) -> Array:
+    def solve_batch(
+        self, method: Method, step_loop: StepLoop, draws: Draws, mesh: Mesh, x0: Array
+    ) -> Array:
         events, is_adapted = draws.arrivals, isinstance(method, Milstein)
         at_mesh, at_event = _rows(events, mesh.steps)
         latest = np.repeat(np.arange(mesh.steps + 1), np.diff(at_mesh, append=at_mesh[-1] + 1))
-        wiener = draws.values(mesh.steps, walk.width - _WIENER)
-        block = aligned(walk.width, len(latest), x0.shape[1])
+        wiener = draws.values(mesh.steps, step_loop.width - _WIENER)
+        block = aligned(step_loop.width, len(latest), x0.shape[1])
         block[_TIME], block[_IS_EVENT:_WIENER] = mesh.times()[latest, None], 0.0
         for own, process in zip(block[_WIENER:], wiener, strict=True):
             process.take(latest, axis=0, out=own, mode="clip")
@@ -145,8 +147,8 @@ class JumpDiffusion(Diffusion):
             block[_WIENER:, at_event, events.lane] = draws.at_events(len(wiener))
         state = x0.copy() if is_adapted else np.concatenate([x0, np.zeros_like(x0)])
         record = aligned(mesh.steps + 1, *state.shape)
-        record[0], marks = state, np.append(at_mesh[1:], len(latest)) - 1
-        walk(state, block, np.full((len(latest) - 1, 2), mesh.dt), 1, marks, record[1:])
+        record[0], save_at = state, np.append(at_mesh[1:], len(latest)) - 1
+        step_loop(state, block, np.full((len(latest) - 1, 2), mesh.dt), 1, save_at, record[1:])
         return record[:, : len(x0)]
 
     def advice(self, read: frozenset[str], order: float | None) -> str | None:

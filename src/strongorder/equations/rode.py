@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks, laws
 from ..arrays import Array, Shape, State
 from ..compiler.functions import UserFunction
-from ..compiler.walk import Example, Layout, Walk
+from ..compiler.step_loop import Example, Layout, StepLoop
 from ..laws import Law
 from ..methods.base import Method, StepMethod, Stepper
 from ..methods.explicit import Heun
@@ -96,14 +96,14 @@ class FirstOrder(Equation):
                 f"{name} Milstein() solves an SDE. For this one, use Euler() or Heun()."
             )
 
-    def walk(self, method: Stepper, layout: Layout, example: Example) -> Walk:
+    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
         if isinstance(method, Taylor) and layout.noise_shape:
             raise ValueError(
                 f"Taylor() needs a scalar noise, but this one has {layout.noise_shape[0]} "
                 "components. Use AveragedHeun()."
             )
         f, is_users = self._f(layout), isinstance(method, StepMethod | SubstepMethod)
-        return Walk(method.step, [f], layout, example, f.result if is_users else None)
+        return StepLoop(method.step, [f], layout, example, f.result if is_users else None)
 
     def stiffness(self, layout: Layout, example: Example) -> float:
         """With the noise at a few times."""

@@ -39,20 +39,20 @@ class Decision(NamedTuple):
 def decide(estimate: Estimate, claim: Claim) -> Decision:
     evidence, limit = estimate.evidence, limit_of(estimate)
     if evidence.fault or diagnosis.thin_meshes(estimate):
-        return Decision("inconclusive", Reason.FAULT, by_table=evidence.outlook is None)
+        return Decision("inconclusive", Reason.FAULT, by_table=evidence.finer_look is None)
     is_sampled = estimate.samples is not None and not evidence.deterministic
     if is_sampled and (estimate.samples or 0) < limits.MIN_SAMPLES:
         return Decision("inconclusive", Reason.IMPRECISE, by_table=True)
     if evidence.ending is Ending.UNCHECKED:
         return Decision("inconclusive", Reason.UNCHECKED)
-    if evidence.outlook and evidence.outlook.stray is not None:
+    if evidence.finer_look and evidence.finer_look.stray is not None:
         return Decision("refuted", Reason.STRAYS, by_table=True)
 
     low, high = estimate.interval(claim.confidence, claim.interval)
-    if diagnosis.is_meanless(estimate) and not (high - low) / 2 <= claim.precision:
+    if diagnosis.may_lack_mean(estimate) and not (high - low) / 2 <= claim.precision:
         return Decision("inconclusive", Reason.IMPRECISE, by_table=True)
 
-    if diagnosis.drowned_meshes(estimate) and evidence.outlook is None:
+    if diagnosis.insignificant_meshes(estimate) and evidence.finer_look is None:
         return Decision("inconclusive", Reason.FAULT, by_table=True)
     is_known = limit.half_width(claim.confidence) <= claim.precision
     if is_known and claim.fits(*limit.interval(claim.confidence)) and not limit.is_level:
@@ -64,15 +64,15 @@ def decide(estimate: Estimate, claim: Claim) -> Decision:
         found = Decision("refuted", Reason.LEVELS_OFF if limit.is_level else Reason.MISSES)
     elif limit.is_level:
         found = Decision("inconclusive", Reason.LEVELS_OFF)
-    elif is_known or diagnosis.drowned_meshes(estimate):
+    elif is_known or diagnosis.insignificant_meshes(estimate):
         reason = Reason.IMPRECISE if limit.trend == "settling" else Reason.FAULT
         found = Decision("inconclusive", reason)
     if found.status == "refuted" and is_unresolved(estimate):
         return Decision("inconclusive", Reason.STIFF)
     if found.status == "refuted" and _may_hide_its_order(estimate, limit, claim):
-        return Decision("inconclusive", Reason.BENDING, by_table=evidence.outlook is None)
+        return Decision("inconclusive", Reason.BENDING, by_table=evidence.finer_look is None)
     # A lower weak order, with a small constant, may still lie under the noise.
-    is_loose = estimate.kind == "weak" and evidence.outlook and not is_known
+    is_loose = estimate.kind == "weak" and evidence.finer_look and not is_known
     if found.status == "refuted" and is_loose and limit.value > claim.expected:
         return Decision("inconclusive", Reason.IMPRECISE)
     return found
@@ -87,8 +87,8 @@ def _may_hide_its_order(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
 
 def is_unresolved(estimate: Estimate) -> bool:
     """Steps longer than the fastest time scale say nothing about the limit."""
-    outlook = estimate.evidence.outlook
-    reach = outlook.finest / estimate.steps[-1] if outlook and estimate.steps else 1
+    finer_look = estimate.evidence.finer_look
+    reach = finer_look.finest / estimate.steps[-1] if finer_look and estimate.steps else 1
     return bool(estimate.evidence.stiffness * estimate.dts[-1] > max(reach, 1))
 
 
@@ -108,7 +108,7 @@ def _rules_out(limit: Limit, claim: Claim) -> bool:
 
 def _by_table(estimate: Estimate, limit: Limit, claim: Claim) -> Decision:
     """The table's interval and ``tol`` decide, unless what is known of the limit objects."""
-    curve, has_looked = curve_of(estimate), estimate.evidence.outlook is not None
+    curve, has_looked = curve_of(estimate), estimate.evidence.finer_look is not None
     low, high = estimate.interval(claim.confidence, claim.interval)
     if limit.trend == "scattered" and not has_looked:
         scatter, local = curve.scattered().slope(), estimate.local_orders
@@ -135,13 +135,13 @@ def _table_refutes(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
     """Whether its slope surely misses the claim, wherever the bend that it seems to have leads."""
     slope, bend = curve_of(estimate).slope(), curve_of(estimate).bend().value
     orders = np.append(limit.orders[limit.misfits < limits.SLOW_MISFIT / 2], slope.value)
-    if estimate.evidence.outlook is None:  # then the models know nothing that the bend does not
+    if estimate.evidence.finer_look is None:  # then the models know nothing that the bend does not
         low, high = sorted([slope.value, slope.value + limits.ONWARD * bend])
         orders = orders.clip(low, high)
     is_coming = limit.heading * (claim.expected - limit.slope.value) > 0
     # The noise of a weak table can hide much of its bend.
     is_steady = limit.trend == "settling" and estimate.kind != "weak"
-    is_steady |= limit.trend == "unknown" and estimate.evidence.outlook is None
+    is_steady |= limit.trend == "unknown" and estimate.evidence.finer_look is None
     is_sure = claim.gap(slope.value, slope.value) > slope.margin()
     return is_sure and is_steady and not (is_coming or claim.fits(min(orders), max(orders)))
 
@@ -151,7 +151,7 @@ def _belies_table(estimate: Estimate, limit: Limit, claim: Claim) -> bool:
     is_high = claim.at_least and estimate.local_orders.min() >= claim.expected
     bend = curve_of(estimate).bend()
     is_bent = bend.sign(max(limits.BENT, 2 * claim.tol)) and not is_high
-    if estimate.evidence.outlook is None:
+    if estimate.evidence.finer_look is None:
         is_far = not claim.fits(*limit.interval(1 - limits.FALSE_ALARM))
         return bool(is_bent or (is_far and estimate.samples))
     low, high = limit.interval(limits.NEAR)

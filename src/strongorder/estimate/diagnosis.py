@@ -63,7 +63,7 @@ def coarse_target(estimate: Estimate, target_checks: Sequence[tuple[float, float
     )
 
 
-def drowned_meshes(estimate: Estimate) -> list[int]:
+def insignificant_meshes(estimate: Estimate) -> list[int]:
     """Where a weak error is lost in its noise. The logarithm of a mean that may be 0 is unknown."""
     is_clear = estimate.errors > limits.CLEAR * estimate.stderrs
     return np.flatnonzero(~is_clear).tolist() if estimate.kind == "weak" else []
@@ -104,9 +104,9 @@ def unstable_meshes(estimate: Estimate, size: float) -> list[int]:
     return [i for i in thin_meshes(estimate) if is_unstable[i]]
 
 
-def is_meanless(estimate: Estimate) -> bool:
+def may_lack_mean(estimate: Estimate) -> bool:
     """Whether the errors have so heavy a tail that they may have no finite mean."""
-    return (estimate.evidence.tail_index or math.inf) < limits.MEANLESS_TAIL
+    return (estimate.evidence.tail_index or math.inf) < limits.INFINITE_MEAN_TAIL
 
 
 def idle(summary: Summary) -> str:

@@ -34,7 +34,7 @@ class Ending(enum.StrEnum):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class FinerLook:
     """What the run saw beyond its table."""
 
     #: The steps of the finest mesh that was solved, and on how many paths.
@@ -80,7 +80,7 @@ class Evidence:
     exact_mean: float | None = None
     #: The fit to all that a run measured. Without it, the limit comes from the table.
     limit: Limit | None = None
-    outlook: Outlook | None = None
+    finer_look: FinerLook | None = None
     ending: Ending | None = None
     #: A sentence on a likely cause, for a verdict that does not confirm.
     advice: str | None = None

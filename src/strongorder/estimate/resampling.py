@@ -145,9 +145,9 @@ def _unmeasurable(estimate: Estimate, summary: Summary) -> str | None:
     if summary.failures:
         return summary.failures[min(summary.failures)]
     spreads = estimate.stderrs if estimate.kind == "weak" else 0.0  # a mean may be 0 by chance
-    drowned = np.flatnonzero(estimate.errors + spreads <= summary.rounding_levels)
-    if len(drowned):
-        return diagnosis.rounding(estimate, int(drowned[0]))
+    too_small = np.flatnonzero(estimate.errors + spreads <= summary.rounding_levels)
+    if len(too_small):
+        return diagnosis.rounding(estimate, int(too_small[0]))
     if not np.isfinite(estimate.errors).all():
         mesh = mesh_name(estimate, int(np.argmax(estimate.errors)))
         return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."

@@ -13,7 +13,7 @@ MIN_SAMPLES = 30
 #: A mean that fewer paths than this carry, and fewer than a tenth of all, is not trusted.
 MIN_EFFECTIVE_SAMPLES = 8
 #: Errors with no finite mean, such as those of tail index 0.8, seldom measure a higher index.
-MEANLESS_TAIL = 1.3
+INFINITE_MEAN_TAIL = 1.3
 #: Under this index, no number of paths would give a steady mean.
 ENDLESS_TAIL = 0.8
 #: A weak error has a sign and a logarithm once it is this many standard errors from 0.

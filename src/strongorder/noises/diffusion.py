@@ -8,7 +8,7 @@ import numpy as np
 from .. import checks, laws
 from ..arrays import Array
 from ..compiler.functions import UserFunction
-from ..compiler.walk import Example, Layout, Walk
+from ..compiler.step_loop import Example, Layout, StepLoop
 from ..laws import Law
 from ..mesh import Mesh
 from ..random.streams import Stream
@@ -55,7 +55,7 @@ class ItoDiffusion(BlockNoise):
         checks.function("diffusion", self.diffusion, "diffusion(t, y)")
         checks.settle(self, y0=laws.checked("y0", self.y0))
 
-    def _compiled(self, mesh: Mesh) -> Walk:
+    def _compiled(self, mesh: Mesh) -> StepLoop:
         contract = "but it returned {found}."
         functions = [
             UserFunction(name, getattr(self, name), {"t": (), "y": ()}, (), contract)
@@ -67,10 +67,10 @@ class ItoDiffusion(BlockNoise):
         t, dt = np.linspace(mesh.t0, mesh.t1, 256, endpoint=False, retstep=True)
         normals = np.random.default_rng(0).normal(size=(1, 257, 8))
         example = Example(y0[None], normals, np.column_stack([t, 0 * t + dt]))
-        return Walk(_maruyama, functions, Layout((), ()), example)
+        return StepLoop(_maruyama, functions, Layout((), ()), example)
 
     def _sampler(self, mesh: Mesh) -> Sampler:
-        walk, white = prepared(self, lambda: self._compiled(mesh)), white_noise(mesh)
+        step_loop, white = prepared(self, lambda: self._compiled(mesh)), white_noise(mesh)
 
         def begin(stream: Stream, lanes: int) -> Fill:
             fill_white, level = white.begin(stream, lanes), starts(self.y0, stream, lanes)[None]
@@ -79,9 +79,9 @@ class ItoDiffusion(BlockNoise):
                 normals, dt = np.zeros((1, len(out) + 1, lanes)), mesh.widths(start, len(out))
                 fill_white(normals[0, :-1], start)
                 before = mesh.at(np.maximum(np.arange(start - 1, start + len(out) - 1), 0))
-                marks = np.arange(len(out) + 1)
-                walk(level, normals, np.column_stack([before, dt]), 1, marks, out[:, None])
+                save_at = np.arange(len(out) + 1)
+                step_loop(level, normals, np.column_stack([before, dt]), 1, save_at, out[:, None])
 
             return fill
 
-        return Sampler(begin, work=3 if walk.is_compiled else PYTHON_STEP)
+        return Sampler(begin, work=3 if step_loop.is_compiled else PYTHON_STEP)

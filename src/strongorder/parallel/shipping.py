@@ -17,7 +17,7 @@ from ..compiler.fallback import UncompiledWarning
 from ..estimate.summary import Summary
 from ..filters import filtered
 from ..study.source import Plan, Source
-from ..tracing.introspection import jitted_source
+from ..tracing.introspection import is_jitted
 
 _lock = threading.Lock()
 
@@ -56,10 +56,10 @@ class _Pickler(cloudpickle.Pickler):
         if kind.__module__.startswith("scipy.stats") and "__new__" in vars(kind):
             # Unpickling calls Normal.__new__ without the parameters, and gets a StandardNormal.
             return _blank, (kind,), vars(value)
-        if source := jitted_source(value):
+        if is_jitted(value):
             # Numba would hand back the copy that the worker got first, with its old globals.
-            signatures = None if value._can_compile else list(value.nopython_signatures)  # type: ignore[attr-defined]
-            return _jitted, (source, signatures, value.locals, value.targetoptions)  # type: ignore[attr-defined]
+            signatures = None if value._can_compile else list(value.nopython_signatures)
+            return _jitted, (value.py_func, signatures, value.locals, value.targetoptions)
         is_code = isinstance(value, types.FunctionType | type)
         module = sys.modules.get(value.__module__) if is_code else value
         if (
@@ -98,7 +98,7 @@ def _unpack(parcel: bytes) -> Source:
     found = source.trials()
     for what, values in expected.items():
         own, scale = found.get(what), np.abs(values[np.isfinite(values)]).max(initial=0)
-        if np.shape(own) != values.shape or not np.allclose(own, values, 1e-6, 1e-9 * scale, True):  # type: ignore[arg-type]
+        if np.shape(own) != values.shape or not np.allclose(own, values, 1e-6, 1e-9 * scale, True):
             raise RuntimeError(
                 f"A worker would solve another problem: on a trial, {what} differs from the local "
                 "process's. It does not survive pickling, or reads state that the worker lacks. "

@@ -20,7 +20,7 @@ def headline(estimate: Estimate) -> str:
         text += f", 95% interval {interval(*estimate.interval())}"
     if estimate.samples is not None:
         text += f", {estimate.samples:,} sample{'s' * (estimate.samples > 1)}"
-    if estimate.evidence.outlook and estimate.evidence.limit:
+    if estimate.evidence.finer_look and estimate.evidence.limit:
         value, low, high = estimate.limiting_order()
         text += f"; limit {value:.3f} {interval(low, high)}"
     return text

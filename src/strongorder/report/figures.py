@@ -45,7 +45,7 @@ def literal(text: str) -> str:
 def shown_order(estimate: Estimate) -> tuple[LimitingOrder, bool]:
     """The limit with its 95% interval, or the table's slope if that is all that is well known."""
     limit = estimate.limiting_order()
-    if (limit.high - limit.low) / 2 <= Claim(0).precision or estimate.evidence.outlook:
+    if (limit.high - limit.low) / 2 <= Claim(0).precision or estimate.evidence.finer_look:
         return limit, True
     return LimitingOrder(estimate.order, *estimate.interval()), False
 

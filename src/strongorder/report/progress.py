@@ -4,10 +4,13 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..estimate.fit import Estimate
 from .tables import interval
+
+if TYPE_CHECKING:
+    from tqdm import tqdm as Bar
 
 _DELAY = 2.0  # seconds before an unrequested bar appears
 
@@ -22,7 +25,7 @@ class Progress:
     """A tqdm bar with the current interval, or nothing when nobody is watching."""
 
     def __init__(self, wanted: bool | None) -> None:
-        self._bar: Any = None
+        self._bar: Bar | None = None
         self._next_refresh = 0.0
         if wanted or (wanted is None and _is_watched()):
             from tqdm import tqdm  # the text bar works in notebooks too, without widgets

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
-from typing import Any
 
 from ..estimate.claim import Claim
 from ..estimate.decision import decide
@@ -54,7 +53,7 @@ class Record:
         """The limit, or the table's slope if that decided and the run saw no other meshes."""
         if self.result is None or self.claim is None:
             return LimitingOrder(math.nan, math.nan, math.nan)
-        is_bare = self.by_table and self.result.evidence.outlook is None
+        is_bare = self.by_table and self.result.evidence.finer_look is None
         return deciding_order(self.result, self.claim, is_bare)
 
     @property
@@ -90,7 +89,7 @@ class Record:
         message = f"The result is worse than the baseline. {worse}"
         return dataclasses.replace(self, baseline="compared", verdict="regressed", message=message)
 
-    def encode(self) -> dict[str, Any]:
+    def encode(self) -> storage.Document:
         return storage.strict(
             vars(self)
             | {
@@ -101,7 +100,7 @@ class Record:
         )
 
     @classmethod
-    def decode(cls, stored: dict[str, Any]) -> "Record":
+    def decode(cls, stored: storage.Document) -> "Record":
         if not all(
             isinstance(stored[key], str) for key in ("test", "verdict", "message", "outcome")
         ):

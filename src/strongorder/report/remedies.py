@@ -19,14 +19,14 @@ def fault(estimate: Estimate) -> str:
             f"A few paths dominate the mean error on {mesh_name(estimate, thin[0])} (about "
             f"{evidence.effective_samples[thin[0]]:.0f} of {estimate.samples:,})"
         )
-        if diagnosis.is_meanless(estimate):
+        if diagnosis.may_lack_mean(estimate):
             return f"{found}. {heavy_tail(estimate)}"
         has_mean = (evidence.tail_index or math.inf) > 2
         return (
             f"{found}, as when a method is unstable on rare paths: use finer meshes or a more "
             f"stable method{', or more samples if the tail is merely heavy' * has_mean}."
         )
-    i = diagnosis.drowned_meshes(estimate)[0]
+    i = diagnosis.insignificant_meshes(estimate)[0]
     return (
         f"The mean difference on {mesh_name(estimate, i)}, {estimate.errors[i]:.2g} ± "
         f"{estimate.stderrs[i]:.2g}, drowns in sampling noise: draw more samples, or use coarser "
@@ -44,11 +44,11 @@ def heavy_tail(estimate: Estimate) -> str:
 
 
 def other_meshes(estimate: Estimate) -> str:
-    outlook = estimate.evidence.outlook
-    if outlook is None or outlook.settled_steps in (None, estimate.steps):
+    finer_look = estimate.evidence.finer_look
+    if finer_look is None or finer_look.settled_steps in (None, estimate.steps):
         return ""
     free_target = ", and leave out target_steps" * estimate.evidence.fixed_target
-    return f" Use steps={list(outlook.settled_steps or ())}{free_target}."
+    return f" Use steps={list(finer_look.settled_steps or ())}{free_target}."
 
 
 def likely_cause(estimate: Estimate, claim: Claim) -> str:

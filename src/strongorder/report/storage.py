@@ -17,11 +17,13 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..estimate.curve import Measured
-from ..estimate.evidence import KIND_NAMES, Ending, Evidence, Outlook
+from ..estimate.evidence import KIND_NAMES, Ending, Evidence, FinerLook
 from ..estimate.fit import Estimate, limit_of
 from ..estimate.limit import Limit, Trend
 from ..estimate.resampling import KEPT_GROUPS
 
+#: Parsed JSON, whose fields `decode` checks as it reads them.
+Document = dict[str, Any]
 RESULT_FORMAT = "strongorder-result"
 RUN_FORMAT = "strongorder-run"
 #: Shared by both formats. A change needs a migration in `decode`, and a stored file in the tests.
@@ -38,28 +40,32 @@ def read_limited(path: Path) -> bytes:
         return file.read(MAX_BYTES + 1)
 
 
-def strict(value: Any) -> Any:
-    """``value`` in JSON's own types. NaN becomes null, and an infinity ``"inf"`` or ``"-inf"``."""
+def strict(document: Document) -> Document:
+    """With JSON's own types. NaN becomes null, and an infinity ``"inf"`` or ``"-inf"``."""
+    return {key: _strict(item) for key, item in document.items()}
+
+
+def _strict(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
+        return strict(value)
     if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
+        return [_strict(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
 
 
-def stamped(format: str, content: dict[str, Any]) -> dict[str, Any]:
+def stamped(format: str, content: Document) -> Document:
     return {"format": format, "format_version": FORMAT_VERSION, **strict(content)}
 
 
-def dumps(document: dict[str, Any]) -> str:
+def dumps(document: Document) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
-def parse(text: str | bytes, format: str) -> dict[str, Any]:
+def parse(text: str | bytes, format: str) -> Document:
     """Read a document. Bytes may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     brackets = "[{" if isinstance(text, str) else b"[{"
     if len(text) > MAX_BYTES or sum(map(text.count, brackets)) > _MAX_CONTAINERS:  # type: ignore[arg-type]
@@ -84,7 +90,7 @@ def parse(text: str | bytes, format: str) -> dict[str, Any]:
     return document
 
 
-def encode(estimate: Estimate) -> dict[str, Any]:
+def encode(estimate: Estimate) -> Document:
     evidence, influence = estimate.evidence, estimate.evidence.influence
     return stamped(
         RESULT_FORMAT,
@@ -118,7 +124,7 @@ def encode(estimate: Estimate) -> dict[str, Any]:
             "advice": evidence.advice,
             "stiffness": evidence.stiffness,
             "evaluations": evidence.evaluations,
-            "outlook": evidence.outlook and vars(evidence.outlook),
+            "outlook": evidence.finer_look and vars(evidence.finer_look),
             "limit": vars(limit_of(estimate)),
             "against": estimate.against,
             "tolerances": evidence.tolerances,
@@ -161,7 +167,7 @@ _BIAS_IN_FORMAT_2 = 0.03
 _DRAFT_LIFE = 3600
 
 
-def decode(stored: dict[str, Any]) -> Estimate:
+def decode(stored: Document) -> Estimate:
     if stored["format_version"] == 1:
         stored = _SINCE_FORMAT_2 | stored
     if stored["format_version"] <= 2:
@@ -215,7 +221,7 @@ def decode(stored: dict[str, Any]) -> Estimate:
         advice=_text(stored["advice"]),
         stiffness=float(stored["stiffness"]),
         evaluations=None if stored["evaluations"] is None else array("evaluations", n),
-        outlook=None if stored["outlook"] is None else _outlook(stored["outlook"]),
+        finer_look=None if stored["outlook"] is None else _finer_look(stored["outlook"]),
         limit=None if stored["limit"] is None else _limit(stored["limit"]),
         tolerances=tuple(array("tolerances", n).tolist()) if stored.get("tolerances") else (),
         steps_taken=None if stored.get("steps_taken") is None else array("steps_taken", n),
@@ -235,9 +241,9 @@ def _text(value: object) -> str | None:
     return value
 
 
-def _outlook(stored: dict[str, Any]) -> Outlook:
+def _finer_look(stored: Document) -> FinerLook:
     steps = stored["settled_steps"]
-    return Outlook(
+    return FinerLook(
         checks.integer("finest", stored["finest"]),
         checks.integer("paths", stored["paths"]),
         _text(stored["lagging"]),
@@ -246,7 +252,7 @@ def _outlook(stored: dict[str, Any]) -> Outlook:
     )
 
 
-def _limit(stored: dict[str, Any]) -> Limit:
+def _limit(stored: Document) -> Limit:
     orders, stderrs, misfits = np.array(
         [stored[k] for k in ("orders", "stderrs", "misfits")], float
     )
@@ -259,13 +265,15 @@ def _limit(stored: dict[str, Any]) -> Limit:
     return Limit(orders, stderrs, misfits, dof, stored["trend"], Measured(*slope), heading, meshes)
 
 
-def _limit_in_format_2(outlook: dict[str, Any] | None) -> dict[str, Any] | None:
+def _limit_in_format_2(finer_look: Document | None) -> Document | None:
     """Format 2 has a slope on finer meshes and its limit, with no allowance for bias."""
-    if outlook is None or outlook["trend"] is None:
+    if finer_look is None or finer_look["trend"] is None:
         return None
-    slope, limit, furthest = (np.array(part, float).tolist() for part in outlook["trend"])
+    slope, limit, furthest = (np.array(part, float).tolist() for part in finer_look["trend"])
     slope, limit = Measured(*slope), Measured(*limit)
-    heading = 0 if checks.flag("agrees", outlook["agrees"]) else int(np.sign(furthest - slope[0]))
+    heading = (
+        0 if checks.flag("agrees", finer_look["agrees"]) else int(np.sign(furthest - slope[0]))
+    )
     if heading and math.isinf(furthest):
         return vars(Limit.of_slope(slope, "drifting", heading))
     stderr = math.hypot(limit.stderr, (limit.value - slope.value) / 2, _BIAS_IN_FORMAT_2)

@@ -85,10 +85,10 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
             else:
                 measured += ", and the slope is moving away from the claim"
             return f"{measured}.{reach}{' To accept a higher order, pass at_least=True.' * higher}"
-        case Reason.STRAYS if evidence.outlook:
+        case Reason.STRAYS if look := evidence.finer_look:
             return (
                 "The method converges to something other than the solution: on "
-                f"N = {evidence.outlook.finest} it stays {evidence.outlook.stray:.2g} away from a "
+                f"N = {look.finest} it stays {look.stray:.2g} away from a "
                 "built-in method. Check that it solves the same equation."
             )
         case Reason.LEVELS_OFF:
@@ -96,7 +96,7 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
         case Reason.BENDING | Reason.SCATTERED:
             return _unsettled(estimate, claim, decision.reason)
         case Reason.IMPRECISE:
-            if diagnosis.is_meanless(estimate):
+            if diagnosis.may_lack_mean(estimate):
                 return remedies.heavy_tail(estimate)
             imprecision = _imprecision(estimate, claim, decision.by_table)
             is_table_off = not claim.fits(*estimate.interval(claim.confidence))
@@ -126,8 +126,8 @@ def _looseness(estimate: Estimate, claim: Claim) -> str:
 
 
 def _error(estimate: Estimate) -> str:
-    outlook = estimate.evidence.outlook
-    return f"error {outlook.lagging}" if outlook and outlook.lagging else "error"
+    finer_look = estimate.evidence.finer_look
+    return f"error {finer_look.lagging}" if finer_look and finer_look.lagging else "error"
 
 
 def _direction(heading: float) -> str:
@@ -135,21 +135,21 @@ def _direction(heading: float) -> str:
 
 
 def _reach(estimate: Estimate) -> str:
-    outlook = estimate.evidence.outlook
-    if outlook is None or estimate.steps is None or outlook.finest <= estimate.steps[-1]:
+    finer_look = estimate.evidence.finer_look
+    if finer_look is None or estimate.steps is None or finer_look.finest <= estimate.steps[-1]:
         return f" Nothing finer than {mesh_name(estimate, -1)} was looked at."
-    paths = "one path" if outlook.paths == 1 else f"{outlook.paths:,} paths"
+    paths = "one path" if finer_look.paths == 1 else f"{finer_look.paths:,} paths"
     found = f"the slope is {limit_of(estimate).slope.value:.2f}"
     if estimate.evidence.ending is Ending.ROUNDING:
         found = "the errors are too small to measure"
-    return f" The run looked as far as N = {outlook.finest} on {paths}, where {found}."
+    return f" The run looked as far as N = {finer_look.finest} on {paths}, where {found}."
 
 
 def _levelling(estimate: Estimate, slope: float) -> str:
-    outlook = estimate.evidence.outlook
-    mesh = f"N = {outlook.finest}" if outlook else mesh_name(estimate, -1)
+    finer_look = estimate.evidence.finer_look
+    mesh = f"N = {finer_look.finest}" if finer_look else mesh_name(estimate, -1)
     if slope < -limits.FLAT:
-        where = f"as far as {mesh}" if outlook else f"from {mesh_name(estimate, -2)} to {mesh}"
+        where = f"as far as {mesh}" if finer_look else f"from {mesh_name(estimate, -2)} to {mesh}"
         return (
             f"The errors grow {where}: check that the method is consistent with the target and "
             "stable on these meshes."
@@ -163,7 +163,7 @@ def _levelling(estimate: Estimate, slope: float) -> str:
 
 def _unsettled(estimate: Estimate, claim: Claim, reason: Reason) -> str:
     local, limit = estimate.local_orders, limit_of(estimate)
-    if estimate.evidence.outlook:
+    if estimate.evidence.finer_look:
         return (
             f"{_measured(estimate, claim, by_table=False)}.{_reach(estimate)} The slope has not "
             "settled there."

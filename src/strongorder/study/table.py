@@ -14,7 +14,7 @@ from ..estimate.summary import GROUPS
 from . import targets
 from .ladder import Ladder
 from .pool import Pool
-from .sampler import Sampler, log
+from .simulation import Simulation, log
 from .source import Plan, Request
 
 
@@ -63,34 +63,34 @@ def _many_meshes(coarsest: int, top: int, like: Plan) -> Plan:
     return replace(like, steps=tuple(fitting)).with_target(limits.OWN_REFINEMENT)
 
 
-def chosen(sampler: Sampler, pool: Pool, ending: Ending | None) -> Ladder:
+def chosen(simulation: Simulation, pool: Pool, ending: Ending | None) -> Ladder:
     """On the last candidate that is affordable, or on finer meshes if rare paths blow up."""
-    request, plans = sampler.request, candidates(pool)
+    request, plans = simulation.request, candidates(pool)
     if ending is Ending.SCATTER:
         like = targets.following(pool.last)
-        longest = sampler.affordable(like, MAX_TABLE_STEPS // 4, 1) or pool.last.plan
+        longest = simulation.affordable(like, MAX_TABLE_STEPS // 4, 1) or pool.last.plan
         plans = [_many_meshes(pool.ladders[0].top // 2, longest.steps[-1], like)]
-    allowance = min(max(sampler.spent, sampler.look_work), sampler.left / 2)
+    allowance = min(max(simulation.spent, simulation.look_work), simulation.left / 2)
     is_loose = pool.half_width(request.goal.confidence) > 2 * request.goal.precision
     if (ending or is_loose) and ending is not Ending.LEVEL and not pool.lagging:
-        allowance = max(limits.TABLE_SHARE * sampler.left, allowance)  # it may have to decide
+        allowance = max(limits.TABLE_SHARE * simulation.left, allowance)  # it may have to decide
         if pool.weak:
-            allowance = sampler.left / 2
-            plans = [p for p in plans if _work_needed(sampler, pool, p) <= allowance] or plans
+            allowance = simulation.left / 2
+            plans = [p for p in plans if _work_needed(simulation, pool, p) <= allowance] or plans
     fixed, paths = request.plan.target_steps, request.samples or limits.TABLE_PATHS
     if request.fixed_target:
         fitting = (p for p in plans if fixed % math.lcm(*p.steps) == 0 and 8 * p.steps[-1] <= fixed)
         plans = [replace(plan, target_steps=fixed) for plan in fitting]
     plans = [Plan(p.steps, p.target_steps, p.reference) for p in plans]
-    costs = [sampler.cost(plan, paths) for plan in plans]
+    costs = [simulation.cost(plan, paths) for plan in plans]
     most = max(allowance, limits.BULK * min(costs, default=0))  # a solver may be slow to start
     affordable = [plan for plan, cost in zip(plans, costs, strict=True) if cost <= most]
     plan = replace((affordable or plans[:1] or [request.plan])[-1], is_chosen=True, in_parts=True)
     while True:
-        table = sampled(sampler, plan, allowance)
+        table = sampled(simulation, plan, allowance)
         finer = replace(plan, steps=tuple(4 * n for n in plan.steps)).with_target(plan.refinement)
         may_move = plans and not request.fixed_target and finer.steps[-1] <= MAX_TABLE_STEPS
-        is_affordable = sampler.cost(finer, paths) <= sampler.search_left
+        is_affordable = simulation.cost(finer, paths) <= simulation.search_left
         # A finest mesh that no rare path dominates shows that the tail is the coarse meshes' own.
         is_wild = 0 <= max(diagnosis.thin_meshes(table.estimate), default=-1) < len(plan.steps) - 1
         if not ((table.is_unstable or is_wild) and may_move and is_affordable):
@@ -99,40 +99,47 @@ def chosen(sampler: Sampler, pool: Pool, ending: Ending | None) -> Ladder:
         plan = finer
 
 
-def _work_needed(sampler: Sampler, pool: Pool, plan: Plan) -> float:
+def _work_needed(simulation: Simulation, pool: Pool, plan: Plan) -> float:
     """About what a table on these meshes costs, by the noise of the ladders that have them."""
-    goal, holders = sampler.request.goal, [x for x in pool.ladders if {*plan.steps} <= {*x.steps}]
+    goal, holders = (
+        simulation.request.goal,
+        [x for x in pool.ladders if {*plan.steps} <= {*x.steps}],
+    )
     if not (ladder := max(holders, key=lambda each: each.paths, default=None)):
         return math.inf
     low, high = ladder.mean()[np.isin(ladder.steps, plan.steps)].slope().interval(goal.confidence)
     paths = ladder.paths * ((high - low) / 2 / (limits.AIM * goal.precision)) ** 2
-    return sampler.cost(plan, ladder.paths) * paths / ladder.paths
+    return simulation.cost(plan, ladder.paths) * paths / ladder.paths
 
 
-def sampled(sampler: Sampler, plan: Plan, allowance: float = math.inf) -> Ladder:
+def sampled(simulation: Simulation, plan: Plan, allowance: float = math.inf) -> Ladder:
     """Draw until the slope is precise, or until ``allowance`` is spent and the mean is sound."""
-    request = sampler.request
+    request = simulation.request
 
     def draw(plan: Plan) -> Ladder:
-        if request.samples or sampler.is_deterministic:
-            return sampler.draw(replace(plan, samples=request.samples), request.samples or 1)
-        unit = max(GROUPS, sampler.source.job(plan).lanes)  # a round ends where a batch does
-        first = max(limits.TABLE_PATHS, sampler.first_paths, unit)
+        if request.samples or simulation.is_deterministic:
+            return simulation.draw(replace(plan, samples=request.samples), request.samples or 1)
+        unit = max(GROUPS, simulation.source.job(plan).lanes)  # a round ends where a batch does
+        first = max(limits.TABLE_PATHS, simulation.first_paths, unit)
         if request.preferred and request.preferred % unit == 0:
             first = request.preferred
-        table = sampler.draw(plan, min(first, request.max_samples))
+        table = simulation.draw(plan, min(first, request.max_samples))
         while (wanted := _paths_wanted(table, request)) and table.paths < request.max_samples:
             paths = min(math.ceil(wanted / unit) * unit, request.max_samples)
             if allowance < math.inf:
-                doubts = diagnosis.thin_meshes, diagnosis.is_meanless, diagnosis.drowned_meshes
+                doubts = (
+                    diagnosis.thin_meshes,
+                    diagnosis.may_lack_mean,
+                    diagnosis.insignificant_meshes,
+                )
                 is_unsound = any(doubt(table.estimate) for doubt in doubts)
-                left = max(allowance - table.work, sampler.search_left * is_unsound)
-                if sampler.cost(plan, paths - table.paths) > left:
+                left = max(allowance - table.work, simulation.search_left * is_unsound)
+                if simulation.cost(plan, paths - table.paths) > left:
                     break
-            table = sampler.extend(table, paths)
+            table = simulation.extend(table, paths)
         return table
 
-    return draw(plan) if request.fixed_target else sampler.with_sound_target(plan, draw)
+    return draw(plan) if request.fixed_target else simulation.with_sound_target(plan, draw)
 
 
 def _paths_wanted(table: Ladder, request: Request) -> float:
@@ -143,7 +150,7 @@ def _paths_wanted(table: Ladder, request: Request) -> float:
         return 0
     low, high = found.interval(goal.confidence, goal.interval)
     width, is_thin = (high - low) / 2, bool(diagnosis.thin_meshes(found))
-    if diagnosis.drowned_meshes(found):
+    if diagnosis.insignificant_meshes(found):
         # Even a mean at the top of its range may need more paths than there are.
         least = (found.stderrs / (found.errors + 3 * found.stderrs)).max() / goal.precision
         return 4 * drawn if drawn * least**2 <= limits.HOPELESS * request.max_samples else 0

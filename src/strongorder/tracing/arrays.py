@@ -2,9 +2,10 @@
 
 import hashlib
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import cast
+from types import EllipsisType
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -25,6 +26,11 @@ from .symbols import (
     select,
 )
 
+#: What NumPy's functions take and give here: an array of symbols and numbers, or a lone entry.
+Values: TypeAlias = np.ndarray
+Entry: TypeAlias = Symbol | complex
+#: What goes between the brackets of an array.
+Index: TypeAlias = "Symbol | np.ndarray | int | slice | EllipsisType | tuple[Index, ...]"
 # A larger array of plain numbers is data to look up, not room for results.
 _MAX_ROOM = 4096
 #: What means the same on an array of symbols as on one of numbers.
@@ -68,16 +74,16 @@ class Table:
 class Constants(np.ndarray):
     """A user's array of plain numbers. A symbol can index it, and a copy can hold symbols."""
 
-    def __getitem__(self, index: object) -> object:  # type: ignore[override]
+    def __getitem__(self, index: Index) -> Values | Symbol:  # type: ignore[override]
         if isinstance(index, Symbol) and not is_truth(index):
             return _looked_up(self, index)
-        return super().__getitem__(index)
+        return super().__getitem__(cast("np.ndarray", index))
 
     def copy(self, order: str = "C") -> object:  # type: ignore[override]
         return roomy(np.array(self))
 
     def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+        self, ufunc: np.ufunc, method: str, *inputs: Values, **options: object
     ) -> object:
         return apply_ufunc(ufunc, method, inputs, options)
 
@@ -94,11 +100,11 @@ class Symbols(np.ndarray):
         return super().__getattribute__(name)
 
     def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+        self, ufunc: np.ufunc, method: str, *inputs: Values, **options: object
     ) -> object:
         return apply_ufunc(ufunc, method, inputs, options)
 
-    def __getitem__(self, index: object) -> object:  # type: ignore[override]
+    def __getitem__(self, index: Index) -> Values | Symbol:  # type: ignore[override]
         if isinstance(index, Symbol) and not is_truth(index):
             return _looked_up(self, index)
         item = super().__getitem__(_decided(index))
@@ -106,14 +112,14 @@ class Symbols(np.ndarray):
             return Symbol(item.node, True)
         return np.array(item)[()] if type(item) in (float, int, bool, complex) else item
 
-    def __setitem__(self, index: object, value: object) -> None:
+    def __setitem__(self, index: Index, value: Values) -> None:  # type: ignore[override]
         stored = _fitted(value, self)
         if isinstance(index, Symbols) and index.shape == self.shape and np.ndim(stored) == 0:
             index, stored = ..., entrywise(where)(index, stored, self)
         super().__setitem__(_decided(index), stored)
 
-    def __iter__(self) -> Iterable[object]:  # type: ignore[override]
-        return (self[i] for i in range(len(self)))
+    def __iter__(self) -> Iterator[Values]:
+        return (cast("Values", self[i]) for i in range(len(self)))
 
     def astype(self, dtype: object, *_: object, **__: object) -> object:  # type: ignore[override]
         return converted(self, dtype)
@@ -130,16 +136,16 @@ class Symbols(np.ndarray):
         return [each.tolist() if self.ndim > 1 else each.item() for each in self]
 
 
-def _part(array: Symbols, take: Callable[..., object]) -> object:
+def _part(array: Symbols, take: Callable[..., object]) -> Values:
     """NumPy's is a view. This is a copy, so neither may change any more."""
-    part = cast("Symbols", entrywise(take)(array))
+    part = entrywise(take)(array)
     for each in (part, array, array.base, getattr(array.base, "base", None)):
         if each is not None:
             each.flags.writeable = False
     return part
 
 
-def _fitted(value: object, array: Symbols) -> object:
+def _fitted(value: Values, array: Symbols) -> Values:
     """NumPy would cast it to the array's type."""
     if not array.size or array.flat[0] is None:  # NumPy's own code fills an empty array
         return value
@@ -163,7 +169,7 @@ def has_complex(value: object) -> bool:
     return any(map(is_complex, leaves(value)))
 
 
-def of_one_kind(array: object) -> object:
+def of_one_kind(array: object) -> Values:
     """Its entries in their common type, as NumPy would join them."""
     kinds = set(map(kind_of, leaves(array)))
     if len(kinds) < 2:
@@ -186,13 +192,13 @@ def example(value: object) -> object:
     return np.dtype(kind).type() if value.is_numpy else kind()
 
 
-def _decided(index: object) -> object:
+def _decided(index: Index) -> np.ndarray:
     """A mask of symbols as a real mask, by branching on each."""
     if isinstance(index, Symbols):
         if not all(map(is_truth, index.flat)):
             raise Untraceable("it indexes by changing numbers", is_structural=True)
         return np.array([bool(item) for item in index.flat]).reshape(index.shape)
-    return index
+    return cast("np.ndarray", index)
 
 
 def _looked_up(array: np.ndarray, index: Symbol) -> Symbol:
@@ -208,37 +214,37 @@ def check_float(dtype: object) -> None:
         raise Untraceable("it converts an array to another type", is_structural=True)
 
 
-def converted(values: object, dtype: object) -> object:
+def converted(values: object, dtype: object) -> Values:
     if concrete(dtype) in (complex, np.complex128):
         return entrywise(as_complex)(values)
     check_float(dtype)
     return entrywise(as_float)(values)
 
 
-def as_float(value: object) -> object:
+def as_float(value: Entry) -> Entry:
     if not (isinstance(value, Symbol) or is_complex(value)):
-        return float(value)
+        return float(cast("float", value))
     return as_number(value if kind_of(value) is float else apply("mul", value, 1.0))
 
 
-def as_complex(value: object) -> object:
+def as_complex(value: Entry) -> Entry:
     if not isinstance(value, Symbol):
         return complex(value)
     return Symbol(node("complex", *complexes.parts(value)), True)
 
 
-_CASTS: dict[type, Callable[[object], object]] = {complex: as_complex, float: as_float}
+_CASTS: dict[type, Callable[[Entry], Entry]] = {complex: as_complex, float: as_float}
 
 
-def as_number(value: object) -> object:
+def as_number(value: Entry) -> Entry:
     """A truth value counts as an integer."""
     return Symbol(number_node(value), True) if isinstance(value, Symbol) else value * 1
 
 
-def where(condition: object, one: object, other: object) -> object:
+def where(condition: object, one: object, other: object) -> Entry:
     if isinstance(condition, Symbol):
         return Symbol(select(condition, one, other).node, True)
-    return cast("Symbols", of_one_kind(objects([one, other])))[0 if condition else 1]
+    return of_one_kind(objects([one, other]))[0 if condition else 1]
 
 
 def symbols(nodes: Iterable[Node], shape: Shape, *, is_numpy: bool = False) -> object:
@@ -273,12 +279,12 @@ def concrete(value: object) -> object:
         return copy
     if isinstance(value, Constants):
         return value.view(np.ndarray)
-    if type(value) in (list, tuple):
+    if type(value) is list or type(value) is tuple:
         return type(value)(map(concrete, value))
     return getattr(value, "stands_for", value) if callable(value) else value
 
 
-def roomy(value: object) -> object:
+def roomy(value: object) -> Values:
     """A result of NumPy's in a form that symbols can be stored in."""
     if type(value) is np.ndarray and value.ndim:
         if value.dtype == object:
@@ -286,24 +292,26 @@ def roomy(value: object) -> object:
         if value.dtype in (float, complex) and value.size <= _MAX_ROOM and value.flags.writeable:
             return value.astype(object).view(Symbols)
         return value.view(Constants)
-    return value[()] if isinstance(value, np.ndarray) and value.dtype == object else value
+    is_boxed = isinstance(value, np.ndarray) and value.dtype == object
+    return cast("Values", value)[()] if is_boxed else cast("Values", value)
 
 
 def objects(value: object) -> np.ndarray:
     return np.asarray(value, dtype=object)
 
 
-def entrywise(function: Callable[..., object]) -> Callable[..., object]:
-    def broadcast(*values: object) -> object:
+def entrywise(function: Callable[..., object]) -> Callable[..., Values]:
+    def broadcast(*values: object) -> Values:
         return roomy(np.frompyfunc(function, len(values), 1)(*map(objects, values)))
 
     return broadcast
 
 
 def apply_ufunc(
-    ufunc: np.ufunc, method: str, inputs: Sequence[object], options: dict[str, object]
+    ufunc: np.ufunc, method: str, inputs: Sequence[Values], options: dict[str, object]
 ) -> object:
-    (out,) = options.pop("out", (None,))  # type: ignore[misc]
+    (out,) = cast("tuple[Values | None]", options.pop("out", (None,)))
+    result: Values | Symbol
     if out is not None and "where" in options:
         raise Untraceable(f"it masks {ufunc.__name__}", is_structural=True)
     if method == "at":
@@ -326,13 +334,13 @@ def apply_ufunc(
     return out
 
 
-def _matrix_product(left: object, right: object) -> object:
+def _matrix_product(left: object, right: object) -> Values:
     return roomy(np.matmul(objects(left), objects(right)))
 
 
 def _elementwise(
-    ufunc: np.ufunc, method: str, inputs: Sequence[object], options: dict[str, object]
-) -> object:
+    ufunc: np.ufunc, method: str, inputs: Sequence[Values], options: dict[str, object]
+) -> Values:
     name = getattr(ufunc, "__name__", "a ufunc")
     # A function of the user's under @vectorize may share a name with one of NumPy's.
     is_known = name in OPERATIONS and (name == "clip" or _is_standard(ufunc, name))

@@ -10,9 +10,13 @@ import traceback
 import types
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from numba.core.types import Type
+    from numba.core.typing import Signature
 
 _LIBRARIES = {"_pytest", "jax", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "scipy"}
 _PACKAGE = Path(__file__).parents[1]
@@ -23,6 +27,22 @@ _USER_LIKE = [_PACKAGE / name for name in ("equations", "methods", "paper", "sde
 class Place(NamedTuple):
     file: str
     line: int
+
+
+class Jitted(Protocol):
+    """What we read of a function under Numba's ``@njit``."""
+
+    py_func: types.FunctionType
+    nopython_signatures: "list[Signature]"
+    locals: "dict[str, Type]"
+    targetoptions: dict[str, object]
+    _can_compile: bool
+
+    def __call__(self, *args: object) -> object: ...
+
+    def compile(self, signature: "tuple[Type, ...]") -> None: ...
+
+    def disable_compile(self) -> None: ...
 
 
 class Reads(NamedTuple):
@@ -81,7 +101,7 @@ def is_library_file(file: str) -> bool:
     return is_generated or is_extension or path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
-def is_user_function(value: object) -> bool:
+def is_user_function(value: object) -> TypeGuard[types.FunctionType]:
     return isinstance(value, types.FunctionType) and not is_library_file(value.__code__.co_filename)
 
 
@@ -159,13 +179,12 @@ def is_random(value: object) -> bool:
     return isinstance(value, generators)
 
 
-def jitted_source(value: object) -> types.FunctionType | None:
-    """The Python function under an ``@njit``."""
-    is_jitted = type(value).__module__.startswith("numba.") and hasattr(value, "signatures")
-    return getattr(value, "py_func", None) if is_jitted else None
+def is_jitted(value: object) -> TypeGuard[Jitted]:
+    is_numbas = type(value).__module__.startswith("numba.")
+    return is_numbas and hasattr(value, "signatures") and hasattr(value, "py_func")
 
 
-def declares_types(jitted: object) -> bool:
+def declares_types(jitted: Jitted) -> bool:
     """Whether an ``@njit`` fixes the types of its arguments or locals, and so their meaning."""
     return not getattr(jitted, "_can_compile", False) or bool(getattr(jitted, "locals", None))
 

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Symbols, as_float, entrywise, objects, roomy, where
+from .arrays import Entry, Symbols, Values, as_float, entrywise, objects, roomy, where
 from .paths import Untraceable, current
 from .symbols import truth_node
 
 
 class Elimination(NamedTuple):
-    solution: Symbols
+    solution: Values
     #: With the signs that make their product the determinant.
-    pivots: Symbols
+    pivots: Values
 
 
-def _square(matrix: object) -> Symbols:
+def _square(matrix: object) -> Values:
     entries = entrywise(as_float)(matrix)
     if np.ndim(entries) != 2 or len(set(entries.shape)) > 1:
         raise Untraceable("it factors something else than one square matrix", is_structural=True)
@@ -27,7 +27,7 @@ def eliminated(matrix: object, right: object) -> Elimination:
     square, right = objects(_square(matrix)), objects(right)
     rows, n, pivots = list(roomy(np.column_stack([square, right]))), len(square), []
     for k in range(n):
-        sign: object = 1.0
+        sign: Entry = 1.0
         for i in range(k + 1, n):
             swap, pair = abs(rows[i][k]) > abs(rows[k][k]), (rows[i], rows[k])
             rows[k], rows[i] = entrywise(where)(swap, *pair), entrywise(where)(swap, *pair[::-1])
@@ -40,26 +40,26 @@ def eliminated(matrix: object, right: object) -> Elimination:
     return Elimination(roomy(solution), roomy(objects(pivots)))
 
 
-def solve(a: object, b: object) -> Symbols:
+def solve(a: object, b: object) -> Values:
     solution, pivots = eliminated(a, b)
     current().fail_if(truth_node((pivots == 0).any()))
     return solution
 
 
-def inv(a: object) -> Symbols:
+def inv(a: object) -> Values:
     return solve(a, np.eye(len(_square(a))))
 
 
-def det(a: object) -> object:
+def det(a: object) -> Entry:
     pivots = eliminated(a, np.zeros(len(_square(a)))).pivots
     return where((pivots == 0).any(), 0.0, pivots.prod())
 
 
-def cholesky(a: object) -> Symbols:
+def cholesky(a: object) -> Values:
     matrix = _square(a)
-    root = np.zeros(matrix.shape).astype(object).view(Symbols)
+    root: Values = np.zeros(matrix.shape).astype(object).view(Symbols)
     for j in range(len(matrix)):
-        column: Symbols = matrix[j:, j]  # type: ignore[assignment]
+        column = matrix[j:, j]
         for k in range(j):
             column = column - root[j:, k] * root[j, k]
         current().fail_if(truth_node(np.logical_not(column[0] > 0)))

@@ -1,12 +1,16 @@
 """The functions of NumPy that are known to mean the same on symbols. Any other is refused."""
 
-from collections.abc import Callable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from . import interpolation, linalg
 from .arrays import (
     Symbols,
+    Values,
     concrete,
     converted,
     entrywise,
@@ -24,16 +28,21 @@ from .arrays import (
 from .paths import Untraceable
 from .symbols import OPERATIONS, Symbol, apply, is_truth
 
+if TYPE_CHECKING:
+    from numpy.lib._index_tricks_impl import CClass, RClass
+
 _LARGEST = float(np.finfo(float).max)
 
 
-def _select(conditions: Sequence[object], choices: Sequence[object], default: object = 0) -> object:
+def _select(
+    conditions: Sequence[Values], choices: Sequence[Values | float], default: object = 0
+) -> object:
     for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
         default = entrywise(where)(condition, choice, default)
     return default
 
 
-def _norm(x: object, ord: object = None, axis: int | None = None) -> object:
+def _norm(x: Values, ord: float | None = None, axis: int | None = None) -> Values | Symbol:
     if has_axis(x) and ord in (None, 2) and axis is None:
         return apply("sqrt", total(x * x))
     entries = np.abs(_array(x)) if has_complex(x) else _array(x, float)
@@ -50,21 +59,23 @@ def _fill_diagonal(array: Symbols, values: object) -> None:
     array[np.diag_indices(size, array.ndim)] = np.resize(objects(values), size)
 
 
-def _full_like(like: object, value: object, dtype: object = None) -> object:
+def _full_like(like: Values, value: Values | float, dtype: DTypeLike | None = None) -> Values:
     dtype = np.asarray(example(_gathered(like))).dtype if dtype is None else dtype
     return _array(np.full(objects(like).shape, objects(value)), dtype)
 
 
-def _array(value: object, dtype: object = None, **options: object) -> object:
-    stacked = np.array(value, dtype=object, **options)
+def _array(value: Values, dtype: DTypeLike | None = None, **options: bool) -> Values:
+    stacked = functools.partial(np.array, dtype=object)(value, **options)
     return of_one_kind(stacked) if dtype is None else converted(stacked, dtype)
 
 
-def _as_array(value: object, dtype: object = None) -> object:
+def _as_array(value: Values, dtype: DTypeLike | None = None) -> Values:
     return value if isinstance(value, Symbols) and dtype is None else _array(value, dtype)
 
 
-def _clip(a: object, a_min: object = None, a_max: object = None, **named: object) -> object:
+def _clip(
+    a: Values, a_min: Values | None = None, a_max: Values | None = None, **named: Values
+) -> Values:
     a_min, a_max = named.pop("min", a_min), named.pop("max", a_max)
     if named:
         raise Untraceable("it clips in place", is_structural=True)
@@ -73,13 +84,13 @@ def _clip(a: object, a_min: object = None, a_max: object = None, **named: object
 
 
 def _nan_to_num(
-    x: object, *, nan: object = 0.0, posinf: object = _LARGEST, neginf: object = -_LARGEST
+    x: Values, *, nan: float = 0.0, posinf: float = _LARGEST, neginf: float = -_LARGEST
 ) -> object:
     x = _gathered(x)
     return _select([x != x, x == np.inf, x == -np.inf], [nan, posinf, neginf], x)
 
 
-def _round(a: object, decimals: int = 0) -> object:
+def _round(a: Values, decimals: int = 0) -> Values:
     """NumPy scales and rounds, where Python's ``round`` works on the exact decimal value."""
     a, scale = _gathered(a), 10.0 ** abs(decimals)
     return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
@@ -91,7 +102,7 @@ class Ufunc:
     def __init__(self, ufunc: np.ufunc, method: str = "__call__") -> None:
         self.stands_for = getattr(ufunc, method) if method != "__call__" else ufunc
 
-    def __call__(self, *args: object, **options: object) -> object:
+    def __call__(self, *args: Values, **options: object) -> object:
         return roomy(self.stands_for(*map(_gathered, args), **options))
 
     def __getattr__(self, method: str) -> "Ufunc":
@@ -101,14 +112,14 @@ class Ufunc:
 class Joiner:
     """Stands in for ``np.r_`` or ``np.c_``."""
 
-    def __init__(self, joiner: Mapping[object, object]) -> None:
+    def __init__(self, joiner: "RClass | CClass") -> None:
         self._joiner = joiner
 
     def __getitem__(self, parts: object) -> object:
         return _of_one_type(self._joiner[parts])
 
 
-def _gathered(value: object) -> object:
+def _gathered(value: Values) -> Values:
     """A list with symbols as an array. NumPy would make one of bare objects, with other rules."""
     return _array(value) if isinstance(value, list | tuple) and has_symbols(value) else value
 
@@ -175,7 +186,7 @@ _ON_AXIS: dict[object, Callable[..., object]] = {
 }
 
 
-def call_numpy(function: Callable[..., object], *args: object, **options: object) -> object:
+def call_numpy(function: Callable[..., object], *args: Values, **options: object) -> object:
     if has_axis((args, options)):
         is_plain = not options and not any(isinstance(arg, np.ndarray | list) for arg in args)
         if function not in _ON_AXIS or not is_plain:

@@ -11,16 +11,19 @@ import functools
 import math
 import sys
 import types
-from collections.abc import Callable, Iterable, Mapping
-from typing import Generic, Protocol, cast
+from collections.abc import Callable, Iterable
+from typing import Generic, Protocol, TypeVar, cast
 
 import numpy as np
 
 from . import arrays, interpolation, introspection
+from .arrays import Values
 from .numpy_functions import Joiner, Ufunc, call_numpy
 from .paths import Irreproducible, Untraceable
 from .symbols import OPERATIONS, Symbol, apply, number_node, select
 
+Original = TypeVar("Original")
+Container = list[object] | set[object] | collections.deque[object] | dict[object, object]
 #: Functions of ours that have a symbolic form of their own.
 PRIMITIVES: dict[object, Callable[..., object]] = {}
 #: These add no behaviour to an instance.
@@ -45,10 +48,10 @@ def _number_type(real: type, convert: Callable[[Symbol], Symbol]) -> type:
 
 def _extreme(real: Callable[..., object], replaces: str) -> Callable[..., object]:
     def choose(*values: object, **options: object) -> object:
-        items = list(values[0] if len(values) == 1 else values)
+        items = list(cast("Iterable[Values]", values[0] if len(values) == 1 else values))
         if options or not items or not all(np.ndim(item) == 0 for item in items):
             return real(items, **options)
-        best = items[0]
+        best: object = items[0]
         for item in items[1:]:
             if arrays.has_axis((item, best)):
                 raise Untraceable("it compares whole vectors", is_structural=True)
@@ -67,10 +70,10 @@ def _isinstance(value: object, kinds: "type | tuple[type, ...]") -> bool:
     return isinstance(arrays.example(value), kinds)
 
 
-def _getattr(value: object, *name_and_default: object) -> object:
+def _getattr(value: object, name: str, *default: object) -> object:
     if isinstance(value, Symbol | arrays.Symbols):
         raise Untraceable("it calls getattr on a number", needs_python=True)
-    return getattr(value, *name_and_default)
+    return getattr(value, name, *default)
 
 
 def _refused(what: str) -> Callable[..., object]:
@@ -83,7 +86,7 @@ def _refused(what: str) -> Callable[..., object]:
 def _math(function: Callable[..., object]) -> Callable[..., object]:
     name = function.__name__
 
-    def call(*values: object, **options: object) -> object:
+    def call(*values: Values, **options: object) -> object:
         if name in ("prod", "floor", "ceil", "trunc") or not arrays.has_symbols(values):
             return function(*values, **options)
         if name == "fsum":
@@ -91,7 +94,7 @@ def _math(function: Callable[..., object]) -> Callable[..., object]:
         if name == "log" and len(values) == 2:
             return apply("log", values[0]) / apply("log", values[1])
         if name == "hypot":
-            return functools.reduce(OPERATIONS["hypot"], values, 0.0)
+            return functools.reduce(OPERATIONS["hypot"], values, Symbol(number_node(0.0)))
         if name not in OPERATIONS or name == "remainder":  # NumPy's remainder is another function
             raise Untraceable(f"it calls math.{name}")
         return Symbol(OPERATIONS[name](*values).node)
@@ -99,7 +102,7 @@ def _math(function: Callable[..., object]) -> Callable[..., object]:
     return call
 
 
-_BUILTINS: dict[object, object] = {
+_BUILTINS: dict[object, Callable[..., object]] = {
     float: _number_type(float, lambda value: Symbol(number_node(value))),
     np.float64: _number_type(np.float64, lambda value: Symbol(number_node(value), True)),
     int: _number_type(int, math.trunc),
@@ -119,7 +122,10 @@ def check_plain_array(array: np.ndarray) -> None:
 
 
 class _Module:
-    def __init__(self, module: types.ModuleType, convert: Callable[[object], object]) -> None:
+    _module: types.ModuleType
+    _convert: "StandIns"
+
+    def __init__(self, module: types.ModuleType, convert: "StandIns") -> None:
         vars(self).update(_module=module, _convert=convert)
 
     def __getattr__(self, name: str) -> object:
@@ -143,12 +149,13 @@ class StandIns:
         self._builtins["__import__"] = lambda *args, **options: self(__import__(*args, **options))
         self._builtins["type"] = lambda value: self(type(arrays.example(value)))
 
-    def __call__(self, value: object) -> object:
+    def __call__(self, value: Original) -> Original:
+        """The stand-in is of another class, but can be used wherever the original can."""
         if isinstance(value, int | float | complex | str | bytes | enum.Enum | np.generic | None):
             return value
         if id(value) not in self._made:
             self._made[id(value)] = value, self._convert(value)
-        return self._made[id(value)][1]
+        return cast("Original", self._made[id(value)][1])
 
     def check_unchanged(self) -> None:
         for what, read, before in self._watched:
@@ -180,7 +187,7 @@ class StandIns:
             is_plain = type(value) is tuple or hasattr(value, "_make")
             return tuple.__new__(kind, map(self, value)) if is_plain else value
         if type(value) in (list, set, collections.deque, dict, collections.defaultdict):
-            return self._container(value)
+            return self._container(cast("Container", value))
         if isinstance(value, types.MappingProxyType | collections.OrderedDict):
             return self._container(dict(value))
         if callable(value) and (converted := self._callable(value)) is not None:
@@ -189,10 +196,10 @@ class StandIns:
             return self._instance(value)
         return value
 
-    def _container(self, value: object) -> object:
+    def _container(self, value: Container) -> Container:
         copy = value.copy()
         self._made[id(value)] = value, copy
-        if isinstance(copy, Mapping):
+        if isinstance(copy, dict):
             copy.update({key: self(item) for key, item in copy.items()})
             self._watch("a dict", copy.values)
             return copy
@@ -205,14 +212,13 @@ class StandIns:
         is_hashable = isinstance(value, type | types.BuiltinFunctionType | types.FunctionType)
         if is_hashable and (known := _BUILTINS.get(value) or PRIMITIVES.get(value)):
             return known
-        if source := introspection.jitted_source(value):
+        if introspection.is_jitted(value):
             return (
-                self._typed(value, source) if introspection.declares_types(value) else self(source)
+                self._typed(value) if introspection.declares_types(value) else self(value.py_func)
             )
         if isinstance(value, functools.partial):
             keywords = {name: self(item) for name, item in value.keywords.items()}
-            function = cast("Callable[..., object]", self(value.func))
-            return functools.partial(function, *map(self, value.args), **keywords)
+            return functools.partial(self(value.func), *map(self, value.args), **keywords)
         if isinstance(value, types.MethodType) and introspection.is_user_function(value.__func__):
             return types.MethodType(self(value.__func__), self(value.__self__))
         if isinstance(value, type):
@@ -259,14 +265,14 @@ class StandIns:
         self._watch("an attribute", vars(call).values)
         return call
 
-    def _typed(self, jitted: object, source: types.FunctionType) -> Callable[..., object]:
+    def _typed(self, jitted: introspection.Jitted) -> Callable[..., object]:
         """An ``@njit`` with a signature converts its arguments. Only floats can be followed."""
-        numba = sys.modules["numba"]
+        numba, source = sys.modules["numba"], jitted.py_func
         signatures = jitted.nopython_signatures
         kinds = [kind for s in signatures for kind in (*s.args, s.return_type)]
         is_real = all(getattr(kind, "dtype", kind) in (numba.float64, numba.none) for kind in kinds)
 
-        def call(*args: object) -> object:
+        def call(*args: Values) -> object:
             if not is_real or jitted.locals:
                 raise Untraceable(f"{source.__name__} declares its types", is_structural=True)
             floats = (arg if np.ndim(arg) else _BUILTINS[np.float64](arg) for arg in args)

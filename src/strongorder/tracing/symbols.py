@@ -271,6 +271,8 @@ class Symbol:
         #: Whether the real value would be one of NumPy's scalars, and not one of Python's.
         self.is_numpy = is_numpy
 
+    __le__: Callable[["Symbol", object], "Symbol"]
+    __ge__: Callable[["Symbol", object], "Symbol"]
     __add__, __radd__ = _operator("add"), _operator("add", swap=True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", swap=True)
     __mul__, __rmul__ = _operator("multiply"), _operator("multiply", swap=True)
@@ -290,7 +292,7 @@ class Symbol:
     __floor__, __ceil__, __trunc__ = map(_rounding, ("floor", "ceil", "trunc"))
 
     __float__ = __complex__ = _refuse("it hands a number to code that cannot be followed")
-    __hash__ = _refuse("it uses a number as a key")  # type: ignore[assignment]
+    __hash__ = _refuse("it uses a number as a key")
     __int__ = _refuse("it needs a whole number", is_structural=True)
 
     def __neg__(self) -> "Symbol":
@@ -355,7 +357,7 @@ class Symbol:
         return Symbol(self.node)
 
     def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+        self, ufunc: np.ufunc, method: str, *inputs: np.ndarray, **options: object
     ) -> object:
         from .arrays import apply_ufunc  # arrays hold symbols
 

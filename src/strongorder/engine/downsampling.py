@@ -14,7 +14,7 @@ Feed = Callable[[Array, int, int], None]
 _GATHERED_VALUES = 2**18
 
 
-class Thinning:
+class Downsampler:
     """Gathers every ``skip``-th value for a mesh of ``steps``, and hands them on in blocks.
 
     Each block ends on a multiple of ``whole`` of those steps.

@@ -1,4 +1,4 @@
-"""Solves a course on a batch whose paths are drawn whole."""
+"""Solves a batch whose paths are drawn whole, as a batch method or a jump diffusion needs."""
 
 import math
 import time
@@ -11,35 +11,40 @@ from ..methods.base import BatchMethod
 from ..paths import READ_ONLY, Paths
 from ..space import Space
 from .batch import Batch
-from .course import Course
+from .integration import Integration
 
 
-def solve_on(batch: Batch, course: Course, name: str = "solve") -> set[str]:
-    """Fill the course's record. Return the names of what a batch method read."""
-    setup, solver, read = batch.setup, course.solver, set[str]()
+def solve_on(batch: Batch, integration: Integration, name: str = "solve") -> set[str]:
+    """Fill the integration's record. Return the names of what a batch method read."""
+    setup, solver, read = batch.setup, integration.solver, set[str]()
     checkpoint()
     if isinstance(solver.method, BatchMethod):
-        x0 = solver.space.own(course.state.T.copy())
-        rng = course.stream.generator()
-        paths = Paths(setup.problem, course.mesh, x0, batch, rng, course.tolerance)
+        x0 = solver.space.own(integration.state.T.copy())
+        rng = integration.stream.generator()
+        paths = Paths(setup.problem, integration.mesh, x0, batch, rng, integration.tolerance)
         started = time.perf_counter()
         states = _call(solver.method, paths, solver.space, name)
-        read, course.steps_taken = paths._close()
-    elif solver.walk and setup.equation.has_events:
+        read, integration.steps_taken = paths._close()
+    elif solver.step_loop and setup.equation.has_events:
         started = time.perf_counter()
         states = setup.equation.solve_batch(
-            solver.method, solver.walk, batch, course.mesh, course.state
+            solver.method, solver.step_loop, batch, integration.mesh, integration.state
         )
     else:
         block = batch.block(math.prod(solver.layout.noise_shape))
-        course.feeder(setup.mesh.steps)(block, 0, setup.mesh.steps + 1)
+        integration.feeder(setup.mesh.steps)(block, 0, setup.mesh.steps + 1)
         return read
-    course.seconds = time.perf_counter() - started
+    integration.seconds = time.perf_counter() - started
     if len(states) == 1:  # only the final states
-        course.marks, course.record = course.marks[-2:], states[:, :: course.stride].astype(float)
+        integration.save_at, integration.record = (
+            integration.save_at[-2:],
+            states[:, :: integration.stride].astype(float),
+        )
     else:
-        marks = slice(None) if len(course.record) == len(states) else course.marks[:-1]
-        course.record[...] = states[marks, :: course.stride]
+        save_at = (
+            slice(None) if len(integration.record) == len(states) else integration.save_at[:-1]
+        )
+        integration.record[...] = states[save_at, :: integration.stride]
     return read
 
 

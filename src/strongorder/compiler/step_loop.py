@@ -19,7 +19,6 @@ from ..tracing.loops import Substeps
 from ..tracing.paths import Irreproducible, Trace, Untraceable
 from ..tracing.stand_ins import StandIns
 from ..tracing.symbols import Symbol, number_node
-from .along import AlongKernel
 from .fallback import are_close, first_route, warn_uncompiled
 from .functions import (
     LIKE_X0,
@@ -33,6 +32,7 @@ from .functions import (
 )
 from .lanes import LaneKernel
 from .locking import COMPILING
+from .per_path import PerPathKernel
 from .snapshots import interpreted
 
 #: A system of up to this size is unrolled, with its paths in SIMD lanes. A larger one is only if
@@ -42,7 +42,7 @@ _MAX_UNROLLED_SUBSTEPS = 2500  # operations, as a run compiles for several count
 #: Steps that are compared with Python's. Numba's meaning is less sure, so a small system gets more.
 _CHECKED_POINTS, _CHECKED_VALUES = 24, 2**13
 
-#: ``kernel(state, block, times, substeps, marks, record)``, as :class:`LaneKernel` describes it.
+#: ``kernel(state, block, times, substeps, save_at, record)``, as :class:`LaneKernel` describes it.
 Kernel = Callable[[Array, Array, Array, int, Indices, Array], bool]
 Own = TypeVar("Own")
 Flat = TypeVar("Flat")
@@ -73,7 +73,13 @@ class _ForEachCount:
         self._kernels: dict[int, Kernel | Untraceable] = {2: unroll(2)}
 
     def __call__(
-        self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+        self,
+        state: Array,
+        block: Array,
+        times: Array,
+        substeps: int,
+        save_at: Indices,
+        record: Array,
     ) -> bool:
         if substeps not in self._kernels:
             routes = functools.partial(self._unroll, substeps), self._other
@@ -82,7 +88,7 @@ class _ForEachCount:
                     self._kernels[substeps] = first_route(routes, lambda _: True)
         if isinstance(kernel := self._kernels[substeps], Untraceable):
             return False
-        return kernel(state, block, times, substeps, marks, record)
+        return kernel(state, block, times, substeps, save_at, record)
 
 
 def _has_unwritten(state: Array) -> bool:
@@ -90,7 +96,7 @@ def _has_unwritten(state: Array) -> bool:
     return bool((state.view(np.uint64) << np.uint64(1) == UNWRITTEN << np.uint64(1)).any())
 
 
-class Walk:
+class StepLoop:
     """``step(*functions, t, dt, x, y, y_next)`` on the fastest route that agrees with Python.
 
     The step sees flat, real states, unless it is given their own ``space``.
@@ -170,16 +176,22 @@ class Walk:
         return (user.name, user.function) if refused or is_ours else ("step", self._step)
 
     def __call__(
-        self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+        self,
+        state: Array,
+        block: Array,
+        times: Array,
+        substeps: int,
+        save_at: Indices,
+        record: Array,
     ) -> None:
         """Where compiled code meets an exception, Python redoes the block and raises it whole."""
         checkpoint()
         before = state if self.in_lanes else state.copy()
-        if self._kernel and self._kernel(state, block, times, substeps, marks, record):
+        if self._kernel and self._kernel(state, block, times, substeps, save_at, record):
             if self.in_lanes or not _has_unwritten(state):
                 return
             state[...] = before
-        self._plain(state, block, times, substeps, marks, record)
+        self._plain(state, block, times, substeps, save_at, record)
 
     @cached_property
     def _plain_step(self) -> Callable[..., State]:
@@ -190,11 +202,11 @@ class Walk:
             return checked_result("step", value, space, LIKE_X0)
 
         if not space.is_flat:
-            step = _on_own_states(step, lambda x: own_value(x, space), flat)  # type: ignore[arg-type]
+            step = _on_own_states(step, lambda x: own_value(x, space), flat)
 
         def checked_step(*arguments: object) -> State:
             try:
-                return flat(step(*arguments))  # type: ignore[operator]
+                return flat(step(*arguments))
             except (IndexError, TypeError, ValueError) as error:
                 checks.explain_indexing(error, "step", shapes)
                 raise
@@ -206,14 +218,20 @@ class Walk:
         return _loop(self._layout, *(user.plain for user in self._functions), self._plain_step)
 
     def _plain(
-        self, state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+        self,
+        state: Array,
+        block: Array,
+        times: Array,
+        substeps: int,
+        save_at: Indices,
+        record: Array,
     ) -> None:
         for lane in range(state.shape[1]):
             checkpoint()
             one = slice(lane, lane + 1)
             with np.errstate(all="ignore"):
                 self._plain_loop(
-                    state[:, one], block[:, :, one], times, substeps, marks, record[:, :, one]
+                    state[:, one], block[:, :, one], times, substeps, save_at, record[:, :, one]
                 )
 
     def _one_step(self, run: Callable[..., object], x: Array, block: Array, times: Array) -> Array:
@@ -287,17 +305,18 @@ class Walk:
         t, dt = (Symbol(variable(Input("column", i))) for i in range(2))
 
         def run(stand_ins: StandIns) -> list[Node]:
+            noise: list[object]
             noise = [Substeps(read)] if self._layout.reads_inside else [read("start"), read("end")]
             if substeps:
                 noise = [roomy(np.array([read(str(i)) for i in range(substeps + 1)], dtype=object))]
             step, space, shape = stand_ins(self._step), self._space, self._layout.shape
             if not space.is_flat:
                 step = _on_own_states(
-                    step,  # type: ignore[arg-type]
+                    step,
                     lambda x: own_symbols(result_nodes(x, shape), space),
                     lambda x: symbols(result_nodes(x, space), shape),
                 )
-            return finish(step(*functions, t, dt, state(), *noise))  # type: ignore[operator]
+            return finish(step(*functions, t, dt, state(), *noise))
 
         return traced("step", run)
 
@@ -357,7 +376,7 @@ class Walk:
         if any(each.op in ("iterate", "mean") for each in in_order([following])):
             raise Untraceable("it iterates", is_structural=True)
         try:
-            return AlongKernel(following, fault, *through_numba.as_pointer(user), stride)
+            return PerPathKernel(following, fault, *through_numba.as_pointer(user), stride)
         except Untraceable as refusal:
             refusal.is_structural, refusal.culprit = True, user.function
             raise
@@ -397,15 +416,15 @@ def _on_own_states(
 
 
 def _loop(layout: Layout, *callables: Callable[..., State]) -> Callable[..., None]:
-    """The walk in plain Python, written so that Numba can compile it too."""
+    """The loop in plain Python, written so that Numba can compile it too."""
     *functions, step = callables
     f, g, h = [*functions, step, step][:3]
     has_two, has_three = len(functions) == 2, len(functions) == 3
     is_system, is_vector = bool(layout.shape), bool(layout.noise_shape)
     reads_inside, stride = layout.reads_inside, layout.stride
 
-    def walk(
-        state: Array, block: Array, times: Array, substeps: int, marks: Indices, record: Array
+    def step_loop(
+        state: Array, block: Array, times: Array, substeps: int, save_at: Indices, record: Array
     ) -> None:
         for lane in range(state.shape[1]):
             x = state[:, lane].copy() if is_system else state[0, lane]
@@ -433,8 +452,8 @@ def _loop(layout: Layout, *callables: Callable[..., State]) -> Callable[..., Non
                     state[:, lane] = x
                 else:
                     x = state[0, lane] = float(following)
-                if marks[mark] == row:
+                if save_at[mark] == row:
                     record[mark, :, lane] = state[::stride, lane]
                     mark += 1
 
-    return walk
+    return step_loop

@@ -8,7 +8,7 @@ import pytest
 
 import strongorder as so
 from strongorder.compiler.functions import UserFunction
-from strongorder.compiler.walk import Walk
+from strongorder.compiler.step_loop import StepLoop
 from strongorder.tracing import numpy_functions as known
 
 RATES = [1, 2]
@@ -80,7 +80,7 @@ ODD = {function.__name__: function for function in ODD} | {
 @pytest.mark.parametrize("size", [2, 33], ids=["small", "large"])
 @pytest.mark.parametrize("odd", ODD.values(), ids=ODD)
 def test_each_route_agrees_with_python(odd, size, monkeypatch):
-    monkeypatch.setattr(Walk, "_agrees", lambda *_: True)
+    monkeypatch.setattr(StepLoop, "_agrees", lambda *_: True)
 
     def f(t, x, y):
         return 0 * np.roll(x, 1) + (odd(t, x) if 0.48 < t < 0.51 else 0.0)

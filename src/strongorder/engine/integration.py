@@ -13,8 +13,8 @@ from ..interrupt import checkpoint
 from ..mesh import Mesh
 from ..methods.base import PathMethod
 from ..random.streams import Stream
+from .downsampling import Downsampler, Feed
 from .solvers import Solver
-from .thinning import Feed, Thinning
 
 
 def _times(t0: float, dt: float, start: int, stop: int) -> Array:
@@ -24,15 +24,15 @@ def _times(t0: float, dt: float, start: int, stop: int) -> Array:
     return times
 
 
-class Course:
-    """``record``, shape ``(len(marks), size, lanes)``, gets the state at the indices ``marks``."""
+class Integration:
+    """``record``, shape ``(len(save_at), size, lanes)``, gets the state at those indices."""
 
     def __init__(
         self,
         solver: Solver,
         mesh: Mesh,
         x0: Array,
-        marks: Indices,
+        save_at: Indices,
         stream: Stream,
         substeps: int = 1,
         room: Callable[[int, int, int], Array] = aligned,
@@ -40,11 +40,13 @@ class Course:
         self.solver, self.mesh, self.stream, self.substeps = solver, mesh, stream, substeps
         self.stride = solver.layout.stride
         self.state = np.array(x0, order="C")
-        self.marks = np.append(marks, mesh.steps + 1)
+        self.save_at = np.append(save_at, mesh.steps + 1)
         size, lanes = x0[:: self.stride].shape
-        self.record = room(len(marks), size, lanes)
-        if solver.walk and not solver.in_lanes and size > lanes:  # it writes one path at a time
-            self.record = self.record.reshape(lanes, len(marks), size).transpose(1, 2, 0)
+        self.record = room(len(save_at), size, lanes)
+        if (
+            solver.step_loop and not solver.in_lanes and size > lanes
+        ):  # it writes one path at a time
+            self.record = self.record.reshape(lanes, len(save_at), size).transpose(1, 2, 0)
         #: The time that the method itself has taken.
         self.seconds = 0.0
         #: What an adaptive solver is given, and how many steps it says that it took.
@@ -59,27 +61,31 @@ class Course:
     def feeder(self, given_steps: int) -> Feed:
         """What takes the noise, block by block, on a mesh of ``given_steps``."""
         steps, width = self.noise_steps, math.prod(self.solver.layout.noise_shape)
-        if self.solver.walk is None:
+        if self.solver.step_loop is None:
             paths = np.empty((self.state.shape[1], steps + 1, width))  # solve may keep them
-            thinning = Thinning(functools.partial(self._gather, paths), given_steps // steps, steps)
+            downsampler = Downsampler(
+                functools.partial(self._gather, paths), given_steps // steps, steps
+            )
         else:
-            thinning = Thinning(self._walk, given_steps // steps, steps, whole=self.substeps)
-        return lambda noise, start, stop: thinning(noise[:width], start, stop)
+            downsampler = Downsampler(
+                self._take_steps, given_steps // steps, steps, whole=self.substeps
+            )
+        return lambda noise, start, stop: downsampler(noise[:width], start, stop)
 
-    def _walk(self, noise: Array, start: int, stop: int) -> None:
+    def _take_steps(self, noise: Array, start: int, stop: int) -> None:
         if start == 0:  # no step ends at the first time
             self.record[0] = self.state[:: self.stride]
             noise, start = noise[:, 1:], 1
         noise = noise[:, : 1 + stop - start]
         start, stop = (start - 1) // self.substeps + 1, (stop - 1) // self.substeps + 1
-        if stop > start and (walk := self.solver.walk):
+        if stop > start and (step_loop := self.solver.step_loop):
             times = _times(self.mesh.t0, self.mesh.dt, start, stop)
-            done, last = self.marks.searchsorted((start, stop))
-            marks = self.marks[done : last + 1] - start
+            done, last = self.save_at.searchsorted((start, stop))
+            save_at = self.save_at[done : last + 1] - start
             # On a coarse mesh the call takes longer than the compiled steps.
-            clock = native.seconds_spent if walk.in_lanes else time.perf_counter
+            clock = native.seconds_spent if step_loop.in_lanes else time.perf_counter
             started = clock()
-            walk(self.state, noise, times, self.substeps, marks, self.record[done:])
+            step_loop(self.state, noise, times, self.substeps, save_at, self.record[done:])
             self.seconds += clock() - started
 
     def _gather(self, paths: Array, noise: Array, start: int, stop: int) -> None:
@@ -106,6 +112,6 @@ class Course:
                     f"{wanted}, but it returned {path.dtype} of shape {path.shape}."
                     + space.hint(path)
                 )
-            results[lane] = space.flat(path.reshape(wanted))[self.marks[:-1], :: self.stride].T
+            results[lane] = space.flat(path.reshape(wanted))[self.save_at[:-1], :: self.stride].T
         self.record[...] = results.T
         self.seconds += time.perf_counter() - started

@@ -24,7 +24,7 @@ class Watcher(Protocol):
     def advance(self, samples: int, estimate: Callable[[], Estimate] | None) -> None: ...
 
 
-class Sampler:
+class Simulation:
     def __init__(self, source: Source, request: Request, draw: Draw, watcher: Watcher) -> None:
         self.source, self.request, self._draw, self._watcher = source, request, draw, watcher
         self.first_paths = limits.FIRST_WEAK_PATHS if source.is_weak else limits.FIRST_PATHS

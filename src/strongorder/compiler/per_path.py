@@ -30,7 +30,7 @@ class Callback(Protocol):
     address: int
 
 
-class AlongKernel:
+class PerPathKernel:
     """It takes what a :class:`LaneKernel` does. Vectors lie on the axes ``"x"`` and ``"y"``."""
 
     def __init__(
@@ -41,7 +41,7 @@ class AlongKernel:
         # The state, two arguments of f, and each vector that is read or that f returns.
         self._vectors = 3 + sum(each.op in ("call", "input") for each in program.nodes)
         self._routine = native.routine(
-            f"along {program.structure}", lambda: _Writer(program).module()
+            f"per path {program.structure}", lambda: _Writer(program).module()
         )
 
     def __call__(
@@ -50,7 +50,7 @@ class AlongKernel:
         block: Array,
         columns: Array,
         substeps: int,
-        marks: Indices,
+        save_at: Indices,
         record: Array,
     ) -> bool:
         room = aligned(self._vectors, -(-max(len(state), len(block)) // _WIDTH) * _WIDTH + _WIDTH)
@@ -62,7 +62,7 @@ class AlongKernel:
             substeps,
             *(array.ctypes.data for array in (columns, state, following, block)),
             *(stride // 8 for stride in block.strides[:2]),
-            marks.ctypes.data,
+            save_at.ctypes.data,
             record.ctypes.data,
             *(stride // 8 for stride in record.strides[1::-1]),
             *self._program.addresses,
@@ -93,7 +93,7 @@ class _Writer:
 
     def module(self) -> ir.Module:
         code, frame = self.code, self.frame
-        marks, lanes = code.memory(frame["marks"], INTEGER), frame["lanes"]
+        save_at, lanes = code.memory(frame["save_at"], INTEGER), frame["lanes"]
         recorded = (frame["x"] + frame["stride"] - 1) / frame["stride"]
         with code.loop(lanes) as lane:
             given, final, block = (
@@ -106,7 +106,7 @@ class _Writer:
             with code.loop(frame["rows"]) as row, code.when(~self.failed.get()):
                 here = block.after(row * frame["substeps"] * frame["block_row"])
                 self._row(here, code.memory(frame["columns"]).after(row * 2))
-                with code.when(marks.load(mark.get()).equals(row)):
+                with code.when(save_at.load(mark.get()).equals(row)):
                     entry = record.after(mark.get() * frame["record_row"])
                     with code.loop(recorded) as i:
                         entry.store(i * frame["record_width"], self.state.load(i * frame["stride"]))
