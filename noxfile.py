@@ -10,6 +10,8 @@ nox.options.sessions = ["lint", "tests", "verify"]
 
 PARALLEL = ("-n", "auto", "--dist", "worksteal")
 VERIFY = ("pytest", "--pyargs", "strongorder.paper", *PARALLEL)
+# That test is by far the slowest, and is left to the peers.
+TESTS = ("pytest", *PARALLEL, "--deselect", "tests/peers/test_sdeint.py::test_sri2")
 # The manual states findings about these versions. This brian2 needs an older NumPy.
 PEERS = "brian2==2.9.0 diffrax==0.7.2 py-pde==0.59.0 qutip==5.3.1 torchsde==0.2.6 numpy<2.4".split()
 
@@ -25,8 +27,17 @@ def verify(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run the test suite."""
     session.install("-e", ".[test]")
-    left_to_peers = "tests/peers/test_sdeint.py::test_sri2"  # by far the slowest test
-    session.run("pytest", *PARALLEL, "--deselect", left_to_peers, *session.posargs)
+    session.run(*TESTS, *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def lowest(session: nox.Session) -> None:
+    """Run verify and the tests on the lowest versions that pyproject.toml allows."""
+    project = nox.project.load_toml("pyproject.toml")["project"]
+    floors = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    session.install("-e", ".[test]", *(floor.replace(">=", "==") for floor in floors))
+    session.run(*VERIFY)
+    session.run(*TESTS, *session.posargs)
 
 
 @nox.session(reuse_venv=True)

@@ -54,7 +54,7 @@ class ConvergenceSuite:
         A :class:`RODE`, an :class:`SDE` or an :class:`ODE`.
     steps
         The number of steps of each mesh: two or more, in any order. Without it the run finds
-        meshes on which the slope has settled, and ``result.steps`` gives them.
+        meshes on which the slope is near its limit, and ``result.steps`` gives them.
     method
         The method under test.
     target

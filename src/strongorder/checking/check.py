@@ -39,6 +39,8 @@ def check_solver(
     coefficients take one state, or a batch on the last axis. The message of a failure says what
     the defect needs in order to show, and on which equation a suite will show it.
 
+    Source: Milstein and Tretyakov (2004), in :doc:`/references`.
+
     Parameters
     ----------
     method

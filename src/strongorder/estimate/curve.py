@@ -28,11 +28,15 @@ class Measured(NamedTuple):
         half = self.margin((1 - confidence) / 2)
         return self.value - half, self.value + half
 
-    def surely_below(self, level: float, chance: float = FALSE_ALARM) -> bool:
+    def is_below(self, level: float, chance: float) -> bool:
+        """Whether it is further below than noise gets with this chance."""
         return self.value + self.margin(chance) < level
 
-    def surely_above(self, level: float, chance: float = FALSE_ALARM) -> bool:
-        return self.value - self.margin(chance) > level
+    def surely_below(self, level: float) -> bool:
+        return self.is_below(level, FALSE_ALARM)
+
+    def surely_above(self, level: float) -> bool:
+        return self.value - self.margin() > level
 
     def sign(self, beyond: float = 0.0) -> int:
         """0 unless it is surely further than ``beyond`` from 0."""

@@ -42,7 +42,7 @@ def regression(new: Estimate, old: Estimate) -> str | None:
 
     def rose(weights: Array) -> bool:
         change, floor = _change(new, old, weights)
-        return change.surely_above(floor, FALSE_ALARM / (meshes + 2))
+        return change.value - change.margin(FALSE_ALARM / (meshes + 2)) > floor
 
     beyond = "more than sampling noise explains"
     if rose(-slope_weights(np.log(new.dts))):

@@ -120,7 +120,7 @@ def _signed_sums(rows: Array) -> Array:
 
 
 def _degrees_of_freedom(influence: Array) -> float:
-    """Satterthwaite's: a variance that rests on a few groups is itself uncertain."""
+    """After Satterthwaite (1946): a variance that rests on a few groups is itself uncertain."""
     kurtosis = np.mean(influence**4) / np.mean(influence**2) ** 2
     most = max(len(influence) - 1.0, 1.0)
     if not math.isfinite(kurtosis):
@@ -129,7 +129,7 @@ def _degrees_of_freedom(influence: Array) -> float:
 
 
 def _tail_index(sums: Array) -> float | None:
-    """Hill's estimator on the largest quarter. A sum of heavy-tailed terms has their tail."""
+    """The estimator of Hill (1975) on the largest quarter. A sum has its terms' tail."""
     largest = np.sort(sums)[-min(len(sums) // 4, 200) - 1 :]
     if len(largest) < 8 or not 0 < largest[0] < largest[-1] < np.inf:
         return None

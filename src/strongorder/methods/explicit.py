@@ -18,6 +18,8 @@ class Euler(Stepper):
 
     For an Itô :class:`SDE` it is the Euler-Maruyama method, of strong order 1/2 and weak order 1.
     All jumps of a step act on the state at its start.
+
+    Source: Kloeden and Rosa (2025) and Maruyama (1955), in :doc:`/references`.
     """
 
     @staticmethod
@@ -33,6 +35,8 @@ class Heun(Stepper):
     sees the noise only at mesh times. It is the default target for a :class:`RODE`.
 
     For a Stratonovich :class:`SDE` its strong order is 1 if the noise commutes, and else 1/2.
+
+    Source: Hairer, Nørsett and Wanner (1993) and Rümelin (1982), in :doc:`/references`.
     """
 
     @staticmethod
@@ -48,6 +52,8 @@ class TamedEuler(Stepper):
     ``|f|`` is the Euclidean norm of the whole vector. No step is longer than 1, so a fast-growing
     ``f`` cannot make a path overflow. The change to Euler's step is of second order, so the
     strong order is the same. It is no cure for stiffness: see :class:`ImplicitEuler`.
+
+    Source: Hutzenthaler, Jentzen and Kloeden (2012), in :doc:`/references`.
 
     Examples
     --------

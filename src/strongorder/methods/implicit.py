@@ -76,6 +76,8 @@ class ImplicitEuler(Stepper):
     decays. Newton's method solves each step to 11 digits, with a numerical Jacobian. If that
     fails it raises an ``ArithmeticError`` that gives the time.
 
+    Source: Hairer and Wanner, in :doc:`/references`.
+
     Examples
     --------
     >>> stiff = so.RODE(lambda t, x, y: -1e6 * (x - np.cos(y)), x0=0, noise=so.Wiener())
@@ -91,7 +93,7 @@ class ImplicitEuler(Stepper):
 
 @dataclass(frozen=True)
 class StiffTarget(Stepper):
-    """Alexander's two-stage method, L-stable and of order 2. It replaces an unstable Heun."""
+    """The L-stable two-stage method of order 2 (Alexander, 1977). It replaces an unstable Heun."""
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:

@@ -170,4 +170,6 @@ class Milstein(Stepper):
     It differentiates the diffusion numerically, and gets Lévy areas where the noise does not
     commute. With jumps it steps to each event, which keeps the order. It is the default target
     for an SDE with no exact solution.
+
+    Source: Kloeden and Platen (1992), in :doc:`/references`.
     """

@@ -47,6 +47,8 @@ class RK4(Substepper):
     """The classical Runge-Kutta method, which reads the noise at mid-step too.
 
     Its strong order is 4 for a smooth noise, and 1 for Wiener or jump noise.
+
+    Source: Hairer, Nørsett and Wanner (1993), in :doc:`/references`.
     """
 
     _substeps: ClassVar[int | None] = 2
@@ -67,6 +69,8 @@ class AveragedHeun(Substepper):
     With ``A(x)`` the trapezoid mean of ``f(s, x, Y_s)``, the step is
     ``x + dt/2 (A(x) + A(x + dt A(x)))``. We measure a strong order near 2, also for rough noises.
     That is no theorem, and it leaves out the error of the noise's own mesh.
+
+    Source: Han and Kloeden (2017), in :doc:`/references`.
     """
 
     @staticmethod
@@ -91,6 +95,8 @@ class Taylor(Substepper):
     the change since the step began. The derivatives are central differences, ``√dt`` to each side.
     We measure a strong order near 2 for Wiener noise, and 1 for jumps. Those are no theorems, and
     they leave out the error of the noise's own mesh.
+
+    Source: Kloeden and Jentzen (2007), in :doc:`/references`.
     """
 
     @staticmethod

@@ -33,7 +33,7 @@ def levy_areas(dw: Array, h: Array, k: Array, rest: Array) -> Array:
     """``(I[i, j] - I[j, i]) / 2`` of single steps, given their ``dW``, ``H`` and ``K``.
 
     The first two terms of the expansion of the Brownian bridge in polynomials are exact, and a
-    normal has the variance of the others (Foster, Lyons and Oberhauser, 2020). ``rest`` is ``dt``
+    normal has the variance of the others (Foster, 2020). ``rest`` is ``dt``
     times a standard normal for each pair.
     """
     return wedge(h, dw) + 12 * wedge(k, h) + rest / np.sqrt(20)

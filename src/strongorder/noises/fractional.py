@@ -80,6 +80,8 @@ class FractionalBrownian(BlockNoise):
     Its variance after a time ``t`` is ``t**(2 hurst)``. An even mesh may have any number of
     steps, and an uneven one at most 2,048. Whole paths are held in memory.
 
+    Source: Davies and Harte (1987), in :doc:`/references`.
+
     Examples
     --------
     >>> so.FractionalBrownian(hurst=0.2).sample(np.linspace(0, 1, 1001), samples=2).shape

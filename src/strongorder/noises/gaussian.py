@@ -118,6 +118,8 @@ class Wiener(BlockNoise):
 class OrnsteinUhlenbeck(BlockNoise):
     """``dY = rate (mean - Y) dt + sigma dW``, from ``y0``. A rate of 0 gives Brownian motion.
 
+    Source: Glasserman (2004), in :doc:`/references`.
+
     Examples
     --------
     >>> stationary = so.OrnsteinUhlenbeck(rate=2, sigma=1, y0=stats.norm(scale=0.5))
@@ -152,7 +154,10 @@ class OrnsteinUhlenbeck(BlockNoise):
 
 @dataclass(frozen=True)
 class GeometricBrownian(BlockNoise):
-    """``dY = mu Y dt + sigma Y dW``, from ``y0``. Its mean is ``y0 exp(mu t)``."""
+    """``dY = mu Y dt + sigma Y dW``, from ``y0``. Its mean is ``y0 exp(mu t)``.
+
+    Source: Glasserman (2004), in :doc:`/references`.
+    """
 
     mu: float
     sigma: float

@@ -29,6 +29,8 @@ class Hawkes(BlockNoise):
     this intensity, and each raises it by a draw from ``jumps``, which must not be negative.
     A path with more than 100,000 events is refused.
 
+    Source: Hawkes and Oakes (1974), in :doc:`/references`.
+
     Examples
     --------
     >>> so.Hawkes(initial=3, base=2, decay=3, jumps=stats.expon(scale=0.5)).sample([0, 1])[:, 0]

@@ -76,6 +76,8 @@ class InhomogeneousPoisson(BlockNoise):
     and finds any burst that lasts 1/50,000 of the time span. List the times at which a shorter
     one begins and ends in ``breaks``.
 
+    Source: Devroye (1986), in :doc:`/references`.
+
     Examples
     --------
     >>> so.InhomogeneousPoisson(lambda t: 20.0 * (t > 1)).sample([0, 0.5, 1])

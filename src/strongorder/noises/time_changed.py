@@ -98,6 +98,8 @@ class VarianceGamma(BlockNoise):
 
     After a time ``t`` the clock has mean ``t`` and variance ``nu t``. The noise then has mean
     ``y0 + theta t`` and variance ``(sigma² + nu theta²) t``.
+
+    Source: Madan, Carr and Chang (1998), in :doc:`/references`.
     """
 
     sigma: float

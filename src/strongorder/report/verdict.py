@@ -165,8 +165,8 @@ def _unsettled(estimate: Estimate, claim: Claim, reason: Reason) -> str:
     local, limit = estimate.local_orders, limit_of(estimate)
     if estimate.evidence.finer_look:
         return (
-            f"{_measured(estimate, claim, by_table=False)}.{_reach(estimate)} The slope has not "
-            "settled there."
+            f"{_measured(estimate, claim, by_table=False)}.{_reach(estimate)} The slope is "
+            "still changing there."
         )
     curve = curve_of(estimate)
     for skipped in range(1, len(curve) - 2):

@@ -76,7 +76,7 @@ class Pool:
         if self._is_by_mean or finest not in self._curves or not limit:
             return finest if self._is_by_mean and finest.plan.is_trial else None
         end, level = self._curves[finest][1][-3:], limit.value - limits.LAG
-        is_suspect = len(end) > 1 and end.slope().surely_below(level, limits.SUSPICION)
+        is_suspect = len(end) > 1 and end.slope().is_below(level, limits.SUSPICION)
         return finest if is_suspect and finest.plan.is_trial and not limit.is_level else None
 
     def need_for_finer(self) -> str | None:
