@@ -25,6 +25,8 @@ class Reason(enum.Enum):
     BENDING = enum.auto()
     SCATTERED = enum.auto()
     STIFF = enum.auto()
+    #: The limit holds the claim, but the errors grow on the meshes that the user asked about.
+    UNSTABLE = enum.auto()
     #: The method was its own target, and no built-in one could be afforded.
     UNCHECKED = enum.auto()
 
@@ -56,6 +58,8 @@ def decide(estimate: Estimate, claim: Claim) -> Decision:
         return Decision("inconclusive", Reason.FAULT, by_table=True)
     is_known = limit.half_width(claim.confidence) <= claim.precision
     if is_known and claim.fits(*limit.interval(claim.confidence)) and not limit.is_level:
+        if estimate.kind != "weak" and estimate.errors[-1] > limits.BLOWN_UP * estimate.errors[0]:
+            return Decision("inconclusive", Reason.UNSTABLE)
         return Decision("confirmed", Reason.HOLDS)
     found = _by_table(estimate, limit, claim)
     if found.status == "confirmed" and estimate.samples is None and not limit.is_level:

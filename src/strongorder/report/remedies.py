@@ -21,10 +21,12 @@ def fault(estimate: Estimate) -> str:
         )
         if diagnosis.may_lack_mean(estimate):
             return f"{found}. {heavy_tail(estimate)}"
-        has_mean = (evidence.tail_index or math.inf) > 2
+        otherwise = "more samples if the tail is merely heavy"
+        if (evidence.tail_index or math.inf) <= 2:
+            otherwise = "a bounded norm if the noise itself has a heavy tail"
         return (
             f"{found}, as when a method is unstable on rare paths: use finer meshes or a more "
-            f"stable method{', or more samples if the tail is merely heavy' * has_mean}."
+            f"stable method, or {otherwise}."
         )
     i = diagnosis.insignificant_meshes(estimate)[0]
     return (
@@ -49,6 +51,18 @@ def other_meshes(estimate: Estimate) -> str:
         return ""
     free_target = ", and leave out target_steps" * estimate.evidence.fixed_target
     return f" Use steps={list(finer_look.settled_steps or ())}{free_target}."
+
+
+def other_order(estimate: Estimate, claim: Claim, order: float) -> str:
+    """The next step after a refutation, unless the run has a likely cause to offer."""
+    if order > claim.expected:
+        return "To accept a higher order, pass at_least=True."
+    if likely_cause(estimate, claim) or estimate.steps is None:
+        return ""
+    return (
+        "Check that the method has the claimed order on this class of equation. If it should, "
+        "so.check_solver can show what its bug needs."
+    )
 
 
 def likely_cause(estimate: Estimate, claim: Claim) -> str:

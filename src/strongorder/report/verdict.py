@@ -53,8 +53,9 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
     ]
     if status != "confirmed" and decision.reason is not Reason.STRAYS:
         sentences.append(remedies.likely_cause(estimate, claim))
-    if evidence.obstacle and (status == "inconclusive" or evidence.ending is Ending.UNSOLVABLE):
-        sentences.append(evidence.obstacle)  # more work would not change a refutation
+    # More work would change neither a refutation nor a fault.
+    if (status == "inconclusive" and not evidence.fault) or evidence.ending is Ending.UNSOLVABLE:
+        sentences.append(evidence.obstacle or "")
     message = " ".join(filter(None, sentences))
     for of_meshes, of_tolerances in _FOR_TOLERANCES.items() if evidence.tolerances else ():
         message = message.replace(of_meshes, of_tolerances)
@@ -79,17 +80,21 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
         case Reason.MISSES if limit.value < 2 * limits.FLAT < claim.expected and limit.heading < 0:
             return _levelling(estimate, limit.slope.value)
         case Reason.MISSES:
-            gap, higher = claim.gap(order.low, order.high), order.value > claim.expected
-            if gap > claim.tol:
+            if (gap := claim.gap(order.low, order.high)) > claim.tol:
                 measured += f", which misses it by {gap:.3f}, more than tol={claim.tol:g}"
             else:
                 measured += ", and the slope is moving away from the claim"
-            return f"{measured}.{reach}{' To accept a higher order, pass at_least=True.' * higher}"
+            return f"{measured}.{reach} {remedies.other_order(estimate, claim, order.value)}".strip()
         case Reason.STRAYS if look := evidence.finer_look:
             return (
                 "The method converges to something other than the solution: on "
                 f"N = {look.finest} it stays {look.stray:.2g} away from a "
                 "built-in method. Check that it solves the same equation."
+            )
+        case Reason.UNSTABLE:
+            return (
+                f"The errors grow from {mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}, so "
+                f"the order holds only on finer meshes.{remedies.other_meshes(estimate)}"
             )
         case Reason.LEVELS_OFF:
             return _levelling(estimate, limit.slope.value)

@@ -33,7 +33,7 @@ def candidates(pool: Pool) -> list[Plan]:
                     pool.curve[np.isin(pool.curve.log_dts, x)],
                 )
             )
-    for ladder in () if pool.weak else pool.ladders:
+    for ladder in () if pool.weak else (each for each in pool.ladders if each.steps):
         curve, steps = ladder.corrected(ladder.typical()), ladder.steps
         # A table's own target may be longer, and so have more rounding.
         stop = int(np.sum((ladder.errors[0] > 4 * ladder.summary.rounding_levels)[ladder.rungs()]))
