@@ -108,7 +108,7 @@ class Paths(Generic[ProblemType]):
     t: Array
     dt: float
     x0: Numbers
-    rng: np.random.Generator
+    _rng: np.random.Generator
 
     def __init__(
         self,
@@ -124,7 +124,7 @@ class Paths(Generic[ProblemType]):
         self._generators: list[Replay] = []
         self._counts: list[float] = []
         t, x0 = _read_only(mesh.times()), _read_only(x0)
-        vars(self).update(problem=problem, t=t, dt=mesh.dt, x0=x0, rng=rng)
+        vars(self).update(problem=problem, t=t, dt=mesh.dt, x0=x0, _rng=rng)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -144,6 +144,10 @@ class Paths(Generic[ProblemType]):
         if checks.integer("path", path, at_least=0) >= len(self.x0):
             raise ValueError(f"path must be less than the {len(self.x0)} samples, got {path}.")
         return int(path)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return self._rng
 
     @_exposed
     def y(self) -> Array:

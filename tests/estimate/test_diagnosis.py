@@ -193,3 +193,40 @@ def test_planted_defects_are_refuted(options, claimed, reason, order_seed):
     verdict = suite(steps=STEPS, target_steps=2**13, **options).run(order_seed).check(claimed)
     assert verdict.status == "refuted"
     assert reason in verdict.message
+
+
+@pytest.mark.parametrize(
+    ("problem", "options"),
+    [
+        (so.ODE(lambda t, x: x * x, 2), {}),
+        (so.SDE(lambda t, x: x * x, lambda t, x: 0.1, 2), {"weak": lambda x: x}),
+    ],
+)
+def test_a_solution_that_blows_up_is_named_without_spending_the_budget(problem, options, caplog):
+    with caplog.at_level("INFO", "strongorder"):
+        result = so.ConvergenceSuite(problem, **options).run(0)
+    assert_diagnosed(result, "does not blow up, or raise target_steps.$")
+    assert "The run ends, as the errors cannot be measured" in caplog.text
+
+
+def test_a_table_that_explodes_is_not_confirmed_by_finer_meshes(order_seed):
+    stiff = so.RODE(lambda t, x, y: -300 * (x - y), 1, so.Wiener())
+    result = so.ConvergenceSuite(stiff, steps=[16, 32, 64]).run(order_seed)
+    assert_diagnosed(result, "The errors grow from N = 16 to N = 64.*Use steps=.*is stiff")
+
+
+def test_a_solver_with_increments_of_its_own_is_told_so(order_seed):
+    def solve(paths):
+        own = paths.rng.normal(size=paths.dW.shape) * paths.dt**0.5
+        return paths.x0[:, None] + np.pad(own.cumsum(axis=1), ((0, 0), (1, 0)))
+
+    problem = so.SDE(lambda t, x: 0, lambda t, x: 1, 0)
+    options = {"steps": [16, 32, 64], "samples": 200, "look_further": False}
+    result = so.ConvergenceSuite(problem, method=so.BatchMethod(solve), **options).run(order_seed)
+    assert_diagnosed(result, "draws from paths.rng", status="refuted")
+
+
+def test_a_claim_that_is_too_high_gets_a_next_step(order_seed):
+    problem = so.RODE(lambda t, x, y: y - x, 1, so.Wiener())
+    result = so.ConvergenceSuite(problem, STEPS, look_further=False).run(order_seed)
+    assert re.search("is refuted.*misses it by.*check_solver", result.check(2).message)

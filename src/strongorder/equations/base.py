@@ -114,6 +114,8 @@ class Equation(abc.ABC):
     def advice(self, read: frozenset[str], order: float | None) -> str | None:
         """What a solver that read only these of its paths may lack. A weak run has no order."""
         if read & {"y", "dW", "brownian"}:
+            if "rng" in read and order is not None and order < 0.25:
+                return "solve draws from paths.rng, which the target does not share: use paths.dW."
             return None
         found = "solve never read paths.dW or paths.y, so it is not on the path of the target."
         return found + " Pass exact_mean, to compare with a known mean instead." * (order is None)

@@ -69,7 +69,7 @@ TESTED_MESHES = 5
 
 #: Errors with a smaller slope do not fall.
 FLAT = 0.1
-#: On a coarser mesh, flat errors may only be missing a fast time scale.
+#: On a coarser mesh, flat errors or a target that fails may only be missing a fast time scale.
 FLAT_FROM = 2**15
 #: Errors of a higher order cross all of float64 in so few meshes that their slope may never settle.
 HIGH_ORDER = 4.5

@@ -15,14 +15,14 @@ def basis(estimate: Estimate) -> str:
 def headline(estimate: Estimate) -> str:
     if math.isnan(estimate.order):
         return "no order can be measured"
-    text = f"{KIND_NAMES[estimate.kind]} order {estimate.order:.3f}{basis(estimate)}"
+    text = f"{KIND_NAMES[estimate.kind]} order {estimate.order:z.3f}{basis(estimate)}"
     if estimate.evidence.covariance.any():
         text += f", 95% interval {interval(*estimate.interval())}"
     if estimate.samples is not None:
         text += f", {estimate.samples:,} sample{'s' * (estimate.samples > 1)}"
     if estimate.evidence.finer_look and estimate.evidence.limit:
         value, low, high = estimate.limiting_order()
-        text += f"; limit {value:.3f} {interval(low, high)}"
+        text += f"; limit {value:z.3f} {interval(low, high)}"
     return text
 
 

@@ -62,8 +62,8 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     found = "no order can be measured"
     if shown.all():
         (value, low, high), is_limit = shown_order(estimate)
-        found = f"order {value:.3f}{basis(estimate)}"
-        found += f" [{low:.3f}, {high:.3f}]" * (high > low) + " on these meshes" * (not is_limit)
+        found = f"order {value:z.3f}{basis(estimate)}"
+        found += f" [{low:z.3f}, {high:z.3f}]" * (high > low) + " on these meshes" * (not is_limit)
     name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
     _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
     if shown.all():

@@ -42,7 +42,7 @@ def number(value: float | None, spec: str) -> str:
 
 
 def interval(low: float | None, high: float | None) -> str:
-    return "-" if low is None or math.isnan(low) else f"[{low:.3f}, {number(high, '.3f')}]"
+    return "-" if low is None or math.isnan(low) else f"[{low:z.3f}, {number(high, 'z.3f')}]"
 
 
 def render(

@@ -84,7 +84,9 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
                 measured += f", which misses it by {gap:.3f}, more than tol={claim.tol:g}"
             else:
                 measured += ", and the slope is moving away from the claim"
-            return f"{measured}.{reach} {remedies.other_order(estimate, claim, order.value)}".strip()
+            return (
+                f"{measured}.{reach} {remedies.other_order(estimate, claim, order.value)}".strip()
+            )
         case Reason.STRAYS if look := evidence.finer_look:
             return (
                 "The method converges to something other than the solution: on "
@@ -118,9 +120,9 @@ def _measured(estimate: Estimate, claim: Claim, by_table: bool) -> str:
         if (limit := limit_of(estimate)).trend == "drifting":
             if limit.heading >= 0:
                 return f"{name} is not in sight"
-            return f"{name} is at most {high:.3f}, as the slope is still falling"
-    ends = f", with the {100 * claim.confidence:g}% interval [{low:.3f}, {high:.3f}]"
-    return f"{name} is {value:.3f}{ends * (high > low)}"
+            return f"{name} is at most {high:z.3f}, as the slope is still falling"
+    ends = f", with the {100 * claim.confidence:g}% interval [{low:z.3f}, {high:z.3f}]"
+    return f"{name} is {value:z.3f}{ends * (high > low)}"
 
 
 def _looseness(estimate: Estimate, claim: Claim) -> str:

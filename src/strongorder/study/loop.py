@@ -122,6 +122,8 @@ class Study:
     def refine(self) -> Ending | None:
         """A ladder four times finer than the last, or a denser one where rounding is in the way."""
         simulation, last, finest = self._simulation, self._pool.last, self._pool.finest
+        if last.summary.target_failed and last.top >= limits.FLAT_FROM:
+            return Ending.FAULT
         if rounded := [ladder for ladder in self._pool.ladders if ladder.at_rounding]:
             top = 3 * finest.steps[-1] // 2 if finest else min(r.plan.steps[0] for r in rounded)
             dense = targets.coarsest(self._source, targets.following(rounded[-1]).dense(top))
