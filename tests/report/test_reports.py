@@ -43,7 +43,7 @@ def test_files_of_every_format_version_open_whole(version, encoding):
         if record.result:
             alone = so.ConvergenceResult.from_json(json.dumps(stored["result"]))
             assert alone.check(**stored["claim"]).status == stored["verdict"]
-            assert storage.strict(alone.errors) == stored["result"]["errors"]
+            assert json.loads(alone.to_json())["errors"] == stored["result"]["errors"]
             expected = np.array(stored["interval"], float)
             np.testing.assert_allclose(record.interval, expected, rtol=1e-12)
 
