@@ -151,7 +151,10 @@ class LocalErrors:
         slope = _slopes(steps[-3::2], sizes[-3::2])[0]
         if slope >= least:
             return Reading(slope - excess, True)
-        is_clean = len(steps) == 4 and (_slopes(steps, sizes) < least).all()
+        slopes = _slopes(steps, sizes)
+        # A high order meets rounding while its slope still rises, by a bias in proportion to dt.
+        onward = slopes[-1] + (slopes[-1] - slopes[-2]) / ((steps[-3] / steps[-1]) ** 0.5 - 1)
+        is_clean = len(steps) == 4 and max(*slopes, onward) < least
         if not is_clean or sizes[-1] < _NEGLIGIBLE * steps[-1] ** slope:
             return Reading(slope - excess, None, floor or "its local errors have no clear slope")
         reason = (

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import State
 from ..equations.generic import Recipe
+from ..estimate.evidence import Ending
 from ..methods.base import Method
 from ..suite import ConvergenceSuite
 from .local import Reading
@@ -46,6 +47,8 @@ def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: floa
         return Reading(order, verdict.passed, verdict.message * (not verdict.passed))
     # A weak error that drowns in its noise is too small to speak against the claim.
     most = high if kind == "weak" else min(order, result.order)
+    if kind == "strong" and (floor or result.evidence.ending is Ending.ROUNDING):
+        most = max(order, result.local_orders[-1])  # the coarser meshes are far from the limit
     is_sound = np.isfinite(result.errors).all() and not most < claim - _NEAREST * max(claim / 2, 1)
     return Reading(order, None if is_sound else False, verdict.message)
 

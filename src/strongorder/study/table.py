@@ -134,12 +134,21 @@ def sampled(simulation: Simulation, plan: Plan, allowance: float = math.inf) -> 
                 )
                 is_unsound = any(doubt(table.estimate) for doubt in doubts)
                 left = max(allowance - table.work, simulation.search_left * is_unsound)
-                if simulation.cost(plan, paths - table.paths) > left:
-                    break
+                if (cost := simulation.cost(plan, paths - table.paths)) > left:
+                    # A short last round gives up the margin, but may still reach the precision.
+                    paths = table.paths + int((paths - table.paths) * left / cost) // unit * unit
+                    if not 1 < _excess(table, request) ** 2 < paths / table.paths:
+                        break
             table = simulation.extend(table, paths)
         return table
 
     return draw(plan) if request.fixed_target else simulation.with_sound_target(plan, draw)
+
+
+def _excess(table: Ladder, request: Request) -> float:
+    """The half-width of its slope, as a multiple of the precision."""
+    low, high = table.estimate.interval(request.goal.confidence, request.goal.interval)
+    return (high - low) / 2 / request.goal.precision
 
 
 def _paths_wanted(table: Ladder, request: Request) -> float:
