@@ -150,7 +150,7 @@ MORE_STEPS = 1.5
 
 #: One ladder that is drawn on suspicion alone: the first, the look, or the check of the equation.
 LOOK_SHARE = 0.02
-#: All that may be spent before a precision that is out of reach is given up.
+#: All that may be spent before a precision that is out of reach, or a margin on it, is given up.
 HOPELESS_SHARE = 0.1
 #: All that may be spent before the meshes get no finer. The rest is for paths.
 SEARCH_SHARE = 0.4

@@ -77,9 +77,13 @@ class Study:
 
     def _aim(self) -> float:
         """A loose weak fit rests on few meshes, where noise can carry it further than ``tol``."""
-        goal, has_work = self._request.goal, self._simulation.search_left > 0
+        goal = self._request.goal
         needs_margin = self._source.is_weak and goal.precision > goal.tol
-        return goal.precision * (limits.AIM if needs_margin and has_work else 1)
+        return goal.precision * (limits.AIM if needs_margin and not self._is_late else 1)
+
+    @property
+    def _is_late(self) -> bool:
+        return self._simulation.spent > limits.HOPELESS_SHARE * self._request.max_work
 
     def pilot(self) -> Ending | None:
         """A few paths on the first ladder. A weak error gets coarser ones too, for its paths."""
@@ -161,8 +165,10 @@ class Study:
                 return self.refine()
         if ladder is None or simulation.is_deterministic:
             return self._ceiling or Ending.OUT_OF_SAMPLES
-        is_late = simulation.spent > limits.HOPELESS_SHARE * self._request.max_work
-        if is_late and spending.width_in_reach(simulation, pool) > goal.precision / limits.AIM:
+        if (
+            self._is_late
+            and spending.width_in_reach(simulation, pool) > goal.precision / limits.AIM
+        ):
             return Ending.OUT_OF_REACH
         paths = spending.paths_for(simulation, ladder, work)
         is_table_full = self._table and self._table.paths >= self._request.max_ladder_samples
