@@ -11,6 +11,7 @@ from strongorder.estimate.claim import Claim
 from strongorder.estimate.evidence import Ending
 from strongorder.estimate.summary import Breakdown, Summary
 from strongorder.report.verdict import judge
+from strongorder.study import table
 from strongorder.study.loop import Study
 from strongorder.study.simulation import Simulation
 from strongorder.study.source import Plan, Request, Unsolvable
@@ -103,6 +104,19 @@ def test_a_weak_run_stays_where_the_mean_is_clear():
     source = Fake(lambda dt: -(dt**2) * (1 - 0.6 * dt), is_weak=True)
     assert judge(run(source), Claim(2))
     assert max(plan.steps[-1] for plan in source.plans) <= 512
+
+
+def test_a_table_that_cannot_afford_its_margin_still_reaches_the_precision():
+    source, plan = Fake(lambda dt: dt**2, is_weak=True), Plan(GIVEN, GIVEN[-1], "given")
+    request = Request(plan, True, False, True, 0, Claim(0), None, 10**7, 10**7, 1e12)
+
+    def draw(plan, first, stop):
+        yield source.summary(0, plan, first, stop - first)
+
+    # The slope's half-width is 33 / sqrt(paths), so 0.05 takes 440,000, and its margin twice that.
+    found = table.sampled(Simulation(source, request, draw, QUIET), plan, source.work(plan, 6e5))
+    low, high = found.estimate.interval()
+    assert found.paths <= 6e5 and (high - low) / 2 <= 0.05
 
 
 def test_a_weak_error_that_sinks_into_its_noise_before_it_changes_sign_sets_no_limit():
