@@ -1,3 +1,4 @@
+import logging
 import os
 import re
 import shutil
@@ -5,6 +6,8 @@ import shutil
 import strongorder
 
 os.environ["MPLBACKEND"] = "Agg"
+# A dependency of the theme turns the root logger on, which would print each decision of each run.
+logging.getLogger("strongorder").setLevel(logging.WARNING)
 
 project = "strongorder"
 release = strongorder.__version__
