@@ -23,7 +23,8 @@ def test_a_page_runs_and_shows_real_output(page, pytester):
     """A page's blocks form one test file. A comment marks each test that must fail."""
     source = "\n\n".join(blocks(page))
     pytester.makepyfile(test_euler=source)
-    result = pytester.runpytest_subprocess("-W", "error::UserWarning")
+    # An older Matplotlib sets off a deprecation in pyparsing that is a UserWarning too.
+    result = pytester.runpytest_subprocess("-Werror::UserWarning", "-Wignore::DeprecationWarning")
     outcomes = result.parseoutcomes()
     assert (outcomes.get("failed", 0), outcomes.get("errors", 0)) == (source.count("# fails"), 0)
     assert ("passed" in outcomes) == ("def test_" in source)

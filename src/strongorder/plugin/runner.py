@@ -78,6 +78,7 @@ class Runner:
         self._client: Client | None = None
         self._items: list[pytest.Item] = []
         self._file_names: dict[Path, str] = {}
+        self._stored_names: dict[str, str] | None = None
 
     @cached_property
     def baseline(self) -> "dict[str, Record]":
@@ -131,9 +132,11 @@ class Runner:
         is_marked = item.get_closest_marker(MARKER)
         return json.dumps([self._name(item), str(item.path)]) if is_marked else ""
 
-    @cached_property
-    def _stored_names(self) -> dict[str, str]:
-        return identity.matches(self.baseline, {self._name(i): i.path for i in self._items})
+    def _stored(self, name: str) -> "Record | None":
+        if self._stored_names is None:  # pytest 8 would read a property before it has collected
+            current = {self._name(item): item.path for item in self._items}
+            self._stored_names = identity.matches(self.baseline, current)
+        return self.baseline.get(self._stored_names.get(name, name))
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
@@ -184,7 +187,7 @@ class Runner:
         from .measuring import measure
 
         name = self._name(item)
-        old = self.baseline.get(self._stored_names.get(name, name)) if self.baseline else None
+        old = self._stored(name) if self.baseline else None
         record = measure(name, returned, claim, self.settings.seed, self._executor(), old)
         item.stash[_RECORD] = record = dataclasses.replace(
             record,
