@@ -119,6 +119,20 @@ def test_a_table_that_cannot_afford_its_margin_still_reaches_the_precision():
     assert found.paths <= 6e5 and (high - low) / 2 <= 0.05
 
 
+def test_a_table_gets_a_finer_target_even_after_a_costly_search():
+    source, plan = Fake(lambda dt: dt), Plan(GIVEN, 4 * GIVEN[-1], "given", is_chosen=True)
+    request = Request(plan, True, False, True, 0, Claim(0), None, 10**5, 10**7, 1e10)
+
+    def draw(plan, first, stop):
+        found = source.summary(0, plan, first, stop - first)
+        found.target_checks = ((2.4 / plan.refinement, 0.0),)
+        yield found
+
+    simulation = Simulation(source, request, draw, QUIET)
+    simulation.spent = 6e9
+    assert table.sampled(simulation, plan).estimate.evidence.fault is None
+
+
 def test_a_weak_error_that_sinks_into_its_noise_before_it_changes_sign_sets_no_limit():
     source = Fake(lambda dt: 5e-5 * dt * (1 - 400 * dt**2), is_weak=True)
     _, low, high = run(source, max_work=3e9).limiting_order()

@@ -94,7 +94,9 @@ class Simulation:
             for other in targets.alternatives(ladder):
                 if other.reference in tried or other.target_steps > MAX_STEPS:
                     continue
-                if is_free or self.cost(other, ladder.paths) <= self.search_left:
+                # The table comes after the search, which may have spent all of its own share.
+                spare = min(self.look_work, self.left) * plan.is_chosen
+                if is_free or self.cost(other, ladder.paths) <= max(self.search_left, spare):
                     log.info("The target is unstable or too coarse, so try %s.", other)
                     if targets.is_better(again := draw(other), ladder):
                         tried |= {ladder.plan.reference} - {other.reference}
