@@ -74,6 +74,7 @@ ODD = {function.__name__: function for function in ODD} | {
     "floor division by 0": lambda t, x: np.tanh(x[0] // 0),
     "a dtype": lambda t, x: 1.0 * (x.dtype == np.float64),
     "a median of NaN": lambda t, x: np.median(np.array([np.sqrt(-x[0]), 1.0, 2.0])),
+    "a range with an infinite step": lambda t, x: np.arange(1.0, 2.0, np.inf * x[0]).sum(),
 }
 
 
@@ -91,6 +92,16 @@ def test_each_route_agrees_with_python(odd, size, monkeypatch):
         for t in found.t[:-1].tolist():
             x = x + f(t, x, 0.0) / 200
     np.testing.assert_allclose(found.x[0, -1], x, rtol=1e-12)
+
+
+@pytest.mark.parametrize("stop, step", [(np.inf, 1.0), (np.nan, 1.0), (1e300, 1.0), (1.0, 1e-300)])
+def test_a_range_of_no_possible_length_raises_as_in_python(stop, step):
+    def f(t, x, y):
+        count = np.arange(0.0, stop * x[0], step).size if 0.48 < t < 0.49 else 0
+        return 0 * np.roll(x, 1) + count
+
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match=r"size|length"):
+        so.solve(so.RODE(f, [1.5] * 33, so.Wiener()), 200)
 
 
 #: Arguments from a vector. Each function gets the first that NumPy takes.

@@ -34,7 +34,7 @@ SAME = frozenset(
     """.split()
 )
 #: These mean the same only without NaN, in their arguments from that one on.
-_WITHOUT_NAN = {"arange": 0, "clip": 1, "median": 0, "norm": 0}
+_WITHOUT_NAN = {"clip": 1, "median": 0, "norm": 0}
 _ROUNDING = int, round, math.floor, math.ceil, math.trunc
 _INTEGER_LIMIT = 2.0**62
 
@@ -80,6 +80,13 @@ def _not_both(a: bool, b: bool) -> None:
 def _has_no_nan(a: np.ndarray, _: np.ndarray) -> None:
     if np.any(np.isnan(a)):
         raise FloatingPointError
+
+
+@register_jitable
+def _is_not_empty(a: np.ndarray, _: np.ndarray) -> None:
+    """Numba's ``arange`` of floats is empty if its length is NaN or overflows. NumPy's is not."""
+    if a.size == 0:
+        raise OverflowError
 
 
 @register_jitable
@@ -143,8 +150,8 @@ class _Function:
         return found if isinstance(found, ir.Expr) else None
 
     def audited(self, statement: ir.Stmt, scope: ir.Scope) -> Iterator[ir.Stmt]:
-        """The statement, after its guards."""
-        state, where, guards = self._state, statement.loc, list[Guard]()
+        """The statement, between the guards of its arguments and that of its result."""
+        state, where, before, after = self._state, statement.loc, list[Guard](), list[Guard]()
         if isinstance(statement, ir.Print):
             raise _refuse("it calls print", where)
         if isinstance(statement, ir.SetItem | ir.StaticSetItem):
@@ -152,11 +159,21 @@ class _Function:
                 self._check_casts([statement.value], state.calltypes[statement].args[-1:], where)
         elif isinstance(statement, ir.Assign) and isinstance(expr := statement.value, ir.Expr):
             if expr.op == "call":
-                guards += self._call(expr)
+                before += self._call(expr)
+                is_arange = getattr(self._type(expr.func), "typing_key", None) is np.arange
+                given = [*expr.args, *dict(expr.kws).values()]
+                if is_arange and any(_holds_floats(self._type(each)) for each in given):
+                    after.append((_is_not_empty, statement.target, statement.target))
             elif expr.op in ("binop", "inplace_binop"):
-                guards += self._operation(expr)
+                before += self._operation(expr)
             elif expr.op == "unary" and self._is_truth(expr.value) and expr.fn is operator.invert:
                 raise _refuse("it inverts a truth value with ~", where)
+        yield from self._statements(before, scope, where)
+        yield statement
+        yield from self._statements(after, scope, where)
+
+    def _statements(self, guards: list[Guard], scope: ir.Scope, where: ir.Loc) -> Iterator[ir.Stmt]:
+        state = self._state
         for guard, *pair in guards:
             check, kinds = ir.Expr.binop(operator.is_, *pair, where), tuple(map(self._type, pair))
             check.fn, nothing = guard, scope.redefine("$guard", where)
@@ -164,7 +181,6 @@ class _Function:
             state.calltypes[check] = called.get_call_type(state.typingctx, kinds, {})
             state.typemap[nothing.name] = types.none
             yield ir.Assign(check, nothing, where)
-        yield statement
 
     def _is_truth(self, variable: ir.Var) -> bool:
         """Whether NumPy would hold it as a truth value, if that is where it came from."""
