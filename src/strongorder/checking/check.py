@@ -45,9 +45,10 @@ def check_solver(
     ----------
     method
         Any method that solves such equations.
-    strong, weak
-        The claimed orders, of which one is needed. For an SDE they may be up to 2 and 3, and
-        otherwise up to 8.
+    strong
+        The claimed strong order: up to 2 for an SDE, and otherwise up to 8.
+    weak
+        The claimed weak order: up to 3 for an SDE, and otherwise up to 8. Give one claim or both.
     noise
         ``"none"`` for an :class:`ODE`, or a :class:`Noise` for a :class:`RODE`. For an
         :class:`SDE` it is ``"additive"``, ``"scalar"`` (one Wiener process), ``"diagonal"``,
