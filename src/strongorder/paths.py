@@ -145,7 +145,7 @@ class Paths(Generic[ProblemType]):
             raise ValueError(f"path must be less than the {len(self.x0)} samples, got {path}.")
         return int(path)
 
-    @cached_property
+    @cached_property  # so that _close sees whether it was read
     def rng(self) -> np.random.Generator:
         return self._rng
 

@@ -63,15 +63,18 @@ class Fake:
         return found
 
 
+def simulated(source, request):
+    def draw(plan, first, stop):
+        yield source.summary(request.seed, plan, first, stop - first)
+
+    return Simulation(source, request, draw, QUIET)
+
+
 def run(source, seed=0, steps=None, precision=0.05, max_work=2e10, looks=True):
     plan = Plan(steps or GIVEN, (steps or GIVEN)[-1], source.reference)
     goal = Claim(0, precision=precision)
     request = Request(plan, not steps, False, looks, seed, goal, None, 10**5, 10**7, max_work)
-
-    def draw(plan, first, stop):
-        yield source.summary(seed, plan, first, stop - first)
-
-    return Study(Simulation(source, request, draw, QUIET)).run()
+    return Study(simulated(source, request)).run()
 
 
 LAWS = {
@@ -110,11 +113,8 @@ def test_a_table_that_cannot_afford_its_margin_still_reaches_the_precision():
     source, plan = Fake(lambda dt: dt**2, is_weak=True), Plan(GIVEN, GIVEN[-1], "given")
     request = Request(plan, True, False, True, 0, Claim(0), None, 10**7, 10**7, 1e12)
 
-    def draw(plan, first, stop):
-        yield source.summary(0, plan, first, stop - first)
-
     # The slope's half-width is 33 / sqrt(paths), so 0.05 takes 440,000, and its margin twice that.
-    found = table.sampled(Simulation(source, request, draw, QUIET), plan, source.work(plan, 6e5))
+    found = table.sampled(simulated(source, request), plan, source.work(plan, 6e5))
     low, high = found.estimate.interval()
     assert found.paths <= 6e5 and (high - low) / 2 <= 0.05
 

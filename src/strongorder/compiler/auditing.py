@@ -160,10 +160,7 @@ class _Function:
         elif isinstance(statement, ir.Assign) and isinstance(expr := statement.value, ir.Expr):
             if expr.op == "call":
                 before += self._call(expr)
-                is_arange = getattr(self._type(expr.func), "typing_key", None) is np.arange
-                given = [*expr.args, *dict(expr.kws).values()]
-                if is_arange and any(_holds_floats(self._type(each)) for each in given):
-                    after.append((_is_not_empty, statement.target, statement.target))
+                after += self._result(expr, statement.target)
             elif expr.op in ("binop", "inplace_binop"):
                 before += self._operation(expr)
             elif expr.op == "unary" and self._is_truth(expr.value) and expr.fn is operator.invert:
@@ -200,9 +197,20 @@ class _Function:
         elif expr.op == "inplace_binop" and all(map(_has_entries, kinds)):
             yield _are_apart, *pair
 
+    def _callee(
+        self, expr: ir.Expr
+    ) -> tuple[Callable[..., np.ndarray | None] | None, list[ir.Var]]:
+        """The Python function of a call, if it has one, and all of its arguments."""
+        function = getattr(self._type(expr.func), "typing_key", None)
+        return function, [*expr.args, *dict(expr.kws).values()]
+
+    def _result(self, expr: ir.Expr, result: ir.Var) -> Iterator[Guard]:
+        function, given = self._callee(expr)
+        if function is np.arange and any(_holds_floats(self._type(each)) for each in given):
+            yield _is_not_empty, result, result
+
     def _call(self, expr: ir.Expr) -> Iterator[Guard]:
-        called, given = self._type(expr.func), [*expr.args, *dict(expr.kws).values()]
-        function = getattr(called, "typing_key", None)
+        called, (function, given) = self._type(expr.func), self._callee(expr)
         if isinstance(called, types.BoundFunction) and (method := self._definition(expr.func)):
             if not isinstance(called.this, types.Array):
                 self._check_casts(expr.args, self._state.calltypes[expr].args, expr.loc)
@@ -237,7 +245,7 @@ class _Function:
                 raise _refuse("it stores a float among integers, which Numba would cut", where)
 
 
-def _is_standard(function: Callable[..., None]) -> bool:
+def _is_standard(function: Callable[..., np.ndarray | None]) -> bool:
     package = (getattr(function, "__module__", None) or "").partition(".")[0]
     return package in ("builtins", "math", "numpy")
 

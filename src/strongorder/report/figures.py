@@ -13,6 +13,7 @@ from ..estimate.evidence import KIND_NAMES
 from ..estimate.fit import Estimate
 from ..estimate.limit import LimitingOrder
 from .errors import basis
+from .tables import interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +64,7 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     if shown.all():
         (value, low, high), is_limit = shown_order(estimate)
         found = f"order {value:z.3f}{basis(estimate)}"
-        found += f" [{low:z.3f}, {high:z.3f}]" * (high > low) + " on these meshes" * (not is_limit)
+        found += f" {interval(low, high)}" * (high > low) + " on these meshes" * (not is_limit)
     name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
     _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
     if shown.all():

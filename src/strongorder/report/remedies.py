@@ -56,11 +56,11 @@ def other_meshes(estimate: Estimate) -> str:
 def other_order(estimate: Estimate, claim: Claim, order: float) -> str:
     """The next step after a refutation, unless the run has a likely cause to offer."""
     if order > claim.expected:
-        return "To accept a higher order, pass at_least=True."
+        return " To accept a higher order, pass at_least=True."
     if likely_cause(estimate, claim) or estimate.steps is None:
         return ""
     return (
-        "Check that the method has the claimed order on this class of equation. If it should, "
+        " Check that the method has the claimed order on this class of equation. If it should, "
         "so.check_solver can show what its bug needs."
     )
 

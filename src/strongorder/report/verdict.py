@@ -12,6 +12,7 @@ from ..estimate.fit import Estimate, curve_of, limit_of, mesh_name
 from ..estimate.limit import LimitingOrder
 from . import remedies
 from .errors import basis
+from .tables import interval
 
 _FOR_TOLERANCES = {
     "finer meshes": "tighter tolerances",
@@ -84,9 +85,7 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
                 measured += f", which misses it by {gap:.3f}, more than tol={claim.tol:g}"
             else:
                 measured += ", and the slope is moving away from the claim"
-            return (
-                f"{measured}.{reach} {remedies.other_order(estimate, claim, order.value)}".strip()
-            )
+            return f"{measured}.{reach}{remedies.other_order(estimate, claim, order.value)}"
         case Reason.STRAYS if look := evidence.finer_look:
             return (
                 "The method converges to something other than the solution: on "
@@ -121,7 +120,7 @@ def _measured(estimate: Estimate, claim: Claim, by_table: bool) -> str:
             if limit.heading >= 0:
                 return f"{name} is not in sight"
             return f"{name} is at most {high:z.3f}, as the slope is still falling"
-    ends = f", with the {100 * claim.confidence:g}% interval [{low:z.3f}, {high:z.3f}]"
+    ends = f", with the {100 * claim.confidence:g}% interval {interval(low, high)}"
     return f"{name} is {value:z.3f}{ends * (high > low)}"
 
 

@@ -83,7 +83,7 @@ class Study:
 
     @property
     def _is_late(self) -> bool:
-        return self._simulation.spent > limits.HOPELESS_SHARE * self._request.max_work
+        return self._simulation.spent > self._simulation.hopeless_work
 
     def pilot(self) -> Ending | None:
         """A few paths on the first ladder. A weak error gets coarser ones too, for its paths."""

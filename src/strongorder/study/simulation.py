@@ -33,6 +33,7 @@ class Simulation:
         #: Whether one path tells all.
         self.is_deterministic = False
         self.look_work = limits.LOOK_SHARE * request.max_work
+        self.hopeless_work = limits.HOPELESS_SHARE * request.max_work
         self._rounds = 0
 
     @property

@@ -20,7 +20,7 @@ def look(simulation: Simulation, pool: Pool, given: Ladder | None) -> Plan | Non
     def cost(reach: int) -> float:
         return simulation.cost(like.halving(reach * last.top))
 
-    reach, hopeless = float(limits.REACH), limits.HOPELESS_SHARE * simulation.request.max_work
+    reach, hopeless = float(limits.REACH), simulation.hopeless_work
     allowance = max(simulation.look_work, min(cost(limits.LEAST_REACH), hopeless))
     if simulation.source.is_weak:
         reach, allowance = limits.WEAK_REACH, simulation.look_work

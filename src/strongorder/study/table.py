@@ -137,7 +137,8 @@ def sampled(simulation: Simulation, plan: Plan, allowance: float = math.inf) -> 
                 if (cost := simulation.cost(plan, paths - table.paths)) > left:
                     # A short last round gives up the margin, but may still reach the precision.
                     paths = table.paths + int((paths - table.paths) * left / cost) // unit * unit
-                    if not 1 < _excess(table, request) ** 2 < paths / table.paths:
+                    excess = _half_width(table, request) / request.goal.precision
+                    if not 1 < excess**2 < paths / table.paths:
                         break
             table = simulation.extend(table, paths)
         return table
@@ -145,10 +146,9 @@ def sampled(simulation: Simulation, plan: Plan, allowance: float = math.inf) -> 
     return draw(plan) if request.fixed_target else simulation.with_sound_target(plan, draw)
 
 
-def _excess(table: Ladder, request: Request) -> float:
-    """The half-width of its slope, as a multiple of the precision."""
+def _half_width(table: Ladder, request: Request) -> float:
     low, high = table.estimate.interval(request.goal.confidence, request.goal.interval)
-    return (high - low) / 2 / request.goal.precision
+    return (high - low) / 2
 
 
 def _paths_wanted(table: Ladder, request: Request) -> float:
@@ -157,8 +157,7 @@ def _paths_wanted(table: Ladder, request: Request) -> float:
     is_late = drawn >= limits.LATE_PATHS
     if found.evidence.fault or (table.is_unstable and (is_late or table.plan.is_chosen)):
         return 0
-    low, high = found.interval(goal.confidence, goal.interval)
-    width, is_thin = (high - low) / 2, bool(diagnosis.thin_meshes(found))
+    width, is_thin = _half_width(table, request), bool(diagnosis.thin_meshes(found))
     if diagnosis.insignificant_meshes(found):
         # Even a mean at the top of its range may need more paths than there are.
         least = (found.stderrs / (found.errors + 3 * found.stderrs)).max() / goal.precision
