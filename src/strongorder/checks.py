@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 import re
+import time
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -156,3 +157,10 @@ def fits_in_memory(what: str, size: float, remedy: str) -> None:
             f"{limit / 2**30:g} GiB. {remedy}, or raise the limit with the environment variable "
             "STRONGORDER_MAX_GIB."
         )
+
+
+def deadline(max_seconds: object) -> float:
+    """The time of ``time.monotonic`` at which that many seconds from now are up."""
+    if max_seconds is None:
+        return math.inf
+    return time.monotonic() + real("max_seconds", max_seconds, above=0)

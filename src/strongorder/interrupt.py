@@ -1,12 +1,19 @@
-"""Lets a worker thread stop soon after its run is abandoned, as on Ctrl-C."""
+"""Stops work soon after its run is abandoned, as on Ctrl-C, or has run out of time."""
 
 import contextlib
+import math
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextvars import ContextVar
 
 _signal: ContextVar[threading.Event | None] = ContextVar("signal", default=None)
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
+
+class TimeIsUp(BaseException):
+    """It is no ``Exception``, so that no handler of a solver's failures takes it for one."""
 
 
 @contextlib.contextmanager
@@ -18,7 +25,19 @@ def stoppable(signal: threading.Event) -> Iterator[None]:
         _signal.reset(token)
 
 
+@contextlib.contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """Within this, a checkpoint raises ``TimeIsUp`` once ``time.monotonic`` passes the deadline."""
+    token = _deadline.set(min(deadline, _deadline.get()))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
 def checkpoint() -> None:
     signal = _signal.get()
     if signal is not None and signal.is_set():
         raise CancelledError
+    if time.monotonic() > _deadline.get():
+        raise TimeIsUp

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .estimate import tabulated
 from .estimate.claim import Claim
-from .estimate.fit import Estimate
+from .estimate.evidence import Estimate
 from .report import figures, storage
 from .report.errors import error_table, headline
 from .report.verdict import Verdict, judge

@@ -17,20 +17,19 @@ from .engine import norms
 from .engine.source import Design, Engine, given_target, reference_of
 from .equations.base import Problem, equation_of
 from .estimate.claim import Claim
-from .estimate.fit import Estimate, noting
-from .estimate.thresholds import AIM
+from .estimate.evidence import Estimate, Evidence, Setting
 from .methods.base import BatchMethod, Method, Stepper, checked_method
 from .methods.explicit import Euler
 from .parallel import workers
 from .report import remedies
 from .report.progress import Progress
 from .result import ConvergenceResult
-from .study.loop import Study
+from .study.loop import Findings, Study
 from .study.simulation import Simulation
 from .study.source import Plan, Request
 
 if TYPE_CHECKING:
-    from .estimate.evidence import Kind
+    from .estimate.kinds import KindName
 
 #: How much finer than the finest of given meshes the default target is.
 _REFINEMENT = 64
@@ -256,9 +255,9 @@ class ConvergenceSuite:
         return Plan(steps, fine, reference_of(self.method, target))
 
     def _design(self, trial_steps: int) -> Design:
-        strides = None if self.strides is None else tuple(self.strides)
+        strides = None if self.strides is None else dict(zip(self.steps, self.strides, strict=True))
         tolerances = tuple(self.tolerances or ())
-        kind = "weak" if self.weak else cast("Kind", "final" if tolerances else self.error)
+        kind = "weak" if self.weak else cast("KindName", "final" if tolerances else self.error)
         measure = kind, self.norm, self.moment, self.weak, self.exact_mean
         # No mesh of the table, whose batches keep one shape for a solver that compiles for each.
         spare = next(n for n in itertools.count(16, 16) if n not in self.steps)
@@ -283,6 +282,7 @@ class ConvergenceSuite:
         *,
         confidence: float = 0.95,
         interval: str = "joint",
+        max_seconds: float | None = None,
     ) -> ConvergenceResult:
         """Draw the samples and fit the order.
 
@@ -302,10 +302,15 @@ class ConvergenceSuite:
             Whether to show a bar. By default a long run does, in a terminal or a notebook.
         confidence, interval
             The interval that ``precision`` refers to.
+        max_seconds
+            When this time is up, the run ends after the solver's current call. The verdict is then
+            what the evidence so far supports, and says that the time ran out.
         """
         seed = checks.integer("seed", seed, at_least=0)
         goal = Claim(0, confidence=confidence, precision=precision, interval=interval)
-        return self._run(seed, goal, threads, executor, progress)
+        return self._run(
+            seed, goal, threads, executor, progress, deadline=checks.deadline(max_seconds)
+        )
 
     def _run(
         self,
@@ -316,6 +321,7 @@ class ConvergenceSuite:
         progress: bool | None = None,
         *,
         like: Estimate | None = None,
+        deadline: float = math.inf,
     ) -> ConvergenceResult:
         """``like`` is an earlier result, whose meshes and sample count the run takes if it can."""
         threads = None if threads is None else checks.integer("threads", threads)
@@ -331,7 +337,7 @@ class ConvergenceSuite:
         if "max_samples" in self.left_open:
             most = 20 * self.max_samples, checks.MAX_SAMPLES
         paired = like.samples if like and like.seed == seed else None
-        looks = self.look_further and engine.can_refine
+        looks = self.look_further and engine.family is not None
         request = Request(
             plan,
             is_automatic,
@@ -342,31 +348,57 @@ class ConvergenceSuite:
             self.samples,
             *most,
             self.max_work,
+            deadline,
             paired,
         )
         with (
             workers.drawing(engine, seed, threads, executor) as draw,
             contextlib.closing(Progress(progress)) as bar,
         ):
-            study = Study(Simulation(engine, request, draw, bar))
-            estimate = study.run()
-        reach = study.width_in_reach() / AIM**0.5
-        obstacle = remedies.obstacle(estimate.evidence.ending, self.max_work, study.raised, reach)
-        if study.raised:
-            warnings.warn(f"{obstacle} The verdict rests on coarser ones.", stacklevel=3)
-        estimate = noting(estimate, obstacle=obstacle)
+            found = Study(Simulation(engine, request, draw, bar)).run()
+        estimate = Estimate.of(found.table.table, self._evidence(found, engine, request))
+        if found.refusal:
+            sentence = remedies.refusal(found.refusal)
+            warnings.warn(f"{sentence} The verdict rests on coarser ones.", stacklevel=3)
         return ConvergenceResult._of(estimate, self._run if "steps" in self.left_open else None)
+
+    def _evidence(self, found: Findings, engine: Engine, request: Request) -> Evidence:
+        plan, summary = found.table.plan, found.table.summary
+        setting = Setting(
+            chose_meshes=plan.is_chosen or request.finds_meshes,
+            target_steps=plan.target_steps,
+            reference=plan.reference,
+            fixed_target=request.fixed_target,
+            exact_mean=self.exact_mean,
+            max_samples=None if request.samples else request.max_samples,
+            stiffness=0.0 if self.tolerances else engine.stiffness,
+            advice=engine.advice(found.table),
+            evaluations=engine.evaluations(plan),
+            seconds=summary.seconds / summary.count if summary.points else None,
+        )
+        return Evidence(
+            found.limit,
+            found.fault,
+            search=found.search,
+            stray=found.stray,
+            ending=found.ending,
+            obstacle=remedies.obstacle(found.ending, self.max_work, found.width_in_reach),
+            caveats=remedies.caveats(
+                found.ending, found.raised or {}, found.refusal, found.unchecked
+            ),
+            setting=setting,
+        )
 
     def _plan_of(self, earlier: Estimate) -> Plan | None:
         """The plan of an earlier result, with what this suite fixes. None if they conflict."""
         if earlier.steps is None:
             return None
-        fine = self.target_steps or earlier.evidence.target_steps
+        fine = self.target_steps or earlier.evidence.setting.target_steps
         try:
             plan = dataclasses.replace(self, steps=earlier.steps, target_steps=fine)._plan()
         except ValueError:
             return None
-        reference = earlier.evidence.reference
+        reference = earlier.evidence.setting.reference
         is_replaced = plan.reference == "built-in" and reference in ("itself", "implicit")
         plan = dataclasses.replace(plan, is_chosen=True)
         return dataclasses.replace(plan, reference=reference or "built-in") if is_replaced else plan

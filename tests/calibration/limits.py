@@ -30,7 +30,7 @@ class Cases(NamedTuple):
     refuted: float = 0.0
 
 
-PAPER = {name: (each.suite, each.expected) for name, each in EXPERIMENTS.items()}
+PAPER = {name: (test_orders.SUITES[name], each.expected) for name, each in EXPERIMENTS.items()}
 PAPER |= {name: (suite, 1) for name, suite in further.suites.items()}
 METHODS = {name: (test_methods.test_method(name), c[2]) for name, c in test_methods.CASES.items()}
 SETS = {

@@ -40,11 +40,11 @@ class _GivenBatch(Batch):
 
     def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
         self._used.add(kind)
-        return spread * self._given.get(kind, np.zeros((count, self._fine, self._lanes)))
+        return spread * self._given.get(kind, np.zeros((count, self._fine, self.lanes)))
 
     @cached_property
     def _block(self) -> Array:
-        block = aligned(math.prod(self.noise_shape), self._fine + 2, self._lanes)
+        block = aligned(math.prod(self.noise_shape), self._fine + 2, self.lanes)
         block[...] = 0.0
         if self.setup.equation.is_brownian:
             rises = self._normals(Normals.INCREMENT, len(block), self.setup.mesh.dt**0.5)

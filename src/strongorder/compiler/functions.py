@@ -210,7 +210,7 @@ class UserFunction:
             )
 
     @cached_property
-    def _parameters(self) -> list[list[Node]]:
+    def parameters(self) -> list[list[Node]]:
         return [
             [variable(Input(f"argument {k}", i)) for i in range(math.prod(shape))]
             for k, shape in enumerate(self.inputs.values())
@@ -229,13 +229,18 @@ class UserFunction:
         return isinstance(self._trace, Trace)
 
     @property
+    def outputs(self) -> list[Node] | None:
+        """The flat result as a graph of operations on ``parameters``, if it can be traced."""
+        return self._trace.outputs if isinstance(self._trace, Trace) else None
+
+    @property
     def is_proven_sound(self) -> bool:
         """Whether the trace shows that no branch breaks the contract."""
         is_small = sum(map(math.prod, self.inputs.values())) <= 2**11
         return is_small and isinstance(self._trace, Trace) and self._trace.fault is FALSE
 
     def _run_symbolically(self, stand_ins: StandIns) -> list[Node]:
-        pairs = list(zip(self._parameters, self.spaces, strict=True))
+        pairs = list(zip(self.parameters, self.spaces, strict=True))
         own = [own_symbols(nodes, space) for nodes, space in pairs]
         unset = variable(Input("unset"))
         out = [own_symbols([unset] * self.result.size, self.result)] if self.inplace else []
@@ -257,7 +262,7 @@ class UserFunction:
         given = [result_nodes(v, s) for v, s in zip(inputs, self.inputs.values(), strict=True)]
         if self.span:
             given[0] = [self.symbolic_time(given[0][0])]
-        pairs = zip(self._parameters, given, strict=True)
+        pairs = zip(self.parameters, given, strict=True)
         replaced = {old: new for pair in pairs for old, new in zip(*pair, strict=True)}
         *outputs, fault = substituted([*trace.outputs, trace.fault], replaced)
         current().fail_if(fault)

@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..arrays import LANES, Array, Indices, aligned
 from ..caching import cached_property
+from ..estimate.summary import GROUPS
 from ..noises.brownian import levy_areas, pairs, swept, wedge
 from ..paths import Arrivals
 from ..random.bridge import rises
@@ -28,24 +29,50 @@ class Normals(enum.IntEnum):
     BRIDGE = 5
 
 
+def antithetic_sets(values: Array) -> Array:
+    """A view with the four paths of each antithetic set on the last axis but one.
+
+    All four fall in one group of a summary, so that the groups stay independent.
+    """
+    return values.reshape(*values.shape[:-1], -1, 4, GROUPS)
+
+
+def _mirrored(rises: Array, steps: int) -> Array:
+    """The increments of the path that agrees on a mesh of ``steps``, and has opposite bridges."""
+    by_step = rises.reshape(len(rises), steps, -1, *rises.shape[2:])
+    return (2 * by_step.mean(axis=2, keepdims=True) - by_step).reshape(rises.shape)
+
+
 class Batch:
     """The ``Draws`` of some paths, on the target mesh. Each kind is drawn when first read."""
 
     def __init__(
-        self, setup: Setup, stream: Stream, lanes: int, *, in_blocks: bool = False
+        self,
+        setup: Setup,
+        stream: Stream,
+        lanes: int,
+        *,
+        in_blocks: bool = False,
+        mirror_steps: int | None = None,
     ) -> None:
-        """``in_blocks`` draws the paths that the engine would, where a quicker way exists."""
-        self.setup, self._stream, self._lanes = setup, stream.child(Role.BATCH), lanes
+        """``in_blocks`` draws the paths that the engine would, where a quicker way exists.
+
+        With ``mirror_steps``, Wiener paths come in antithetic sets where they can: a path, its
+        mirror image between the times of that mesh, and the images of both between their ends.
+        """
+        self.setup, self._stream, self.lanes = setup, stream.child(Role.BATCH), lanes
         self._fine = setup.mesh.steps
         self._space_time: dict[int, Array] = {}
         self._space_time_time: dict[int, Array] = {}
         self._areas: dict[int, Array] = {}
         self._root, self._in_blocks = stream, in_blocks or setup.equation.wiener_shape is None
-        self.noise_shape = setup.noise_shape
+        self.noise_shape, self._mirror_steps = setup.noise_shape, mirror_steps or 1
+        can_mirror = not (self._in_blocks or setup.equation.has_events or lanes % (8 * GROUPS))
+        self.is_antithetic = bool(mirror_steps) and can_mirror
 
     @cached_property
     def _block(self) -> Array:
-        setup, fine, lanes = self.setup, self._fine, self._lanes
+        setup, fine, lanes = self.setup, self._fine, self.lanes
         width = math.prod(setup.noise_shape)
         # As in a block, a row of no meaning comes first.
         block = aligned(width, fine + 2, lanes)
@@ -58,7 +85,14 @@ class Batch:
                     part[:, start:stop] = noise[:width, 1 : 1 + stop - start]
             return block
         stream, spread, w = self._stream.child(Normals.INCREMENT), setup.mesh.dt**0.5, block[:, 2:]
-        if width == 1 and lanes % LANES == 0:
+        if self.is_antithetic:
+            sets = antithetic_sets(w)
+            sets[..., 0, :] = drawn = standard_normals(stream, sets[..., 0, :].shape, spread)
+            sets[..., 1, :] = _mirrored(drawn, self._mirror_steps)
+            np.subtract(
+                2 * drawn.mean(axis=1)[:, None, :, None], sets[..., :2, :], out=sets[..., 2:, :]
+            )
+        elif width == 1 and lanes % LANES == 0:
             fill_normals(stream, w.reshape(-1, LANES), spread)
         else:
             w[...] = standard_normals(stream, w.shape, spread)
@@ -83,7 +117,7 @@ class Batch:
     @cached_property
     def arrivals(self) -> Arrivals:
         return self.setup.equation.arrivals(
-            self.setup.mesh, self._stream.child(Normals.EVENT), self._lanes
+            self.setup.mesh, self._stream.child(Normals.EVENT), self.lanes
         )
 
     @cached_property
@@ -111,7 +145,7 @@ class Batch:
         before = places.astype(np.int64)
         step = np.minimum(before, self._fine - 1)
         dw = w[:, step + 1, lanes] - w[:, step, lanes]
-        counts = (step * self._lanes + lanes) * len(w) + np.arange(len(w))[:, None]
+        counts = (step * self.lanes + lanes) * len(w) + np.arange(len(w))[:, None]
         keys, shares = counts.astype(np.uint64) + self._key, np.tile(places - before, len(w))
         with np.errstate(over="ignore"):  # the hash wraps around
             found = rises(keys.ravel(), shares, dw.ravel(), h[:, step, lanes].ravel(), mesh.dt)
@@ -119,7 +153,13 @@ class Batch:
 
     def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
         """So many for each step of the target mesh and each path."""
-        return standard_normals(self._stream.child(kind), (count, self._fine, self._lanes), spread)
+        normals = standard_normals(
+            self._stream.child(kind), (count, self._fine, self.lanes), spread
+        )
+        if self.is_antithetic and kind is not Normals.AREA:
+            sets = antithetic_sets(normals)  # each mirror turns the bridges within the fine steps
+            sets[..., 1:, :] = sets[..., :1, :] * np.array([[-1], [-1], [1]])
+        return normals
 
     def require_brownian(self) -> None:
         if not self.setup.equation.is_brownian:
@@ -133,7 +173,7 @@ class Batch:
         ratio = self._fine // steps
         parts = next(k for k in range(2, ratio + 1) if ratio % k == 0)
         w = self.values(steps * parts)
-        shape = len(w), steps, parts, self._lanes
+        shape = len(w), steps, parts, self.lanes
         before = w[:, :-1].reshape(shape)
         return steps * parts, before - before[:, :, :1], np.diff(w, axis=1).reshape(shape)
 
@@ -169,7 +209,7 @@ class Batch:
     def levy_areas(self, steps: int) -> Array:
         self.require_brownian()
         if len(self._block) == 1:
-            return np.empty((0, steps, self._lanes))
+            return np.empty((0, steps, self.lanes))
         if steps not in self._areas:
             if steps == self._fine:
                 size = 24 * len(self._block) * self._block.size

@@ -1,7 +1,7 @@
-"""Compares a method with its target on one batch of paths."""
+"""Compares a method with its target, or with itself on the next mesh, on one batch of paths."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..arrays import LANES, Array, Indices
 from ..caching import cached_property
-from ..estimate.evidence import Kind
+from ..estimate.kinds import ErrorKind, Measure
 from ..estimate.summary import GROUPS, Breakdown, Summary
 from ..noises.sampler import lanes_for
 from ..random.streams import Stream
@@ -19,25 +19,22 @@ from .integration import Integration
 from .runner import BatchRunner, BatchSolutions, SolverSet
 from .setup import Setup
 
-#: The batches that hold this many first samples also run the target on a coarser mesh.
+#: The batches of a table that hold this many first samples also run the target on a coarser mesh.
 _CHECKED_SAMPLES = 8
 #: The size of state from which batches are small.
 LARGE = 16
-#: A finer mesh is compared at this many evenly spaced times.
-_TABLE_TIMES, _CHOSEN_TIMES, _TRIAL_TIMES = 2**15, 2**11, 2**9
-
-#: From states or differences ``(times, size, lanes)`` to numbers ``(times, lanes)``.
-Measure = Callable[[Array], Array]
+#: A finer mesh of a table is compared at this many evenly spaced times.
+_TABLE_TIMES, _CHOSEN_TIMES = 2**15, 2**11
+#: The parts of an error are averaged over about this many times.
+_PART_TIMES = 2**9
 
 
 @dataclass(frozen=True)
 class Metric:
-    kind: Kind
+    kind: ErrorKind
     moment: float
-    #: One for each mesh.
-    norms: Sequence[Measure]
-    #: The function whose mean a weak error compares.
-    phi: Measure | None = None
+    #: For each mesh, the norm of a difference, or the function whose mean a weak error compares.
+    measures: Sequence[Measure]
     #: That mean, if it is known. It then stands in for the target.
     exact_mean: float | None = None
 
@@ -47,12 +44,10 @@ class Comparison:
 
     def __init__(self, setup: Setup, plan: Plan, solver_set: SolverSet, metric: Metric) -> None:
         self.setup, self.plan, self.solver_set, self.metric = setup, plan, solver_set, metric
-        self.norm = metric.norms[-1]
-        self.kind = metric.kind
-        times = _TRIAL_TIMES if plan.is_trial else _CHOSEN_TIMES if plan.is_chosen else _TABLE_TIMES
-        self.solve = BatchRunner(
-            setup, plan, solver_set, 1 if self.kind in ("final", "weak") else times
-        )
+        times = metric.kind.times
+        if times > 1 and not plan.is_trial:
+            times = _CHOSEN_TIMES if plan.is_chosen else _TABLE_TIMES
+        self.solve = BatchRunner(setup, plan, solver_set, times)
         points = sum(map(len, self.solve.save_at))
         checks.fits_in_memory("This suite", 24 * GROUPS * points, "Use smaller steps")
         self.lanes = solver_set.batch or lanes_for(self._path_bytes())
@@ -61,9 +56,10 @@ class Comparison:
 
     def _path_bytes(self) -> int:
         plan, setup, solver_set = self.plan, self.setup, self.solver_set
-        recorded, width = -(-setup.size // solver_set.target.layout.stride), setup.sampler.width
+        finest, width = solver_set.target or solver_set.solvers[-1], setup.sampler.width
+        recorded = -(-setup.size // finest.layout.stride)
         values = len(self.solve.target_save_at) * (2 * recorded + width) + 5 * setup.size
-        if solver_set.target.step_loop is None:
+        if finest.step_loop is None:
             values += plan.target_steps * (width + 1)
         if solver_set.solvers[0].step_loop is None:
             values += sum(plan.steps) * width
@@ -76,12 +72,12 @@ class Comparison:
         prefix = (2**32 + self.plan.round,) if self.plan.round else ()
         stream = Stream(seed).child(*prefix, first // self.lanes)
         drawn = self.lanes if self.solver_set.batch and first else count  # one shape throughout
-        checks_target = self._is_checked(first) or self.kind == "weak"
+        is_checked = self.plan.is_trial or self.metric.kind.is_signed or self._is_checked(first)
         try:
             with np.errstate(all="ignore"):  # a NaN is reported once, with its place
                 with faults.excusing(self.plan):
-                    solutions = self.solve(stream, drawn, checks_target=checks_target)
-                return self._summarise(solutions, first, count)
+                    solutions = self.solve(stream, drawn, checks_target=is_checked)
+                return self._summarise(solutions, first, count, in_parts=is_checked)
         except faults.NotFinite as fault:
             sentence = fault.sentence(first)
             return Summary(first, count, fault=sentence, target_failed=fault.is_target)
@@ -91,150 +87,164 @@ class Comparison:
         repeats, place = divmod(first, GROUPS)
         return place < _CHECKED_SAMPLES and repeats * max(self.lanes, _CHECKED_SAMPLES) < LANES
 
-    def _summarise(self, solutions: BatchSolutions, first: int, count: int) -> Summary:
-        integrations = [solutions.target, *solutions.meshes, *filter(None, [solutions.check])]
-        kind = self._kind(
-            has_only_ends=any(len(integration.record) == 1 for integration in integrations)
-        )
-        for integration in integrations:
-            if kind in ("final", "weak"):
-                integration.save_at, integration.record = (
-                    integration.save_at[-2:],
-                    integration.record[-1:],
-                )
+    def _summarise(
+        self, solutions: BatchSolutions, first: int, count: int, *, in_parts: bool
+    ) -> Summary:
+        kind, measures, moment = self.metric.kind, self.metric.measures, self.metric.moment
+        if any(len(integration.record) == 1 for integration in solutions.integrations):
+            kind = kind.at_the_end()
+        for integration in solutions.integrations:
+            if kind.times == 1:
+                integration.save_at = integration.save_at[-2:]
+                integration.record = integration.record[-1:]
             integration.record = integration.record[:, :, :count]
-        rounding = self._rounding(solutions)
-        targets = [self._on_mesh(i, solutions.target.record) for i in range(len(solutions.meshes))]
-        some_times = targets[-1][:: -(-len(targets[-1]) // 64)]
-        if kind == "weak":
-            errors, size = self._weak_errors(solutions)
-        else:
-            for integration, target in zip(solutions.meshes, targets, strict=True):
-                integration.record -= target
-            errors = [
-                norm(c.record) for norm, c in zip(self.metric.norms, solutions.meshes, strict=True)
-            ]
-            size = float(self.norm(some_times.copy()).mean(axis=1).max())
-        peaks = (
-            [each.max(axis=0, keepdims=True) for each in errors] if kind == "pathwise" else errors
-        )
-        summary = Summary.of(peaks, self.metric.moment, first)
-        summary.kind, summary.size, summary.rounding = kind, size, rounding
-        summary.seconds = np.array([integration.seconds for integration in solutions.meshes])
+        rounding, rows = self._rounding(solutions), len(self.plan.rows)
+        ours, theirs, movement = self._observed(solutions, kind)
+        errors, parts = [], []
+        for i in range(rows):
+            errors.append(kind.error(measures[i], difference := ours[i] - theirs[i]))
+            if in_parts and not kind.is_signed:
+                parts.append(self._parts(kind, i, difference, errors[i]))
+        solution = ours[-1] if self.metric.exact_mean is not None else theirs[-1]
+        solution = solution[:: -(-len(solution) // 64)].copy()
+        sizes = np.abs(kind.error(measures[rows - 1], solution))
+        size = float(np.nan_to_num(sizes, posinf=0.0).mean(axis=1).max())
+        moved = kind.error(measures[rows - 1], movement)
+        if kind.is_signed:
+            self._steady(errors, moved, solutions)
+
+        summary = Summary.of([kind.over_time(each) for each in errors], moment, first)
+        summary.kind, summary.size, summary.rounding = kind.name, size, rounding
+        summary.seconds = np.array([each.seconds for each in solutions.meshes[:rows]])
         summary.steps_taken = count * np.array(
-            [integration.steps_taken for integration in solutions.meshes]
+            [each.steps_taken for each in solutions.meshes[:rows]]
         )
         summary.read = frozenset(solutions.read)
-        for i, integration in enumerate(solutions.meshes):
-            if failure := faults.in_errors(
-                errors[i], self.metric.moment, integration, solutions.raised.get(i)
-            ):
+        summary.raised = {
+            self.plan.steps[i]: faults.described(error) for i, error in solutions.raised.items()
+        }
+        for i in range(rows):
+            at_fault = i + 1 if not solutions.target and np.isfinite(ours[i]).all() else i
+            integration, raised = solutions.meshes[at_fault], solutions.raised.get(at_fault)
+            times = solutions.meshes[i].mesh.at(solutions.meshes[i].save_at[:-1])
+            if failure := faults.in_errors(errors[i], moment, times, integration, raised):
                 summary.failures[i] = failure.sentence(first)
-        movement = np.zeros_like(some_times)
-        if solutions.check and kind != "weak":
-            skip = self.solver_set.grids[-1] // solutions.target.stride
-            movement = solutions.check.record[:, ::skip] - targets[-1]
-            change = self.norm(solutions.meshes[-1].record - movement) - errors[-1]
-            ratios = (
-                np.array([self.norm(movement), change]).sum(axis=1) / errors[-1].sum(axis=0)
-            ).T
-            summary.target_checks = tuple(
-                map(tuple, ratios[np.isfinite(ratios).all(axis=1)][:GROUPS])
-            )
-        if self.plan.in_parts and kind != "weak":
-            summary.breakdown = self._breakdown(
-                solutions.meshes, errors, some_times, movement, size
-            )
+        if solutions.check and not kind.is_signed:
+            change = measures[-1](ours[-1] - theirs[-1] + movement) - errors[-1]
+            ratios = (np.array([moved, change]).sum(axis=1) / errors[-1].sum(axis=0)).T
+            finite = ratios[np.isfinite(ratios).all(axis=1)]
+            summary.target_checks = tuple(map(tuple, finite[:GROUPS]))
+        if kind.is_signed:
+            signed = np.stack([*errors, moved], axis=1)
+            summary.breakdown = Breakdown.of(("",), signed, 1, np.array([size]))
+        elif in_parts:
+            parts.append(self._parts(kind, rows - 1, movement, moved))
+            summary.breakdown = self._breakdown(np.stack(parts, axis=1), solution, size)
         return summary
 
-    def _kind(self, *, has_only_ends: bool) -> Kind:
-        if has_only_ends and self.kind == "pathwise":
-            raise ValueError(
-                "error='pathwise' needs whole paths, but a solver returned only final states. "
-                "Return the shape (samples, n + 1, ...), or use error='final'."
-            )
-        return "final" if has_only_ends and self.kind == "strong" else self.kind
+    def _observed(
+        self, solutions: BatchSolutions, kind: ErrorKind
+    ) -> tuple[list[Array], list[Array], Array]:
+        """For each row, what is compared and with what. Then how far the target moves."""
+        measures, grids, solve = self.metric.measures, self.solver_set.grids, self.solve
+        seen = [
+            kind.observe(m, each.record) for m, each in zip(measures, solutions.meshes, strict=True)
+        ]
+        if (target := solutions.target) is None:
+            finer = [
+                _thinned(seen[i + 1], rows, grids[i] // grids[i + 1])
+                for i, rows in enumerate(solve.rows)
+            ]
+            return seen[:-1], finer, np.zeros_like(seen[-2])
+        if self.metric.exact_mean is None:
+            reference = kind.observe(measures[-1], target.record)
+        else:
+            reference = np.full_like(seen[-1], self.metric.exact_mean)
+        if kind.is_signed:
+            faults.check_phi(reference[:, 0])
+        skips = [grid // target.stride for grid in grids]
+        theirs = [_thinned(reference, *each) for each in zip(solve.rows, skips, strict=True)]
+        if solutions.check is None:
+            return seen, theirs, np.zeros_like(seen[-1])
+        coarser = kind.observe(measures[-1], solutions.check.record)[:, :: skips[-1]]
+        return seen, theirs, theirs[-1] - coarser
 
-    def _weak_errors(self, solutions: BatchSolutions) -> tuple[list[Array], float]:
-        phi, mean = self.metric.phi or self.norm, self.metric.exact_mean
-        values = [phi(integration.record) for integration in solutions.meshes]
-        reference = phi(solutions.target.record) if mean is None else np.full((1, 1), mean)
-        faults.check_phi(reference)
-        size = float(np.abs(reference if mean is None else np.nan_to_num(values[-1])).mean())
-        if (
-            solutions.check
-        ):  # Richardson's extrapolation removes a target's own weak error of order 1
-            reference += (reference - phi(solutions.check.record)) / (self.solve.coarsening - 1)
-        differences, count = [value - reference for value in values], values[0].shape[1]
+    def _steady(self, errors: list[Array], moved: Array, solutions: BatchSolutions) -> None:
+        """Take out of signed errors what they share with the target's own, and with the noise."""
+        for each in errors if solutions.check else ():
+            each -= moved / (self.solve.coarsening - 1)  # Richardson's extrapolation, for order 1
+        batch, count = solutions.batch, errors[0].shape[1]
         is_coupled = self.solver_set.solvers[0].step_loop or solutions.read & {"y", "dW"}
-        has_one_wiener = self.setup.equation.wiener_shape in ((), (1,))
-        if solutions.batch and is_coupled and has_one_wiener and count >= 2 * controls.FITTED_PATHS:
-            wieners = [solutions.batch.values(n)[0, :, :count] for n in self.plan.steps]
-            controls.take_out([d[0] for d in differences], wieners, self.setup.mesh.duration)
-        return differences, size
+        shape = self.setup.equation.wiener_shape
+        has_few_wieners = shape is not None and math.prod(shape) <= controls.MOST_PROCESSES
+        if batch and is_coupled and has_few_wieners and count >= controls.FITTED_PATHS:
+            wieners = [batch.values(n)[:, :, :count] for n in self.plan.steps]
+            duration, is_antithetic = (
+                self.setup.mesh.duration,
+                batch.is_antithetic and count == batch.lanes,
+            )
+            controls.take_out(
+                [each[0] for each in errors], wieners, duration, is_antithetic=is_antithetic
+            )
 
-    def _breakdown(
-        self,
-        meshes: list[Integration],
-        norms: list[Array],
-        solution: Array,
-        movement: Array,
-        size: float,
-    ) -> Breakdown:
+    def _parts(self, kind: ErrorKind, mesh: int, difference: Array, norms: Array) -> Array:
+        """Each path's error in the parts that a breakdown names, shape ``(parts, paths)``."""
+        some = slice(None, None, max((len(norms) - 1) // _PART_TIMES, 1))
+        weights = _time_weights(self.solve.save_at[mesh][-len(norms) :][some])
+        reduced = kind.over_time(norms)
+        whole = reduced[0] if len(reduced) == 1 else np.einsum("t,tp->p", weights, norms[some])
+        if not len(weighed := self._weighed_components):
+            return np.array([whole, norms[-1]])
+        moduli = self.setup.space.moduli(difference[some])
+        return np.vstack([whole, norms[-1], np.einsum("t,tcp->cp", weights, moduli)[weighed]])
+
+    def _breakdown(self, parts: Array, solution: Array, size: float) -> Breakdown:
         weighed, space = self._weighed_components, self.setup.space
-        names = space.names()
-
-        def parts(difference: Array, norm: Array) -> Array:
-            whole = norm.max(axis=0) if self.kind == "pathwise" else _time_mean(norm)
-            if not len(weighed):
-                return np.array([whole, norm[-1]])
-            some_times = difference[:: max((len(difference) - 1) // _TRIAL_TIMES, 1)]
-            return np.vstack([whole, norm[-1], _time_mean(space.moduli(some_times))[weighed]])
-
-        sizes = space.moduli(solution).mean(axis=2).max(axis=0)[weighed]
+        names = space.names() if len(weighed) else []
+        sizes = space.moduli(solution).mean(axis=2).max(axis=0)[weighed] if len(weighed) else []
         return Breakdown.of(
             ("", "at the last time", *(f"of {names[i]}" for i in weighed)),
-            np.stack(
-                [parts(c.record, norm) for c, norm in zip(meshes, norms, strict=True)], axis=1
-            ),
+            parts,
             self.metric.moment,
             np.array([size, size, *sizes]),
-            parts(movement, self.norm(movement)),
         )
 
     @cached_property
     def _weighed_components(self) -> Indices:
-        """A component that the norm leaves out is no part of the claim."""
-        space, weighed = self.setup.space, []
-        for first in range(0, space.entries * (space.entries > 1), LANES):
+        """A component that the norm leaves out is no part of the claim, nor is a point of a grid."""
+        space, norm, weighed = self.setup.space, self.metric.measures[-1], []
+        has_components = space.entries > 1 and not self.solver_set.has_strides
+        for first in range(0, space.entries if has_components else 0, LANES):
             units = np.eye(min(LANES, space.entries - first), space.entries, first)
             flat = space.flat(units.reshape(-1, *space.shape))
-            weighed += list(first + np.flatnonzero(self.norm(flat[:, :, None])[:, 0] > 0))
+            weighed += list(first + np.flatnonzero(norm(flat[:, :, None])[:, 0] > 0))
         return np.array(weighed, np.int64)
 
     def _rounding(self, solutions: BatchSolutions) -> Array:
         """Rounding can add up over every step of the longer of the two computations."""
-        target = solutions.target
-        own = _rounding_of(target, target.mesh.steps if self.solver_set.checker else 16)
-        own *= self.metric.exact_mean is None
-        return np.array([max(own, _rounding_of(c, c.mesh.steps)) for c in solutions.meshes])
-
-    def _on_mesh(self, i: int, target: Array) -> Array:
-        rows, skip = (
-            self.solve.rows[i],
-            self.solver_set.grids[i] // self.solver_set.target.layout.stride,
-        )
-        if len(target) == 1:
-            return target[:, ::skip]
-        is_nested = (np.diff(rows) == rows[1]).all()  # then a view saves a copy
-        return target[:: rows[1], ::skip] if is_nested else target[rows, ::skip]
+        levels = np.array([_rounding_of(each, each.noise_steps) for each in solutions.meshes])
+        if (target := solutions.target) is None:
+            return levels[1:]
+        if self.metric.exact_mean is not None:
+            return levels
+        steps = target.mesh.steps if self.solver_set.checker else 16
+        return np.maximum(levels, _rounding_of(target, steps))
 
 
-def _time_mean(values: Array) -> Array:
-    """By the trapezoid rule, whose own error is too small to bend a slope."""
-    if len(values) == 1:
-        return values[0]
-    return (values.sum(axis=0) - (values[0] + values[-1]) / 2) / (len(values) - 1)
+def _thinned(record: Array, rows: Indices, skip: int) -> Array:
+    """A finer record at the times and on the grid of a coarser one."""
+    if len(record) == 1:
+        return record[:, ::skip]
+    is_nested = (np.diff(rows) == rows[1]).all()  # then a view saves a copy
+    return record[:: rows[1], ::skip] if is_nested else record[rows, ::skip]
+
+
+def _time_weights(indices: Indices) -> Array:
+    """Those of the trapezoid rule, whose own error is too small to bend a slope."""
+    if len(indices) == 1:
+        return np.ones(1)
+    gaps = np.diff(indices) / (indices[-1] - indices[0])
+    return (np.append(gaps, 0) + np.append(0, gaps)) / 2
 
 
 def _rounding_of(integration: Integration, steps: int) -> float:

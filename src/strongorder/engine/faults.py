@@ -28,11 +28,23 @@ class NotFinite(ArithmeticError):
         return f"{self.what} is NaN or overflows in sample {first + self.lane}{self.rest}."
 
 
-def is_numerical(error: Exception) -> bool:
-    """Whether this is how Python's ``math`` reports what NumPy calls infinite or NaN."""
-    return isinstance(error, ArithmeticError) or any(
-        words in str(error) for words in ("math domain", "expected a ", "infs or NaNs")
-    )
+def excused(plan: Plan, *, is_coarse: bool) -> tuple[type[Exception], ...]:
+    """The exceptions that count as a failure on one mesh, as a NaN does, and not of the whole run.
+
+    A trial has meshes that nobody asked for. If the solver works on the finest, whatever it raises
+    on a coarser one is that mesh's fault, and the verdict names it. Until some mesh has worked, a
+    ValueError may be how Python's ``math`` reports an unstable step. If no mesh works, the table
+    raises it again.
+    """
+    if not plan.is_trial:
+        return (NoConvergence,)
+    if is_coarse:
+        return (Exception,)
+    return (ArithmeticError,) if plan.refusals else (ArithmeticError, ValueError)
+
+
+def described(error: Exception) -> str:
+    return f"{type(error).__name__}: {str(error).partition('. ')[0].rstrip('.')}".removesuffix(": ")
 
 
 def _is_users(error: Exception) -> bool:
@@ -51,13 +63,9 @@ def excusing(plan: Plan) -> Iterator[None]:
         raise
     except Exception as error:
         is_too_large = isinstance(error, TooLarge) and plan.is_trial and plan.round > 1
-        if is_too_large or (plan.is_optional and _is_users(error)):
-            raise Unsolvable(f"{type(error).__name__}: {str(error).rstrip('.')}") from error
+        if is_too_large or (isinstance(error, plan.refusals) and _is_users(error)):
+            raise Unsolvable(described(error)) from error
         raise
-
-
-def is_newtons(error: Exception) -> bool:
-    return isinstance(error, NoConvergence)
 
 
 def check_phi(values: Array) -> None:
@@ -104,18 +112,14 @@ def check_target(integration: Integration, rows: int | None = None) -> None:
 
 
 def in_errors(
-    errors: Array, moment: float, integration: Integration, raised: Exception | None
+    errors: Array, moment: float, times: Array, integration: Integration, raised: Exception | None
 ) -> NotFinite | None:
     if np.isfinite(errors.sum() ** moment):
         return None
     if not len(places := np.argwhere(~np.isfinite(errors**moment))):
         return None
     row, lane = places[0]
-    where = (
-        f" ({str(raised).partition('. ')[0]})"
-        if raised
-        else f" at t = {integration.mesh.at(integration.save_at[row]):.6g}"
-    )
+    where = f" ({described(raised)})" if raised else f" at t = {times[row]:.6g}"
     stabler = ", or a more stable method"
     if integration.solver.step_loop is None or isinstance(integration.solver.method, ImplicitEuler):
         stabler = ", and check the solver on that mesh"

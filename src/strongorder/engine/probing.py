@@ -1,5 +1,6 @@
 """What a solver of whole batches costs, from a count of its lines and not from a clock."""
 
+import contextvars
 import math
 import sys
 from collections.abc import Callable
@@ -52,7 +53,7 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
     # A trace function belongs to its thread, so another thread leaves a debugger's alone.
     with ThreadPoolExecutor(1) as thread:
         try:
-            return thread.submit(counted).result()
+            return thread.submit(contextvars.copy_context().run, counted).result()
         except Exception:  # the run itself will meet it, if it matters
             return Lines(0, 4)
 

@@ -7,6 +7,9 @@ from ..methods.base import Method
 from ..methods.substep import Substepper
 from ..space import Space
 
+# A method that reads all of the noise gets at least this many values in each step.
+_ALL_NOISE = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Solver:
@@ -28,6 +31,13 @@ class Solver:
     @property
     def reads_all_noise(self) -> bool:
         return isinstance(self.method, Substepper) and self.method._substeps is None
+
+    @property
+    def noise_refinement(self) -> int:
+        """How many steps of the noise it needs in each of its own."""
+        if not isinstance(self.method, Substepper):
+            return 1
+        return self.method._substeps or _ALL_NOISE
 
     def substeps(self, available: int) -> int:
         """Into how many parts it cuts a step that spans this many steps of the noise."""

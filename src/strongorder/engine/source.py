@@ -12,10 +12,8 @@ from .. import checks, laws
 from ..arrays import LANES, Array, State
 from ..compiler.lanes import NARROWEST
 from ..equations.base import Equation, Problem, equation_of
-from ..estimate import thresholds as limits
-from ..estimate.evidence import Kind, Reference
-from ..estimate.fit import Estimate, noting
-from ..estimate.summary import Summary
+from ..estimate.evidence import Reference
+from ..estimate.kinds import KINDS, KindName, Measure
 from ..mesh import Mesh
 from ..methods.base import BatchMethod, Method, PathMethod
 from ..methods.implicit import ImplicitEuler
@@ -24,10 +22,13 @@ from ..noises.sampler import PYTHON_STEP
 from ..paths import Paths
 from ..random.streams import Stream
 from ..space import Numbers
-from ..study.source import Plan
+from ..study import budget
+from ..study.ladder import Ladder
+from ..study.source import Family, Plan
 from . import faults, norms
 from .batch import Batch
 from .comparison import LARGE, Comparison, Metric
+from .grids import stride_of, tied_family
 from .integration import Integration
 from .probing import Lines, count_lines
 from .runner import SolverSet
@@ -37,11 +38,15 @@ from .whole_paths import solve_on
 
 # The work of a step outside SIMD lanes, of one in a formula on a batch, of a line of NumPy on a
 # batch, of a line with which a library starts, and of the engine's own Python around each batch.
-_UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _PLAIN_LINE, _BATCH = 10, 10, 400, 100, 500_000
+_UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _PLAIN_LINE, _BATCH = 10, 10, 1000, 100, 500_000
 # A batch grows with the samples while memory stays about flat. Beyond that it has as many paths
 # as its kind needs: a loop in Python pays for each step, and a weak error for each fit.
 _SMALL_BYTES, _WHOLE_BYTES = 2**25, 2**29
-_TABLE_BATCH, _LOOP_BATCH, _WEAK_BATCH, _LARGEST_BATCH = 256, 2048, 4096, 2**14
+_LOOP_BATCH, _LARGEST_BATCH = 2048, 2**14
+# What an event costs on each mesh, beside the row that it adds: its place, and W at its time.
+_EVENT = 150
+# What each mesh adds to a batch, and the steps of a weak error's path to its controls.
+_MESH, _CONTROLLED_STEP = 200_000, 8
 
 
 @dataclass(frozen=True)
@@ -51,13 +56,13 @@ class Design:
     problem: Problem
     method: Method
     target: Method | None
-    kind: Kind
+    kind: KindName
     norm: norms.Norm
     moment: float
     phi: Callable[[State], float] | None
     exact_mean: float | None
-    #: One for each mesh, if the meshes are tied to spatial grids.
-    strides: tuple[int, ...] | None
+    #: By the steps of each given mesh, if the meshes are tied to spatial grids.
+    strides: dict[int, int] | None
     #: One for each mesh, if the method chooses its own steps.
     tolerances: tuple[float, ...]
     #: A mesh on which the noise can be drawn, and a coarse one on which to count a solver's cost.
@@ -88,19 +93,19 @@ class Engine:
     def __init__(self, design: Design) -> None:
         self.design, problem = design, design.problem
         self.duration, self.moment = problem.t_span[1] - problem.t_span[0], design.moment
-        self.is_weak = design.kind == "weak"
+        self.kind = KINDS[design.kind]
         self._given = given_target(equation_of(problem), design.target, design.exact_mean)
         self._has_formula = self._given is not design.target
         self.reference = reference_of(design.method, self._given)
-        self.can_refine = design.strides is None and not design.tolerances
+        self._has_free_meshes = design.strides is None and not design.tolerances
         self.tolerances = design.tolerances
         methods = [design.method, self._given, *[None] * (self.reference == "itself")]
         self._setup = setup = Setup(problem, design.trial_steps, methods)
         self._equation = equation = setup.equation
         self.other_references: tuple[Reference, ...] = ()
-        if self._given is None and self.can_refine:
+        if self._given is None and self._has_free_meshes:
             self.other_references = ("implicit", "itself") if equation.stiff_target else ("itself",)
-        self._grids = design.strides or (1,)
+        self._grids = tuple(design.strides.values()) if design.strides else (1,)
         if max(self._grids) > 1 and not equation.takes_strides:
             raise ValueError(
                 "strides need a state that is a real vector, with no jumps and no diagonal=True. "
@@ -111,17 +116,21 @@ class Engine:
                 f"strides must be smaller than the length of x0, which is {setup.size}, "
                 f"got {max(self._grids)}."
             )
-        solvers = [self._target(self.reference), *self._solvers()]
+        self._target(self.reference)  # its errors are the first that a user should see
+        self._finest = [self._solver(n) for n in design.strides or (1,)][-1]
         self.takes_batches = isinstance(design.method, BatchMethod)
         self.holds_the_gil = setup.uncompiled or self.takes_batches
         self._lines = functools.cache(self._count_lines)
-        self.least_refinement = (
-            16 if solvers[-1].reads_all_noise else 4 if solvers[-1].layout.reads_inside else 2
-        )
+        self.noise_refinement = self._finest.noise_refinement
+        self.built_in_order = equation.built_in_order
         self.has_exact_target = self.reference == "given" and self._is_target_exact()
         self.stiffness = 0.0 if design.strides else setup.stiffness()
-        self._norms = [norms.prepare(design.norm, solver.space) for solver in solvers[1:]]
-        self._phi = design.phi and norms.observable(design.phi, setup.space, setup.example.state)
+        self._measure = functools.cache(self._prepared_measure)
+        for grid in self._grids:
+            self._measure(grid)
+        self.family = Family(2, 1, checks.MAX_STEPS) if self._has_free_meshes else None
+        if design.strides:
+            self.family = tied_family(design.strides, setup.size)
         self.job = functools.lru_cache(maxsize=2)(self._job)
 
     def __reduce__(self) -> tuple[type["Engine"], tuple[Design]]:
@@ -153,20 +162,29 @@ class Engine:
     def default_refinement(self, finest: int) -> int:
         """How much finer than the finest of given meshes the target is."""
         if self.has_exact_target and self._has_formula:
-            return self.least_refinement // 2
+            return self.noise_refinement
         if self.tolerances:
-            smooth, rough, most = limits.ADAPTIVE_TARGETS
+            smooth, rough, most = budget.ADAPTIVE_TARGETS
             stable = min(_power_of_two(int(8 * self.stiffness * self.duration)), most)
             return max(smooth if self._equation.is_random is False else rough, stable)
-        if self.is_weak or isinstance(self._given, BatchMethod):
+        if self.kind.is_signed or isinstance(self._given, BatchMethod):
             return 16
-        if self.reference != "built-in" or not self.can_refine:
+        if self.reference != "built-in" or not self._has_free_meshes:
             return 64
         # On a long mesh a sharper target costs much, and the run checks this one anyway.
-        return max(min(64, 2**18 >> (finest - 1).bit_length()), 8, self.least_refinement)
+        return max(min(64, 2**18 >> (finest - 1).bit_length()), 8, 2 * self.noise_refinement)
 
-    def _solvers(self) -> list[Solver]:
-        return [self._setup.solver(self.design.method, grid) for grid in self._grids]
+    def _grid(self, steps: int) -> int:
+        return stride_of(self.design.strides, steps) if self.design.strides else 1
+
+    def _solver(self, steps: int) -> Solver:
+        return self._setup.solver(self.design.method, self._grid(steps))
+
+    def _prepared_measure(self, grid: int) -> Measure:
+        setup, phi = self._setup, self.design.phi
+        if phi:
+            return norms.observable(phi, setup.space, setup.example.state)
+        return norms.prepare(self.design.norm, setup.space.thinned(grid))
 
     def _target(self, reference: Reference) -> Solver:
         stiff = self._equation.stiff_target
@@ -176,20 +194,20 @@ class Engine:
 
     def _batch(self, plan: Plan) -> int | None:
         """How many whole paths are solved at once, or None if the noise can go by in blocks."""
-        solvers = self._solvers()[0], self._target(plan.reference)
+        solvers = [self._finest, *([self._target(plan.reference)] if plan.reference else [])]
         takers = [solver.method for solver in solvers if isinstance(solver.method, BatchMethod)]
         equation, width = self._equation, math.prod(self._setup.noise_shape)
-        is_weak_sde = self.is_weak and equation.wiener_shape is not None
+        is_weak_sde = self.kind.is_signed and equation.wiener_shape is not None
         is_quicker = is_weak_sde and all(solver.in_lanes for solver in solvers)
         if not (takers or equation.has_events or is_quicker):
             return None
         values = 4 * width + 3 * width * equation.areas_each(width) + 3 * self._setup.size
         path_bytes = 8 * int(equation.most_rows(plan.target_steps)) * values
-        most = _power_of_two(_WHOLE_BYTES // path_bytes)
+        most, least = _power_of_two(_WHOLE_BYTES // path_bytes), self.kind.effort.batch
         if not plan.samples:
-            return min(_WEAK_BATCH if self.is_weak else _TABLE_BATCH, most)
-        has_loop = self.takes_batches or (takers and not self._has_formula)
-        least = _WEAK_BATCH if self.is_weak else _LOOP_BATCH if has_loop else _TABLE_BATCH
+            return min(least, most)
+        if self.takes_batches or (takers and not self._has_formula):
+            least = max(least, _LOOP_BATCH)
         most = min(max(_power_of_two(_SMALL_BYTES // path_bytes), least), most, _LARGEST_BATCH)
         return -(-plan.samples // -(-plan.samples // most))  # as few as fit, all of one size
 
@@ -207,90 +225,84 @@ class Engine:
         if batch := self._batch(plan):
             path_bytes = 80 * plan.target_steps * self._setup.size
             checks.fits_in_memory("One path", path_bytes, "Use fewer steps")
-        repeats, solvers = len(plan.steps) // len(self._grids), self._solvers()
-        target = self._target(plan.reference)
-        checker: Solver | None = target
-        if plan.refinement == 1 or (plan.reference == "given" and self.has_exact_target):
+        target = checker = self._target(plan.reference) if plan.reference else None
+        is_exact = plan.reference == "given" and self.has_exact_target
+        if plan.refinement == 1 or is_exact:
             checker = None
-        elif solvers[0].reads_all_noise and plan.reference == "built-in":
+        elif target and self._finest.reads_all_noise and plan.reference == "built-in":
             # The method sees all the noise that the target does, so the check must too.
             checker = self._setup.solver(AveragedHeun(), stride=target.layout.stride)
         name = "exact" if self._has_formula and plan.reference == "given" else "solve"
+        grids = [self._grid(n) for n in plan.steps]
         solver_set = SolverSet(
-            solvers * repeats,
-            self._grids * repeats,
+            [self._solver(n) for n in plan.steps],
+            grids,
             target,
             checker,
             name,
             batch,
-            name == "exact" and self.has_exact_target,
-            self.tolerances,
+            is_formula=name == "exact" and self.has_exact_target,
+            tolerances=self.tolerances,
+            has_strides=max(self._grids) > 1,
         )
-        metric = Metric(
-            self.design.kind, self.moment, self._norms * repeats, self._phi, self.design.exact_mean
-        )
+        measures = [self._measure(grid) for grid in grids]
+        metric = Metric(self.kind, self.moment, measures, self.design.exact_mean)
         return Comparison(self._setup.on_mesh(plan.target_steps), plan, solver_set, metric)
 
     def work(self, plan: Plan, paths: int) -> float:
-        setup, solver, batch = self._setup, self._solvers()[-1], self._batch(plan)
+        setup, equation, batch = self._setup, self._equation, self._batch(plan)
         batches, lanes = -(-paths // (batch or LANES)), max(paths, NARROWEST)
 
-        def per_step(solver: Solver) -> float:
+        def of_mesh(solver: Solver, steps: int, size: float) -> float:
+            events = _EVENT * equation.expected_events * paths
             if self._has_formula and solver.method is self._given:
-                is_needless = self.is_weak and self.has_exact_target
-                return _FORMULA_STEP * setup.size * paths * (not is_needless)
+                is_needless = self.kind.times == 1 and self.has_exact_target
+                return events + (0 if is_needless else _FORMULA_STEP * size * paths * steps)
             if isinstance(solver.method, BatchMethod):
                 lines = self._lines(solver)
-                numbers = (_FORMULA_STEP * setup.size + lines.per_batch) * paths
-                return _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
+                numbers = (_FORMULA_STEP * size + lines.per_batch) * paths / 2
+                each = _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
+                starts = _PLAIN_LINE * (lines.per_call * batches + lines.per_start * paths)
+                return events + steps * each + starts
+            rows = equation.most_rows(steps)
             if solver.step_loop is None or not solver.is_compiled:
-                return (PYTHON_STEP + setup.size) * paths
+                return events + rows * (PYTHON_STEP + size) * paths
             calls = max(solver.step_loop.evaluations(1) / 2, 1)
-            own = calls * (setup.size + _UNVECTORISED_STEP * (not solver.in_lanes))
-            extra = self._equation.extra_work(solver.method)
-            return (own + extra) * (lanes if solver.in_lanes else paths)
+            own = calls * (size + (0 if solver.in_lanes else _UNVECTORISED_STEP))
+            own += equation.extra_work(solver.method)
+            return events + rows * own * (lanes if solver.in_lanes else paths)
 
-        target, start = self._target(plan.reference), Lines(0, 0)
-        if self.takes_batches:
-            start = self._lines(solver)
-        per_target_step = lanes * setup.sampler.work + per_step(target) * (
-            2 if target.step_loop else 1
-        )
-        steps = sum(n * solver.substeps(plan.target_steps // n) for n in plan.steps)
-        return (
-            self._equation.most_rows(plan.target_steps) * per_target_step
-            + steps * (paths + per_step(solver))
-            + (_BATCH + len(plan.steps) * _PLAIN_LINE * start.per_call) * batches
-            + len(plan.steps) * _PLAIN_LINE * start.per_start * paths
-        )
+        total = (_BATCH + _MESH * len(plan.steps)) * batches
+        total += plan.target_steps * lanes * setup.sampler.work
+        for n in plan.steps:
+            steps = n * self._finest.substeps(plan.target_steps // n)
+            total += (_CONTROLLED_STEP * (steps + 16) if self.kind.is_signed else steps) * paths
+            total += of_mesh(self._finest, steps, setup.size / self._grid(n))
+        if plan.reference:
+            target = self._target(plan.reference)
+            total += of_mesh(target, plan.target_steps, setup.size) * (2 if target.step_loop else 1)
+        return total
 
-    def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:
-        solver, steps = self._solvers()[-1], plan.steps
-        evaluations = None
-        if solver.step_loop:
-            counts = (
-                solver.step_loop.evaluations(solver.substeps(plan.target_steps // n)) for n in steps
-            )
-            evaluations = np.array(steps) * np.fromiter(counts, float)
-        advice = None
-        if summary.read and not table.evidence.deterministic and self.design.exact_mean is None:
-            advice = self._equation.advice(summary.read, None if self.is_weak else table.order)
+    def evaluations(self, plan: Plan) -> Array | None:
+        """For each mesh, how often one path calls ``f`` or the drift, if that is known."""
+        if (loop := self._finest.step_loop) is None:
+            return None
+        substeps = (self._finest.substeps(plan.target_steps // n) for n in plan.steps)
+        return np.array(plan.steps) * np.fromiter(map(loop.evaluations, substeps), float)
+
+    def advice(self, table: Ladder) -> str | None:
+        """A sentence on a likely cause, should the verdict not confirm."""
+        solver, read = self._finest, table.summary.read
         if solver.step_loop and not isinstance(solver.method, ImplicitEuler):
-            advice = faults.stiffness_advice(self.stiffness, self.duration, steps[0])
-        seconds = None if summary.fault else summary.seconds / summary.count
-        return noting(
-            table,
-            evaluations=evaluations,
-            seconds=seconds,
-            advice=advice,
-            exact_mean=self.design.exact_mean,
-            stiffness=0.0 if self.tolerances else self.stiffness,
-        )
+            return faults.stiffness_advice(self.stiffness, self.duration, table.plan.steps[0])
+        if read and not table.is_deterministic and self.design.exact_mean is None:
+            return self._equation.advice(read, None if self.kind.is_signed else table.table.order)
+        return None
 
     def trials(self) -> dict[str, Array]:
         x0, noise, times = self._setup.example
         found = {"x0": x0, "the noise": noise[:64, :: max(len(times) // 16, 1)]}
-        solvers = {"method": self._solvers()[-1], "target": self._target(self.reference)}
+        solvers = {"method": self._finest, "target": self._target(self.reference)}
         for name, solver in solvers.items():
             grid = self._grids[-1] if name == "method" else 1
             with contextlib.suppress(Exception):  # a solver of whole paths may refuse this mesh
@@ -300,9 +312,8 @@ class Engine:
                     else self._trial_batch(solver, grid, (16,), "solve")[0]
                 )
         ramp = np.arange(1.0, len(x0[:: self._grids[-1]]) + 1)[None, :, None]
-        found["weak" if self._phi else "the norm"] = (
-            self._phi(x0[None]) if self._phi else self._norms[-1](ramp)
-        )
+        measure, is_weak = self._measure(self._grids[-1]), self.design.phi is not None
+        found["weak" if is_weak else "the norm"] = measure(x0[None] if is_weak else ramp)
         return found
 
     def is_deterministic(self, seed: int) -> bool:
@@ -315,7 +326,7 @@ class Engine:
         setup = self._setup.on_mesh(256)
         if is_quick:
             setup = self._setup if self.design.trial_steps <= 4096 else self._setup.on_mesh(4096)
-        solver = self._solvers()[0] if self._solvers()[0].step_loop else self._target("built-in")
+        solver = self._finest if self._finest.step_loop else self._target("built-in")
         save_at, first = np.unique(np.linspace(0, setup.mesh.steps, 65).astype(np.int64)), None
         for batch, lanes in enumerate([2, *[LANES] * (8 if is_quick else 2)]):
             stream = Stream(seed).child(2**32, batch)

@@ -63,6 +63,8 @@ class Equation(abc.ABC):
 
     #: Its own solution, which is then the default target.
     exact: BatchMethod | None = None
+    #: The order of the built-in target where the noise is smooth. For an SDE it is never higher.
+    built_in_order = 1.0
     #: What replaces a built-in target that is unstable, if anything can.
     stiff_target: Stepper | None = None
     #: That of the standard Wiener processes that drive it, if such do.
@@ -73,6 +75,8 @@ class Equation(abc.ABC):
     is_random: bool | None = None
     #: Whether it has events. A scheme then goes through ``solve_batch``, and takes no blocks.
     has_events = False
+    #: How many of those a path has on average.
+    expected_events = 0.0
 
     def __init__(self, problem: Problem) -> None:
         self.x0 = laws.draw("x0", problem.x0, np.random.default_rng(0), 2)

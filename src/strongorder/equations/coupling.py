@@ -1,14 +1,16 @@
 """How much the Wiener processes of an SDE interact, which decides what Milstein's method needs."""
 
 import enum
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Array, State
 from ..methods.stochastic import Coefficient, Form, derivative
+from ..tracing.graph import Node, in_order
 
 _TIMES, _TOLERANCE = 16, 1e-6
+_RIGID = {"input", "constant", "add", "sub", "mul", "neg", "sin", "cos"}
 
 
 class Coupling(enum.IntEnum):
@@ -55,3 +57,32 @@ def coupling(
             return max(found for x in starts for found in along(x))
     except (ArithmeticError, ValueError):  # areas do no harm where they are not needed
         return Coupling.GENERAL
+
+
+def provable(
+    found: Coupling, outputs: Sequence[Node] | None, state: Sequence[Node], processes: int
+) -> Coupling:
+    """The coupling to rely on, given the graph of the diffusion and what trial paths ``found``.
+
+    A few paths say nothing of the states that they do not reach. They are enough only for a formula
+    with no branch and no function that can vanish or saturate far away.
+    """
+    if outputs is None or found is Coupling.GENERAL:
+        return Coupling.GENERAL
+    if all(each.op in _RIGID for each in in_order(outputs)):
+        return found
+    # A diagonal diffusion has one output for each entry of the state, and a matrix has a row.
+    columns, entries = len(outputs) // len(state), dict[Node, set[int]]()
+    acting = [
+        (state[i // columns], i % columns if columns > 1 else i * processes // len(state), output)
+        for i, output in enumerate(outputs)
+        if not (output.op == "constant" and output.detail == 0)
+    ]
+    for entry, process, _ in acting:
+        entries.setdefault(entry, set()).add(process)
+    is_uncoupled = all(
+        entries.get(read, set()) <= {process}
+        for _, process, output in acting
+        for read in in_order([output])
+    )
+    return Coupling.NONE if is_uncoupled else Coupling.GENERAL

@@ -20,7 +20,7 @@ from ..noises.base import Noise
 from ..noises.brownian import Driving
 from ..space import NOT_REAL, Space
 from .base import Equation
-from .coupling import Coupling, coupling
+from .coupling import Coupling, coupling, provable
 
 if TYPE_CHECKING:
     from .sde import SDE
@@ -95,7 +95,12 @@ class Diffusion(Equation):
         if self._processes == 1:
             return Coupling.NONE
         functions, span = (self._drift.plain, self._diffusion.plain), self._problem.t_span
-        return coupling(*functions, self._form, self._processes, span, self._starts)
+        found = coupling(*functions, self._form, self._processes, span, self._starts)
+        if self._processes > _MAX_COUPLED_DIAGONAL and self._diffusion.outputs is None:
+            return found  # so many areas cost too much to draw them just in case
+        return provable(
+            found, self._diffusion.outputs, self._diffusion.parameters[1], self._processes
+        )
 
     def _plain_method(self) -> Stepper:
         return Euler() if self._is_ito else Heun()

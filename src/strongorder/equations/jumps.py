@@ -89,8 +89,8 @@ class JumpDiffusion(Diffusion):
     def __init__(self, problem: "SDE", jump: Callable[..., object], jumps: CompoundPoisson) -> None:
         super().__init__(problem)
         self._jumps, space = jumps, self.space
-        self._expected = jumps.rate * (problem.t_span[1] - problem.t_span[0])
-        refuse_crowd("jumps", self._expected, MAX_EVENTS, "Lower its rate")
+        self.expected_events = jumps.rate * (problem.t_span[1] - problem.t_span[0])
+        refuse_crowd("jumps", self.expected_events, MAX_EVENTS, "Lower its rate")
         self._sizes = laws.draw("jumps", jumps.jumps, np.random.default_rng(0), 8)
         self._jump = replace(self._drift, name="jump", function=jump)
         self._jump = replace(self._jump, takes={"t": (), "x": space, "z": ()})
@@ -121,7 +121,7 @@ class JumpDiffusion(Diffusion):
         return StepLoop(step, functions, Layout(shape, (len(block),)), Example(state, block, times))
 
     def most_rows(self, steps: int) -> float:
-        return steps + min(_BATCH * self._expected, steps + 4 * self._expected)
+        return steps + min(_BATCH * self.expected_events, steps + 4 * self.expected_events)
 
     def arrivals(self, mesh: Mesh, stream: Stream, lanes: int) -> Arrivals:
         rng = stream.generator()

@@ -94,7 +94,7 @@ class _OnEachPath:
 
 
 class Ordinary(FirstOrder):
-    is_random = False
+    is_random, built_in_order = False, 8.0
 
     def __init__(self, problem: ODE) -> None:
         super().__init__(problem)

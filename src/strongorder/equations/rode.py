@@ -114,6 +114,8 @@ class FirstOrder(Equation):
 
 
 class Random(FirstOrder):
+    built_in_order = 2.0
+
     def __init__(self, problem: RODE) -> None:
         super().__init__(problem)
         self._problem, self.is_brownian = problem, _is_brownian(problem.noise)

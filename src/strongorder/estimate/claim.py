@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .. import checks
-from .fit import INTERVALS
+from .table import INTERVALS
 
 Status = Literal["confirmed", "refuted", "inconclusive"]
 

@@ -1,4 +1,4 @@
-"""Errors against time steps in log scale: their slope, its bend, and the noise of both."""
+"""Errors against time steps in log scale: their slope, its change, and the noise of both."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..arrays import Array
-from .thresholds import FALSE_ALARM, FLOOR, SHARP
+from .thresholds import FALSE_ALARM, LEAST_NOISE, SHARP
+
+OCTAVE = math.log(2)
 
 
 class Measured(NamedTuple):
@@ -28,25 +30,24 @@ class Measured(NamedTuple):
         half = self.margin((1 - confidence) / 2)
         return self.value - half, self.value + half
 
-    def is_below(self, level: float, chance: float) -> bool:
-        """Whether it is further below than noise gets with this chance."""
-        return self.value + self.margin(chance) < level
-
     def surely_below(self, level: float) -> bool:
-        return self.is_below(level, FALSE_ALARM)
+        return self.value + self.margin() < level
 
     def surely_above(self, level: float) -> bool:
         return self.value - self.margin() > level
 
     def sign(self, beyond: float = 0.0) -> int:
         """0 unless it is surely further than ``beyond`` from 0."""
-        return self.surely_above(beyond) - self.surely_below(-beyond)
+        return int(self.surely_above(beyond)) - int(self.surely_below(-beyond))
 
     def minus(self, other: "Measured") -> "Measured":
         """The difference from an independent measurement."""
         stderr = math.hypot(self.stderr, other.stderr)
         noisier = self if self.stderr > other.stderr else other
         return Measured(self.value - other.value, stderr, noisier.dof)
+
+    def times(self, factor: float) -> "Measured":
+        return Measured(factor * self.value, abs(factor) * self.stderr, self.dof)
 
 
 def slope_weights(log_dts: Array) -> Array:
@@ -57,7 +58,7 @@ def slope_weights(log_dts: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Log errors on some meshes. Indexing it selects rows."""
+    """Log errors on meshes from coarse to fine. Indexing it selects rows."""
 
     log_dts: Array
     log_errors: Array
@@ -65,15 +66,21 @@ class Curve:
     dof: float = math.inf
 
     @classmethod
-    def pooled(cls, curves: Sequence["Curve"]) -> "Curve":
-        """The rows of curves that share no paths, end to end. A mesh may then have several."""
-        ends = np.cumsum([len(curve) for curve in curves])
-        covariance = np.zeros((ends[-1], ends[-1]))
-        for curve, end in zip(curves, ends, strict=True):
-            covariance[end - len(curve) : end, end - len(curve) : end] = curve.covariance
-        log_dts = np.concatenate([curve.log_dts for curve in curves]).round(9)
-        log_errors = np.concatenate([curve.log_errors for curve in curves])
-        return cls(log_dts, log_errors, covariance, max(curve.dof for curve in curves))
+    def merged(cls, curves: Sequence["Curve"]) -> "Curve":
+        """The generalised least-squares mean, on each mesh, of curves that share no paths."""
+        each = np.concatenate([curve.log_dts for curve in curves]).round(9)
+        meshes, rows = np.unique(-each, return_inverse=True)
+        # Working with departures from one of the values keeps the sums well conditioned.
+        centre = np.zeros(len(meshes))
+        centre[rows] = np.concatenate([curve.log_errors for curve in curves])
+        information, score = np.zeros((len(meshes), len(meshes))), np.zeros(len(meshes))
+        for curve in curves:
+            own, rows = rows[: len(curve)], rows[len(curve) :]
+            precision = np.linalg.inv(curve.blurred(LEAST_NOISE).covariance)
+            information[np.ix_(own, own)] += precision
+            score[own] += precision @ (curve.log_errors - centre[own])
+        covariance = np.linalg.inv(information)
+        return cls(-meshes, centre + covariance @ score, (covariance + covariance.T) / 2)
 
     def __len__(self) -> int:
         return len(self.log_dts)
@@ -83,11 +90,8 @@ class Curve:
         return Curve(self.log_dts[rows], self.log_errors[rows], covariance, self.dof)
 
     @property
-    def meshes(self) -> int:
-        return len(np.unique(self.log_dts))
-
-    def finest(self, meshes: int) -> "Curve":
-        return self[self.log_dts <= np.unique(self.log_dts)[:meshes].max()]
+    def stderrs(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
 
     def blurred(self, own: Array | float = 0.0, shared: Array | float = 0.0) -> "Curve":
         """With more doubt: each row's ``own``, and an unknown multiple of the shift ``shared``."""
@@ -95,12 +99,6 @@ class Curve:
         covariance = (
             self.covariance + np.diag(ones * own**2) + np.outer(ones * shared, ones * shared)
         )
-        return Curve(self.log_dts, self.log_errors, covariance, self.dof)
-
-    def with_slack(self, slack: Array) -> "Curve":
-        """With room for each mesh to depart from a model, however often it was measured."""
-        same_mesh = self.log_dts[:, None] == self.log_dts
-        covariance = self.covariance + same_mesh * np.outer(slack + FLOOR, slack + FLOOR)
         return Curve(self.log_dts, self.log_errors, covariance, self.dof)
 
     def contrast(self, weights: Array) -> Measured:
@@ -114,52 +112,43 @@ class Curve:
         """By ordinary least squares, as the order of a table is."""
         return self.contrast(slope_weights(self.log_dts))
 
-    def regression(self, degree: int) -> tuple[Array, Array]:
-        """The generalised least-squares fit of a polynomial, as two matrices.
-
-        Applied to the log errors, they give its coefficients, highest first, and residuals that
-        are independent and of variance 1.
-        """
-        variances, axes = np.linalg.eigh(self.covariance)
-        whiten = (axes / np.sqrt(np.maximum(variances, 0) + FLOOR**2)).T
-        basis, triangle = np.linalg.qr(
-            whiten @ np.vander(self.log_dts - self.log_dts.mean(), degree + 1)
-        )
-        projected = basis.T @ whiten
-        return np.linalg.solve(triangle, projected), whiten - basis @ projected
-
-    def _derivative(self, degree: int) -> Measured:
-        if not np.isfinite(self.covariance).all():
+    def _leading_coefficient(self, degree: int) -> Measured:
+        """That of a polynomial, fitted by generalised least squares."""
+        if len(self) <= degree or not np.isfinite(self.covariance).all():
             return Measured(0.0, math.inf)
-        return self.blurred(FLOOR).contrast(self.regression(degree)[0][0])
+        noisy = self.blurred(LEAST_NOISE)
+        design = np.vander(self.log_dts - self.log_dts.mean(), degree + 1)
+        weighted = np.linalg.solve(noisy.covariance, design)
+        return noisy.contrast(np.linalg.solve(design.T @ weighted, weighted.T)[0])
 
     def weighted_slope(self) -> Measured:
-        return self._derivative(1)
+        return self._leading_coefficient(1)
+
+    def change(self) -> Measured:
+        """How much the slope of a fitted parabola rises each time that the step is halved."""
+        return self._leading_coefficient(2).times(-2 * OCTAVE)
 
     def bend(self) -> Measured:
-        """How much a fitted parabola's slope rises from the coarsest two meshes to the finest."""
-        x = np.unique(self.log_dts)
-        if len(x) < 3:
-            return Measured(0.0, math.inf)
-        curvature, span = self._derivative(2), x[-1] + x[-2] - x[1] - x[0]
-        return Measured(float(-span * curvature.value), float(span * curvature.stderr), self.dof)
+        """How much that slope rises from the coarsest two meshes to the finest two."""
+        x = self.log_dts
+        span = (x[0] + x[1] - x[-2] - x[-1]) / 2 / OCTAVE
+        return self.change().times(span) if len(self) > 2 else Measured(0.0, math.inf)
 
-    def last_slope(self) -> Measured:
-        """The slope on as few of the finest meshes as give it sharply."""
-        slopes = (self.finest(meshes).weighted_slope() for meshes in range(2, self.meshes))
-        return next((slope for slope in slopes if slope.stderr <= SHARP), self.weighted_slope())
+    def finest(self, octaves: float) -> "Curve":
+        """The rows whose step is at most ``2**octaves`` times the finest."""
+        return self[self.log_dts <= self.log_dts[-1] + (octaves + 0.01) * OCTAVE]
 
-    def heading(self) -> int:
-        """Whether the slope surely rises (1) or falls (-1) towards the finest mesh."""
-        for meshes in range(3, self.meshes + 1):
-            bend = self.finest(meshes).bend()
-            if bend.sign() or bend.stderr <= SHARP / 2:
-                return bend.sign()
-        return 0
+    def finest_slope(self, stderr: float = SHARP) -> tuple[Measured, Measured]:
+        """The slope on as few of the finest meshes as give it that sharply, and its change."""
+        spans = (self.log_dts[::-1][1:] - self.log_dts[-1]) / OCTAVE
+        windows = (self.finest(span) for span in spans[spans > 0.99])
+        rows = next((w for w in windows if w.weighted_slope().stderr <= stderr), self)
+        wider = self.finest((rows.log_dts[0] - rows.log_dts[-1]) / OCTAVE + 1)
+        return rows.weighted_slope(), max(wider, self[-3:], key=len).change()
 
     def zigzags(self) -> bool:
         """Whether the slope from mesh to mesh surely both rises and falls."""
-        return {self[i : i + 3].bend().sign(SHARP / 2) for i in range(len(self) - 2)} >= {-1, 1}
+        return {self[i : i + 3].bend().sign(SHARP) for i in range(len(self) - 2)} >= {-1, 1}
 
     def scattered(self) -> "Curve":
         """With the scatter about a straight line as its noise."""

@@ -1,4 +1,4 @@
-"""Reasons why no order can be measured. A result stores those that are sentences as its fault."""
+"""Reasons why a table gives no order. A result stores those that are sentences as its fault."""
 
 import itertools
 import math
@@ -7,34 +7,95 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from . import rows
 from . import thresholds as limits
 from .curve import Measured
-from .fit import Estimate, mesh_name
+from .evidence import Estimate
 from .summary import Summary
+from .table import Table, kind_of, mesh_name
 
 
-def samples_needed(estimate: Estimate, half_width: float, precision: float) -> int | None:
+def is_faulty(estimate: Estimate) -> bool:
+    """Whether no verdict can be given. A table on meshes that the run chose is only output."""
+    evidence = estimate.evidence
+    # Rare wrong turns on the coarser meshes do no harm to the mean on the finest.
+    if len(estimate.dts) - 1 in thin_meshes(estimate) and may_lack_mean(estimate):
+        return True
+    if evidence.search:
+        is_unsound = bool(evidence.fault or thin_meshes(estimate))
+        return is_unsound and estimate.samples != 0 and not evidence.setting.chose_meshes
+    return bool(evidence.fault or thin_meshes(estimate) or lost_meshes(estimate))
+
+
+def has_too_few_samples(estimate: Estimate) -> bool:
+    search = estimate.evidence.search
+    samples = estimate.samples or (search and search.paths) or limits.MIN_SAMPLES
+    return samples < limits.MIN_SAMPLES and not estimate.sampling.deterministic
+
+
+def errors_explode(table: Table) -> bool:
+    """Whether the errors grow far on the very meshes that the user asked about."""
+    return not kind_of(table).is_signed and table.errors[-1] > limits.BLOWN_UP * table.errors[0]
+
+
+def is_too_stiff(estimate: Estimate) -> bool:
+    """Steps longer than the fastest time scale say nothing about the limit."""
+    search = estimate.evidence.search
+    reach = search.finest / estimate.steps[-1] if search and estimate.steps else 1
+    return bool(estimate.evidence.setting.stiffness * estimate.dts[-1] > max(reach, 1))
+
+
+def samples_needed(table: Table, half_width: float, precision: float) -> int | None:
     """About how many samples bring the interval within ``precision``, with the usual margin."""
-    if estimate.samples is None or not math.isfinite(half_width):
+    if not table.samples or not math.isfinite(half_width):
         return None
-    needed = max(
-        estimate.samples * (half_width / (limits.AIM * precision)) ** 2, 2 * limits.MIN_SAMPLES
-    )
+    needed = table.samples * (half_width / (limits.AIM * precision)) ** 2
+    needed = max(needed, 2 * limits.MIN_SAMPLES)
     return int(round(needed, 1 - int(math.log10(needed))))
 
 
-def rounding(estimate: Estimate, i: int) -> str:
+def fault(table: Table, summary: Summary, signs: Array) -> str | None:
+    """A sentence on why the sums of a run give no order, whatever the number of samples."""
+    if summary.fault or summary.failures:
+        return summary.fault or summary.failures[min(summary.failures)]
+    is_signed = kind_of(table).is_signed
+    sizes = table.errors + (table.stderrs if is_signed else 0)  # a signed mean may be 0 by chance
+    if (floor := rows.floor(sizes, summary.rounding_levels)) < len(sizes):
+        return rounding(table, floor)
+    for i in np.flatnonzero(sizes <= summary.rounding_levels):
+        return vanishing(table, i)
+    if not np.isfinite(table.errors).all():
+        mesh = mesh_name(table, int(np.argmax(table.errors)))
+        return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."
+    if table.adaptive and table.adaptive.steps_taken is None and summary.steps_taken.any():
+        counts = ", ".join(f"{count:.4g}" for count in summary.steps_taken / summary.count)
+        return (
+            f"The recorded steps ({counts}) do not grow with each tighter tolerance: use tighter "
+            "tolerances, further apart, and record the steps at each."
+        )
+    return changing_sign(table, signs) or coarse_target(table, summary.target_checks)
+
+
+def rounding(table: Table, i: int) -> str:
     """Mesh ``i`` is the first whose error is mere rounding."""
-    found = f"The error on {mesh_name(estimate, i)} is {estimate.errors[i]:.2g}"
+    found = f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}"
     if i == 0:
         return (
             f"{found}, zero or at rounding level, so the order is not measurable: use a problem "
             "that the method does not solve exactly, or coarser meshes."
         )
-    finer = " and the finer ones" * (i < len(estimate.dts) - 1)
+    finer = " and the finer ones" if i < len(table.dts) - 1 else ""
+    coarser = ", and add coarser ones" if i < 3 else ""
     return (
         f"{found}, at rounding level, so the order is not measurable there: drop that mesh{finer}"
-        f"{', and add coarser ones' * (i < 3)}."
+        f"{coarser}."
+    )
+
+
+def vanishing(table: Table, i: int) -> str:
+    return (
+        f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}, although it is larger on a "
+        "finer mesh. It happens to pass through zero there, so drop that mesh."
     )
 
 
@@ -53,65 +114,55 @@ def is_target_coarse(checks: Sequence[tuple[float, float]]) -> bool:
     return movement > limits.TARGET_MOVEMENT or (is_changed and movement > limits.TARGET_CHANGE)
 
 
-def coarse_target(estimate: Estimate, target_checks: Sequence[tuple[float, float]]) -> str | None:
+def coarse_target(table: Table, target_checks: Sequence[tuple[float, float]]) -> str | None:
     if not is_target_coarse(target_checks):
         return None
     return (
         "The target is too coarse for this method: on a coarser mesh of its own it moves by "
-        f"{np.median(target_checks, axis=0)[0]:.0%} of the error on {mesh_name(estimate, -1)}, so "
+        f"{np.median(target_checks, axis=0)[0]:.0%} of the error on {mesh_name(table, -1)}, so "
         "raise target_steps, or give an exact or higher-order target."
     )
 
 
-def insignificant_meshes(estimate: Estimate) -> list[int]:
+def lost_meshes(table: Table) -> list[int]:
     """Where a weak error is lost in its noise. The logarithm of a mean that may be 0 is unknown."""
-    is_clear = estimate.errors > limits.CLEAR * estimate.stderrs
-    return np.flatnonzero(~is_clear).tolist() if estimate.kind == "weak" else []
+    is_clear = table.errors > limits.CLEAR * table.stderrs
+    return np.flatnonzero(~is_clear).tolist() if kind_of(table).is_signed else []
 
 
-def changing_sign(estimate: Estimate, means: Array) -> str | None:
-    clear = np.flatnonzero(estimate.errors > limits.CLEAR * estimate.stderrs)
+def changing_sign(table: Table, signs: Array) -> str | None:
+    clear = np.flatnonzero(table.errors > limits.CLEAR * table.stderrs)
     for before, after in itertools.pairwise(clear.tolist()):
-        if means[before] * means[after] < 0:
+        if signs[before] * signs[after] < 0:
             return (
-                f"The mean difference changes sign from {mesh_name(estimate, before)} to "
-                f"{mesh_name(estimate, after)}, so it follows no power law: use finer meshes, and "
+                f"The mean difference changes sign from {mesh_name(table, before)} to "
+                f"{mesh_name(table, after)}, so it follows no power law: use finer meshes, and "
                 "check that the method solves the same equation."
             )
     return None
 
 
-def thin_meshes(estimate: Estimate) -> list[int]:
+def thin_meshes(table: Table) -> list[int]:
     """The meshes whose mean error rests on a few paths."""
-    effective = estimate.evidence.effective_samples
-    if effective is None or estimate.samples is None:
+    effective = table.sampling.effective_samples
+    if effective is None or table.samples is None:
         return []
-    return np.flatnonzero(
-        effective < min(limits.MIN_EFFECTIVE_SAMPLES, estimate.samples / 10)
-    ).tolist()
+    return np.flatnonzero(effective < min(limits.FEW_PATHS, table.samples / 10)).tolist()
 
 
-def unstable_meshes(estimate: Estimate, size: float) -> list[int]:
+def unstable_meshes(table: Table, size: float) -> list[int]:
     """The thin meshes on which a path blew up, far beyond the solution's ``size``.
 
     A wrong turn of a bounded path is another matter: it is part of the mean, and needs samples.
     """
-    effective = estimate.evidence.effective_samples
+    effective = table.sampling.effective_samples
     if effective is None:
         return []
-    wildest = estimate.errors * (estimate.samples or 1) / effective
+    wildest = table.errors * (table.samples or 1) / effective
     is_unstable = (effective < effective[-1] / 3) & (wildest > limits.BLOWN_UP * size)
-    return [i for i in thin_meshes(estimate) if is_unstable[i]]
+    return [i for i in thin_meshes(table) if is_unstable[i]]
 
 
-def may_lack_mean(estimate: Estimate) -> bool:
+def may_lack_mean(table: Table) -> bool:
     """Whether the errors have so heavy a tail that they may have no finite mean."""
-    return (estimate.evidence.tail_index or math.inf) < limits.INFINITE_MEAN_TAIL
-
-
-def idle(summary: Summary) -> str:
-    counts = ", ".join(f"{count:.4g}" for count in summary.steps_taken / summary.count)
-    return (
-        f"The recorded steps ({counts}) do not grow with each tighter tolerance: use tighter "
-        "tolerances, further apart, and record the steps at each."
-    )
+    return (table.sampling.tail_index or math.inf) < limits.INFINITE_MEAN_TAIL

@@ -1,91 +1,135 @@
-"""What a verdict needs besides the errors themselves."""
+"""An estimate: a table of errors, and all else that a verdict needs."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
+from .. import checks
 from ..arrays import Array
-from .limit import Limit
+from .curve import Measured
+from .limit import Fit, Limit, LimitingOrder
+from .table import Table, curve_of, kind_of
 
 #: What stands in for the solution: the user's target, a built-in method, or the method itself.
 Reference = Literal["given", "built-in", "implicit", "itself"]
-#: Which error was measured.
-Kind = Literal["strong", "final", "pathwise", "weak"]
-#: What the order is measured against.
-Against = Literal["time step", "tolerance", "mean step"]
-KIND_NAMES = {"strong": "strong", "final": "final-time", "pathwise": "pathwise", "weak": "weak"}
 
 
 class Ending(enum.StrEnum):
-    """Why a run stopped looking for the limit."""
+    """Why a run stopped."""
 
-    PRECISE = "the limit is known to precision"
-    TABLE_ONLY = "the suite asks for nothing but its table"
-    TABLE_AGREES = "the look agrees with the given meshes, whose table can decide"
-    FAULT = "the errors cannot be measured"
-    LEVEL = "the errors have stopped falling"
+    DONE = "more work would change nothing"
     ROUNDING = "finer meshes are at rounding level"
-    SCATTER = "the errors of the one path scatter"
     UNSOLVABLE = "finer meshes could not be solved"
     OUT_OF_SAMPLES = "samples or max_samples allows no more paths"
-    OUT_OF_REACH = "max_work cannot buy the precision"
-    UNCHECKED = "max_work allows no check that the method solves the right equation"
-    OUT_OF_WORK = "max_work allows nothing finer"
+    OUT_OF_WORK = "max_work cannot buy the precision"
+    OUT_OF_TIME = "max_seconds have passed"
 
 
 @dataclass(frozen=True)
-class FinerLook:
-    """What the run saw beyond its table."""
+class Search:
+    """What the ladders of a run showed."""
 
-    #: The steps of the finest mesh that was solved, and on how many paths.
+    #: The finest mesh that was solved, and on how many paths.
     finest: int
     paths: int
+    #: The finest mesh whose error stands clear of rounding and of sampling noise.
+    clear: int
+    #: Whether rounding, or the noise of a weak error, hides the meshes beyond that.
+    is_cut_short: bool = False
+    #: Whether the errors are still as large as the solution there.
+    is_saturated: bool = False
     #: The component or the time that sets the limit, because its error falls slowest.
     lagging: str | None = None
-    #: Meshes on which the slope has settled.
+    #: Meshes on which the slope has settled, if the table is on meshes that the user gave.
     settled_steps: tuple[int, ...] | None = None
-    #: How far the method's limit lies from a built-in method's, if they differ.
-    stray: float | None = None
+    #: The slope of a straight run of the finest meshes, for a limit that stays out of reach.
+    line: Measured | None = None
+
+
+@dataclass(frozen=True)
+class Stray:
+    """The finding that a method converges to something other than the solution."""
+
+    #: The mesh of the comparison, and how far from the reference the method is there.
+    steps: int
+    distance: float
+    reference: Reference
+    #: The component or the time in which they differ, if the whole error hides that.
+    part: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    #: The covariance of the logarithms of the errors, and its degrees of freedom.
-    covariance: Array
-    dof: float
-    #: For each mesh, the (error, standard error) at the times that can bound its Bonferroni box.
-    peaks: list[Array]
-    #: For each mesh, about how many samples carry its error.
-    effective_samples: Array | None = None
-    #: The power with which the tail of the finest errors decays. Under 1 they have no mean.
-    tail_index: float | None = None
-    #: Each group of paths' share in the log errors, ``(groups, meshes)``, to pair two runs.
-    influence: Array | None = None
-    #: Whether every path has the same errors.
-    deterministic: bool = False
-    #: A sentence on why no order can be measured, whatever the number of samples.
-    fault: str | None = None
-    #: The max_samples that ended an adaptive run.
-    exhausted_samples: int | None = None
-    #: A sentence on what kept the run from finer meshes or more paths.
-    obstacle: str | None = None
+class Setting:
+    """How a suite measured its table."""
+
+    #: Whether the run chose the meshes. The verdict then does not depend on the table.
+    chose_meshes: bool = False
     #: The target's mesh and its kind, and whether the user fixed that mesh.
     target_steps: int | None = None
     reference: Reference | None = None
     fixed_target: bool = False
-    #: For each row, what an adaptive solver was given, and the mean number of its steps if known.
-    tolerances: tuple[float, ...] = ()
-    steps_taken: Array | None = None
     #: The known mean that stood in for the target.
     exact_mean: float | None = None
-    #: The fit to all that a run measured. Without it, the limit comes from the table.
-    limit: Limit | None = None
-    finer_look: FinerLook | None = None
-    ending: Ending | None = None
-    #: A sentence on a likely cause, for a verdict that does not confirm.
-    advice: str | None = None
+    #: The most paths that the run was allowed, unless their number was fixed.
+    max_samples: int | None = None
     #: The fastest rate of decay in the problem, as far as it is known.
     stiffness: float = 0.0
+    #: A sentence on a likely cause, for a verdict that does not confirm.
+    advice: str | None = None
     #: For each mesh, what one path costs. The times differ from run to run, so no file has them.
     evaluations: Array | None = None
     seconds: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    #: The fit to the ladders, or to the table if ``search`` is None.
+    limit: Limit
+    #: A sentence on why the table gives no order, whatever the number of samples.
+    fault: str | None = None
+    #: Where the table is fitted, how many of its finest rows are dropped for being at a floor, and
+    #: how many of the coarsest for not being asymptotic yet.
+    floored: int = 0
+    premature: int = 0
+    search: Search | None = None
+    stray: Stray | None = None
+    ending: Ending = Ending.DONE
+    #: A sentence on what kept the run from finer meshes or more paths.
+    obstacle: str | None = None
+    #: Sentences for every verdict, on what the solver raised and on what could not be checked.
+    caveats: tuple[str, ...] = ()
+    setting: Setting = field(default_factory=Setting)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Table):
+    evidence: Evidence = field(kw_only=True)
+
+    @classmethod
+    def of(cls, table: Table, evidence: Evidence) -> "Estimate":
+        return cls(**vars(table), evidence=evidence)
+
+    def limiting_order(self, confidence: float = 0.95) -> LimitingOrder:
+        """The order as the time step goes to 0, as the named tuple ``(value, low, high)``.
+
+        The interval allows for sampling and for the bias of finite meshes. It uses all that the run
+        measured, which is more than the table, and it stays wide while the slope is moving. Two
+        meshes show no trend, so they give ``order`` and ``interval()``.
+        """
+        confidence = checks.real("confidence", confidence, above=0, below=1)
+        return self.evidence.limit.order(confidence)
+
+
+def fit_table(table: Table, floored: int = 0) -> tuple[Limit, int]:
+    """Where a table is all that there is, it is the ladder.
+
+    Return its limit, and how many coarse rows count for nothing in that.
+    """
+    curve = curve_of(table)[: len(table.dts) - floored]
+    if len(curve) < 3 or not np.isfinite(curve.log_errors + curve.covariance).all():
+        return Limit.of_slope(curve.slope()), 0
+    is_smooth = table.sampling.deterministic and not table.adaptive
+    fit = Fit(curve, "whole powers" if is_smooth else kind_of(table).expansion)
+    return fit.limit, min(int((curve.log_dts > fit.start).sum()), len(curve) - 3)

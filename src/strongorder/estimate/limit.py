@@ -1,30 +1,30 @@
-"""The order as dt goes to 0, from a model of the bias: ``log error = a + p log dt + b dt**q``.
+"""The order as dt goes to 0: the ``p`` of ``log error = a + p log dt + bias``.
 
-The power ``q`` is profiled out, so the interval for ``p`` holds every one that the data allow. A
-weak error, or an ODE's, is known to expand in whole powers, and gets the whole series instead.
+Under each model of the bias, generalised least squares gives ``p`` a normal law. The models are
+weighed by how well they foretell the errors, and the interval is that of the mixture.
 """
 
-import dataclasses
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, Indices
+from ..caching import cached_property
 from . import thresholds as limits
+from .bias import Expansion, Models
 from .curve import Curve, Measured
 
-#: ``"settling"`` if the model fits, ``"drifting"`` if the slope moves further on each finer mesh,
-#: ``"scattered"`` if it follows no smooth law, and ``"unknown"`` if there are only two meshes.
-Trend = Literal["settling", "drifting", "scattered", "unknown"]
-
-# With a power near 0 or below it, the bias never fades.
-_POWERS = np.append(2 ** (np.arange(-12, 7) / 6), [0.05, -0.25, -0.5, -1, -2])
-_FADES = _POWERS > 0.1
-_SERIES_TERMS = np.arange(1, 6)[:, None]
+#: ``"falling"`` if a lower order seems to be taking over, ``"scattered"`` if the errors follow no
+#: smooth law, and ``"unknown"`` if there are only two meshes.
+Trend = Literal["settling", "falling", "scattered", "unknown"]
+#: A limit keeps the ends of its interval at these confidences, and interpolates between them.
+CONFIDENCES = np.array([0.5, 0.68, 0.8, 0.9, 0.95, 0.98, 0.99, 0.998, 0.9999, 0.999999])
+_SCORES = special.ndtri((1 + CONFIDENCES) / 2)
+# A forecast refits only so many models, to be quick.
+_FORECAST_MODELS = 100
 
 
 class LimitingOrder(NamedTuple):
@@ -37,200 +37,197 @@ class LimitingOrder(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    #: For each model: the order, its standard error, and its chi-squared less the best one's.
-    orders: Array
-    stderrs: Array
-    misfits: Array
-    dof: float
+    value: float
+    #: The low and the high end of the interval, for each of ``CONFIDENCES``.
+    ends: Array
     trend: Trend
-    #: The slope on the finest meshes, and whether it is surely rising (1) or falling (-1) there.
+    #: The slope on the finest meshes that give it sharply, and its change with each halving there.
     slope: Measured
-    heading: int
-    #: How many of the finest meshes the model fits.
-    meshes: int
+    change: Measured
 
     @classmethod
-    def of_slope(cls, slope: Measured, trend: Trend, heading: int = 0) -> "Limit":
-        orders, stderrs = np.array([slope.value]), np.array([slope.stderr])
-        return cls(orders, stderrs, np.zeros(1), slope.dof, trend, slope, heading, 2)
-
-    @property
-    def value(self) -> float:
-        return float(np.average(self.orders, weights=np.exp(-self.misfits)))
+    def of_slope(cls, slope: Measured) -> "Limit":
+        """Two meshes show no bias, so their slope has to stand for the limit."""
+        ends = np.array([slope.interval(confidence) for confidence in CONFIDENCES])
+        return cls(slope.value, ends, "unknown", slope, Measured(0.0, math.inf))
 
     def interval(self, confidence: float) -> tuple[float, float]:
-        room = np.maximum(special.stdtrit(self.dof, (1 + confidence) / 2) ** 2 - self.misfits, 0)
-        orders, margins = self.orders[room > 0], self.stderrs[room > 0] * np.sqrt(room[room > 0])
-        low = float(np.min(orders - margins, initial=self.value))
-        high = float(np.max(orders + margins, initial=self.value))
-        if self.trend == "drifting":
-            # Errors that fall ever faster may be passing through 0, with any order beyond.
-            return min(low, 0.0), high if self.heading < 0 else math.inf
+        if self.trend == "unknown":
+            return self.slope.interval(confidence)
+        score = special.ndtri((1 + confidence) / 2)
+        # Beyond the last confidence, the ends move in proportion to the score, as a normal's do.
+        widths = (self.ends - self.value) / _SCORES[:, None]
+        low, high = (self.value + score * float(np.interp(score, _SCORES, w)) for w in widths.T)
         return low, high
 
-    def half_width(self, confidence: float = 0.95) -> float:
-        """It is infinite unless the model fits."""
+    def order(self, confidence: float) -> LimitingOrder:
+        return LimitingOrder(self.value, *self.interval(confidence))
+
+    def half_width(self, confidence: float) -> float:
         low, high = self.interval(confidence)
-        return (high - low) / 2 if self.trend == "settling" else math.inf
+        return (high - low) / 2
 
     @property
     def is_level(self) -> bool:
         """Whether the errors have stopped falling, or are sure to."""
-        return (
-            self.slope.surely_below(limits.FLAT)
-            or self.interval(1 - limits.FALSE_ALARM)[1] < limits.FLAT
-        )
+        return self.slope.surely_below(limits.FLAT) or self.interval(0.95)[1] < limits.FLAT
 
 
-class _Fit(NamedTuple):
-    limit: Limit
-    #: The best model's log errors on any log time steps, up to a constant.
-    predict: Callable[[Array], Array]
+class _Mixture(NamedTuple):
+    """The posterior law of the order: for each model a probability, a mean and a variance."""
+
+    weights: Array
+    orders: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, curve: Curve, priors: Array, means: Array, covariances: Array) -> "_Mixture":
+        """From the law of the bias under each model, on the meshes of the curve."""
+        x, line = curve.log_dts - curve.log_dts.mean(), curve.slope().value
+        # Taking out a rough line first keeps the sums of squares small.
+        rests = curve.log_errors - line * x - means
+        rests -= rests.mean(axis=1, keepdims=True)
+        noise = curve.blurred(limits.LEAST_NOISE).covariance
+        slopes, variances, log_likelihoods = _regress(x, rests, covariances + noise)
+        return cls(special.softmax(log_likelihoods + np.log(priors)), line + slopes, variances)
+
+    @property
+    def deviation(self) -> float:
+        """About the mean distance of the order from the likeliest one."""
+        distances = self.orders - self.orders[self.weights.argmax()]
+        return float(self.weights @ np.sqrt(self.variances + distances**2))
 
 
-def extrapolate(curve: Curve, *, is_smooth: bool = False) -> Limit:
-    """``is_smooth`` says that the error expands in whole powers of dt."""
-    if curve.meshes < 3 or not np.isfinite(curve.log_errors + curve.covariance).all():
-        return Limit.of_slope(curve.slope(), "unknown")
-    fits, slope = _fits(curve), curve.last_slope()
-    if fits[0].limit.trend == "drifting":
-        return Limit.of_slope(slope, "drifting", 1 if curve.finest(4).bend().value > 0 else -1)
-    if fits[0].limit.trend == "scattered":
-        if not is_smooth or curve.dof == math.inf:
-            return scattered(curve.finest(limits.RUNGS))
-        # Means that are known to be smooth can only have had unlucky noise.
-        curve = dataclasses.replace(curve, covariance=limits.UNLUCKY * curve.covariance)
-    limit, meshes = _series(curve) if is_smooth else _narrowest(fits), fits[-1].limit.meshes
-    return dataclasses.replace(limit, slope=slope, heading=curve.heading(), meshes=meshes)
+class Fit:
+    """The fit of every model of the bias to a curve of three or more meshes."""
+
+    def __init__(
+        self, curve: Curve, expansion: Expansion, largest_radius: float = math.inf
+    ) -> None:
+        self.curve, x = curve, curve.log_dts
+        # A mesh whose error is lost in noise shows nothing of what happens on it.
+        finest = x[curve.stderrs <= max(limits.VISIBLE, np.sort(curve.stderrs)[1])].min()
+        self._models = Models(x[0], finest, expansion, math.log(largest_radius))
+        self._effects = self._models.effects(x)
+        shape = len(self._models.radii[0]), len(self._effects.priors)
+        #: For each model, the numbers of its radius and of its further effect.
+        self._radius, self._effect = np.indices(shape).reshape(2, -1)
+        self._laws = {x.tobytes(): (self._models.start_ups(x), self._effects)}
+        self._mixture = self._fitted(curve, slice(None))
+
+    def _law(self, x: Array, models: slice | Indices) -> tuple[Array, Array, Array]:
+        """The priors, means and covariances of some models, on these meshes or on finer ones too."""
+        if (key := x.tobytes()) not in self._laws:
+            self._laws[key] = self._models.start_ups(x), self._models.effects(x)
+        (start_ups, effects), effect = self._laws[key], self._effect[models]
+        covariances = start_ups[self._radius[models]] + effects.covariances[effect]
+        return effects.priors[effect], effects.means[effect], covariances
+
+    def _fitted(self, curve: Curve, models: slice | Indices) -> _Mixture:
+        return _Mixture.of(curve, *self._law(curve.log_dts, models))
+
+    @property
+    def emerging(self) -> float:
+        """The probability that a lower order is only just taking over on the finest meshes."""
+        return float(self._mixture.weights @ self._effects.is_emerging[self._effect])
+
+    @property
+    def scatter(self) -> float:
+        """How far the log errors stray from any smooth law, beyond their sampling noise."""
+        logs = np.log(self._effects.scatters + limits.LEAST_NOISE)
+        return math.exp(self._mixture.weights @ logs[self._effect])
+
+    @property
+    def start(self) -> float:
+        """The log time step below which the start-up is probably over."""
+        return float(self._mixture.weights @ self._models.radii[1][self._radius])
+
+    @cached_property
+    def limit(self) -> Limit:
+        quantiles = _quantiles(*(each[self._mixture.weights > 1e-9] for each in self._mixture))
+        below, (value,), above = np.split(quantiles, [len(_SCORES), len(_SCORES) + 1])
+        ends = np.column_stack([below[::-1], above])
+        trend: Trend = "settling"
+        if self.emerging > limits.SUSPICION:
+            trend = "falling"
+        elif self.scatter > limits.SHARP:
+            trend = "scattered"
+        curve = self.curve.blurred(self.scatter if trend == "scattered" else 0)
+        curve = self.past_the_start(curve)
+        # A slope that is sharper than the limit would only reach further into the coarse meshes.
+        slope, change = curve.finest_slope(max(limits.SHARP, float(np.ptp(ends[1])) / 2))
+        return Limit(float(value), ends, trend, slope, change)
+
+    def past_the_start(self, curve: Curve) -> Curve:
+        return curve[curve.log_dts <= max(self.start, curve.log_dts[-3])]
+
+    @property
+    def line(self) -> Measured | None:
+        """The slope with no term for the bias, on the fewest finest meshes that give it sharply.
+
+        It is None if there are none, or if their slope changes.
+        """
+        curve = self.past_the_start(self.curve.blurred(self.scatter))
+        windows = (curve[-meshes:] for meshes in range(3, len(curve) + 1))
+        rows = next((w for w in windows if w.weighted_slope().stderr <= limits.SHARP), None)
+        return None if rows is None or rows.bend().sign(limits.BENT) else rows.weighted_slope()
+
+    def shrinkage(self, further: Curve) -> float:
+        """By what factor the order's uncertainty should shrink, with further errors of that noise.
+
+        The likelier models are fitted again, as if those errors were what the best one foretells.
+        """
+        x, smooth = self.curve.log_dts, self._smoothed
+        beyond = self.limit.slope.value * np.minimum(further.log_dts - x[-1], 0)
+        foretold = np.interp(further.log_dts, x[::-1], smooth[::-1]) + beyond
+        after = Curve.merged([self.curve, replace(further, log_errors=foretold)])
+        return self._fitted(after, self._likely).deviation / self._deviation
+
+    @cached_property
+    def _likely(self) -> Indices:
+        return np.argsort(self._mixture.weights)[-_FORECAST_MODELS:]
+
+    @cached_property
+    def _deviation(self) -> float:
+        return self._fitted(self.curve, self._likely).deviation
+
+    @cached_property
+    def _smoothed(self) -> Array:
+        """The log errors without their sampling noise, under the best model."""
+        x, noise = self.curve.log_dts, self.curve.blurred(limits.LEAST_NOISE).covariance
+        _, (mean,), (covariance,) = self._law(x, self._likely[-1:])
+        precision, design = np.linalg.inv(covariance + noise), np.vander(x - x.mean(), 2)
+        rests, weighted = self.curve.log_errors - mean, design.T @ precision
+        rests = rests - design @ np.linalg.solve(weighted @ design, weighted @ rests)
+        return self.curve.log_errors - noise @ precision @ rests
 
 
-def scattered(curve: Curve) -> Limit:
-    """For errors that follow no smooth law: their slope, with their scatter as its noise."""
-    limit = Limit.of_slope(curve.scattered().slope(), "scattered", curve.heading())
-    return dataclasses.replace(limit, slope=curve.last_slope())
-
-
-def forecaster(curve: Curve, *, is_smooth: bool) -> Callable[[Curve], float]:
-    """The half-width that other meshes and noise would give, if the errors followed this fit."""
-    limit, predict = _fits(curve)[-1]
-    coarsest = curve.finest(limit.meshes).log_dts.max()
-
-    def half_width(other: Curve) -> float:
-        other = other[other.log_dts <= coarsest]
-        other = dataclasses.replace(other, log_errors=predict(other.log_dts))
-        return (_series(other) if is_smooth else _narrowest(_fits(other))).half_width()
-
-    return half_width
-
-
-def _narrowest(fits: list[_Fit]) -> Limit:
-    return min((fit.limit for fit in fits), key=Limit.half_width)
-
-
-def _fits(curve: Curve) -> list[_Fit]:
-    """One to the finest four meshes, and to ever more of them for as long as the model holds."""
-    fits = []
-    for meshes in range(min(curve.meshes, 4), curve.meshes + 1):
-        fits.append(_fit(curve.finest(meshes)))
-        if fits[-1].limit.trend != "settling":
-            # Four meshes may be too few to show a bias that keeps growing.
-            is_drifting = fits[-1].limit.trend == "drifting" and meshes <= limits.RUNGS
-            return fits[-1:] if is_drifting else fits[:-1] or fits
-    return fits
-
-
-def _fit(curve: Curve) -> _Fit:
-    """Generalised least squares, for every power at once."""
-    coarsest = curve.log_dts.max()
-    terms = np.exp(_POWERS[:, None] * (curve.log_dts - coarsest))
-
-    def regress(curve: Curve) -> tuple[Array, Array, Array, Array]:
-        (line, _), residual = curve.regression(1)
-        left, shapes = residual @ curve.log_errors, terms @ residual.T
-        information = np.square(shapes).sum(axis=1)
-        b = shapes @ left / information
-        return line, b, information, np.square(left - b[:, None] * shapes).sum(axis=1)
-
-    _, b, _, chi_squared = regress(curve)
-    bias = np.abs(b[:, None] * terms)[chi_squared[_FADES].argmin()]
-    curve = curve.with_slack(limits.BIAS_SHARE * np.minimum(bias, 1))
-    line, b, information, chi_squared = regress(curve)
-
-    least = chi_squared[_FADES].min()
-    trend: Trend = "settling"
-    if chi_squared[~_FADES].min() + special.chdtri(1, limits.MISFIT) < least:
-        trend = "drifting"
-    elif least > special.chdtri(max(len(curve) - 3, 1), limits.MISFIT):
-        trend = "scattered"
-    slope, leverage = curve.contrast(line), terms @ line
-    orders = slope.value - b * leverage
-    beyond = np.minimum(limits.CORRECTION_SHARE * np.abs(b * leverage), limits.MOST_BEYOND)
-    variances = slope.stderr**2 + leverage**2 / information + beyond**2
-    misfits = chi_squared + limits.SELECTION**2 * limits.SLOW_MISFIT * (_POWERS < limits.SLOW_POWER)
-    best = misfits[_FADES].argmin()
-    models = np.hstack([np.array([orders, variances, misfits])[:, _FADES], _crossovers(curve)])
-    is_tested = curve.meshes > limits.TESTED_MESHES and models[2].argmin() == best
-    if is_tested and trend == "settling" and _hides_a_lower_order(curve, terms[best]):
-        trend = "scattered"
-    return _Fit(
-        _profile(curve, models, trend),
-        lambda x: orders[best] * x + b[best] * np.exp(_POWERS[best] * (x - coarsest)),
+def _regress(x: Array, values: Array, covariances: Array) -> tuple[Array, Array, Array]:
+    """The slope of a line, its variance, and the likelihood with the line integrated out."""
+    # The Cholesky factor of a bordered matrix holds the whitened columns. NumPy has no batched
+    # triangular solve, and a general one takes three times as long.
+    rows = len(x)
+    bordered = np.zeros((len(values), rows + 3, rows + 3))
+    bordered[:, :rows, :rows], bordered[:, rows:, rows:] = covariances, 1e30 * np.eye(3)
+    bordered[:, rows, :rows], bordered[:, rows + 1, :rows], bordered[:, -1, :rows] = 1, x, values
+    roots = np.linalg.cholesky(bordered)
+    ones, slopes, rests = roots[:, rows:, :rows].swapaxes(0, 1)
+    weight = np.vecdot(ones, ones)
+    slopes, rests = (
+        each - ones * (np.vecdot(ones, each) / weight)[:, None] for each in (slopes, rests)
     )
+    information = np.vecdot(slopes, slopes)
+    slope = np.vecdot(slopes, rests) / information
+    misfit = np.square(rests - slope[:, None] * slopes).sum(axis=1)
+    log_determinant = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)[:, :rows]).sum(axis=1)
+    return slope, 1 / information, -(log_determinant + np.log(weight * information) + misfit) / 2
 
 
-def _hides_a_lower_order(curve: Curve, bias: Array) -> bool:
-    """Whether the finest errors seem too high. Many coarse meshes would dilute that in a misfit."""
-    residual, emerging = curve.regression(1)[1], np.exp(curve.log_dts.min() - curve.log_dts)
-    basis, triangle = np.linalg.qr(residual @ np.column_stack([bias, emerging]))
-    score = np.sign(triangle[1, 1]) * basis[:, 1] @ residual @ curve.log_errors
-    return bool(special.ndtr(-score) < limits.EMERGING)
-
-
-def _crossovers(curve: Curve) -> Array:
-    """Sums of two powers, half an order apart, that are equal near the meshes.
-
-    The log of such a sum is far from one power of dt. It is how a small noise takes over.
-    """
-    x, ((line, _), residual) = curve.log_dts, curve.regression(1)
-    apart = x - np.linspace(x.min(), x.max() + 2, 24)[:, None]
-    rests = curve.log_errors - np.vstack([np.logaddexp(0, apart / 2), np.logaddexp(0, apart) / 2])
-    variance = curve.contrast(line).stderr ** 2 + limits.MOST_BEYOND**2
-    misfits = np.square(rests @ residual.T).sum(axis=1) + limits.SELECTION**2 * limits.CROSSOVER
-    return np.array([rests @ line, np.full(len(rests), variance), misfits])
-
-
-def _series(curve: Curve) -> Limit:
-    """The bias as a sum of ``c (dt / R)**k / k``, with each ``c`` normal and ``R`` profiled out.
-
-    That is the size of the terms of ``log(1 + dt / R)``. Meshes beyond ``R`` count for nothing.
-    """
-    x, rows = curve.log_dts - curve.log_dts.min(), []
-    for radius in np.linspace(0, x.max() + 4, 24):
-        ratio = np.exp(x - radius)
-        terms = np.minimum(ratio, 1) ** _SERIES_TERMS / _SERIES_TERMS
-        terms[0] *= limits.FIRST_TERM
-        rest = np.minimum(ratio ** (len(terms) + 1) / len(terms), 2)
-        model = dataclasses.replace(
-            curve, covariance=curve.covariance + terms.T @ terms
-        ).with_slack(rest)
-        (line, _), residual = model.regression(1)
-        # The likelihood of the residuals alone. Two of these singular values are 0.
-        log_density = np.log(np.linalg.svd(residual, compute_uv=False)[:-2]).sum()
-        misfit = (
-            np.square(residual @ (curve.log_errors - curve.log_errors.mean())).sum()
-            - 2 * log_density
-        )
-        misfit += limits.SMALL_RADIUS * max(np.log2(limits.USUAL_RADIUS * ratio.max()), 0)
-        rows.append((*model.contrast(line)[:2], misfit))
-    orders, stderrs, misfits = np.array(rows).T
-    beyond = limits.SERIES_SHARE * (orders - curve.last_slope().value)
-    return _profile(curve, np.array([orders, stderrs**2 + beyond**2, misfits]), "settling")
-
-
-def _profile(curve: Curve, models: Array, trend: Trend) -> Limit:
-    """``models`` has a column for each: its order, the variance of that, and its chi-squared."""
-    orders, variances, misfits = models
-    stderrs, misfits = np.sqrt(variances), (misfits - misfits.min()) / limits.SELECTION**2
-    kept = misfits < limits.NEGLIGIBLE
-    fields = orders[kept], limits.SELECTION * stderrs[kept], misfits[kept]
-    return Limit(*fields, curve.dof, trend, curve.slope(), 0, curve.meshes)
+def _quantiles(weights: Array, means: Array, variances: Array) -> Array:
+    """Those of a mixture of normals at the scores ``-_SCORES``, 0 and ``_SCORES``, in order."""
+    spreads, best = np.sqrt(variances), weights.argmax()
+    reach = np.arcsinh(3 * (np.abs(means - means[best]) + 6 * spreads).max() / spreads[best])
+    grid = means[best] + spreads[best] / 3 * np.sinh(np.linspace(-reach, reach, 161))
+    chances = special.ndtr((grid[:, None] - means) / spreads) @ (weights / weights.sum())
+    scores = special.ndtri(chances.clip(1e-12, 1 - 1e-12))
+    return np.interp([*-_SCORES[::-1], 0, *_SCORES], scores, grid)

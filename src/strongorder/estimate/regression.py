@@ -6,13 +6,16 @@ import numpy as np
 
 from ..arrays import Array
 from .curve import Measured, slope_weights
-from .fit import Estimate, curve_of, mesh_name
+from .evidence import Estimate
+from .table import curve_of, mesh_name
 from .thresholds import FALSE_ALARM, MACHINE_CHANGE, MORE_STEPS, PAIRED_CHANGE
 
 
 def same_meshes(one: Estimate, other: Estimate) -> bool:
-    if one.evidence.tolerances or other.evidence.tolerances:
-        return (one.evidence.tolerances, one.against) == (other.evidence.tolerances, other.against)
+    if one.against != other.against:
+        return False
+    if one.adaptive and other.adaptive:
+        return one.adaptive.tolerances == other.adaptive.tolerances
     return one.dts.shape == other.dts.shape and np.allclose(one.dts, other.dts, rtol=1e-9, atol=0)
 
 
@@ -20,7 +23,7 @@ def _change(new: Estimate, old: Estimate, weights: Array) -> tuple[Measured, flo
     """The change in a weighted sum of log errors, and the least that counts."""
     now, then = (curve_of(estimate).contrast(weights) for estimate in (new, old))
     apart = now.minus(then)._replace(dof=min(now.dof, then.dof))
-    ours, theirs = new.evidence.influence, old.evidence.influence
+    ours, theirs = new.sampling.influence, old.sampling.influence
     if ours is None or theirs is None or not apart.stderr:
         return apart, MACHINE_CHANGE
     # Groups of paths are independent of one another, so their differences measure the noise
@@ -53,7 +56,7 @@ def regression(new: Estimate, old: Estimate) -> str | None:
             f"The errors grew, by a factor of {new.errors[i] / old.errors[i]:.3g} on "
             f"{mesh_name(new, i)} (from {old.errors[i]:.3g} to {new.errors[i]:.3g}), {beyond}."
         )
-    now, then = new.evidence.steps_taken, old.evidence.steps_taken
+    now, then = (each.adaptive.steps_taken if each.adaptive else None for each in (new, old))
     if now is not None and then is not None and (now > MORE_STEPS * then).all():
         return f"It takes more steps, {now[-1]:.4g} for {then[-1]:.4g} at {mesh_name(new, -1)}."
     return None

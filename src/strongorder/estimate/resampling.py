@@ -1,16 +1,15 @@
-"""From sums of errors to an estimate, with its covariance by resampling the whole estimator."""
+"""From sums of errors to their means, with a covariance by resampling the whole estimator."""
 
-import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Indices
-from . import diagnosis
 from .curve import slope_weights
-from .evidence import Evidence
-from .fit import Estimate, independent, mesh_name, noting
+from .kinds import KINDS
 from .summary import GROUPS, Summary
+from .table import Sampling
 from .thresholds import OWN_VARIANCE, STRETCH
 
 # The z-scores for which a stored result keeps its exact Bonferroni box.
@@ -23,46 +22,41 @@ _MAX_TIMES = 600
 KEPT_GROUPS = 32
 
 
-def from_summary(
-    summary: Summary,
-    dts: Array,
-    moment: float,
-    steps: tuple[int, ...] | None = None,
-    seed: int | None = None,
-    *,
-    deterministic: bool = False,
-    tolerances: tuple[float, ...] = (),
-) -> Estimate:
+class Means(NamedTuple):
     """The paper's estimator: on each mesh, the maximum over time of the mean error."""
-    if summary.fault:
-        blank = np.full(len(dts), np.nan)
-        evidence = independent(blank, blank)
-        broken = Estimate(
-            dts, blank, blank, summary.count, steps, seed, kind=summary.kind, evidence=evidence
-        )
-        return noting(broken, fault=summary.fault, tolerances=tolerances)
-    with np.errstate(all="ignore"):  # zeros and overflows are diagnosed afterwards
-        errors, stderrs, evidence = _estimate(summary, dts, moment)
-    if deterministic:
-        stderrs = np.zeros_like(errors)
-        evidence = independent(errors, stderrs)
-    evidence = dataclasses.replace(evidence, tolerances=tolerances)
-    estimate = Estimate(
-        dts, errors, stderrs, summary.count, steps, seed, kind=summary.kind, evidence=evidence
-    )
-    return noting(estimate, fault=_unmeasurable(estimate, summary), deterministic=deterministic)
+
+    errors: Array
+    stderrs: Array
+    sampling: Sampling
+    #: The sign of each mean, and by what share of it the maximum of noisy means is too high.
+    signs: Array
+    excess: Array
+
+    @classmethod
+    def of(cls, summary: Summary, dts: Array, moment: float, *, deterministic: bool) -> "Means":
+        if summary.fault or not summary.count:
+            blank = np.full(len(dts), np.nan)
+            return cls(blank, blank, Sampling.independent(blank, blank), blank, blank)
+        with np.errstate(all="ignore"):  # zeros and overflows are diagnosed afterwards
+            found = _estimate(summary, dts, moment)
+        if not deterministic:
+            return found
+        zeros = np.zeros(len(dts))
+        sampling = Sampling.independent(found.errors, zeros, deterministic=True)
+        return cls(found.errors, zeros, sampling, found.signs, zeros)
 
 
-def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array, Evidence]:
+def _estimate(summary: Summary, dts: Array, moment: float) -> Means:
     (sums, sizes), count = summary.groups(), summary.count
-    totals, is_signed = sums.sum(axis=0), summary.kind == "weak"
+    totals, is_signed = sums.sum(axis=0), KINDS[summary.kind].is_signed
+    signs = np.where(totals < 0, -1.0, 1.0)
     if is_signed:
-        sums, totals = np.where(totals < 0, -sums, sums), np.abs(totals)
+        sums, totals = signs * sums, signs * totals
     means = totals / count
     spreads = np.sqrt(np.maximum(summary.squares - totals * means, 0) / (count - 1) / count)
     spreads[np.isnan(spreads)] = np.inf
     curve = means ** (1 / moment)
-    bars = np.where(means > 0, spreads / means * curve / moment, 0 * means)
+    bars = np.where(means > 0, spreads / means * curve / moment, spreads if is_signed else curve)
 
     def shifts(times: Indices) -> Array:
         """How far each group moves the mean at these times."""
@@ -72,7 +66,8 @@ def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array
     peaks = np.array([times[means[times].argmax()] for times in meshes])
     influence = shifts(peaks) / means[peaks] / moment
     scatter = influence  # with no maximum, the delta method is all there is to it
-    if max(summary.points) > 1:
+    excess = np.zeros(len(dts))
+    if max(summary.points) > 1 and count > 1:
         # Balanced half-samples. A jackknife would hold each maximum at its time, and so
         # overstate the variance where the maximum is flat or moves.
         columns = []
@@ -86,21 +81,21 @@ def _estimate(summary: Summary, dts: Array, moment: float) -> tuple[Array, Array
                 replicates = means[piece] + _signed_sums(STRETCH * shifts(piece))
                 largest = np.maximum(largest, replicates.max(axis=1))
             columns.append((largest / means[peak] - 1) / STRETCH / moment)
+        excess = np.mean(columns, axis=1)
         scatter = np.column_stack(columns) / math.sqrt(_REPLICATES)
         scatter = np.vstack([scatter, np.diag(np.sqrt(OWN_VARIANCE * (scatter**2).sum(axis=0)))])
     effective = totals[peaks] / summary.squares[peaks] * totals[peaks]
     padded = np.pad(influence, ((0, -len(influence) % KEPT_GROUPS), (0, 0)))
-    evidence = Evidence(
+    sampling = Sampling(
         np.einsum("ri,rj->ij", scatter, scatter) * np.divide(len(sums), len(sums) - 1),
         _degrees_of_freedom(np.einsum("gi,i->g", influence, slope_weights(np.log(dts)))),
         [_peaks(curve[times], bars[times]) for times in meshes],
-        effective_samples=np.nan_to_num(effective, nan=1.0, posinf=count).clip(1, count),
-        tail_index=_tail_index(sums[:, peaks[-1]]),
-        influence=padded.reshape(-1, KEPT_GROUPS, len(dts)).sum(axis=0),
+        # Terms of both signs cancel, however many paths carry them.
+        None if is_signed else np.nan_to_num(effective, nan=1.0, posinf=count).clip(1, count),
+        None if is_signed else _tail_index(sums[:, peaks[-1]]),
+        padded.reshape(-1, KEPT_GROUPS, len(dts)).sum(axis=0),
     )
-    if is_signed:  # terms of both signs cancel, however many paths carry them
-        evidence = dataclasses.replace(evidence, effective_samples=None, tail_index=None)
-    return curve[peaks], bars[peaks], evidence
+    return Means(curve[peaks], bars[peaks], sampling, signs[peaks], excess)
 
 
 def _signed_sums(rows: Array) -> Array:
@@ -139,18 +134,3 @@ def _tail_index(sums: Array) -> float | None:
 def _peaks(curve: Array, bars: Array) -> Array:
     times = np.unique(np.nan_to_num(curve + _BOX_WIDTHS * bars).argmax(axis=1))
     return np.column_stack([curve[times], bars[times]])
-
-
-def _unmeasurable(estimate: Estimate, summary: Summary) -> str | None:
-    if summary.failures:
-        return summary.failures[min(summary.failures)]
-    spreads = estimate.stderrs if estimate.kind == "weak" else 0.0  # a mean may be 0 by chance
-    too_small = np.flatnonzero(estimate.errors + spreads <= summary.rounding_levels)
-    if len(too_small):
-        return diagnosis.rounding(estimate, int(too_small[0]))
-    if not np.isfinite(estimate.errors).all():
-        mesh = mesh_name(estimate, int(np.argmax(estimate.errors)))
-        return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."
-    if summary.kind == "weak" and max(summary.points) == 1:
-        return diagnosis.changing_sign(estimate, summary.sums.sum(axis=0))
-    return diagnosis.coarse_target(estimate, summary.target_checks)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
-from .evidence import Kind
+from .kinds import KindName
 
 #: Sample ``i`` goes in group ``i % GROUPS``. Resampling picks whole groups.
 GROUPS = 128
@@ -14,39 +14,42 @@ GROUPS = 128
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The errors of a typical path, in parts: the whole, the last time, and each component.
+    """The errors in parts: their mean over time, those at the last time, and each component's.
 
-    A path's error in a part is a mean over time, and it enters by its ``root``. Wild paths then
-    barely move the mean, and no maximum biases it.
+    No part can exceed the whole error, so a part that falls slower than the whole sets the order.
     """
 
-    #: What a message calls each part.
+    #: What a message calls each part. The first is the whole state, and has no name.
     names: tuple[str, ...]
-    #: The sums over paths, shape ``(parts, meshes)``, and those of the products of two meshes.
+    #: The sums over paths, shape ``(parts, rows)``, and those of the products of two rows. There is
+    #: a row for each mesh. A target adds one for how far it moves on a coarser mesh of its own.
     sums: Array
     products: Array
     #: How large the solution gets in each part.
     sizes: Array
-    #: How far the target typically moves in each part, on a coarser mesh of its own.
-    target_movement: Array
+    count: int
 
     @classmethod
-    def of(
-        cls, names: tuple[str, ...], errors: Array, moment: float, sizes: Array, movement: Array
-    ) -> "Breakdown":
-        """From errors ``(parts, meshes, paths)``, and the target's movement ``(parts, paths)``."""
-        roots, moved = errors ** root(moment), (movement ** root(moment)).mean(axis=1)
-        moved = np.nan_to_num(moved ** (1 / root(moment)), posinf=0.0)
-        return cls(names, roots.sum(axis=2), np.einsum("pis,pjs->pij", roots, roots), sizes, moved)
+    def of(cls, names: tuple[str, ...], errors: Array, moment: float, sizes: Array) -> "Breakdown":
+        """From errors of shape ``(parts, rows, paths)``."""
+        powers = errors**moment
+        products = np.einsum("pis,pjs->pij", powers, powers)
+        return cls(names, powers.sum(axis=2), products, sizes, errors.shape[2])
 
     def __add__(self, more: "Breakdown") -> "Breakdown":
         sums, products = self.sums + more.sums, self.products + more.products
         sizes = np.maximum(self.sizes, more.sizes)
-        return Breakdown(self.names, sums, products, sizes, self.target_movement)
+        return Breakdown(self.names, sums, products, sizes, self.count + more.count)
 
-
-def root(moment: float) -> float:
-    return moment / 2
+    def means(self, part: int, moment: float) -> tuple[Array, Array]:
+        """The error in each row of a part, and their covariance by the delta method."""
+        count = self.count
+        with np.errstate(all="ignore"):
+            means = self.sums[part] / count
+            spread = (self.products[part] / count - np.outer(means, means)) / max(count - 1, 1)
+            spread[np.diag_indices(len(means))] = np.diag(spread).clip(0)
+            slopes = np.nan_to_num(means ** (1 / moment - 1) / moment, posinf=0.0)
+            return means ** (1 / moment), spread * np.outer(slopes, slopes)
 
 
 @dataclass
@@ -66,6 +69,8 @@ class Summary:
     target_failed: bool = False
     #: By the number of a mesh, a sentence on where its approximation failed.
     failures: dict[int, str] = field(default_factory=dict)
+    #: By the steps of a mesh that nobody asked for, what the solver raised on it.
+    raised: dict[int, str] = field(default_factory=dict)
     #: How large the solution gets, and the share of that which rounding can cause on each mesh.
     size: float = 0.0
     rounding: Array = field(default_factory=lambda: np.zeros(1))
@@ -73,8 +78,8 @@ class Summary:
     #: target moves and how the error changes, both relative to the error on the finest mesh.
     target_checks: tuple[tuple[float, float], ...] = ()
     breakdown: Breakdown | None = None
-    #: A weak error's sums are of signed differences.
-    kind: Kind = "strong"
+    #: The sums of a weak error are of signed differences.
+    kind: KindName = "strong"
     #: The time that the method took on each mesh.
     seconds: Array = field(default_factory=lambda: np.zeros(1))
     #: The steps that an adaptive solver recorded for each mesh, summed over the samples.
@@ -115,6 +120,7 @@ class Summary:
                 if more := following.breakdown:
                     self.breakdown = self.breakdown + more if self.breakdown else more
             self.failures = following.failures | self.failures
+            self.raised = following.raised | self.raised
             self.size = max(self.size, following.size)
             self.rounding = np.maximum(self.rounding, following.rounding)
             self.kind, self.read = following.kind, self.read | following.read

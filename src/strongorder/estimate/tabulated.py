@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from . import diagnosis
-from .evidence import Kind
-from .fit import Estimate, independent, mesh_name, noting
-from .resampling import from_summary
+from .evidence import Estimate, Evidence, fit_table
+from .kinds import KindName
+from .resampling import Means
 from .summary import Summary
+from .table import Sampling, Table, mesh_name
 
 _DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
+# Fewer rows than this above a floor cannot show that their slope has settled.
+_FEWEST_ROWS = 3
 
 
 def from_errors(
@@ -41,22 +44,29 @@ def from_errors(
     if weak and moment != 1:
         raise ValueError("moment must be 1 with weak=True, which takes the mean of differences.")
     order = np.argsort(-steps)
-    kind: Kind = "weak" if weak else "strong"
+    kind: KindName = "weak" if weak else "strong"
     if given.ndim == 1:
         bars, signed = _checked_stderrs(stderrs, given)[order], given[order]
-        evidence = independent(np.abs(signed), bars)
-        estimate = Estimate(steps[order], np.abs(signed), bars, kind=kind, evidence=evidence)
+        sampling = Sampling.independent(np.abs(signed), bars)
+        table = Table(steps[order], np.abs(signed), bars, kind=kind, sampling=sampling)
         given = signed[None, :, None]
     elif stderrs is None:
         given = given[:, order].reshape(len(given), len(steps), -1)
-        estimate = _from_samples(steps[order], given, moment, kind)
+        table = _from_samples(steps[order], given, moment, kind)
     else:
         raise ValueError("stderrs goes with errors of shape (meshes,). Leave it out for samples.")
-    fault = _not_finite(estimate, given) or _counts_for_steps(estimate)
-    fault = fault or _at_rounding(estimate, given, is_single)
-    if weak and given.shape[2] == 1:
-        fault = fault or diagnosis.changing_sign(estimate, given.mean(axis=0)[:, 0])
-    return noting(estimate, fault=fault)
+    fault, floored = _not_finite(table, given) or _counts_for_steps(table), 0
+    if not fault and (floor := _floor(table, given, is_single)):
+        first, fault = floor
+        if first >= _FEWEST_ROWS:
+            fault, floored = None, len(steps) - first
+    for i in np.flatnonzero((table.errors + table.stderrs)[: len(steps) - floored] == 0):
+        fault = fault or diagnosis.vanishing(table, i)
+    if given.shape[2] == 1 and not fault:
+        signs = np.sign(given.mean(axis=0)[:, 0]) * (np.arange(len(steps)) < len(steps) - floored)
+        fault = diagnosis.changing_sign(table, signs)
+    limit, premature = fit_table(table, floored)
+    return Estimate.of(table, Evidence(limit, fault, floored, premature))
 
 
 def _checked_stderrs(stderrs: ArrayLike | None, errors: Array) -> Array:
@@ -68,7 +78,7 @@ def _checked_stderrs(stderrs: ArrayLike | None, errors: Array) -> Array:
     return bars
 
 
-def _from_samples(dts: Array, errors: Array, moment: float, kind: Kind) -> Estimate:
+def _from_samples(dts: Array, errors: Array, moment: float, kind: KindName) -> Table:
     largest = np.abs(errors[np.isfinite(errors)]).max(initial=0)
     unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))  # keeps the squares in range
     summary = Summary.of(list(errors.transpose(1, 2, 0) / unit), moment)
@@ -76,23 +86,25 @@ def _from_samples(dts: Array, errors: Array, moment: float, kind: Kind) -> Estim
     if errors.shape[2] > 1:  # resampling a maximum needs the samples in groups
         summary, single = Summary(0, 0), summary
         summary.absorb(single)
-    found = from_summary(summary, dts, moment)
-    scaled = dataclasses.replace(found, errors=found.errors * unit, stderrs=found.stderrs * unit)
-    return noting(scaled, peaks=[peaks * unit for peaks in found.evidence.peaks])
+    found = Means.of(summary, dts, moment, deterministic=False)
+    peaks = [each * unit for each in found.sampling.peaks]
+    sampling = dataclasses.replace(found.sampling, peaks=peaks)
+    errors, stderrs = found.errors * unit, found.stderrs * unit
+    return Table(dts, errors, stderrs, summary.count, kind=kind, sampling=sampling)
 
 
-def _not_finite(estimate: Estimate, errors: Array) -> str | None:
+def _not_finite(table: Table, errors: Array) -> str | None:
     for sample, mesh, _ in np.argwhere(~np.isfinite(errors)):
-        where = f" in sample {sample}" if estimate.samples else ""
+        where = f" in sample {sample}" if table.samples else ""
         return (
-            f"The error on {mesh_name(estimate, mesh)} is NaN or overflows{where}: check the "
+            f"The error on {mesh_name(table, mesh)} is NaN or overflows{where}: check the "
             "solver on that mesh, or use finer meshes."
         )
     return None
 
 
-def _counts_for_steps(estimate: Estimate) -> str | None:
-    if (estimate.dts % 1).any() or not estimate.order < -0.1:
+def _counts_for_steps(table: Table) -> str | None:
+    if (table.dts % 1).any() or not table.order < -0.1:
         return None
     return (
         "The errors fall as dts grows, and dts are whole numbers. If they are the step counts N, "
@@ -100,29 +112,36 @@ def _counts_for_steps(estimate: Estimate) -> str | None:
     )
 
 
-def _at_rounding(estimate: Estimate, errors: Array, is_single: bool) -> str | None:
-    """The size and the precision of the solution are unknown, so the errors must betray them."""
+def _floor(table: Table, errors: Array, is_single: bool) -> tuple[int, str] | None:
+    """The first row from which on the errors are mere rounding, and a sentence on that.
+
+    The size and the precision of the solution are unknown, so the errors must betray them.
+    """
     # The difference of two nearly equal floats has only a few significant bits.
     has_few_bits = (np.frexp(errors)[0] * 256 % 1 == 0).all(axis=(0, 2))
-    means, local = estimate.errors, estimate.local_orders
-    for i, error in enumerate(means):
-        if has_few_bits[i] and error < 1e-14 and not (i and local[i - 1] > 0.9 * local[0] > 0):
-            return diagnosis.rounding(estimate, i)
-        if (
-            i < 2
-            or estimate.stderrs[i] > error / 4
-            or not local[i - 1 :].max() < 0.7 * local[: i - 1].max()
-        ):
+    sizes, local = table.errors + table.stderrs, table.local_orders
+    for i, error in enumerate(sizes):
+        is_on_course = i and local[i - 1] > 0.9 * local[0] > 0 and error > 1e-15
+        if has_few_bits[i] and sizes[i:].max() < 1e-12 and error < 1e-14 and not is_on_course:
+            return i, diagnosis.rounding(table, i)
+        # Where the slope has dropped for good, the errors stall. A steady lower order is no floor.
+        if i < 2 or table.stderrs[i] > error / 4:
             continue
-        # The errors stall from mesh i on. Rounding adds up like the root of the number of steps.
-        growth = max(8 * math.sqrt(max(estimate.dts[0], 1) / estimate.dts[i]), 64)
-        if local[-1] > 0.7 * local[: i - 1].max() or (local[-1] > 0.5 and error > 1e-11):
-            continue  # a steady lower order, which no floor gives
+        stalled = 0.7 * local[: i - 1].max()
+        if not (np.nan_to_num(local[i - 1 :]).max() < stalled or sizes[i:].max() < 1e-15):
+            continue
+        if local[-1] > 0.5 and error > 1e-11:
+            continue
+        # Rounding adds up like the root of the number of steps.
+        growth = max(8 * math.sqrt(max(table.dts[0], 1) / table.dts[i]), 64)
         if error < 64 * growth * _DOUBLE or (has_few_bits[i:].all() and error < 1e-4):
-            return diagnosis.rounding(estimate, i)
+            return i, diagnosis.rounding(table, i)
         if _SINGLE / 64 < error < growth * _SINGLE * (100 if is_single else 1):
-            return (
-                f"{diagnosis.rounding(estimate, i)} That holds for a solver in float32. One in "
+            if is_single:
+                return i, diagnosis.rounding(table, i)
+            # Nothing shows that the solver ran in float32, so no row may be dropped on that ground.
+            return 0, (
+                f"{diagnosis.rounding(table, i)} That holds for a solver in float32. One in "
                 "float64 converges to something other than its reference."
             )
     return None

@@ -13,7 +13,7 @@ from .. import checks
 from ..arrays import Array
 from ..engine.source import Engine
 from ..estimate.curve import slope_weights
-from ..estimate.fit import mesh_name
+from ..estimate.table import mesh_name
 from ..methods.base import PathMethod
 from ..parallel import workers
 from ..report import figures, tables

@@ -4,9 +4,11 @@ import pytest
 
 from strongorder import ConvergenceSuite, convergence_order
 from strongorder.paper import EXPERIMENTS
-from strongorder.paper.models import further
+from strongorder.paper.models import fisher_kpp, further
 
 TOL, PRECISION = 0.05, 0.025
+SUITES = {name: experiment.suite for name, experiment in EXPERIMENTS.items()}
+SUITES["fisher-kpp"] = fisher_kpp.one_grid_suite
 
 
 def _claim(expected: float) -> pytest.MarkDecorator:
@@ -21,7 +23,7 @@ _NAMES = sorted(EXPERIMENTS, key=lambda name: name != "fisher-kpp")
     "name", [pytest.param(name, marks=_claim(EXPERIMENTS[name].expected)) for name in _NAMES]
 )
 def test_paper(name: str) -> ConvergenceSuite:
-    return EXPERIMENTS[name].suite
+    return SUITES[name]
 
 
 @_claim(1.0)

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import contextvars
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +11,7 @@ from typing import Protocol
 
 from .. import cores
 from ..estimate.summary import Summary
-from ..interrupt import stoppable
+from ..interrupt import checkpoint, stoppable
 from ..study.source import Draw, Plan, Source
 from . import shipping
 
@@ -100,8 +101,10 @@ def _on_threads(
             with stoppable(abandoned), turnstile:
                 return [job.summarise(seed, *batch) for batch in task]
 
-        batches = _batches(job.lanes, first, stop)
-        return _in_order(lambda task: pool.submit(work, task), batches, 1, _size(pool))
+        def submit(task: list[Batch]) -> Future[list[Summary]]:
+            return pool.submit(contextvars.copy_context().run, work, task)  # with the deadline
+
+        return _in_order(submit, _batches(job.lanes, first, stop), 1, _size(pool))
 
     try:
         yield draw
@@ -158,4 +161,5 @@ def _outcome(future: Future[list[Summary]]) -> list[Summary]:
         # On Windows, Ctrl-C does not interrupt an endless wait.
         with contextlib.suppress(TimeoutError):
             future.exception(timeout=0.2)
+        checkpoint()
     return future.result()

@@ -1,7 +1,10 @@
 """From what a marked test returned to its record. This is where the library is first imported."""
 
+import time
+
 import pytest
 
+from .. import checks
 from ..equations.base import Problem
 from ..estimate.claim import Claim
 from ..parallel.workers import Cluster
@@ -17,20 +20,25 @@ def measure(
     seed: int,
     executor: Cluster | None,
     old: Record | None,
+    max_seconds: float | None,
 ) -> Record:
     """Judge the test, and compare it with ``old``. Automatic meshes give way to the baseline's."""
     __tracebackhide__ = True
+    deadline = checks.deadline(max_seconds)
     before = old.result if old and old.is_comparable else None
     if isinstance(returned, ConvergenceResult):
         result = comparable = returned
         if result._rerun and before and before.steps != result.steps:
-            comparable = result._rerun(result.seed or 0, claim, like=before)
+            comparable = result._rerun(result.seed or 0, claim, like=before, deadline=deadline)
     else:
         suite = _suite_of(returned)
-        result = comparable = suite._run(seed, claim, executor=executor, like=before)
+        result = comparable = suite._run(
+            seed, claim, executor=executor, like=before, deadline=deadline
+        )
         # The baseline's meshes may be wrong for today's solver, and its order still right.
         if before and "steps" in suite.left_open and not result.check(**vars(claim)):
-            result = suite._run(seed, claim, executor=executor)
+            if time.monotonic() < deadline:
+                result = suite._run(seed, claim, executor=executor, deadline=deadline)
     record = Record.judged(test, claim, result, 0.0)
     return record.compared_with(old, comparable) if old else record
 

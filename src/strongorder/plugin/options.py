@@ -1,5 +1,7 @@
 """The plugin's options. The command line beats the ini file."""
 
+import contextlib
+import math
 import os
 import secrets
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ _OPTIONS = {
     "json": ("FILE", "write all order results to FILE"),
     "compare": ("FILE", "fail order tests that are worse than in FILE, from --order-json"),
     "html": ("FILE", "write a self-contained report of the order tests to FILE"),
+    "max_seconds": ("SECONDS", "end the sampling of each order test after SECONDS"),
     "scheduler": ("ADDRESS", "draw the samples on the Dask cluster at ADDRESS"),
 }
 
@@ -23,6 +26,7 @@ class Settings:
     compare: Path | None
     html: Path | None
     scheduler: str | None
+    max_seconds: float | None
     #: The content of ``compare``, read once so that every worker sees the same.
     baseline: bytes | None
     #: The folder in which each xdist worker notes the test that it is running.
@@ -39,22 +43,22 @@ class Settings:
 def declare(parser: pytest.Parser) -> None:
     group = parser.getgroup("strongorder", "convergence order tests")
     for name, (metavar, text) in _OPTIONS.items():
-        group.addoption(f"--order-{name}", metavar=metavar, help=text)
+        group.addoption(f"--order-{name.replace('_', '-')}", metavar=metavar, help=text)
         parser.addini(f"order_{name}", text)
 
 
 def read(config: pytest.Config) -> Settings:
     json, compare, html = (_path(config, name) for name in ("json", "compare", "html"))
-    scheduler = _text(config, "scheduler")
+    scheduler, max_seconds = _text(config, "scheduler"), _max_seconds(config)
     if hasattr(config, "workerinput"):
         shared = config.workerinput["strongorder"]
         seed, roll = int(shared["seed"]), shared["roll"] and Path(shared["roll"])
-        return Settings(seed, json, compare, html, scheduler, shared["baseline"], roll)
+        return Settings(seed, json, compare, html, scheduler, max_seconds, shared["baseline"], roll)
     if html is not None and html in (json, compare):
         raise pytest.UsageError(f"--order-html would overwrite the results in {html}. Rename it.")
     _check_writable("json", json)
     _check_writable("html", html)
-    return Settings(_seed(config), json, compare, html, scheduler, _baseline(compare))
+    return Settings(_seed(config), json, compare, html, scheduler, max_seconds, _baseline(compare))
 
 
 def _text(config: pytest.Config, name: str) -> str | None:
@@ -85,6 +89,15 @@ def _seed(config: pytest.Config) -> int:
             f"--order-seed must be a whole number, 0 or more, or 'random'. Got {text!r}."
         )
     return int(text)
+
+
+def _max_seconds(config: pytest.Config) -> float | None:
+    if (text := _text(config, "max_seconds")) is None:
+        return None
+    with contextlib.suppress(ValueError):
+        if 0 < (seconds := float(text)) < math.inf:
+            return seconds
+    raise pytest.UsageError(f"--order-max-seconds must be a number greater than 0. Got {text!r}.")
 
 
 def _check_writable(name: str, path: Path | None) -> None:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 MARKER = "convergence_order"
 SIGNATURE = (
     f"{MARKER}(expected, tol=0.05, *, confidence=0.95, precision=0.05, interval='joint', "
-    "at_least=False)"
+    "at_least=False, max_seconds=None)"
 )
 MARKER_HELP = f"{SIGNATURE}: check the order of the suite, problem or result that the test returns."
 #: The attributes of a report that carry the test's name and file, and its record. Each is one
@@ -46,14 +46,18 @@ def _fail(message: str) -> NoReturn:
     raise pytest.fail.Exception(message, pytrace=False) from None
 
 
-def _read_claim(mark: pytest.Mark) -> "Claim":
+def _read_marker(mark: pytest.Mark) -> "tuple[Claim, float | None]":
+    """The claim, and the most seconds that measuring it may take."""
+    from .. import checks
     from ..estimate.claim import Claim
 
     try:
         if len(mark.args) > 2:
             raise TypeError("only expected and tol may be given by position")
-        inspect.signature(Claim).bind(*mark.args, **mark.kwargs)
-        return Claim(*mark.args, **mark.kwargs)
+        keywords = dict(mark.kwargs)
+        checks.deadline(max_seconds := keywords.pop("max_seconds", None))
+        inspect.signature(Claim).bind(*mark.args, **keywords)
+        return Claim(*mark.args, **keywords), max_seconds
     except (TypeError, ValueError) as error:
         problem = str(error).rstrip(".")
     _fail(f"Bad arguments to @{MARKER}: {problem}. The marker is {SIGNATURE}.")
@@ -167,13 +171,15 @@ class Runner:
     @contextlib.contextmanager
     def _checking(self, item: pytest.Item, mark: pytest.Mark) -> Generator[None]:
         """Wrap the test before any other plugin does: --trace, for one, drops what it returns."""
-        function, claim = _checkable(item), _read_claim(mark)
+        function, (claim, max_seconds) = _checkable(item), _read_marker(mark)
+        limits = filter(None, (max_seconds, self.settings.max_seconds))
+        max_seconds = min(limits, default=None)
         test = function.obj
 
         @functools.wraps(test)
         def checked(*args: object, **kwargs: object) -> None:
             __tracebackhide__ = True
-            self._judge(item, claim, time.perf_counter(), test(*args, **kwargs))
+            self._judge(item, claim, max_seconds, time.perf_counter(), test(*args, **kwargs))
 
         function.obj = checked
         try:
@@ -181,14 +187,23 @@ class Runner:
         finally:
             function.obj = test
 
-    def _judge(self, item: pytest.Item, claim: "Claim", started: float, returned: object) -> None:
+    def _judge(
+        self,
+        item: pytest.Item,
+        claim: "Claim",
+        max_seconds: float | None,
+        started: float,
+        returned: object,
+    ) -> None:
         __tracebackhide__ = True
         from ..report.errors import error_table
         from .measuring import measure
 
         name = self._name(item)
         old = self._stored(name) if self.baseline else None
-        record = measure(name, returned, claim, self.settings.seed, self._executor(), old)
+        record = measure(
+            name, returned, claim, self.settings.seed, self._executor(), old, max_seconds
+        )
         item.stash[_RECORD] = record = dataclasses.replace(
             record,
             seconds=time.perf_counter() - started,

@@ -2,27 +2,30 @@
 
 import math
 
-from ..estimate.evidence import KIND_NAMES
-from ..estimate.fit import Estimate
+from ..estimate.decision import Reading, read
+from ..estimate.evidence import Estimate
+from ..estimate.table import kind_of
 from .tables import Table, interval, number, render
 
 
 def basis(estimate: Estimate) -> str:
     """What follows the word "order", unless that is in the time step."""
-    return f" in the {estimate.against}" * (estimate.against != "time step")
+    return "" if estimate.against == "time step" else f" in the {estimate.against}"
 
 
-def headline(estimate: Estimate) -> str:
-    if math.isnan(estimate.order):
+def headline(estimate: Estimate, reading: Reading | None = None, confidence: float = 0.95) -> str:
+    """The order that a verdict rests on, and then the slope of the table if that is another."""
+    reading = reading or read(estimate)
+    value, low, high = reading.order
+    if math.isnan(value) or (math.isnan(estimate.order) and not estimate.evidence.floored):
         return "no order can be measured"
-    text = f"{KIND_NAMES[estimate.kind]} order {estimate.order:z.3f}{basis(estimate)}"
-    if estimate.evidence.covariance.any():
-        text += f", 95% interval {interval(*estimate.interval())}"
+    text = f"{kind_of(estimate).label} order {value:z.3f}{basis(estimate)}"
+    if high > low:
+        text += f", {100 * confidence:g}% interval {interval(low, high)}"
+    if value != estimate.order and not math.isnan(estimate.order):
+        text += f"; the table's slope is {estimate.order:z.3f}"
     if estimate.samples is not None:
-        text += f", {estimate.samples:,} sample{'s' * (estimate.samples > 1)}"
-    if estimate.evidence.finer_look and estimate.evidence.limit:
-        value, low, high = estimate.limiting_order()
-        text += f"; limit {value:z.3f} {interval(low, high)}"
+        text += f", {estimate.samples:,} sample{'' if estimate.samples == 1 else 's'}"
     return text
 
 
@@ -35,8 +38,8 @@ def error_table(estimate: Estimate, format: str, caption: str | None = None) -> 
     }
     if estimate.steps is not None:
         columns = {"N": list(map(str, estimate.steps))} | columns
-    if estimate.against == "mean step":
-        columns = {"tolerance": [f"{each:.3g}" for each in estimate.evidence.tolerances]} | columns
+    if estimate.adaptive and estimate.against == "mean step":
+        columns = {"tolerance": [f"{each:.3g}" for each in estimate.adaptive.tolerances]} | columns
     rows = list(zip(*columns.values(), strict=True))
     caption = headline(estimate) if caption is None else caption
     return render(list(columns), rows, format, caption=caption)

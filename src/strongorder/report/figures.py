@@ -1,6 +1,6 @@
 """The shared style, and the figures of estimates."""
 
-from collections.abc import ItemsView, Mapping
+from collections.abc import ItemsView, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import Array
-from ..estimate.claim import Claim
-from ..estimate.evidence import KIND_NAMES
-from ..estimate.fit import Estimate
-from ..estimate.limit import LimitingOrder
+from ..estimate.decision import Reading, read
+from ..estimate.evidence import Estimate
+from ..estimate.table import kind_of
 from .errors import basis
 from .tables import interval
 
@@ -43,15 +42,10 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def shown_order(estimate: Estimate) -> tuple[LimitingOrder, bool]:
-    """The limit with its 95% interval, or the table's slope if that is all that is well known."""
-    limit = estimate.limiting_order()
-    if (limit.high - limit.low) / 2 <= Claim(0).precision or estimate.evidence.finer_look:
-        return limit, True
-    return LimitingOrder(estimate.order, *estimate.interval()), False
-
-
-def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None) -> "Axes":
+def convergence(
+    estimate: Estimate, ax: "Axes | None", label: str | None = None, reading: Reading | None = None
+) -> "Axes":
+    """The errors, and a line whose slope is the order that a verdict rests on."""
     ax, style = _next_series(ax, estimate)
     axis = r"time step $\Delta t$" if estimate.against == "time step" else estimate.against
     others = ax.get_xlabel().split(" or ") if ax.containers else []
@@ -60,15 +54,22 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     if not shown.any():
         ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
         return ax
+    (order, low, high), is_slope, rows = reading or read(estimate)
+    fitted = np.flatnonzero(shown[: len(dts) - estimate.evidence.floored])
+    has_order = len(fitted) + estimate.evidence.floored == len(dts) and not np.isnan(order)
     found = "no order can be measured"
-    if shown.all():
-        (value, low, high), is_limit = shown_order(estimate)
-        found = f"order {value:z.3f}{basis(estimate)}"
-        found += f" {interval(low, high)}" * (high > low) + " on these meshes" * (not is_limit)
+    if has_order:
+        found = f"order {order:z.3f}{basis(estimate)}"
+        found += f" {interval(low, high)}" if high > low else ""
+        found += " on these meshes" if rows else " on the finest meshes" if is_slope else ""
     name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
     _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
-    if shown.all():
-        ax.plot(dts, estimate.constant * dts**estimate.order, color=style["color"], linewidth=1.2)
+    if has_order:
+        # A limit belongs to the fine end of the table, so its line passes through the last rows.
+        near = fitted[rows] if rows else fitted[-2:]
+        height = np.log(estimate.errors[near]) - order * np.log(dts[near])
+        line = np.exp(height.mean() + order * np.log(dts[fitted]))
+        ax.plot(dts[fitted], line, color=style["color"], linewidth=1.2)
     if np.ptp(np.log2(estimate.errors[shown])) < 1:  # a close-up would tilt errors that are level
         ax.update_datalim([(dts[0], estimate.errors[shown][0] * factor) for factor in (1 / 3, 3)])
         ax.autoscale_view()
@@ -96,7 +97,7 @@ def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
 
 def _next_series(ax: "Axes | None", estimate: Estimate) -> tuple["Axes", dict[str, str]]:
     """The axes, and a colour and a marker that no result on them has."""
-    ax, name = styled(ax), f"{KIND_NAMES[estimate.kind]} error"
+    ax, name = styled(ax), f"{kind_of(estimate).label} error"
     count = len(ax.containers)
     ax.set_ylabel(name if count == 0 or ax.get_ylabel() == name else "error")
     return ax, {"color": COLOURS[count % len(COLOURS)], "marker": _MARKERS[count % len(_MARKERS)]}
@@ -153,12 +154,12 @@ def work_precision(
     """
     checks.choice("against", against, _COSTS)
     named = _named(results)
-    if against == "evaluations" and any(r.evidence.steps_taken is not None for _, r in named):
+    if against == "evaluations" and any(r.against == "mean step" for _, r in named):
         against = "steps"
     costs = {name: _cost(name, result, against) for name, result in named}
     for name, result in named:
         ax, style = _next_series(ax, result)
-        label = f"{name}, by tolerance" if result.evidence.tolerances else str(name)
+        label = f"{name}, by tolerance" if result.adaptive else str(name)
         _draw_errors(ax, costs[name], result, style, literal(label), line="-")
     ax = styled(ax)
     ax.set(xscale="log", xlabel=f"{_COSTS[against]} per path")
@@ -167,9 +168,12 @@ def work_precision(
 
 
 def _cost(name: str, result: Estimate, against: str) -> Array:
-    evidence = result.evidence
-    steps = np.array(result.steps, float) if result.steps else evidence.steps_taken
-    known = {"evaluations": evidence.evaluations, "time": evidence.seconds, "steps": steps}
+    setting, taken = (
+        result.evidence.setting,
+        result.adaptive.steps_taken if result.adaptive else None,
+    )
+    steps = np.array(result.steps, float) if result.steps else taken
+    known = {"evaluations": setting.evaluations, "time": setting.seconds, "steps": steps}
     if (cost := known[against]) is None:
         others = "".join(f"against={other!r}, or " for other in known if known[other] is not None)
         raise ValueError(
@@ -186,25 +190,33 @@ def orders(
 ) -> "Axes":
     """Plot each named result's limiting order and 95% interval, beside the expected order.
 
-    A result whose meshes leave the limit loosely known shows the slope of its table, as a ring.
+    A result whose meshes leave the limit loosely known shows its slope, as a ring.
     """
+    return orders_of(results, [read(result) for result in results.values()], expected, ax)
+
+
+def orders_of(
+    results: Mapping[str, Estimate],
+    shown: Sequence[Reading],
+    expected: Mapping[str, float] | float | None,
+    ax: "Axes | None",
+) -> "Axes":
     ax = styled(ax, (6.4, 1.3 + 0.25 * len(results)))
     rows = np.arange(len(results))
     if expected is not None:
         wanted = [expected[name] if isinstance(expected, Mapping) else expected for name in results]
         ax.plot(wanted, rows, "|", label="expected", markersize=13, mew=2, color=VERMILION)
-    shown = [shown_order(result) for result in results.values()]
-    values, lows, highs = np.reshape([order for order, _ in shown], (-1, 3)).T
+    values, lows, highs = np.reshape([order for order, *_ in shown], (-1, 3)).T
     bars = np.nan_to_num([values - lows, highs - values], posinf=0.0).clip(0)
     for kind, label, fill in [
         (True, "limit, with 95% interval", BLUE),
-        (False, "slope of the table", "w"),
+        (False, "slope on finite meshes", "w"),
     ]:
-        if (own := np.array([is_limit == kind for _, is_limit in shown])).any():
+        if (own := np.array([each.is_slope != kind for each in shown])).any():
             style = {"fmt": "o", "color": BLUE, "mfc": fill, "markersize": 4, "capsize": 2}
             ax.errorbar(values[own], rows[own], xerr=bars[:, own], label=label, **style)  # type: ignore[arg-type]
     ax.set_yticks(rows, [literal(name + basis(result)) for name, result in results.items()])
-    kinds = {KIND_NAMES[result.kind] for result in results.values()}
+    kinds = {kind_of(result).label for result in results.values()}
     ax.set(
         xlabel=f"{kinds.pop()} order" if len(kinds) == 1 else "order", ylim=(len(rows) - 0.4, -0.6)
     )

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..estimate.fit import Estimate
+from ..estimate.evidence import Estimate
 from ..filters import filtered
 from . import figures
 from .errors import error_table
@@ -62,7 +62,7 @@ def _image(draw: Callable[[Axes], object], width: float, height: float, alt: str
 
 
 def _overview(records: Sequence[Record]) -> str:
-    results, expected = {}, {}
+    results, expected, readings = {}, {}, []
     for number, record in enumerate(records, 1):
         if record.result and record.claim and not math.isnan(record.result.order):
             name = printable(record.test.partition("::")[2] or record.test)
@@ -70,11 +70,12 @@ def _overview(records: Sequence[Record]) -> str:
                 f"{number}. {name if len(name) <= _LABEL_LENGTH else '…' + name[-_LABEL_LENGTH:]}"
             )
             results[label], expected[label] = record.result, record.claim.expected
+            readings.append(record.reading)
     if not results:
         return ""
     height = 1.3 + 0.25 * len(results)
     alt = "Measured and expected order of each test"
-    return _image(lambda ax: figures.orders(results, expected, ax), 10, height, alt)
+    return _image(lambda ax: figures.orders_of(results, readings, expected, ax), 10, height, alt)
 
 
 def _colour(record: Record) -> str:
@@ -86,7 +87,7 @@ def _marked(record: Record) -> str:
 
 
 def _draw(record: Record, result: Estimate, old: Estimate | None, ax: Axes) -> None:
-    figures.convergence(result, ax, "this run" if old else None)
+    figures.convergence(result, ax, "this run" if old else None, record.reading)
     if old is not None and old.kind == result.kind:
         figures.convergence(old, ax, "baseline")
     if record.claim:
@@ -98,7 +99,7 @@ def _section(number: int, record: Record, old: Record | None) -> str:
     if result := record.result:
         draw = functools.partial(_draw, record, result, old.result if old else None)
         figure = _image(draw, 5, 3.3, "Error against time step")
-        table = f'<div class="scroll">{error_table(result, "html")}</div>'
+        table = f'<div class="scroll">{error_table(result, "html", record.headline)}</div>'
         body += f'<div class="pair">{table}{figure}</div>'
     title = html.escape(f"{number}. {record.test}: {record.label}")
     return f'<section class="{_colour(record)}"><h2>{title}</h2>{body}</section>'

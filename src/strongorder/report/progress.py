@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ..estimate.fit import Estimate
+from ..estimate.table import Table
 from .tables import interval
 
 if TYPE_CHECKING:
@@ -38,12 +38,12 @@ class Progress:
             self._bar.set_description_str(task, refresh=False)
             self._bar.total = self._bar.n + total - first
 
-    def advance(self, samples: int, estimate: Callable[[], Estimate] | None) -> None:
+    def advance(self, samples: int, table: Callable[[], Table] | None) -> None:
         if self._bar is None:
             return
         is_due = time.monotonic() >= self._next_refresh or self._bar.n + samples == self._bar.total
-        if estimate is not None and is_due:
-            self._bar.set_postfix_str(f"order in {interval(*estimate().interval())}", refresh=False)
+        if table is not None and is_due:
+            self._bar.set_postfix_str(f"order in {interval(*table().interval())}", refresh=False)
             self._next_refresh = time.monotonic() + 0.5
         self._bar.update(samples)
 

@@ -9,12 +9,13 @@ from datetime import UTC, datetime
 from importlib import metadata
 
 from ..estimate.claim import Claim
-from ..estimate.decision import decide
-from ..estimate.fit import Estimate
+from ..estimate.decision import Reading, read
+from ..estimate.evidence import Estimate
 from ..estimate.limit import LimitingOrder
 from ..estimate.regression import regression, same_meshes
 from . import storage
-from .verdict import deciding_order, judge
+from .errors import headline
+from .verdict import judge
 
 
 @dataclass(frozen=True)
@@ -44,17 +45,17 @@ class Record:
         return self.result.interval(self.claim.confidence, self.claim.interval)
 
     @property
-    def by_table(self) -> bool:
-        """Whether the table's slope decided, as the limit was too loosely known."""
-        return bool(self.result and self.claim and decide(self.result, self.claim).by_table)
+    def reading(self) -> Reading:
+        """The order and the interval that the verdict rests on."""
+        if self.result is None or self.claim is None:
+            return Reading(LimitingOrder(math.nan, math.nan, math.nan))
+        return read(self.result, self.claim)
 
     @property
-    def order(self) -> LimitingOrder:
-        """The limit, or the table's slope if that decided and the run saw no other meshes."""
+    def headline(self) -> str | None:
         if self.result is None or self.claim is None:
-            return LimitingOrder(math.nan, math.nan, math.nan)
-        is_bare = self.by_table and self.result.evidence.finer_look is None
-        return deciding_order(self.result, self.claim, is_bare)
+            return None
+        return headline(self.result, self.reading, self.claim.confidence)
 
     @property
     def label(self) -> str:

@@ -17,17 +17,19 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..estimate.curve import Measured
-from ..estimate.evidence import KIND_NAMES, Ending, Evidence, FinerLook
-from ..estimate.fit import Estimate, limit_of
-from ..estimate.limit import Limit, Trend
+from ..estimate.evidence import Ending, Estimate, Evidence, Search, Setting, Stray, fit_table
+from ..estimate.kinds import KINDS
+from ..estimate.limit import CONFIDENCES, Limit, Trend
 from ..estimate.resampling import KEPT_GROUPS
+from ..estimate.table import Adaptive, Sampling, Table
+from .migration import migrated
 
 #: Parsed JSON, whose fields `decode` checks as it reads them.
 Document = dict[str, Any]
 RESULT_FORMAT = "strongorder-result"
 RUN_FORMAT = "strongorder-run"
-#: Shared by both formats. A change needs a migration in `decode`, and a stored file in the tests.
-FORMAT_VERSION = 3
+#: Shared by both formats. A change needs a step in `migration.py`, and a stored file in the tests.
+FORMAT_VERSION = 4
 
 
 #: These hold some ten thousand tests. Parsing is slow for each list and object, however small.
@@ -91,7 +93,8 @@ def parse(text: str | bytes, format: str) -> Document:
 
 
 def encode(estimate: Estimate) -> Document:
-    evidence, influence = estimate.evidence, estimate.evidence.influence
+    evidence, sampling, adaptive = estimate.evidence, estimate.sampling, estimate.adaptive
+    setting, influence = evidence.setting, sampling.influence
     return stamped(
         RESULT_FORMAT,
         {
@@ -105,31 +108,35 @@ def encode(estimate: Estimate) -> Document:
             "dts": estimate.dts,
             "errors": estimate.errors,
             "stderrs": estimate.stderrs,
-            "log_covariance": evidence.covariance,
-            "degrees_of_freedom": evidence.dof,
-            "contenders": evidence.peaks,
-            "carriers": evidence.effective_samples,
-            "fault": evidence.fault,
-            "exhausted_budget": evidence.exhausted_samples,
-            "tail_index": evidence.tail_index,
+            "log_covariance": sampling.covariance,
+            "degrees_of_freedom": sampling.dof,
+            "contenders": sampling.peaks,
+            "carriers": sampling.effective_samples,
+            "tail_index": sampling.tail_index,
             "influence": None
             if influence is None
             else [" ".join(map("{:.3e}".format, m)) for m in influence.T],
-            "deterministic": evidence.deterministic,
-            "obstacle": evidence.obstacle,
-            "target_steps": evidence.target_steps,
-            "reference": evidence.reference,
-            "fixed_target": evidence.fixed_target,
-            "exact_mean": evidence.exact_mean,
-            "advice": evidence.advice,
-            "stiffness": evidence.stiffness,
-            "evaluations": evidence.evaluations,
-            "outlook": evidence.finer_look and vars(evidence.finer_look),
-            "limit": vars(limit_of(estimate)),
+            "deterministic": sampling.deterministic,
             "against": estimate.against,
-            "tolerances": evidence.tolerances,
-            "steps_taken": evidence.steps_taken,
-            "ending": evidence.ending and evidence.ending.name,
+            "tolerances": adaptive.tolerances if adaptive else (),
+            "steps_taken": adaptive.steps_taken if adaptive else None,
+            "limit": vars(evidence.limit),
+            "fault": evidence.fault,
+            "dropped_rows": (evidence.premature, evidence.floored),
+            "search": evidence.search and vars(evidence.search),
+            "stray": evidence.stray and vars(evidence.stray),
+            "ending": evidence.ending.name,
+            "obstacle": evidence.obstacle,
+            "caveats": evidence.caveats,
+            "chose_meshes": setting.chose_meshes,
+            "target_steps": setting.target_steps,
+            "reference": setting.reference,
+            "fixed_target": setting.fixed_target,
+            "exact_mean": setting.exact_mean,
+            "exhausted_budget": setting.max_samples,
+            "stiffness": setting.stiffness,
+            "advice": setting.advice,
+            "evaluations": setting.evaluations,
         },
     )
 
@@ -145,94 +152,105 @@ def reading() -> Iterator[None]:
         raise ValueError(f"it is damaged: {str(error).rstrip('.')}") from None
 
 
-#: What format 2 added, as a file of format 1 implies it.
-_SINCE_FORMAT_2 = {
-    "tail_index": None,
-    "influence": None,
-    "deterministic": False,
-    "obstacle": None,
-    "target_steps": None,
-    "reference": None,
-    "fixed_target": False,
-    "outlook": None,
-    "kind": "strong",
-    "advice": None,
-    "stiffness": 0.0,
-    "evaluations": None,
-}
-
-#: It leaves such a limit looser than the default precision, so that the table still decides.
-_BIAS_IN_FORMAT_2 = 0.03
 # A draft that is this many seconds old was left by a process that was killed.
 _DRAFT_LIFE = 3600
 
 
 def decode(stored: Document) -> Estimate:
-    if stored["format_version"] == 1:
-        stored = _SINCE_FORMAT_2 | stored
-    if stored["format_version"] <= 2:
-        stored = stored | {
-            "limit": _limit_in_format_2(stored["outlook"]),
-            "ending": None,
-            "exact_mean": None,
-        }
+    stored = migrated(stored)
+    table = _table(stored)
+    premature, floored = (
+        checks.integer("dropped_rows", n, at_least=0) for n in stored["dropped_rows"]
+    )
+    fault, kept = _text(stored["fault"]), len(table.dts) - floored
+    if kept < 2 or premature > kept - 2:
+        raise ValueError("dropped_rows leaves fewer than two rows")
+    is_measured = table.errors[:kept] >= 0 if table.kind == "weak" else table.errors[:kept] > 0
+    if fault is None and not is_measured.all():
+        raise ValueError("errors must be positive numbers, unless fault says why not")
+    setting = Setting(
+        checks.flag("chose_meshes", stored["chose_meshes"]),
+        _count(stored, "target_steps"),
+        stored["reference"],
+        checks.flag("fixed_target", stored["fixed_target"]),
+        None if stored["exact_mean"] is None else float(stored["exact_mean"]),
+        _count(stored, "exhausted_budget"),
+        float(stored["stiffness"]),
+        _text(stored["advice"]),
+        _optional_array(stored, "evaluations", len(table.dts)),
+    )
+    evidence = Evidence(
+        fit_table(table)[0] if stored["limit"] is None else _limit(stored["limit"]),
+        fault,
+        floored,
+        premature,
+        None if stored["search"] is None else _search(stored["search"]),
+        None if stored["stray"] is None else _stray(stored["stray"]),
+        Ending[stored["ending"]],
+        _text(stored["obstacle"]),
+        tuple(_text(each) or "" for each in stored["caveats"]),
+        setting,
+    )
+    return Estimate.of(table, evidence)
+
+
+def _table(stored: Document) -> Table:
     n = len(stored["dts"])
-
-    def array(name: str, *shape: int) -> Array:
-        values = np.array(stored[name], dtype=float)
-        if values.shape != shape:
-            raise ValueError(f"{name} has shape {values.shape}, not {shape}")
-        return values
-
-    def count(name: str) -> int | None:
-        return None if stored[name] is None else checks.integer(name, stored[name], at_least=0)
-
-    dts, errors, dof = array("dts", n), array("errors", n), float(array("degrees_of_freedom"))
+    dts, dof = _array(stored, "dts", n), float(_array(stored, "degrees_of_freedom"))
     peaks = [np.array(pairs, dtype=float).reshape(-1, 2) for pairs in stored["contenders"]]
-    fault = stored["fault"]
     if n < 2 or not (np.isfinite(dts).all() and (np.diff(dts) < 0).all() and dts[-1] > 0):
         raise ValueError("dts must be two or more decreasing positive numbers")
-    if not isinstance(fault, str) and (fault is not None or not (errors > 0).all()):
-        raise ValueError("errors must be positive numbers, unless fault says why not")
-    covariance = array("log_covariance", n, n)
+    covariance = _array(stored, "log_covariance", n, n)
     if (np.diag(covariance) < 0).any():
         raise ValueError("log_covariance has a negative variance")
     if not dof > 0 or len(peaks) != n or not all(map(len, peaks)):
         raise ValueError("degrees_of_freedom or contenders is out of range")
-    influence = None
+    influence, adaptive = None, None
     if stored["influence"] is not None:
         rows = [str(row).split() for row in stored["influence"]]
         influence = np.array(rows, dtype=float).reshape(n, KEPT_GROUPS).T
-    evidence = Evidence(
+    if stored["tolerances"]:
+        tolerances = tuple(_array(stored, "tolerances", n).tolist())
+        adaptive = Adaptive(tolerances, _optional_array(stored, "steps_taken", n))
+    sampling = Sampling(
         covariance,
         dof,
         peaks,
-        effective_samples=None if stored["carriers"] is None else array("carriers", n),
-        tail_index=None if stored["tail_index"] is None else float(stored["tail_index"]),
-        influence=influence,
-        deterministic=checks.flag("deterministic", stored["deterministic"]),
-        fault=fault,
-        exhausted_samples=count("exhausted_budget"),
-        obstacle=_text(stored["obstacle"]),
-        target_steps=count("target_steps"),
-        reference=stored["reference"],
-        fixed_target=checks.flag("fixed_target", stored["fixed_target"]),
-        exact_mean=None if stored["exact_mean"] is None else float(stored["exact_mean"]),
-        advice=_text(stored["advice"]),
-        stiffness=float(stored["stiffness"]),
-        evaluations=None if stored["evaluations"] is None else array("evaluations", n),
-        finer_look=None if stored["outlook"] is None else _finer_look(stored["outlook"]),
-        limit=None if stored["limit"] is None else _limit(stored["limit"]),
-        tolerances=tuple(array("tolerances", n).tolist()) if stored.get("tolerances") else (),
-        steps_taken=None if stored.get("steps_taken") is None else array("steps_taken", n),
-        ending=None if stored["ending"] is None else Ending[stored["ending"]],
+        _optional_array(stored, "carriers", n),
+        None if stored["tail_index"] is None else float(stored["tail_index"]),
+        influence,
+        checks.flag("deterministic", stored["deterministic"]),
     )
-    steps = None if stored["steps"] is None else tuple(map(int, array("steps", n).tolist()))
-    stderrs, kind = array("stderrs", n), stored["kind"]
-    checks.choice("kind", kind, KIND_NAMES)
-    return Estimate(
-        dts, errors, stderrs, count("samples"), steps, count("seed"), kind=kind, evidence=evidence
+    steps = (
+        None if stored["steps"] is None else tuple(map(int, _array(stored, "steps", n).tolist()))
     )
+    checks.choice("kind", stored["kind"], KINDS)
+    return Table(
+        dts,
+        _array(stored, "errors", n),
+        _array(stored, "stderrs", n),
+        _count(stored, "samples"),
+        steps,
+        _count(stored, "seed"),
+        kind=stored["kind"],
+        sampling=sampling,
+        adaptive=adaptive,
+    )
+
+
+def _array(stored: Document, name: str, *shape: int) -> Array:
+    values = np.array(stored[name], dtype=float)
+    if values.shape != shape:
+        raise ValueError(f"{name} has shape {values.shape}, not {shape}")
+    return values
+
+
+def _optional_array(stored: Document, name: str, *shape: int) -> Array | None:
+    return None if stored[name] is None else _array(stored, name, *shape)
+
+
+def _count(stored: Document, name: str) -> int | None:
+    return None if stored[name] is None else checks.integer(name, stored[name], at_least=0)
 
 
 def _text(value: object) -> str | None:
@@ -241,44 +259,32 @@ def _text(value: object) -> str | None:
     return value
 
 
-def _finer_look(stored: Document) -> FinerLook:
+def _search(stored: Document) -> Search:
     steps = stored["settled_steps"]
-    return FinerLook(
+    return Search(
         checks.integer("finest", stored["finest"]),
         checks.integer("paths", stored["paths"]),
+        checks.integer("clear", stored["clear"]),
+        checks.flag("is_cut_short", stored["is_cut_short"]),
+        checks.flag("is_saturated", stored["is_saturated"]),
         _text(stored["lagging"]),
         None if steps is None else tuple(checks.integer("settled_steps", n) for n in steps),
-        None if stored["stray"] is None else float(stored["stray"]),
+        None if stored["line"] is None else Measured(*_array(stored, "line", 3).tolist()),
     )
+
+
+def _stray(stored: Document) -> Stray:
+    steps, distance = checks.integer("steps", stored["steps"]), float(stored["distance"])
+    return Stray(steps, distance, stored["reference"], _text(stored["part"]))
 
 
 def _limit(stored: Document) -> Limit:
-    orders, stderrs, misfits = np.array(
-        [stored[k] for k in ("orders", "stderrs", "misfits")], float
-    )
-    dof, slope = float(np.array(stored["dof"], float)), np.array(stored["slope"], float).tolist()
-    if orders.ndim != 1 or misfits.min() != 0 or (stderrs < 0).any() or not dof > 0:
+    slope, change = (Measured(*_array(stored, name, 3).tolist()) for name in ("slope", "change"))
+    ends = _array(stored, "ends", len(CONFIDENCES), 2)
+    if (ends[:, 0] > ends[:, 1]).any() or slope.stderr < 0 or not slope.dof > 0:
         raise ValueError("limit is out of range")
     checks.choice("trend", stored["trend"], get_args(Trend))
-    heading = checks.integer("heading", stored["heading"], at_least=-1, at_most=1)
-    meshes = checks.integer("meshes", stored["meshes"])
-    return Limit(orders, stderrs, misfits, dof, stored["trend"], Measured(*slope), heading, meshes)
-
-
-def _limit_in_format_2(finer_look: Document | None) -> Document | None:
-    """Format 2 has a slope on finer meshes and its limit, with no allowance for bias."""
-    if finer_look is None or finer_look["trend"] is None:
-        return None
-    slope, limit, furthest = (np.array(part, float).tolist() for part in finer_look["trend"])
-    slope, limit = Measured(*slope), Measured(*limit)
-    heading = (
-        0 if checks.flag("agrees", finer_look["agrees"]) else int(np.sign(furthest - slope[0]))
-    )
-    if heading and math.isinf(furthest):
-        return vars(Limit.of_slope(slope, "drifting", heading))
-    stderr = math.hypot(limit.stderr, (limit.value - slope.value) / 2, _BIAS_IN_FORMAT_2)
-    settling = Limit.of_slope(limit._replace(stderr=stderr), "settling", heading)
-    return vars(settling) | {"slope": slope}
+    return Limit(float(_array(stored, "value")), ends, stored["trend"], slope, change)
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from ..estimate.evidence import KIND_NAMES
 from . import tables
 from .records import Record
 
@@ -13,23 +12,23 @@ _HEADER = ["test", "claim", "tol", "order", "interval", "verdict"]
 
 
 def _is_starred(record: Record) -> bool:
-    return record.by_table and not math.isnan(record.order.value)
+    return record.reading.is_slope and not math.isnan(record.reading.order.value)
 
 
 def footnote(records: Sequence[Record]) -> str:
-    text = "* The limit is too loosely known, so the table's interval and tol decide."
+    text = "* The limit is too loosely known, so the slope's interval and tol decide."
     return text if any(map(_is_starred, records)) else ""
 
 
 def _cells(record: Record) -> list[str]:
-    claim, result, order = record.claim, record.result, record.order
-    kind = f"{KIND_NAMES[result.kind].split('-')[0]} " if result and result.kind != "strong" else ""
-    basis = f" in {result.against}" if result and result.evidence.tolerances else ""
+    claim, result, order = record.claim, record.result, record.reading.order
+    kind = f"{result.kind} " if result and result.kind != "strong" else ""
+    basis = f" in {result.against}" if result and result.adaptive else ""
     return [
         f"{kind}{'>=' * claim.at_least}{claim.expected:.4g}{basis}" if claim else "-",
         f"{claim.tol:.3g}" if claim else "-",
         tables.number(order.value, ".3f"),
-        tables.interval(order.low, order.high) + "*" * _is_starred(record),
+        tables.interval(order.low, order.high) + ("*" if _is_starred(record) else ""),
         record.label,
     ]
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from ..estimate import diagnosis
 from ..estimate import thresholds as limits
 from ..estimate.claim import Claim, Status
-from ..estimate.decision import Decision, Reason, decide
-from ..estimate.evidence import KIND_NAMES, Ending
-from ..estimate.fit import Estimate, curve_of, limit_of, mesh_name
-from ..estimate.limit import LimitingOrder
+from ..estimate.decision import Decision, Reading, Reason, decide
+from ..estimate.evidence import Ending, Estimate, Stray
+from ..estimate.table import curve_of, kind_of, mesh_name
 from . import remedies
 from .errors import basis
 from .tables import interval
@@ -46,147 +45,166 @@ class Verdict:
 
 def judge(estimate: Estimate, claim: Claim) -> Verdict:
     decision, evidence = decide(estimate, claim), estimate.evidence
-    status, kind = decision.status, KIND_NAMES[estimate.kind].capitalize()
+    status, kind = decision.status, kind_of(estimate).label.capitalize()
     subject = "Order" if estimate.kind == "strong" else f"{kind} order"
+    expected = f"at least {claim.expected:g}" if claim.at_least else f"{claim.expected:g}"
     sentences = [
-        f"{subject} {'at least ' * claim.at_least}{claim.expected:g}{basis(estimate)} is {status}.",
+        f"{subject} {expected}{basis(estimate)} is {status}.",
         _reason(estimate, claim, decision),
     ]
-    if status != "confirmed" and decision.reason is not Reason.STRAYS:
+    if status != "confirmed":
         sentences.append(remedies.likely_cause(estimate, claim))
+    if status == "refuted":
+        sentences.append(remedies.own_target(estimate, claim))
     # More work would change neither a refutation nor a fault.
-    if (status == "inconclusive" and not evidence.fault) or evidence.ending is Ending.UNSOLVABLE:
+    if status == "inconclusive" and not evidence.fault:
         sentences.append(evidence.obstacle or "")
-    message = " ".join(filter(None, sentences))
-    for of_meshes, of_tolerances in _FOR_TOLERANCES.items() if evidence.tolerances else ():
+    message = " ".join(filter(None, [*sentences, *evidence.caveats]))
+    for of_meshes, of_tolerances in _FOR_TOLERANCES.items() if estimate.adaptive else ():
         message = message.replace(of_meshes, of_tolerances)
     return Verdict(status, message)
 
 
-def deciding_order(estimate: Estimate, claim: Claim, by_table: bool) -> LimitingOrder:
-    if by_table:
-        return LimitingOrder(estimate.order, *estimate.interval(claim.confidence, claim.interval))
-    return estimate.limiting_order(claim.confidence)
-
-
 def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
-    evidence, limit = estimate.evidence, limit_of(estimate)
-    order = deciding_order(estimate, claim, decision.by_table)
-    measured, reach = _measured(estimate, claim, decision.by_table), _reach(estimate)
-    if decision.by_table:
-        reach = f" {_looseness(estimate, claim)}, so the table's interval and tol decide.{reach}"
-    match decision.reason:
-        case Reason.HOLDS | Reason.STIFF | Reason.UNCHECKED:
-            return f"{measured}.{reach}"
-        case Reason.MISSES if limit.value < 2 * limits.FLAT < claim.expected and limit.heading < 0:
-            return _levelling(estimate, limit.slope.value)
-        case Reason.MISSES:
-            if (gap := claim.gap(order.low, order.high)) > claim.tol:
-                measured += f", which misses it by {gap:.3f}, more than tol={claim.tol:g}"
-            else:
-                measured += ", and the slope is moving away from the claim"
-            return f"{measured}.{reach}{remedies.other_order(estimate, claim, order.value)}"
-        case Reason.STRAYS if look := evidence.finer_look:
-            return (
-                "The method converges to something other than the solution: on "
-                f"N = {look.finest} it stays {look.stray:.2g} away from a "
-                "built-in method. Check that it solves the same equation."
-            )
-        case Reason.UNSTABLE:
-            return (
-                f"The errors grow from {mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}, so "
-                f"the order holds only on finer meshes.{remedies.other_meshes(estimate)}"
-            )
-        case Reason.LEVELS_OFF:
-            return _levelling(estimate, limit.slope.value)
-        case Reason.BENDING | Reason.SCATTERED:
-            return _unsettled(estimate, claim, decision.reason)
-        case Reason.IMPRECISE:
-            if diagnosis.may_lack_mean(estimate):
-                return remedies.heavy_tail(estimate)
-            imprecision = _imprecision(estimate, claim, decision.by_table)
-            is_table_off = not claim.fits(*estimate.interval(claim.confidence))
-            return imprecision + remedies.other_meshes(estimate) * is_table_off
-    return remedies.fault(estimate) + remedies.other_meshes(estimate)
-
-
-def _measured(estimate: Estimate, claim: Claim, by_table: bool) -> str:
-    value, low, high = deciding_order(estimate, claim, by_table)
-    name = "The slope of the table"
-    if not by_table:
-        part = _error(estimate)
-        name = "The limiting order" + f" of the {part}" * (part != "error")
-        if (limit := limit_of(estimate)).trend == "drifting":
-            if limit.heading >= 0:
-                return f"{name} is not in sight"
-            return f"{name} is at most {high:z.3f}, as the slope is still falling"
-    ends = f", with the {100 * claim.confidence:g}% interval {interval(low, high)}"
-    return f"{name} is {value:z.3f}{ends * (high > low)}"
-
-
-def _looseness(estimate: Estimate, claim: Claim) -> str:
-    limit = limit_of(estimate)
-    if limit.trend != "settling":
-        return "These meshes do not show the limit"
-    return f"The limit is known only to ±{limit.half_width(claim.confidence):.2g}"
-
-
-def _error(estimate: Estimate) -> str:
-    finer_look = estimate.evidence.finer_look
-    return f"error {finer_look.lagging}" if finer_look and finer_look.lagging else "error"
-
-
-def _direction(heading: float) -> str:
-    return "rising" if heading > 0 else "falling"
-
-
-def _reach(estimate: Estimate) -> str:
-    finer_look = estimate.evidence.finer_look
-    if finer_look is None or estimate.steps is None or finer_look.finest <= estimate.steps[-1]:
-        return f" Nothing finer than {mesh_name(estimate, -1)} was looked at."
-    paths = "one path" if finer_look.paths == 1 else f"{finer_look.paths:,} paths"
-    found = f"the slope is {limit_of(estimate).slope.value:.2f}"
-    if estimate.evidence.ending is Ending.ROUNDING:
-        found = "the errors are too small to measure"
-    return f" The run looked as far as N = {finer_look.finest} on {paths}, where {found}."
-
-
-def _levelling(estimate: Estimate, slope: float) -> str:
-    finer_look = estimate.evidence.finer_look
-    mesh = f"N = {finer_look.finest}" if finer_look else mesh_name(estimate, -1)
-    if slope < -limits.FLAT:
-        where = f"as far as {mesh}" if finer_look else f"from {mesh_name(estimate, -2)} to {mesh}"
+    evidence, reading = estimate.evidence, decision.reading
+    if evidence.stray:
+        return _straying(evidence.stray)
+    if decision.reason is Reason.FAULT:
+        return remedies.fault(estimate) + remedies.other_meshes(estimate)
+    if diagnosis.has_too_few_samples(estimate):
+        return _too_few_samples(estimate, claim)
+    limit, is_saturated = evidence.limit, evidence.search and evidence.search.is_saturated
+    if decision.reason is Reason.PREMATURE and is_saturated:
         return (
-            f"The errors grow {where}: check that the method is consistent with the target and "
-            "stable on these meshes."
+            f"The errors are still as large as the solution on {_finest(estimate)}. If the "
+            "equation is chaotic, shorten t_span. Otherwise check that the method solves it along "
+            "the paths that it is given."
         )
-    what = "errors level" if _error(estimate) == "error" else f"{_error(estimate)} levels"
+    is_sinking = limit.value < 2 * limits.FLAT < claim.expected and limit.change.value < 0
+    if limit.is_level or (is_sinking and decision.status == "refuted"):
+        return _levelling(estimate)
+    measured, grounds = _measured(estimate, claim, reading), _grounds(estimate, claim, reading)
+    if decision.reason is Reason.HOLDS:
+        return f"{measured}.{grounds}"
+    if decision.reason is Reason.PREMATURE:
+        return f"{measured}.{grounds}{remedies.hidden_order(estimate, claim, reading.order.value)}"
+    if decision.reason is Reason.IMPRECISE:
+        return _imprecision(estimate, claim, reading)
+    if (gap := claim.gap(*reading.order[1:])) > claim.tol:
+        measured += f", which misses it by {gap:.3f}, more than tol={claim.tol:g}"
+    else:
+        measured += ", and the slope is moving away from the claim"
+    return f"{measured}.{grounds}{remedies.other_order(estimate, claim, reading.order.value)}"
+
+
+def _straying(stray: Stray) -> str:
+    other = "the target" if stray.reference == "given" else "a built-in method"
+    what = (
+        f"The error {stray.part} levels off, so the"
+        if stray.part
+        else "The errors level off, so the"
+    )
     return (
-        f"The {what} off (local order {abs(slope):.2f} at {mesh}), so the method converges to "
-        "something other than the target: check that both solve the same equation."
+        f"{what} method converges to something other than the solution: on N = {stray.steps} it "
+        f"stays {stray.distance:.2g} away from {other}, which is more than the errors of the two "
+        "can explain. Check that it solves the same equation."
     )
 
 
-def _unsettled(estimate: Estimate, claim: Claim, reason: Reason) -> str:
-    local, limit = estimate.local_orders, limit_of(estimate)
-    if estimate.evidence.finer_look:
+def _measured(estimate: Estimate, claim: Claim, reading: Reading) -> str:
+    (value, low, high), search = reading.order, estimate.evidence.search
+    name = "The limiting order"
+    if reading.is_slope:
+        name = "The slope of the table" if reading.rows else "The slope on the finest meshes"
+    elif search and search.lagging:
+        name += f" of the error {search.lagging}"
+    ends = f", with the {100 * claim.confidence:g}% interval {interval(low, high)}"
+    return f"{name} is {value:z.3f}{ends if high > low else ''}"
+
+
+def _grounds(estimate: Estimate, claim: Claim, reading: Reading) -> str:
+    """Which meshes the order rests on."""
+    limit, search, text = estimate.evidence.limit, estimate.evidence.search, ""
+    if reading.is_slope:
+        known = f"The limit is known only to ±{limit.half_width(claim.confidence):.2g}"
+        if limit.trend in ("unknown", "scattered"):
+            known = "These meshes do not show the limit"
+        text = f" {known}, so the {'table' if reading.rows else 'slope'}'s interval and tol decide."
+    if search is None:
+        return f"{text}{_dropped(estimate, reading)} Nothing finer than {_finest(estimate)} was looked at."
+    paths = "one path" if search.paths == 1 else f"{search.paths:,} paths"
+    return (
+        f"{text} The run looked as far as N = {search.finest} on {paths}, and the finest slope "
+        f"that it measured well is {limit.slope.value:z.2f}."
+    )
+
+
+def _dropped(estimate: Estimate, reading: Reading) -> str:
+    def names(first: int, stop: int) -> str:
+        ends = dict.fromkeys(mesh_name(estimate, i) for i in (first, stop - 1))
+        return (" and " if stop - first == 2 else " to ").join(ends)
+
+    rows, floored, reasons = len(estimate.dts), estimate.evidence.floored, []
+    if first := reading.rows.start if reading.rows else estimate.evidence.premature:
+        reasons.append(f"{names(0, first)}, where the errors are not yet asymptotic")
+    if floored:
+        reasons.append(f"{names(rows - floored, rows)}, where they are at rounding level")
+    text = f" The fit drops {', and '.join(reasons)}." if reasons else ""
+    return text if first else text.replace("they are", "the errors are")
+
+
+def _finest(estimate: Estimate) -> str:
+    search = estimate.evidence.search
+    return f"N = {search.finest}" if search else mesh_name(estimate, -1)
+
+
+def _levelling(estimate: Estimate) -> str:
+    search, slope = estimate.evidence.search, estimate.evidence.limit.slope.value
+    if slope < -limits.FLAT:
+        where = "as far as" if search else f"from {mesh_name(estimate, -2)} to"
         return (
-            f"{_measured(estimate, claim, by_table=False)}.{_reach(estimate)} The slope is "
-            "still changing there."
+            f"The errors grow {where} {_finest(estimate)}: check that the method is consistent "
+            "with the target and stable on these meshes."
         )
-    curve = curve_of(estimate)
-    for skipped in range(1, len(curve) - 2):
-        rest = curve[skipped:]
-        slope = rest.slope().value
-        if claim.fits(slope, slope) and abs(rest.bend().value) < limits.BENT / 2:
-            meshes = "the first mesh" if skipped == 1 else f"the first {skipped} meshes"
-            return (
-                f"The errors follow a power law only from {mesh_name(estimate, skipped)} on, with "
-                f"the slope {slope:.2f}: drop {meshes}."
-            )
-    may_be_means = estimate.samples is None and not estimate.stderrs.any()
-    hint = " If these errors are Monte Carlo means, pass their stderrs." * may_be_means
-    if reason is Reason.SCATTERED or limit.trend == "scattered":
+    what = f"error {search.lagging} levels" if search and search.lagging else "errors level"
+    return (
+        f"The {what} off (local order {abs(slope):.2f} at {_finest(estimate)}), so the method "
+        "converges to something other than the target, or not at all: check that both solve the "
+        "same equation."
+    )
+
+
+def _imprecision(estimate: Estimate, claim: Claim, reading: Reading) -> str:
+    evidence = estimate.evidence
+    if diagnosis.may_lack_mean(estimate):
+        return remedies.heavy_tail(estimate)
+    measured = _measured(estimate, claim, reading)
+    if reading.half_width <= claim.precision:
+        return (
+            f"{measured}. That misses the claim, but noise or the bias of these meshes may "
+            f"explain it, as the finest slope is {evidence.limit.slope.value:z.2f}: draw more "
+            f"samples, or use finer meshes.{_dropped(estimate, reading)}"
+        )
+    if evidence.search:
+        falling = (
+            " A lower order seems to be taking over." if evidence.limit.trend == "falling" else ""
+        )
+        is_table_off = not claim.fits(*estimate.interval(claim.confidence))
+        return (
+            f"{measured}, which is wider than precision={claim.precision:g} allows."
+            f"{_grounds(estimate, claim, reading)}{falling}"
+            f"{remedies.other_meshes(estimate) if is_table_off else ''}"
+        )
+    return _noisy_table(estimate, claim, reading) if reading.rows else _unsettled_table(estimate)
+
+
+def _unsettled_table(estimate: Estimate) -> str:
+    stop = len(estimate.dts) - estimate.evidence.floored
+    local, may_be_means = estimate.local_orders[: stop - 1], estimate.samples is None
+    hint = ""
+    if may_be_means and not estimate.stderrs.any():
+        hint = " If these errors are Monte Carlo means, pass their stderrs."
+    if curve_of(estimate)[:stop].zigzags():
         return (
             f"The errors follow no power law: the local orders are "
             f"{', '.join(f'{order:.2f}' for order in local)}. Use finer meshes, or a wider range "
@@ -194,41 +212,36 @@ def _unsettled(estimate: Estimate, claim: Claim, reason: Reason) -> str:
         )
     return (
         f"The slope is still bending, from {local[0]:.2f} at {mesh_name(estimate, 0)} to "
-        f"{local[-1]:.2f} at {mesh_name(estimate, -1)}: finer meshes are needed while it is still "
-        f"{_direction(limit.heading or local[-1] - local[0])}.{hint}"
+        f"{local[-1]:.2f} at {mesh_name(estimate, stop - 1)}: finer meshes are needed while it is "
+        f"still {'rising' if local[-1] > local[0] else 'falling'}.{hint}"
     )
 
 
-def _imprecision(estimate: Estimate, claim: Claim, by_table: bool) -> str:
-    evidence, samples = estimate.evidence, estimate.samples
-    by_table |= evidence.ending is Ending.OUT_OF_SAMPLES and estimate.kind != "weak"
-    _, low, high = deciding_order(estimate, claim, by_table)
-    width, meshes = (high - low) / 2, f"{mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}"
+def _span(estimate: Estimate) -> str:
+    return f"{mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}"
+
+
+def _too_few_samples(estimate: Estimate, claim: Claim) -> str:
+    low, high = estimate.interval(claim.confidence)
+    needed = diagnosis.samples_needed(estimate, (high - low) / 2, claim.precision)
+    return (
+        f"Too few samples: {estimate.samples} cannot show the spread of the errors on "
+        f"{_span(estimate)}, so draw about {max(min(needed or 0, 1000), 200):,} samples."
+    )
+
+
+def _noisy_table(estimate: Estimate, claim: Claim, reading: Reading) -> str:
+    samples, width, evidence = estimate.samples, reading.half_width, estimate.evidence
     needed = diagnosis.samples_needed(estimate, width, claim.precision)
     amount = f"about {needed:,}" if needed else "many more"
-    known = f"the order on {meshes} is known to ±{width:.3f}, and precision is {claim.precision:g}"
-    if samples is not None and samples < limits.MIN_SAMPLES and not evidence.deterministic:
-        return (
-            f"Too few samples: {samples} cannot show the spread of the errors on {meshes}, so "
-            f"draw about {max(min(needed or 0, 1000), 200):,} samples."
-        )
-    if width <= claim.precision:
-        return (
-            f"{_measured(estimate, claim, by_table)}. That misses the claim, but by so little that "
-            "noise or bias may explain it: draw more samples, or use finer meshes."
-        )
-    if not by_table:
-        return (
-            f"{_measured(estimate, claim, by_table)}, which is wider than "
-            f"precision={claim.precision:g} allows."
-        )
-    if evidence.deterministic:
+    known = f"the order on {_span(estimate)} is known to ±{width:.3f}, and precision is {claim.precision:g}"
+    if estimate.sampling.deterministic:
         reason = f"The errors of the one path scatter: {known}, so add meshes or raise precision."
     elif samples is None:
         reason = f"The standard errors are too large: {known}, so draw more samples or add meshes."
-    elif (budget := evidence.exhausted_samples) is not None:
+    elif (most := evidence.setting.max_samples) and evidence.ending is not Ending.OUT_OF_TIME:
         reason = (
-            f"The sampling budget (max_samples={budget:,}) ran out or cannot suffice: "
+            f"The sampling budget (max_samples={most:,}) ran out or cannot suffice: "
             f"{known}, so allow {amount} samples, or widen the range of meshes."
         )
     else:

@@ -1,172 +1,138 @@
 """One fit to all the ladders of a run."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..caching import cached_property
+from ..estimate import rows
 from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
-from ..estimate.limit import Limit, extrapolate, forecaster
+from ..estimate.limit import Fit
 from .ladder import Ladder
-from .weak import WeakErrors
 
-#: For each ladder that counts: its curve with the noise of its paths, and with every doubt.
-Curves = dict[Ladder, tuple[Curve, Curve]]
+# Of hundreds of components, some would seem to lag by chance. Only the slowest few are tested.
+_SUSPECTS = 3
 
 
 class Pool:
     def __init__(self, ladders: Sequence[Ladder]) -> None:
-        self.ladders = ladders
-        self._ladders = [ladder for ladder in ladders if ladder.steps]
-        #: The ladder with the finest mesh that counts.
-        self.finest = max(self._ladders, key=lambda ladder: ladder.steps[-1], default=None)
-        #: The part of the error that sets the limit, if it falls slower than a typical path's.
+        self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
+        #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
+        self.unstable_steps = max((each.unstable_steps for each in self.ladders), default=0)
+        #: The ladder with the finest mesh, whether that counts or not.
+        self.last = max(self.ladders, key=lambda each: (each.top, each.paths), default=None)
+        self.at_rounding = self.is_saturated = False
+        #: The part of the error that sets the limit, if it falls slower than the whole.
         self.lagging: str | None = None
-        self._is_by_mean = False
-        #: The cheapest ladder that could bring one more weak error clear of its noise.
-        self.frontier: Ladder | None = None
-        self.weak: WeakErrors | None = None
-        self._curves: Curves = {}
-        if self.finest and self.finest.source.is_weak:
-            self.weak = WeakErrors(self._ladders)
-            self._curves = {ladder: self.weak.curves(ladder) for ladder in self._ladders}
-            onward = 2 * self.weak.finest_clear
-            beyond = [each for each in self._ladders if each.top >= onward and each.plan.is_trial]
-            self.frontier = min(beyond, key=lambda each: each.top, default=None)
-        elif self.finest:
-            self._curves = self._strong(self.finest)
-        self._is_smooth = bool(self.weak or (self.finest and self.finest.is_deterministic))
-
-    @property
-    def curve(self) -> Curve:
-        return self._pooled({})
-
-    @cached_property
-    def limit(self) -> Limit | None:
-        if not self._curves or (curve := self._pooled({})).meshes < 2:
-            return None
-        if self.weak and len(self.weak.clear) < 3:  # the others may hide a change of sign
-            return Limit.of_slope(curve.last_slope(), "drifting")
-        return extrapolate(curve, is_smooth=self._is_smooth)
+        #: The curve of each ladder, and the fit to all of them.
+        self.curves: dict[Ladder, Curve] = {}
+        self.fit: Fit | None = None
+        if (last := self.last) is None:
+            return
+        self.curves, self.at_rounding, self.is_saturated = self._curves(0)
+        if not self.curves or len(whole := Curve.merged(list(self.curves.values()))) < 3:
+            return
+        expansion = "whole powers" if last.is_deterministic else last.source.kind.expansion
+        radius, first = limits.SPANS * last.source.duration, math.exp(whole.log_dts[0])
+        if last.source.kind.is_signed and any(each.dts[0] > 1.5 * first for each in self.ladders):
+            radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
+        self.fit = Fit(whole, expansion, radius)
+        for part in self._suspects(last):
+            curves = self._curves(part)[0]
+            if curves and len(curve := Curve.merged(list(curves.values()))) > 2:
+                if _lags(curve, self.fit) and (parts := last.summary.breakdown):
+                    self.curves, self.fit = curves, Fit(curve, expansion, radius)
+                    self.lagging = parts.names[part]
+                    break
 
     def half_width(self, confidence: float) -> float:
-        return self.limit.half_width(confidence) if self.limit else math.inf
+        return self.fit.limit.half_width(confidence) if self.fit else math.inf
+
+    def steps(self, curve: Curve) -> list[int]:
+        duration = self.ladders[0].source.duration
+        return np.rint(duration * np.exp(-curve.log_dts)).astype(int).tolist()
 
     @property
-    def last(self) -> Ladder:
-        """The ladder with the finest mesh, whether that counts or not."""
-        return max(reversed(self.ladders), key=lambda ladder: (ladder.top, ladder.plan.is_trial))
+    def clear_steps(self) -> list[int]:
+        """The meshes whose errors stand clear of rounding and of sampling noise."""
+        if not self.curves:
+            return []
+        curve = self.fit.curve if self.fit else Curve.merged(list(self.curves.values()))
+        is_signed = self.ladders[0].source.kind.is_signed
+        return self.steps(curve[curve.stderrs < 1 / limits.CLEAR] if is_signed else curve)
 
-    @property
-    def is_level(self) -> bool:
-        """Whether the errors have stopped falling for good."""
-        if not (self.limit and self.limit.is_level):
-            return False
-        return bool(self.weak) or (self.last.top >= limits.FLAT_FROM and not self.last.is_saturated)
+    def _curves(self, part: int) -> tuple[dict[Ladder, Curve], bool, bool]:
+        """The rows that count, and whether the finest are at rounding level, or saturated."""
+        stable = {
+            each: each.rows(part)[np.array(each.plan.rows) > self.unstable_steps]
+            for each in self.ladders
+        }
+        dts = np.concatenate([each.dts for each in stable.values()])
+        if not len(dts):
+            return {}, False, False
+        meshes, where = np.unique(-dts, return_inverse=True)
+        sizes, rounding = np.zeros((2, len(meshes)))
+        np.maximum.at(sizes, where, np.concatenate([each.sizes for each in stable.values()]))
+        np.maximum.at(rounding, where, np.concatenate([each.rounding for each in stable.values()]))
+        counts = sizes > rounding
+        counts[(floor := rows.floor(sizes, rounding)) :] = False
+        kind, size = self.ladders[0].source.kind, (self.last or self.ladders[0]).summary.size
+        is_large = sizes > limits.SATURATED * (size or np.inf)
+        first = 0 if kind.is_signed else int(np.flatnonzero(is_large).max(initial=-1)) + 1
+        is_saturated = first > 0 and counts[first:].sum() < 3 and floor == len(meshes)
+        if not is_saturated:
+            counts[:first] = False
+        kept = [each[np.isin(-each.dts, meshes[counts])] for each in stable.values()]
+        curves = dict(zip(stable, rows.curves(kept, are_signed=kind.is_signed), strict=True))
+        return {k: c for k, c in curves.items() if len(c)}, floor < len(meshes), bool(is_saturated)
 
-    @cached_property
-    def doubted(self) -> Ladder | None:
-        """The finest ladder, if it has too few paths for a mean, or seems to show a lower order."""
-        finest, limit = self.finest, self.limit
-        if not finest or finest.is_deterministic or finest.paths >= limits.TABLE_PATHS:
-            return None
-        if self._is_by_mean or finest not in self._curves or not limit:
-            return finest if self._is_by_mean and finest.plan.is_trial else None
-        end, level = self._curves[finest][1][-3:], limit.value - limits.LAG
-        is_suspect = len(end) > 1 and end.slope().is_below(level, limits.SUSPICION)
-        return finest if is_suspect and finest.plan.is_trial and not limit.is_level else None
+    def _suspects(self, last: Ladder) -> list[int]:
+        """The parts whose errors fall slowest on the finest meshes that count."""
+        ladder = max(self.curves, key=lambda each: (len(self.curves[each]) > 2, each.top))
+        if (parts := ladder.summary.breakdown) is None or not self.fit:
+            return []
+        ends = np.flatnonzero(np.isin(ladder.plan.rows, self.steps(self.curves[ladder])))[-3:]
+        with np.errstate(all="ignore"):
+            falls = parts.sums[1:, ends[0]] / parts.sums[1:, ends[-1]]
+        return [1 + int(part) for part in np.argsort(falls)[:_SUSPECTS]]
 
-    def need_for_finer(self) -> str | None:
-        """Why no number of paths on these meshes would show the limit."""
-        limit = self.limit
-        lacks_paths = self._is_by_mean and self.finest not in self._curves
-        if self.frontier or lacks_paths or self.is_level:
-            return None
-        if limit is None or limit.trend == "unknown":
-            return "too few meshes have errors that can be measured"
-        if limit.trend != "settling":
-            return f"the slope is {limit.trend}"
-        if limit.is_level or self.last.is_saturated:
-            return "the errors are level or large"
-        fewest = limits.RUNGS if self.last.at_rounding else limits.TESTED_MESHES
-        return f"the model fits only {limit.meshes} meshes" if limit.meshes < fewest else None
+    def forecast(self, ladder: Ladder) -> Curve | None:
+        """The noise that one further path would have on a ladder, which may have none yet."""
+        finest = math.log(ladder.dts[-1])
+        holders = [each for each, c in self.curves.items() if c.log_dts[-1] < finest + 1e-6]
+        deepest = min(self.curves, key=lambda each: self.curves[each].log_dts[-1])
 
-    def forecast(self, factors: Mapping[Ladder, float], *, finer: float = 0) -> float:
-        """The half-width to expect with that many times the paths on some ladders.
+        def likeness(each: Ladder) -> tuple[bool, bool, bool, int]:
+            is_same_kind = bool(each.plan.mirror_steps) == bool(ladder.plan.mirror_steps)
+            return each is ladder, is_same_kind, each.dts[0] > 2 * ladder.dts[-1], each.paths
 
-        ``finer`` adds a ladder like the finest, four times finer, with that share of its paths.
-        """
-        curve = self._pooled(factors)
-        if finer and self.finest in self._curves:
-            noise, last = self._curves[self.finest]
-            covariance = last.covariance + noise.covariance * (1 / finer - 1)
-            added = replace(last, log_dts=last.log_dts - np.log(4), covariance=covariance)
-            curve = Curve.pooled([curve, added])
-        return self._forecaster(curve)
-
-    @cached_property
-    def _forecaster(self) -> Callable[[Curve], float]:
-        return forecaster(self.curve, is_smooth=self._is_smooth)
-
-    def _pooled(self, factors: Mapping[Ladder, float]) -> Curve:
-        curves = []
-        for ladder, (noise, curve) in self._curves.items():
-            saved = noise.covariance * (1 - 1 / factors.get(ladder, 1))
-            curves.append(replace(curve, covariance=curve.covariance - saved))
-        curve = Curve.pooled(curves)
-        if self.weak:
-            steps = self.last.source.duration * np.exp(-curve.log_dts)
-            return curve.blurred(shared=self.weak.shared_doubt(steps))
-        return curve
+        curve = self.curves[like := max(holders or [deepest], key=likeness)]
+        # The noise of a weak error depends on the mirror, so it moves with the top of the ladder.
+        shift = curve.log_dts[-1] - finest
+        if len(curve) > 1 and (shift > 0 or like.plan.mirror_steps):
+            growth = 2 if ladder.source.kind.is_signed else 1
+            covariance = curve.covariance * growth ** (shift / math.log(2))
+            curve = replace(curve, log_dts=curve.log_dts - shift, covariance=covariance)
+        coarsest = max(each.log_dts[0] for each in self.curves.values())
+        curve = curve[(curve.log_dts > finest - 1e-6) & (curve.log_dts < coarsest + 1e-6)]
+        return replace(curve, covariance=curve.covariance * like.paths) if len(curve) > 1 else None
 
     def __str__(self) -> str:
-        if (limit := self.limit) is None:
+        if self.fit is None:
             return "no slope yet"
+        limit = self.fit.limit
         low, high = limit.interval(0.95)
         return (
             f"the order {self.lagging or 'of the error'} is {limit.value:.3f} [{low:.3f}, "
-            f"{high:.3f}], and the last slope is {limit.slope.value:.3f} and {limit.trend}"
+            f"{high:.3f}], and the finest slope is {limit.slope.value:.3f} and {limit.trend}"
         )
 
-    def _strong(self, finest: Ladder) -> Curves:
-        """No part can exceed the mean error, so the one that falls slowest has its order."""
-        part, parts, curves = _slowest_part(finest), finest.summary.breakdown, {}
-        self.lagging = parts.names[part] if parts and part else None
-        with_mean = [each for each in self._ladders if each.has_mean and not each.is_saturated]
-        if with_mean and not part:
-            full = max(with_mean, key=lambda each: each.steps[-1])
-            self._is_by_mean = _lags(full.corrected(full.mean()), full.corrected(full.typical()))
-        for ladder in with_mean if self._is_by_mean else self._ladders:
-            curve, shift = ladder.typical(part), limits.LADDER_SHIFT
-            if self._is_by_mean:  # a maximum over time is too high by about its standard error
-                curve = ladder.mean()
-                shift = np.diag(curve.covariance).mean() ** 0.5
-            curves[ladder] = curve, ladder.corrected(curve, part).blurred(shared=shift)
-        return curves
 
-
-def _slowest_part(ladder: Ladder) -> int:
-    whole = ladder.corrected(ladder.typical())
-    curves = {part: ladder.typical(part) for part in range(1, len(ladder.errors))}
-    slopes = {part: c[-limits.TESTED_MESHES :].slope() for part, c in curves.items() if len(c) > 2}
-    suspects = sorted(slopes, key=lambda part: slopes[part].value + slopes[part].margin())[:3]
-    return next((p for p in suspects if _lags(ladder.corrected(curves[p], p), whole)), 0)
-
-
-def _lags(part: Curve, whole: Curve) -> bool:
-    """Whether its slope is surely the lower one, and not on its way up to the other."""
-    if min(len(part), len(whole)) < 3:
-        return False
-    part, whole = part[-limits.TESTED_MESHES :], whole[-limits.TESTED_MESHES :]
-    pairs = (part.slope(), whole.slope()), (part.last_slope(), whole.last_slope())
-    if not any(ours.minus(theirs).surely_below(-limits.LAG) for ours, theirs in pairs):
-        return False
-    if part.heading() <= 0:
-        return True
-    return (
-        extrapolate(part).interval(1 - limits.FALSE_ALARM)[1]
-        < whole.last_slope().value - limits.LAG
-    )
+def _lags(part: Curve, whole: Fit) -> bool:
+    """Whether its finest slope is surely the lower one, and not on its way up to the other."""
+    slope, change = part.blurred(whole.scatter).finest_slope()
+    onward = slope._replace(value=slope.value + limits.ONWARD * max(change.value, 0))
+    level = min(whole.limit.value, whole.limit.slope.value) - limits.LAG
+    return onward.minus(whole.limit.slope._replace(value=0.0)).surely_below(level)

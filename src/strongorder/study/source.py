@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..arrays import Array
 from ..estimate.claim import Claim
 from ..estimate.evidence import Reference
-from ..estimate.fit import Estimate
+from ..estimate.kinds import ErrorKind
 from ..estimate.summary import Summary
-from ..estimate.thresholds import RUNGS
 
 
 @dataclass(frozen=True)
@@ -18,20 +17,27 @@ class Plan:
     """Meshes to solve along shared paths."""
 
     steps: tuple[int, ...]
+    #: The mesh of the noise, and of the target if there is one.
     target_steps: int
-    reference: Reference
+    #: Without one, each mesh but the last is compared with the next.
+    reference: Reference | None
     #: Plans with different numbers draw independent paths. The table's is 0.
     round: int = 0
-    #: A trial is rough: it keeps few times, and survives a coarse mesh that fails.
+    #: A trial is no table. It keeps few times, and survives a coarse mesh that fails.
     is_trial: bool = False
-    #: Whether the user's code may fail on these meshes, which then raises ``Unsolvable``.
-    is_optional: bool = False
-    #: Whether its summaries have a breakdown.
-    in_parts: bool = False
-    #: Whether the run chose these meshes, which may be very fine.
+    #: The exceptions with which the user's code may refuse these meshes. They become `Unsolvable`.
+    refusals: tuple[type[Exception], ...] = ()
+    #: Whether the run chose these meshes for its table, so that they may be very fine.
     is_chosen: bool = False
-    #: How many paths it gets, if that is known beforehand.
+    #: How many paths it starts with, if that is known beforehand.
     samples: int | None = None
+    #: If the Wiener paths come in antithetic sets, the mesh about which they are mirrored.
+    mirror_steps: int | None = None
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """The meshes that get an error."""
+        return self.steps if self.reference else self.steps[:-1]
 
     @property
     def refinement(self) -> int:
@@ -42,20 +48,19 @@ class Plan:
         common = math.lcm(*self.steps)
         return replace(self, target_steps=common * -(-refinement * self.steps[-1] // common))
 
-    def halving(self, top: int) -> "Plan":
-        """A ladder down from ``top``, with a target as much finer as this one's."""
-        steps = tuple(top >> i for i in reversed(range(RUNGS)) if top % 2**i == 0)
-        return replace(self, steps=steps, target_steps=top * self.refinement)
-
-    def dense(self, top: int) -> "Plan":
-        """Twice the meshes, for an order so high that few lie between the coarsest and rounding."""
-        power = 1 << max(top.bit_length() - 1, 2)
-        steps = {n for i in range(5) for n in (power >> i, 3 * (power >> i + 1)) if n}
-        return replace(self, steps=tuple(sorted(steps)))
-
     def __str__(self) -> str:
-        target = f"{self.reference} on N = {self.target_steps}"
-        return f"N = {self.steps[0]} to {self.steps[-1]} (target: {target})"
+        against = f"the {self.reference} target" if self.reference else "its neighbour"
+        return f"N = {self.steps[0]} to {self.steps[-1]} (each against {against})"
+
+
+class Family(NamedTuple):
+    """The meshes that a source can solve. Each has ``ratio`` times the steps of the one before."""
+
+    ratio: int
+    coarsest: int
+    finest: int
+    #: Whether these are tied to spatial grids, so that there are no others in between.
+    is_tied: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,17 +75,19 @@ class Request:
     seed: int
     #: Its interval and ``precision`` say when to stop. Its order means nothing.
     goal: Claim
-    #: The table's paths, if they are fixed, and else the most that it and any other ladder get.
+    #: The table's paths, if they are fixed, and else the most that it and any ladder get.
     samples: int | None
     max_samples: int
     max_ladder_samples: int
     max_work: float
+    #: The time of ``time.monotonic`` at which the run must end.
+    deadline: float = math.inf
     #: A count to try first for the table, and to keep if it meets ``precision`` at all.
     preferred: int | None = None
 
 
 class Unsolvable(Exception):
-    """A mesh that nobody asked for is too large, or the user's code fails on it."""
+    """A mesh that nobody asked for is too large, or the user's code refuses it."""
 
 
 class Job(Protocol):
@@ -100,20 +107,22 @@ class Source(Protocol):
     duration: float
     #: The power of the errors that the summaries add up.
     moment: float
-    is_weak: bool
+    kind: ErrorKind
     #: The fastest rate of decay in the problem, or 0 if that is not known.
     stiffness: float
-    #: What plans use, and what they may use in its place if that is unstable or too coarse.
+    #: The table's target, and what may take its place if that is unstable or too coarse.
     reference: Reference
     other_references: tuple[Reference, ...]
-    #: A target's mesh must be at least this many times finer than the method's.
-    least_refinement: int
-    #: Whether the reference needs no finer mesh than the method.
+    #: The order that the built-in target can be relied on to have.
+    built_in_order: float
+    #: The method reads the noise on a mesh this many times finer than its own.
+    noise_refinement: int
+    #: Whether the table's target has no error of its own.
     has_exact_target: bool
     #: What an adaptive solver is given in place of meshes, from loose to tight.
     tolerances: tuple[float, ...]
-    #: Whether it can solve other meshes than those that the user gave.
-    can_refine: bool
+    #: None if it can solve only the meshes that the user gave.
+    family: Family | None
     #: Whether threads would only wait for one another.
     holds_the_gil: bool
 
@@ -121,9 +130,6 @@ class Source(Protocol):
 
     def work(self, plan: Plan, paths: int) -> float:
         """What they cost, in compiled steps of one equation. It is a count, never a time."""
-
-    def annotated(self, table: Estimate, plan: Plan, summary: Summary) -> Estimate:
-        """The table with what only the source can tell: its costs, and any advice."""
 
     def trials(self) -> dict[str, Array]:
         """A few named draws and steps, which must come out the same in every process."""

@@ -1,7 +1,5 @@
 """X' = -X + B, where B is a fractional Brownian motion."""
 
-from dataclasses import replace
-
 from scipy import stats
 
 import strongorder as so
@@ -25,9 +23,6 @@ suites |= {
     hurst: so.ConvergenceSuite(problems[hurst], steps=[128, 512, 2048], target_steps=fine)
     for hurst, fine in [(0.4, 2**15), (0.5, 2**14), (0.7, 2**14), (0.9, 2**14)]
 }
-# At H = 0.4 the error's two terms, in dt**0.9 and dt, part so slowly that the slope is 0.94 on
-# any mesh within reach. That leaves little of the tolerance for sampling noise.
-suites[0.4] = replace(suites[0.4], samples=4096)
 
 published_suites = {
     hurst: so.ConvergenceSuite(

@@ -1,0 +1,91 @@
+"""From mean errors to curves: which rows can be fitted, and their logarithms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from . import thresholds as limits
+from .curve import Curve
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Mean errors on meshes that share their paths. The means of a weak error have signs."""
+
+    dts: Array
+    means: Array
+    covariance: Array
+    #: The most that rounding can add to each of them.
+    rounding: Array
+
+    def __getitem__(self, rows: NDArray[np.bool_]) -> "Rows":
+        covariance = self.covariance[rows][:, rows]
+        return Rows(self.dts[rows], self.means[rows], covariance, self.rounding[rows])
+
+    @property
+    def stderrs(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def sizes(self) -> Array:
+        """How large the errors may be, since a signed mean can be 0 by chance."""
+        return np.abs(self.means) + self.stderrs
+
+    def about(self, guesses: Array) -> Curve:
+        """The logarithms, made linear about these guesses so that a mean near 0 keeps its noise."""
+        scales = np.abs(guesses)
+        logs = np.log(scales) + self.means / guesses - 1
+        curve = Curve(np.log(self.dts), logs, self.covariance / np.outer(guesses, guesses))
+        return curve.blurred(limits.USUAL_ROUNDING * self.rounding / scales)
+
+
+def floor(sizes: Array, rounding: Array) -> int:
+    """The first row from which on the errors are mere rounding, or the number of rows.
+
+    An equation can amplify rounding beyond its bound, and so can a difference quotient or the
+    tolerance of an implicit step. Errors that stall not far above the bound are therefore at a
+    floor too. An error that is tiny on one mesh alone is only passing through zero.
+    """
+    first = int(np.flatnonzero(~(sizes <= rounding)).max(initial=-1)) + 1
+    for row in range(first - 1):
+        is_near = (sizes[row:first] <= limits.AMPLIFIED * rounding[row:first]).all()
+        if is_near and sizes[row + 1 : first].min() > sizes[row] / limits.STALLED:
+            return row
+    return first
+
+
+def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
+    """A curve for each ladder, on the meshes whose errors have a logarithm."""
+    if not are_signed:
+        return [each[each.means > 0].about(each.means[each.means > 0]) for each in ladders]
+    guesses = _guesses(ladders)
+    known = [each[np.isin(each.dts, list(guesses))] for each in ladders]
+    return [each.about(np.array([guesses[dt] for dt in each.dts])) for each in known]
+
+
+def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
+    """By time step, the signed means since their last change of sign.
+
+    Where a mean is noisy, the guess continues the slope of the coarser ones.
+    """
+    dts, rows = np.unique(-np.concatenate([each.dts for each in ladders]), return_inverse=True)
+    means = np.concatenate([each.means for each in ladders])
+    stderrs = np.concatenate([each.stderrs for each in ladders])
+    unit = np.abs(means).max(initial=0) or 1.0
+    weights = np.hypot(stderrs, limits.LEAST_NOISE * means + 1e-100 * unit) ** -2 * unit**2
+    totals = np.bincount(rows, weights)
+    means = np.bincount(rows, weights * means) / totals
+    scores = np.abs(means) * np.sqrt(totals) / unit
+    clear = np.flatnonzero(scores > limits.CLEAR)
+    clear = clear[np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1) + 1 :]
+    if len(clear) < 2:
+        return {}
+    # A mean that is only just clear is likely to be too large, and would then seem too precise.
+    clear = clear[: max(np.flatnonzero(scores[clear] > 2 * limits.CLEAR).max(initial=0) + 1, 2)]
+    x, y, every = -np.log(-dts[clear]), np.log(np.abs(means[clear])), -np.log(-dts[clear[0] :])
+    order = max((y[-2] - y[-1]) / (x[-1] - x[-2]), 0)
+    sizes = np.exp(np.interp(every, x, y) - order * np.maximum(every - x[-1], 0))
+    return dict(zip((-dts[clear[0] :]).tolist(), np.sign(means[clear[0]]) * sizes, strict=True))

@@ -1,0 +1,37 @@
+"""Further paths that a search could draw, and what they promise."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..estimate import thresholds as limits
+from ..estimate.curve import Curve
+from ..estimate.limit import Fit
+from .ladder import Ladder
+
+
+class Option(NamedTuple):
+    ladder: Ladder
+    paths: int
+    work: float
+    #: The noise that one path would have, if anything is known of it.
+    noise: Curve | None
+
+    def costing(self, work: float) -> "Option":
+        """With as many paths as that much work buys."""
+        return self._replace(paths=max(int(self.paths * work / self.work), self.paths), work=work)
+
+    def _expected(self, noise: Curve) -> Curve:
+        return replace(noise, covariance=noise.covariance / self.paths)
+
+    def shrinkage(self, fit: Fit) -> float:
+        """By what factor the interval should narrow."""
+        return 1.0 if self.noise is None else fit.shrinkage(self._expected(self.noise))
+
+    def gives_a_slope(self, fit: Fit) -> bool:
+        """Whether its finest three meshes should have a sharp slope, with some margin."""
+        if self.noise is None or len(rows := self._expected(self.noise)[-3:]) < 3:
+            return False
+        return (
+            rows.log_dts[0] <= fit.start
+            and rows.weighted_slope().stderr < limits.AIM * limits.SHARP
+        )

@@ -1,0 +1,373 @@
+"""The search for the limit: ladders are drawn until the interval is sharp, or nothing can help.
+
+The search never sees the claim. One that stopped where the slope passed it could confirm anything.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ..estimate import thresholds as limits
+from ..estimate.evidence import Ending, Reference, Stray
+from . import budget
+from .equation import Comparison
+from .ladder import Ladder
+from .option import Option
+from .pool import Pool
+from .simulation import Simulation, log
+from .source import Family, Plan, Unsolvable
+
+# On meshes that the user gave, a solver may rely on them in any way. Otherwise it must refuse a
+# mesh on purpose, and any other exception is a bug that the user should see.
+_DELIBERATE = ValueError, RuntimeError, MemoryError
+
+
+class Search:
+    def __init__(self, simulation: Simulation, family: Family, given: Ladder | None) -> None:
+        """``given`` is the table, if the user gave its meshes."""
+        self._simulation, self._source, self._given = simulation, simulation.source, given
+        self._family, self._goal = family, simulation.request.goal
+        self.ladders: list[Ladder] = []
+        self.pool = Pool([])
+        #: The finest mesh at which a ladder may yet end, and what the user's code raised beyond it.
+        self._ceiling = (
+            family.finest if self._source.has_exact_target else family.finest // family.ratio
+        )
+        self.refusal: str | None = None
+        #: The latest valid check of the equation, whether it left a doubt, and why one failed.
+        self.comparison: Comparison | None = None
+        self._is_suspect = False
+        self.unchecked = "the run ended before it"
+        #: The half-width that the rest of the budget would buy.
+        self.width_in_reach = math.inf
+        self._is_antithetic = False
+        self._bases = iter(() if family.is_tied else budget.BASES)
+
+    @property
+    def stray(self) -> Stray | None:
+        return self.comparison.stray if self.comparison else None
+
+    def start(self, *, looks: bool) -> None:
+        """A few paths on a first ladder, and then on much finer meshes where defects come out."""
+        simulation, source, ratio = self._simulation, self._source, self._family.ratio
+        effort, allowance = source.kind.effort, simulation.share(budget.LOOK_SHARE)
+        top, least = effort.steps, 16
+        if self._given:
+            top = least = self._given.top
+        elif (decays := source.stiffness * source.duration) > 4 * top:
+            top = least = 2 ** math.ceil(math.log2(4 * decays))  # no limit shows sooner
+        else:
+            simulation.detect_determinism(self._plan(least))
+        while top > self._ceiling:
+            top = least = top // ratio
+        # Coarser meshes save little of a solver that is slow to start.
+        first = max(allowance / 4, budget.BULK * simulation.cost(self._plan(least)))
+        self._refine(top, least - 1, min(first, simulation.left()))
+        if not (last := self.pool.last) or self.pool.at_rounding or self.stray or not looks:
+            return
+        if source.kind.is_signed and not simulation.is_deterministic:
+            self._try_antithetic_paths(last)
+        if self._given:  # a user who gives the meshes expects a run to cost about what they do
+            allowance = min(allowance, max(self._given.work, budget.CHEAP))
+        if not self._family.is_tied:
+            slow = simulation.cost(self._plan(min(budget.LEAST_REACH, effort.reach) * last.top))
+            allowance = max(allowance, min(slow, simulation.share(budget.LATE_SHARE)))
+        self._refine(self._reach(last), last.top, allowance)
+
+    def _try_antithetic_paths(self, plain: Ladder) -> None:
+        """They can cut the variance a hundredfold, or triple it, so both kinds are tried."""
+        self._is_antithetic, allowance = True, self._simulation.left(budget.LATE_SHARE)
+        if self._simulation.cost(plan := self._plan(plain.top)) < allowance and self._add(plan):
+            before, after = (
+                x.rows().stderrs[-2:].prod() * x.paths for x in (plain, self.ladders[-1])
+            )
+            self._is_antithetic = bool(after < before)
+
+    def _reach(self, last: Ladder) -> int:
+        """The top of the look. Errors of a high order meet rounding well before the usual one."""
+        reach, fit = float(self._source.kind.effort.reach), self.pool.fit
+        if self._given:  # the reach is from the usual first ladder, where that is the finer one
+            reach *= min(max(self._source.kind.effort.steps / last.top, 1 / 8), 2)
+        if fit and fit.limit.slope.value > 1:
+            room = abs(last.table.errors[-1]) / max(last.summary.rounding_levels[-1], 1e-300)
+            reach = min(reach, max(2 * room ** (1 / (fit.limit.slope.value + 1)), 1))
+        return last.top * self._family.ratio ** int(
+            math.log(max(reach, 1) + 0.01, self._family.ratio)
+        )
+
+    def run(self, share: float) -> Ending | None:
+        """Go on until the search ends. None says that it has only spent that share of the work."""
+        while True:
+            if ending := self._step():
+                return ending
+            if not self._simulation.left(share):
+                return None
+
+    def _step(self) -> Ending | None:
+        pool, simulation = self.pool, self._simulation
+        if self.stray or any(each.summary.fault for each in self.ladders):
+            return Ending.DONE
+        if (last := pool.last) is None:
+            return Ending.UNSOLVABLE if self.refusal else Ending.OUT_OF_WORK
+        is_signed, limit = self._source.kind.is_signed, pool.fit and pool.fit.limit
+        is_failing = pool.unstable_steps == last.top
+        is_level, width = bool(limit and limit.is_level), pool.half_width(self._goal.confidence)
+        if (is_failing or is_level) and last.top >= budget.FLAT_FROM and not pool.is_saturated:
+            return Ending.DONE
+        if is_level and is_signed and self._source.has_exact_target and width < limits.VAGUE:
+            return Ending.DONE
+        is_level &= not is_signed  # a mean that has changed sign is level for a while
+        lacks_meshes = limit is None and not is_signed
+        if is_failing or is_level or lacks_meshes or pool.is_saturated or self._is_suspect:
+            if self._go_finer():
+                return None
+            self._is_suspect = False
+            if is_level and not pool.is_saturated:
+                return Ending.DONE
+            if is_failing or pool.is_saturated:
+                return self._obstacle()
+        aim = self._goal.precision * (limits.AIM if simulation.spent < budget.CHEAP else 1)
+        if width <= aim:
+            return Ending.DONE
+        ending = (
+            self._more_meshes() if simulation.is_deterministic else self._more_paths(width / aim)
+        )
+        return Ending.DONE if ending and width <= self._goal.precision else ending
+
+    def _obstacle(self) -> Ending:
+        """What keeps the meshes from getting finer."""
+        if self.pool.at_rounding:
+            return Ending.ROUNDING
+        return Ending.UNSOLVABLE if self.refusal else Ending.OUT_OF_WORK
+
+    def _plan(self, top: int) -> Plan:
+        simulation = self._simulation
+        plan = simulation.ladder_plan(self._family, top)
+        if self._is_antithetic:
+            plan = replace(plan, mirror_steps=top if top % 2 else top // 2)
+        if self._given:
+            return replace(plan, refusals=(Exception,))
+        return replace(plan, refusals=_DELIBERATE if self.pool.curves else ())
+
+    def _go_finer(self) -> bool:
+        if not (last := self.pool.last) or self.pool.at_rounding:
+            return False
+        return self._refine(4 * last.top, last.top, self._simulation.left(budget.REFINING_SHARE))
+
+    def _refine(self, top: int, floor: int, allowance: float) -> bool:
+        """Draw the finest ladder that can be had, from ``top`` to just above ``floor``."""
+        while top > floor:
+            plan = self._plan(top) if top <= self._ceiling else None
+            if plan and plan.rows and self._simulation.cost(plan) <= allowance and self._add(plan):
+                self._check_equation()
+                return True
+            if top % self._family.ratio:
+                break
+            top //= self._family.ratio
+        return False
+
+    def _add(self, plan: Plan, paths: int | None = None) -> bool:
+        simulation = self._simulation
+        self.ladders.append(ladder := simulation.new(plan))
+        if not self._extend(ladder, paths or plan.samples or 1):
+            return False
+        most = min(budget.SPARSE_PATHS, simulation.most_paths)
+        while ladder.is_sparse and 2 * ladder.paths <= most:
+            if ladder.work > simulation.left(budget.LATE_SHARE) or not self._extend(
+                ladder, 2 * ladder.paths
+            ):
+                break
+        return True
+
+    def _extend(self, ladder: Ladder, paths: int) -> bool:
+        try:
+            self._simulation.extend(ladder, paths)
+        except Unsolvable as error:
+            self.refusal = str(error)
+            self._ceiling = min(self._ceiling, ladder.top - 1)
+            return False
+        finally:  # the time may be up in the middle of a ladder
+            self.pool = Pool(self.ladders)
+        log.info("With %d paths on %s, %s.", ladder.paths, ladder.plan, self.pool)
+        return True
+
+    def _more_meshes(self) -> Ending | None:
+        """One path gives all that it can on a mesh, so only other meshes can add anything."""
+        pool, fit = self.pool, self.pool.fit
+        is_scattered = fit and fit.limit.trend == "scattered"
+        if not is_scattered and self._go_finer():
+            return None
+        if base := next(self._bases, None):
+            finest = (
+                2 * max(pool.clear_steps, default=4)
+                if pool.at_rounding
+                else self.ladders[0].top * 16
+            )
+            top = base << max(int(math.log2(min(finest, self._ceiling) / base)), 0)
+            plan = self._simulation.ladder_plan(self._family, top, 2 * budget.RUNGS)
+            if self._simulation.cost(plan) <= self._simulation.left(budget.REFINING_SHARE):
+                # A solver may need a number of steps with certain factors, which is no ceiling.
+                ceiling, refusal = self._ceiling, self.refusal
+                self._add(replace(plan, refusals=(Exception,)))
+                self._ceiling, self.refusal = ceiling, refusal
+                return None
+        return self._obstacle()
+
+    def _more_paths(self, excess: float) -> Ending | None:
+        """Draw where the interval narrows most for the work. It is ``excess`` times too wide."""
+        simulation, pool = self._simulation, self.pool
+        left = simulation.left(1 - budget.TABLE_SHARE)
+        growth = min(max(excess**2 - 1, budget.ROUND / 2), budget.ROUND)
+        work = min(max(growth * simulation.spent, budget.FREE), left)
+        options = [option for top in self._tops() for option in self._options(top, work, left)]
+        if not options:
+            is_full = any(each.paths * 2 > simulation.most_paths for each in pool.ladders)
+            return Ending.OUT_OF_SAMPLES if is_full and left > work else self._obstacle()
+        if (chosen := self._choose(options, left)) is None:
+            return Ending.OUT_OF_WORK
+        if chosen.ladder in self.ladders:
+            self._extend(chosen.ladder, chosen.ladder.paths + chosen.paths)
+        elif self._add(chosen.ladder.plan, chosen.paths):
+            self._check_equation()
+        return None
+
+    def _choose(self, options: list[Option], left: float) -> Option | None:
+        """The best of the options, or None if the work that is left can achieve nothing."""
+        simulation, pool, precision = self._simulation, self.pool, self._goal.precision
+        if (fit := pool.fit) is None:  # a weak error that is still lost in its noise
+            reach = 2 * max(pool.clear_steps, default=4)
+            nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
+            return nearest if simulation.left(budget.REFINING_SHARE) else None
+        best = max(options, key=lambda option: (1 - option.shrinkage(fit)) / option.work)
+        # A lower order that seems to be emerging is borne out or ruled out only by more work.
+        if simulation.left(budget.LATE_SHARE) or fit.emerging > (1 - self._goal.confidence) / 2:
+            return best
+        # No one ladder does as well as the best mixture of them, which follows the square root law.
+        at_best = min(option.costing(left).shrinkage(fit) for option in options)
+        at_best = min(at_best, math.sqrt(simulation.spent / (simulation.spent + left)))
+        width = pool.half_width(self._goal.confidence)
+        self.width_in_reach = at_best * width
+        if self.width_in_reach < precision / limits.AIM:
+            return best
+        # The limit is out of reach, so the rest goes to a plain slope, on meshes as fine as can be.
+        if width > limits.VAGUE:
+            return best if self.width_in_reach < limits.AIM * limits.VAGUE else None
+        able = [option for option in options if option.costing(left).gives_a_slope(fit)]
+        return None if fit.line else max(able, key=lambda option: option.ladder.top, default=None)
+
+    def _tops(self) -> list[int]:
+        """The meshes at which a ladder may end: all that count, and a few finer ones."""
+        pool, ratio = self.pool, self._family.ratio
+        known = sorted(
+            {n for each in pool.ladders for n in each.plan.rows if n > pool.unstable_steps}
+        )
+        tops = known[min(2, len(known) - 1) :]
+        if pool.at_rounding:
+            return [n for n in tops if n <= max(pool.clear_steps, default=0)]
+        # A few paths on finer meshes would raise more doubts than they settle, unless a lower order
+        # is clearly on its way. So the finest meshes so far must first be well measured.
+        fit = pool.fit
+        is_ripe = fit and (fit.emerging > 0.5 or fit.curve.stderrs[-1] < budget.RIPE)
+        may_refine = is_ripe and self._simulation.left(budget.REFINING_SHARE) > 0
+        return tops + [known[-1] * ratio**k for k in (1, 2) if may_refine]
+
+    def _options(self, top: int, work: float, left: float) -> Iterator[Option]:
+        """Ladders up to ``top``, each with the further paths that about that much work buys on it.
+
+        A ladder keeps the size of its batches, for the sake of solvers that compile for each shape.
+        A solver that costs by the step may therefore be better off on a new one, with large batches.
+        """
+        simulation = self._simulation
+        if top > self._ceiling:
+            return
+        plan = self._plan(top)
+        ladders = [each for each in self.pool.ladders if each.top == top]
+        room = simulation.most_paths - sum(each.paths for each in ladders)
+        ladders = [each for each in ladders if each.plan.mirror_steps == plan.mirror_steps]
+        large = simulation.batched(plan, max(work, simulation.cost(plan)), room)
+        plans = [plan] if not ladders else []
+        if all(
+            (large.samples or 1) >= 4 * (each.samples or 1)
+            for each in [plan, *(x.plan for x in ladders)]
+        ):
+            is_bargain = simulation.cost(large) < simulation.cost(plan, large.samples) / budget.BULK
+            plans += [large] if is_bargain else []
+        ladders += [Ladder(self._source, each, 0, is_deterministic=False) for each in plans]
+        for ladder in ladders:
+            unit, cost = ladder.plan.samples or 1, simulation.cost(ladder.plan)
+            batches = min(max(int(work / cost), 1), room // unit)
+            if batches > 0 and batches * cost <= left and len(ladder.plan.rows) > 1:
+                yield Option(ladder, batches * unit, batches * cost, self.pool.forecast(ladder))
+
+    def _check_equation(self) -> None:
+        """Compare the method with a reference, on the finest mesh that is new to that check."""
+        pool, source, earlier = self.pool, self._source, self.comparison
+        if source.has_exact_target or not (last := pool.last) or pool.unstable_steps == last.top:
+            return
+        steps = max(pool.clear_steps) if pool.at_rounding and pool.clear_steps else last.top
+        if earlier and steps < (2 if self._is_suspect else 4) * earlier.steps:
+            return
+        if self._given and self._family.is_tied:  # only the table's target is known to be stable
+            found: Comparison | None = Comparison(self._given, pool)
+        else:
+            stable: list[Reference] = [r for r in source.other_references if r == "implicit"]
+            first: Reference = "given" if source.reference == "given" else "built-in"
+            attempts = (self._compare(steps, reference) for reference in (first, *stable))
+            found = next(filter(None, attempts), None)
+        if found and found.is_valid:
+            self.comparison, self._is_suspect = (
+                found,
+                found.is_suspect(earlier) and found.steps == last.top,
+            )
+            log.info(
+                "On N = %d, the check of the equation finds %s.", steps, found.stray or "no gap"
+            )
+
+    def _compare(self, steps: int, reference: Reference) -> Comparison | None:
+        """It takes more paths, or a finer reference, for as long as that leaves a gap undecided."""
+        simulation, found = self._simulation, None
+        meshes = (steps,) if steps % 2 else (steps // 2, steps)
+        plan = Plan(meshes, steps, reference, is_trial=True, refusals=(Exception,))
+        plan = plan.with_target(4 * self._source.noise_refinement)
+        # A defect on rare paths needs many of them, which cost next to nothing on a coarse mesh.
+        # On a fine one a few will do, unless they raise a doubt.
+        usual = self._source.kind.effort.paths
+        paths = min(usual // 4 if self.comparison else usual, simulation.most_paths)
+        plan = replace(plan, samples=1 if simulation.is_deterministic else paths)
+        if not self.comparison:
+            most_paths = min(max(usual, budget.TABLE_PATHS), simulation.most_paths)
+            plan = simulation.batched(plan, budget.FREE, most_paths)
+        most = budget.BULK * simulation.cost(plan)
+        while plan.refinement < 16:
+            if simulation.cost(finer := plan.with_target(2 * plan.refinement)) > most:
+                break
+            plan = finer
+        allowance = simulation.left()
+        while plan.target_steps <= self._family.finest and simulation.cost(plan) <= allowance:
+            try:
+                paths = plan.samples or 1
+                comparison = Comparison(simulation.extend(simulation.new(plan), paths), self.pool)
+            except Unsolvable as error:
+                self.unchecked = str(error)
+                return found
+            if not comparison.is_valid:
+                self.unchecked = "the reference is not finite, or one of the two has not converged"
+                return found
+            found, allowance = comparison, simulation.left(budget.LATE_SHARE)
+            is_doubtful = found.may_stray or (
+                paths < usual and found.may_be_suspect(self.comparison)
+            )
+            if found.stray:
+                return found
+            if (
+                is_doubtful
+                and 4 * paths <= simulation.most_paths
+                and not simulation.is_deterministic
+            ):
+                plan = replace(plan, samples=4 * paths)
+            elif found.needs_finer_reference and plan.refinement < budget.MAX_REFINEMENT:
+                plan = plan.with_target(4 * plan.refinement)
+            else:
+                return found
+        self.unchecked = "max_work does not allow it"
+        return found
