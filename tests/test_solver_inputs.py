@@ -147,7 +147,7 @@ def test_a_built_in_target_is_refined_for_tight_tolerances():
     ode = so.ODE(lambda t, x: -3000 * np.sin(3000 * t), 1)
     method = so.BatchMethod(lambda paths: 0 * paths.x0 + np.cos(3000) + paths.tolerance)
     result = so.ConvergenceSuite(ode, method=method, tolerances=[1e-6, 1e-7, 1e-8]).run()
-    assert result.check(1).passed and result.evidence.target_steps > 1024
+    assert result.check(1).passed and result.evidence.setting.target_steps > 1024
 
 
 def test_steps_that_do_not_grow_are_reported():

@@ -4,11 +4,12 @@ import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from calibration import checks, intervals, limits
+from calibration import checks, generated, intervals, limits
 from calibration.cases import CASES
 
 #: The seeds of each part.
 PARTS = dict.fromkeys(limits.SETS, 10) | {
+    "generated": 1000,
     "guesses": 4,
     "solvers": 20,
     "intervals": 2000,
@@ -21,7 +22,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--cases", nargs="+", help="only these")
     parser.add_argument("--seeds", type=int, help=f"how many (default: {PARTS})")
-    parser.add_argument("--first-seed", type=int, default=700)
+    parser.add_argument("--first-seed", type=int, default=10_000)
     parser.add_argument("--adaptive", action="store_true", help="skip the fixed sample counts")
     parser.add_argument("--reference-samples", type=int, default=1_000_000)
     options = parser.parse_args()
@@ -34,6 +35,8 @@ def main():
             print(f"\n{part}, on {len(seeds)} seeds", flush=True)
             if part == "weak":
                 all_met &= intervals.judge_weak(pool, seeds)
+            elif part == "generated":
+                all_met &= generated.judge(pool, seeds)
             elif part == "solvers":
                 all_met &= checks.judge(pool, options.cases, seeds)
             elif part == "intervals":

@@ -35,7 +35,7 @@ PAPER |= {name: (suite, 1) for name, suite in further.suites.items()}
 METHODS = {name: (test_methods.test_method(name), c[2]) for name, c in test_methods.CASES.items()}
 SETS = {
     "held-out": Cases(held_out.SOUND, held_out.DEFECTS, 0.93, 0.95, 0.9),
-    "held-out-weak": Cases(held_out.WEAK_SOUND, held_out.WEAK_DEFECTS, 0.93, refuted=0.9),
+    "held-out-weak": Cases(held_out.WEAK_SOUND, held_out.WEAK_DEFECTS, 0.93, 0.9, 0.9),
     "verify": Cases(PAPER | METHODS, {}, 0.92, 1),
     "limits": Cases(problems.SOUND, defects.DEFECTS, confirmed=0.97),
     "guesses": Cases(problems.SOUND, defects.DEFECTS, confirmed=0.97),

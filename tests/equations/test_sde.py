@@ -197,7 +197,7 @@ def batch(solve, sde=NONLINEAR, **options):
 @pytest.mark.parametrize(
     "message, make",
     [
-        (r"solve must return.*\(32,\).*\(32, 513\).*\(513, 32\)", lambda: batch(lambda p: p.W.T)),
+        (r"solve must return.*\(256,\).*\(256, 65\).*\(65, 256\)", lambda: batch(lambda p: p.W.T)),
         ("solve must return.*None", lambda: batch(lambda p: None)),
         ("must not write into paths", lambda: batch(writes)),
         ("needs whole paths", lambda: batch(lambda p: p.x0, error="pathwise")),

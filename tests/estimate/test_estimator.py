@@ -7,11 +7,17 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import strongorder as so
-from strongorder.estimate.resampling import from_summary
+from strongorder.estimate.resampling import Means
 from strongorder.estimate.summary import Summary
+from strongorder.estimate.table import Table
 
 DTS = 1 / np.array([64, 128, 256, 512])
 SEEDS = st.integers(0, 2**32)
+
+
+def from_summary(summary, dts, moment):
+    means = Means.of(summary, dts, moment, deterministic=False)
+    return Table(dts, means.errors, means.stderrs, summary.count, sampling=means.sampling)
 
 
 def coupled(seed, samples=200, dts=DTS):

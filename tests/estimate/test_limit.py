@@ -52,13 +52,14 @@ def test_a_higher_confidence_gives_a_wider_interval():
         result.limiting_order(95)
 
 
-def test_a_slope_that_falls_ever_faster_has_no_lower_end():
-    assert so.estimate_order(DTS, DTS + 1e-4).limiting_order().low == 0
+def test_a_slope_that_falls_ever_faster_is_followed_to_its_end():
+    _, low, high = so.estimate_order(DTS, DTS + 1e-4).limiting_order()
+    assert low < 0.1 and high < 0.9
 
 
-def test_errors_on_their_way_through_zero_may_have_any_order():
-    errors = DTS * (DTS - 7e-4)  # of order 1
-    assert so.estimate_order(DTS, errors).limiting_order()[1:] == (0, np.inf)
+def test_errors_on_their_way_through_zero_have_the_order_beyond_it():
+    _, low, high = so.estimate_order(DTS, DTS * (DTS - 7e-4)).limiting_order()
+    assert low < 1 < high
 
 
 def test_sharp_coarse_meshes_do_not_outvote_a_lower_order_on_the_finest():

@@ -152,3 +152,32 @@ def test_an_unrelated_project_imports_nothing_heavy(pytester, run):
     result = run()
     assert result.ret == 0
     assert "convergence" not in result.stdout.str()
+
+
+def test_the_time_limit_of_the_marker_or_the_option(write, pytester):
+    write("""
+        PROBLEM = so.RODE(lambda t, x, y: y - x, 1, so.Wiener())
+
+        @convergence_order(1, max_seconds=1e-9)
+        def test_marker():
+            return PROBLEM
+
+        @convergence_order(1, max_seconds=1000)
+        def test_generous():
+            return PROBLEM
+
+        @convergence_order(1, max_seconds=-1)
+        def test_bad():
+            return PROBLEM
+
+        @convergence_order(1)
+        def test_zero_mean():
+            return so.estimate_order(DTS, np.tile([[1.0], [-1.0]], (50, 4)), weak=True)
+    """)
+    result = pytester.runpytest_subprocess("--order-json=run.json", "--order-html=run.html")
+    result.assert_outcomes(passed=1, failed=3)
+    result.stdout.fnmatch_lines(["*The time ran out*", "*max_seconds must be*", "*drowns*"])
+    result = pytester.runpytest_subprocess("-k", "generous", "--order-max-seconds=1e-9")
+    result.stdout.fnmatch_lines(["*The time ran out*"])
+    result = pytester.runpytest_subprocess("--order-max-seconds=soon")
+    result.stderr.fnmatch_lines(["*--order-max-seconds must be a number*"])

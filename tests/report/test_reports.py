@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from models import suite
+from models import problem, suite
 
 import strongorder as so
+from strongorder.estimate.claim import Claim
 from strongorder.estimate.regression import regression
 from strongorder.report import records, storage, summary, tables
 
@@ -34,7 +35,7 @@ def test_json_keeps_everything(result):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_files_of_every_format_version_open_whole(version, encoding):
     text = (STORED / f"run-{version}.json").read_text()
     found = records.read_run(text.replace("\n", "\r\n").encode(encoding))
@@ -199,3 +200,23 @@ def test_the_draft_of_a_killed_writer_is_removed(tmp_path):
         os.utime(path, (0, 0))
     storage.write_atomically(tmp_path / "run[1].json", "{}")
     assert set(tmp_path.iterdir()) == {new, other, tmp_path / "run[1].json"}
+
+
+def test_every_output_shows_the_order_of_the_verdict():
+    rough = so.ConvergenceSuite(problem(so.FractionalBrownian(0.2)), [16, 32, 64]).run()
+    value, low, high = rough.limiting_order()
+    assert abs(value - rough.order) > 0.01
+    record = records.Record.judged("file.py::test", Claim(0.7), rough, 0.0)
+    ax = rough.plot()
+    legend = ax.get_legend().get_texts()[0].get_text()
+    for text in record.message, summary.summary_table([record]), legend, rough.table():
+        assert f"{value:.3f}" in text and tables.interval(low, high) in text
+    x, y = np.log(ax.lines[-1].get_data())
+    assert np.diff(y) / np.diff(x) == pytest.approx(value)
+
+
+def test_a_limit_of_format_3_keeps_its_interval():
+    for test in json.loads((STORED / "run-3.json").read_text())["tests"]:
+        if stored := test["result"]:
+            found = so.ConvergenceResult.from_json(json.dumps(stored)).limiting_order()
+            assert found == pytest.approx(np.array(stored["limiting_order"], float), rel=1e-9)

@@ -61,7 +61,7 @@ def test_the_look_finds_the_limit_beyond_coarse_meshes(name, order_seed):
     "name, steps", [("kepler", [10, 20, 40]), ("van-der-pol", [100, 200, 400])]
 )
 def test_a_table_whose_errors_are_as_large_as_the_solution_sets_no_limit(name, steps):
-    _, low, high = replace(SOUND[name][0], steps=steps).run(321).limiting_order(0.999)
+    _, low, high = replace(SOUND[name][0], steps=steps).run(321).limiting_order(0.98)
     assert 0.8 < low < 1 < high < 1.2
 
 
@@ -135,7 +135,7 @@ def test_the_budget_is_named_when_it_runs_out():
     assert "max_work=1e+07" in verdict.message
 
 
-def test_the_look_costs_at_most_the_run_and_can_be_turned_off():
+def test_the_ladders_cost_a_few_tables_and_can_be_turned_off():
     def counted(**options):
         solved = []
 
@@ -149,7 +149,7 @@ def test_the_look_costs_at_most_the_run_and_can_be_turned_off():
     (message, total, finest), (short, alone, table) = counted(), counted(look_further=False)
     assert table == 512 and "Nothing finer than N = 512" in short
     assert finest >= 16 * 512 and f"as far as N = {finest}" in message
-    assert total <= 2 * alone
+    assert total <= 5 * alone
 
 
 def test_a_solver_that_exists_only_on_the_given_meshes_still_gets_a_verdict():

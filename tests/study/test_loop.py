@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from strongorder.estimate.claim import Claim
-from strongorder.estimate.evidence import Ending
+from strongorder.estimate.decision import decide
+from strongorder.estimate.evidence import Ending, Estimate, Evidence, Setting
+from strongorder.estimate.kinds import KINDS
 from strongorder.estimate.summary import Breakdown, Summary
-from strongorder.report.verdict import judge
-from strongorder.study import table
 from strongorder.study.loop import Study
 from strongorder.study.simulation import Simulation
-from strongorder.study.source import Plan, Request, Unsolvable
+from strongorder.study.source import Family, Plan, Request, Unsolvable
 
 GIVEN = (16, 32, 64, 128)
 QUIET = SimpleNamespace(begin=lambda *_: None, advance=lambda *_: None)
@@ -26,22 +26,26 @@ class Fake:
 
     law: object
     is_weak: bool = False
-    reference: str = "given"
+    has_exact_target: bool = True
+    #: How far a target that is not exact lies from the solution.
+    target_error: float = 0.0
     #: The steps of every mesh and path so far, which is also the unit of work.
     solved: int = 0
     plans: list = field(default_factory=list)
 
-    duration, moment, stiffness, least_refinement = 1.0, 1, 0.0, 2
-    other_references, has_exact_target, can_refine, tolerances = (), True, True, ()
+    duration, moment, stiffness, noise_refinement, built_in_order = 1.0, 1, 0.0, 1, 1
+    takes_batches = False
+    reference, other_references, tolerances, family = "given", (), (), Family(2, 1, 2**30)
+
+    @property
+    def kind(self):
+        return KINDS["weak" if self.is_weak else "strong"]
 
     def job(self, plan):
         return SimpleNamespace(lanes=32)
 
     def work(self, plan, paths):
         return 100.0 * paths * sum(plan.steps)
-
-    def annotated(self, table, plan, summary):
-        return table
 
     def is_deterministic(self, seed):
         return False
@@ -50,31 +54,35 @@ class Fake:
         self.solved += self.work(plan, count)
         self.plans.append(plan)
         rng, dts = np.random.default_rng([seed, plan.round, first]), 1 / np.array(plan.steps)
-        own, shared = rng.normal(size=(len(dts), count)), rng.normal(size=count)
-        errors = self.law(dts)[:, None] * np.exp(0.3 * own + 0.5 * shared)
+        means = self.law(dts) + self.target_error if plan.reference else -np.diff(self.law(dts))
+        own, shared = rng.normal(size=(len(means), count)), rng.normal(size=count)
+        errors = means[:, None] * np.exp(0.3 * own + 0.5 * shared)
         if self.is_weak:
-            errors = self.law(dts)[:, None] + 0.3 * dts[:, None] * own
+            errors = means[:, None] + 0.3 * dts[: len(means), None] * own
         found = Summary.of(list(errors[:, None]), first=first)
-        found.size, found.rounding = 10.0, np.full(len(dts), 1e-16)
-        found.kind = "weak" if self.is_weak else "strong"
-        if plan.in_parts and not self.is_weak:
-            still = np.zeros((1, count))
-            found.breakdown = Breakdown.of(("",), errors[None], 1, np.array([10.0]), still)
+        found.size, found.rounding, found.kind = 10.0, np.full(len(means), 1e-16), self.kind.name
+        movement = np.full((1, count), self.target_error)
+        found.breakdown = Breakdown.of(("",), np.vstack([errors, movement])[None], 1, np.ones(1))
         return found
 
 
-def simulated(source, request):
-    def draw(plan, first, stop):
-        yield source.summary(request.seed, plan, first, stop - first)
-
-    return Simulation(source, request, draw, QUIET)
-
-
 def run(source, seed=0, steps=None, precision=0.05, max_work=2e10, looks=True):
+    def draw(plan, first, stop):
+        yield source.summary(seed, plan, first, stop - first)
+
     plan = Plan(steps or GIVEN, (steps or GIVEN)[-1], source.reference)
     goal = Claim(0, precision=precision)
     request = Request(plan, not steps, False, looks, seed, goal, None, 10**5, 10**7, max_work)
-    return Study(simulated(source, request)).run()
+    found = Study(Simulation(source, request, draw, QUIET)).run()
+    facts = {"search": found.search, "stray": found.stray, "ending": found.ending}
+    setting = Setting(chose_meshes=not steps)
+    return Estimate.of(
+        found.table.table, Evidence(found.limit, found.fault, **facts, setting=setting)
+    )
+
+
+def status(result, expected, **options):
+    return decide(result, Claim(expected, **options)).status
 
 
 LAWS = {
@@ -85,14 +93,33 @@ LAWS = {
 }
 
 
+@pytest.mark.parametrize("is_exact", [True, False], ids=["exact errors", "differences"])
 @pytest.mark.parametrize("law, order", LAWS.values(), ids=LAWS)
-def test_the_interval_holds_the_limit(law, order):
-    results = [run(Fake(law), seed, max_work=2e12) for seed in range(12)]
+def test_the_interval_holds_the_limit(law, order, is_exact):
+    results = [run(Fake(law, has_exact_target=is_exact), seed, max_work=2e12) for seed in range(12)]
     limits = [result.limiting_order() for result in results]
     assert sum(low <= order <= high for _, low, high in limits) >= 9
-    verdicts = [judge(result, Claim(order)).status for result in results]
+    verdicts = [status(result, order) for result in results]
     assert verdicts.count("confirmed") >= 10 and "refuted" not in verdicts
-    assert {result.evidence.ending for result in results} == {Ending.PRECISE}
+    assert {result.evidence.ending for result in results} == {Ending.DONE}
+
+
+def test_the_error_of_the_target_shows_in_the_table_and_not_in_the_limit():
+    result = run(Fake(lambda dt: dt, has_exact_target=False, target_error=0.003), steps=GIVEN)
+    assert result.order < 0.92
+    assert result.limiting_order().value == pytest.approx(1, abs=0.04)
+    assert status(result, 1) == "confirmed"
+
+
+def test_only_the_check_of_the_equation_sees_an_offset():
+    result = run(Fake(lambda dt: dt + 1e-3, has_exact_target=False))
+    assert result.limiting_order().value == pytest.approx(1, abs=0.1)
+    assert result.evidence.stray.distance == pytest.approx(1.2e-3, rel=0.7)
+    assert status(result, 1) == "refuted"
+
+
+def test_a_slow_method_is_not_taken_for_a_wrong_one():
+    assert run(Fake(lambda dt: dt**0.15, has_exact_target=False)).evidence.stray is None
 
 
 def test_a_table_between_two_orders_confirms_none_between_them():
@@ -100,75 +127,50 @@ def test_a_table_between_two_orders_confirms_none_between_them():
         return np.hypot(dt**2, 0.03 * dt**1.5)
 
     results = [run(Fake(law), seed, max_work=3e8) for seed in range(10)]
-    assert not any(judge(result, Claim(result.order)) for result in results)
+    assert "confirmed" not in [status(result, 1.75) for result in results]
 
 
 def test_a_weak_run_stays_where_the_mean_is_clear():
     source = Fake(lambda dt: -(dt**2) * (1 - 0.6 * dt), is_weak=True)
-    assert judge(run(source), Claim(2))
+    assert status(run(source), 2) == "confirmed"
     assert max(plan.steps[-1] for plan in source.plans) <= 512
 
 
-def test_a_table_that_cannot_afford_its_margin_still_reaches_the_precision():
-    source, plan = Fake(lambda dt: dt**2, is_weak=True), Plan(GIVEN, GIVEN[-1], "given")
-    request = Request(plan, True, False, True, 0, Claim(0), None, 10**7, 10**7, 1e12)
-
-    # The slope's half-width is 33 / sqrt(paths), so 0.05 takes 440,000, and its margin twice that.
-    found = table.sampled(simulated(source, request), plan, source.work(plan, 6e5))
-    low, high = found.estimate.interval()
-    assert found.paths <= 6e5 and (high - low) / 2 <= 0.05
-
-
-def test_a_table_gets_a_finer_target_even_after_a_costly_search():
-    source, plan = Fake(lambda dt: dt), Plan(GIVEN, 4 * GIVEN[-1], "given", is_chosen=True)
-    request = Request(plan, True, False, True, 0, Claim(0), None, 10**5, 10**7, 1e10)
-
-    def draw(plan, first, stop):
-        found = source.summary(0, plan, first, stop - first)
-        found.target_checks = ((2.4 / plan.refinement, 0.0),)
-        yield found
-
-    simulation = Simulation(source, request, draw, QUIET)
-    simulation.spent = 6e9
-    assert table.sampled(simulation, plan).estimate.evidence.fault is None
-
-
-def test_a_weak_error_that_sinks_into_its_noise_before_it_changes_sign_sets_no_limit():
-    source = Fake(lambda dt: 5e-5 * dt * (1 - 400 * dt**2), is_weak=True)
-    _, low, high = run(source, max_work=3e9).limiting_order()
-    assert low < 1 < high
+@pytest.mark.parametrize("constant", [5e-5, 2e-2], ids=["in its noise", "in sight"])
+def test_a_weak_error_that_changes_sign_is_not_refuted(constant):
+    source = Fake(lambda dt: constant * dt * (1 - 400 * dt**2), is_weak=True)
+    assert "refuted" not in [status(run(source, seed, max_work=3e9), 1) for seed in range(10)]
 
 
 @pytest.mark.parametrize(
-    "law, options, ending, status",
+    "law, options, ending, expected",
     [
-        (lambda dt: dt + 1e-3, {"precision": 0.001}, Ending.LEVEL, "refuted"),
-        (lambda dt: dt, {"steps": GIVEN, "looks": False}, Ending.TABLE_ONLY, "confirmed"),
-        (lambda dt: dt, {"precision": 1e-4}, Ending.OUT_OF_REACH, "inconclusive"),
+        (lambda dt: dt + 1e-3, {"precision": 0.001}, Ending.DONE, "refuted"),
+        (lambda dt: dt, {"steps": GIVEN, "looks": False}, Ending.DONE, "confirmed"),
+        (lambda dt: dt, {"precision": 1e-4}, Ending.OUT_OF_WORK, "inconclusive"),
         (lambda dt: 0 * dt, {}, Ending.ROUNDING, "inconclusive"),
     ],
 )
-def test_each_ending_has_its_reason(law, options, ending, status):
+def test_each_ending_has_its_reason(law, options, ending, expected):
     result = run(Fake(law), **options)
     assert result.evidence.ending is ending
-    assert judge(result, Claim(1, precision=options.get("precision", 0.05))).status == status
+    assert status(result, 1, precision=options.get("precision", 0.05)) == expected
 
 
-@pytest.mark.parametrize("reference", ["given", "itself"])
+@pytest.mark.parametrize("is_exact", [True, False])
 @pytest.mark.parametrize("max_work", [3e8, 3e9, 3e10])
-def test_max_work_bounds_every_phase(reference, max_work):
-    source = Fake(lambda dt: dt + 0.02 * dt**0.5, reference=reference)
+def test_max_work_bounds_the_whole_run(is_exact, max_work):
+    source = Fake(lambda dt: dt + 0.02 * dt**0.5, has_exact_target=is_exact)
     run(source, precision=0.001, max_work=max_work)
     assert source.solved <= max_work
-    assert (source.plans[-1].reference == "built-in") == (reference == "itself")
 
 
-def test_each_phase_is_logged(caplog):
-    with caplog.at_level(logging.INFO, "strongorder"):
-        run(Fake(lambda dt: dt))
-    phases = [text.split()[1] for text in caplog.messages if text.startswith("After")]
-    assert phases[:2] == ["pilot:", "look:"] and "tabulate:" in phases
-    assert caplog.messages[-1] == "The run ends, as the limit is known to precision."
+def test_each_round_is_logged(caplog):
+    with caplog.at_level(logging.INFO, "strongorder.study"):
+        run(Fake(lambda dt: dt, has_exact_target=False))
+    assert caplog.messages[0].startswith("With 32 paths on N = 8 to 1024")
+    assert "the check of the equation finds no gap" in caplog.messages[1]
+    assert caplog.messages[-1] == "The run ends, as more work would change nothing."
 
 
 def failing_beyond_the_table(error):
@@ -185,7 +187,7 @@ def test_a_fault_of_our_own_in_the_look_surfaces():
         run(failing_beyond_the_table(ZeroDivisionError()), steps=GIVEN)
 
 
-def test_an_unsolvable_look_leaves_the_table_to_decide():
+def test_an_unsolvable_look_leaves_the_meshes_that_work_to_decide():
     result = run(failing_beyond_the_table(Unsolvable("no such mesh")), steps=GIVEN)
-    assert result.evidence.ending is Ending.UNSOLVABLE
-    assert judge(result, Claim(1))
+    assert result.evidence.search.finest == GIVEN[-1]
+    assert status(result, 1) == "confirmed"

@@ -92,7 +92,7 @@ def test_the_controls_cut_the_noise_and_keep_the_mean():
         rises = rng.normal(size=(n, 4096)) / n**0.5
         wiener = np.pad(rises.cumsum(axis=0), ((1, 0), (0, 0)))
         raw = (1 + 1 / n + 0.6 * rises).prod(axis=0) - np.exp(0.82 + 0.6 * wiener[-1])
-        controls.take_out([cut := raw.copy()], [wiener], 1.0)
+        controls.take_out([cut := raw.copy()], [wiener[None]], 1.0)
         assert cut.std() < 0.6 * raw.std()
         batches.append(cut.mean())
     assert_mean(batches, (1 + 1 / n) ** n - math.e)

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..arrays import State
 from ..equations.generic import Recipe
+from ..estimate.claim import Claim
+from ..estimate.decision import read
 from ..estimate.evidence import Ending
 from ..methods.base import Method
 from ..suite import ConvergenceSuite
@@ -42,7 +44,7 @@ def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: floa
         suite = functools.partial(suite, steps, look_further=False)
     result = suite().run(recipe.seed, precision)
     verdict = result.check(claim, tol, precision=precision, at_least=True)
-    order, _, high = result.limiting_order()
+    order, _, high = read(result, Claim(claim, tol, precision=precision, at_least=True)).order
     if verdict.status != "inconclusive":
         return Reading(order, verdict.passed, verdict.message * (not verdict.passed))
     # A weak error that drowns in its noise is too small to speak against the claim.

@@ -116,11 +116,12 @@ class BatchRunner:
             return Integration(solver, mesh, x0[::grid], save_at, own, substeps, setup.scratch)
 
         each = zip(solver_set.solvers, self.plan.steps, self.save_at, solver_set.grids, strict=True)
+        target = None
+        if solver_set.target:
+            own = stream.child(Role.TARGET)
+            target = integration(solver_set.target, self.target_steps, self.target_save_at, own)
         solutions = BatchSolutions(
-            solver_set.target
-            and integration(
-                solver_set.target, self.target_steps, self.target_save_at, stream.child(Role.TARGET)
-            ),
+            target,
             [
                 integration(s, n, save_at, stream.child(Role.METHOD, n), grid)
                 for s, n, save_at, grid in each

@@ -272,7 +272,7 @@ class Engine:
             own += equation.extra_work(solver.method)
             return events + rows * own * (lanes if solver.in_lanes else paths)
 
-        total = (_BATCH + _MESH * len(plan.steps)) * batches
+        total: float = (_BATCH + _MESH * len(plan.steps)) * batches
         total += plan.target_steps * lanes * setup.sampler.work
         for n in plan.steps:
             steps = n * self._finest.substeps(plan.target_steps // n)

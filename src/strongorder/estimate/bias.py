@@ -21,7 +21,7 @@ Expansion = Literal["half powers", "whole powers"]
 
 # The grids of the models. They need only be fine enough for their neighbours to overlap.
 _POWERS, _RADII, _SPREADS = np.arange(1, 4)[:, None], 8, 3.0 ** np.arange(-4, 1)[:, None]
-_SPACING = math.log(2)
+_SPACING, _LARGEST_TERM = math.log(2), 80
 
 
 class Effects(NamedTuple):
@@ -90,7 +90,7 @@ class Models:
         start-up even on the coarsest mesh.
         """
         moment = 2 if how == "adds in squares" else 1
-        power, largest = moment * gap, math.log(limits.LARGEST_SECOND_TERM)
+        power, largest = moment * gap, math.log(_LARGEST_TERM)
         least = -power * (self.coarsest - self.finest) - math.log(limits.LARGEST_RADIUS)
         on_finest = np.arange(largest, least, -_SPACING)
         log_u = on_finest[:, None] + power * (x - self.finest)
@@ -108,6 +108,7 @@ class Models:
         covariances = terms.swapaxes(1, 2) @ terms + _wandering(x, limits.WILDEST * is_wild)
         is_emerging = on_finest > math.log(limits.EMERGING_FROM)
         priors = prior * np.where(is_emerging, limits.EMERGING, 1)
+        priors *= np.minimum(limits.TRACELESS / np.exp(on_finest), 1) ** 2
         return Effects(priors, means, covariances, is_emerging, 0 * priors)
 
 

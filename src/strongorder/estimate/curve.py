@@ -150,8 +150,12 @@ class Curve:
         """Whether the slope from mesh to mesh surely both rises and falls."""
         return {self[i : i + 3].bend().sign(SHARP) for i in range(len(self) - 2)} >= {-1, 1}
 
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of the log errors about a straight line."""
+        return float(np.std(self.log_errors - self.slope().value * self.log_dts, ddof=2))
+
     def scattered(self) -> "Curve":
-        """With the scatter about a straight line as its noise."""
-        residuals = self.log_errors - self.slope().value * self.log_dts
-        covariance = self.blurred(float(np.std(residuals, ddof=2))).covariance
+        """With that scatter as its noise."""
+        covariance = self.blurred(self.scatter).covariance
         return Curve(self.log_dts, self.log_errors, covariance, len(self) - 2)

@@ -69,7 +69,7 @@ def read(estimate: Estimate, claim: Claim | None = None) -> Reading:
     claim = claim or Claim(max(limit.value, 0) if math.isfinite(limit.value) else 0)
     fitted = Reading(limit.order(claim.confidence))
     is_sharp = fitted.half_width <= claim.precision and limit.trend != "unknown"
-    if is_sharp and _holds(fitted, claim):
+    if estimate.evidence.stray or (is_sharp and _holds(fitted, claim)):
         return fitted
     # The fit takes any noise that a bare table does not state for a bias.
     is_allowed = (estimate.samples is None and not estimate.stderrs.any()) or _allows(
@@ -128,7 +128,9 @@ def _holds(reading: Reading, claim: Claim) -> bool:
 def _misses(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
     """An extrapolation never refutes alone. The finest slope must miss too, wherever it heads."""
     limit, search = estimate.evidence.limit, estimate.evidence.search
-    slope, onward = limit.slope, limits.ONWARD * limit.change.value
+    slope, change = limit.slope, limit.change
+    # The interval allows for a change that is within its noise.
+    onward = limits.ONWARD * math.copysign(max(abs(change.value) - change.stderr, 0), change.value)
     low, high = sorted([slope.value, slope.value + onward])
     if claim.gap(low, high) <= max(slope.margin(), claim.tol):
         return False
@@ -139,15 +141,21 @@ def _misses(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
     is_leaving = slope.value < claim.expected and limit.change.surely_below(0)
     if is_leaving and limit.trend != "scattered" and not (search and search.is_cut_short):
         return True
-    _, low, high = reading.order
-    is_far = reading.is_slope or claim.gap(*limit.interval(limits.NEAR)) > 0
-    return is_far and claim.gap(low, high) > claim.tol + 1e-12
+    if claim.fits(*reading.order[1:]):
+        return False
+    if claim.gap(*limit.interval(limits.NEAR)) > 0:
+        return True
+    if reading.rows is None:
+        return False
+    # A table's slope may refute what its loose limit cannot, unless it bends towards the claim.
+    order, bend = reading.order.value, curve_of(estimate)[reading.rows].bend().value
+    return not claim.fits(*sorted([order, order + limits.ONWARD * bend]))
 
 
 def _is_premature(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
     """Whether meshes that are out of reach could still bring the slope to the claim."""
     evidence, search = estimate.evidence, estimate.evidence.search
-    if diagnosis.is_too_stiff(estimate):
+    if diagnosis.is_too_stiff(estimate) or (evidence.setting.chose_meshes and search is None):
         return True
     if search and search.is_saturated and not evidence.setting.advice:
         # Chaos parts any two solutions, until the step is very small. Growing errors are no chaos.

@@ -18,8 +18,7 @@ from .table import Table, kind_of, mesh_name
 def is_faulty(estimate: Estimate) -> bool:
     """Whether no verdict can be given. A table on meshes that the run chose is only output."""
     evidence = estimate.evidence
-    # Rare wrong turns on the coarser meshes do no harm to the mean on the finest.
-    if len(estimate.dts) - 1 in thin_meshes(estimate) and may_lack_mean(estimate):
+    if seems_to_lack_mean(estimate):
         return True
     if evidence.search:
         is_unsound = bool(evidence.fault or thin_meshes(estimate))
@@ -63,7 +62,7 @@ def fault(table: Table, summary: Summary, signs: Array) -> str | None:
     if (floor := rows.floor(sizes, summary.rounding_levels)) < len(sizes):
         return rounding(table, floor)
     for i in np.flatnonzero(sizes <= summary.rounding_levels):
-        return vanishing(table, i)
+        return vanishing(table, int(i))
     if not np.isfinite(table.errors).all():
         mesh = mesh_name(table, int(np.argmax(table.errors)))
         return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."
@@ -166,3 +165,9 @@ def unstable_meshes(table: Table, size: float) -> list[int]:
 def may_lack_mean(table: Table) -> bool:
     """Whether the errors have so heavy a tail that they may have no finite mean."""
     return (table.sampling.tail_index or math.inf) < limits.INFINITE_MEAN_TAIL
+
+
+def seems_to_lack_mean(table: Table) -> bool:
+    """Whether the tail is heavier still, or a few paths dominate even the finest mesh."""
+    is_thin = len(table.dts) - 1 in thin_meshes(table)
+    return (table.sampling.tail_index or math.inf) < 1 or (may_lack_mean(table) and is_thin)

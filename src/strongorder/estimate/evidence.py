@@ -1,7 +1,7 @@
 """An estimate: a table of errors, and all else that a verdict needs."""
 
 import enum
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -130,6 +130,8 @@ def fit_table(table: Table, floored: int = 0) -> tuple[Limit, int]:
     curve = curve_of(table)[: len(table.dts) - floored]
     if len(curve) < 3 or not np.isfinite(curve.log_errors + curve.covariance).all():
         return Limit.of_slope(curve.slope()), 0
+    if not curve.covariance.any() and curve.scatter < 1e-12:  # an exact power law has no bias
+        return replace(Limit.of_slope(curve.slope()), trend="settling"), 0
     is_smooth = table.sampling.deterministic and not table.adaptive
     fit = Fit(curve, "whole powers" if is_smooth else kind_of(table).expansion)
     return fit.limit, min(int((curve.log_dts > fit.start).sum()), len(curve) - 3)

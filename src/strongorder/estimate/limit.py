@@ -148,11 +148,11 @@ class Fit:
         below, (value,), above = np.split(quantiles, [len(_SCORES), len(_SCORES) + 1])
         ends = np.column_stack([below[::-1], above])
         trend: Trend = "settling"
-        if self.emerging > limits.SUSPICION:
+        curve = self.curve
+        if self.scatter > limits.SHARP or curve[-4:].zigzags():
+            trend, curve = "scattered", curve.blurred(max(self.scatter, curve[-4:].scatter))
+        elif self.emerging > limits.SUSPICION:
             trend = "falling"
-        elif self.scatter > limits.SHARP:
-            trend = "scattered"
-        curve = self.curve.blurred(self.scatter if trend == "scattered" else 0)
         curve = self.past_the_start(curve)
         # A slope that is sharper than the limit would only reach further into the coarse meshes.
         slope, change = curve.finest_slope(max(limits.SHARP, float(np.ptp(ends[1])) / 2))

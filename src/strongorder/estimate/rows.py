@@ -67,25 +67,38 @@ def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
 
 
 def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
-    """By time step, the signed means since their last change of sign.
+    """By time step, values near the signed means since their last change of sign.
 
-    Where a mean is noisy, the guess continues the slope of the coarser ones.
+    A mean that is only just clear of its noise is likely to be too large, and would then seem too
+    precise. So the guess for a noisy mean continues the slope of the coarser ones, as far as the
+    mean allows that.
     """
-    dts, rows = np.unique(-np.concatenate([each.dts for each in ladders]), return_inverse=True)
-    means = np.concatenate([each.means for each in ladders])
-    stderrs = np.concatenate([each.stderrs for each in ladders])
-    unit = np.abs(means).max(initial=0) or 1.0
-    weights = np.hypot(stderrs, limits.LEAST_NOISE * means + 1e-100 * unit) ** -2 * unit**2
-    totals = np.bincount(rows, weights)
-    means = np.bincount(rows, weights * means) / totals
-    scores = np.abs(means) * np.sqrt(totals) / unit
-    clear = np.flatnonzero(scores > limits.CLEAR)
+    dts, means, stderrs = _merged(ladders)
+    clear = np.flatnonzero(np.abs(means) > limits.CLEAR * stderrs)
     clear = clear[np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1) + 1 :]
     if len(clear) < 2:
         return {}
-    # A mean that is only just clear is likely to be too large, and would then seem too precise.
-    clear = clear[: max(np.flatnonzero(scores[clear] > 2 * limits.CLEAR).max(initial=0) + 1, 2)]
-    x, y, every = -np.log(-dts[clear]), np.log(np.abs(means[clear])), -np.log(-dts[clear[0] :])
-    order = max((y[-2] - y[-1]) / (x[-1] - x[-2]), 0)
-    sizes = np.exp(np.interp(every, x, y) - order * np.maximum(every - x[-1], 0))
-    return dict(zip((-dts[clear[0] :]).tolist(), np.sign(means[clear[0]]) * sizes, strict=True))
+    sign, guesses = np.sign(means[clear[0]]), dict[float, float]()
+    for i in range(clear[0], len(dts)):
+        size = sign * means[i]
+        if i in clear[:2] or size > 2 * limits.CLEAR * stderrs[i]:
+            guesses[dts[i]] = size
+        elif len(guesses) > 1:
+            (dt0, size0), (dt1, size1) = list(guesses.items())[-2:]
+            order = max(np.log(size1 / size0) / np.log(dt1 / dt0), 0)
+            continued, room = size1 * (dts[i] / dt1) ** order, 2 * stderrs[i]
+            guesses[dts[i]] = np.clip(continued, size - room, max(size, 0) + room)
+            if guesses[dts[i]] < continued and i > clear[-1]:
+                break  # finer guesses would only follow the noise
+    return {dt: sign * size for dt, size in guesses.items()}
+
+
+def _merged(ladders: Sequence[Rows]) -> tuple[Array, Array, Array]:
+    """The time steps from coarse to fine, each with its weighted mean and that one's noise."""
+    dts, rows = np.unique(-np.concatenate([each.dts for each in ladders]), return_inverse=True)
+    means = np.concatenate([each.means for each in ladders])
+    stderrs = np.concatenate([each.stderrs for each in ladders])
+    unit = np.abs(means).max(initial=0) or 1.0  # which keeps the squares in range
+    weights = np.hypot(stderrs / unit, limits.LEAST_NOISE * means / unit + 1e-100) ** -2
+    totals = np.bincount(rows, weights)
+    return -dts, np.bincount(rows, weights * means) / totals, unit / np.sqrt(totals)

@@ -61,7 +61,7 @@ def from_errors(
         if first >= _FEWEST_ROWS:
             fault, floored = None, len(steps) - first
     for i in np.flatnonzero((table.errors + table.stderrs)[: len(steps) - floored] == 0):
-        fault = fault or diagnosis.vanishing(table, i)
+        fault = fault or diagnosis.vanishing(table, int(i))
     if given.shape[2] == 1 and not fault:
         signs = np.sign(given.mean(axis=0)[:, 0]) * (np.arange(len(steps)) < len(steps) - floored)
         fault = diagnosis.changing_sign(table, signs)
@@ -121,16 +121,16 @@ def _floor(table: Table, errors: Array, is_single: bool) -> tuple[int, str] | No
     has_few_bits = (np.frexp(errors)[0] * 256 % 1 == 0).all(axis=(0, 2))
     sizes, local = table.errors + table.stderrs, table.local_orders
     for i, error in enumerate(sizes):
-        is_on_course = i and local[i - 1] > 0.9 * local[0] > 0 and error > 1e-15
+        is_on_course = i and np.inf > local[i - 1] > 0.9 * local[0] > 0
         if has_few_bits[i] and sizes[i:].max() < 1e-12 and error < 1e-14 and not is_on_course:
             return i, diagnosis.rounding(table, i)
         # Where the slope has dropped for good, the errors stall. A steady lower order is no floor.
         if i < 2 or table.stderrs[i] > error / 4:
             continue
         stalled = 0.7 * local[: i - 1].max()
-        if not (np.nan_to_num(local[i - 1 :]).max() < stalled or sizes[i:].max() < 1e-15):
+        if not np.nan_to_num(local[i - 1 :]).max() < stalled:
             continue
-        if local[-1] > 0.5 and error > 1e-11:
+        if (local[-1] > 0.5 or sizes[i:].min() < error / 30) and error > 1e-11:
             continue
         # Rounding adds up like the root of the number of steps.
         growth = max(8 * math.sqrt(max(table.dts[0], 1) / table.dts[i]), 64)

@@ -65,23 +65,25 @@ SPANS = 3
 SECOND_TERMS = {
     "half powers": {
         (0.5, "adds in squares"): 0.2,
-        (0.5, "adds"): 0.05,
+        (0.5, "adds"): 0.12,
         (0.5, "cancels"): 0.05,
         (0.25, "adds"): 0.01,
         (1.0, "adds"): 0.02,
+        (1.0, "cancels"): 0.01,
         (1.0, "adds in squares"): 0.01,
     },
     "whole powers": {(1.0, "adds"): 0.02, (1.0, "cancels"): 0.02, (0.5, "adds"): 0.002},
 }
 #: Further terms may change the effect of the second one by this share.
 MISSHAPEN = 0.15
-#: On the finest mesh, the second term may be up to this many times the leading one. A leading term
-#: that is smaller still leaves no trace, and no test could find it.
-LARGEST_SECOND_TERM = 5
-#: If it is more than this share of the leading term there, then the limit is only just emerging.
+#: If the second term is more than this share of the leading one on the finest mesh, then the limit
+#: is only just emerging.
 EMERGING_FROM = 0.3
 #: That is seldom so, which lowers the prior by this factor. Without it no interval would be sharp.
 EMERGING = 0.025
+#: A leading term that is this many times smaller than the second leaves almost no trace, so no
+#: sample could rule it out. From there on the prior falls with the square of the ratio.
+TRACELESS = 4
 #: The prior that the errors scatter from mesh to mesh, as they do across a jump at a fixed time.
 SCATTER = 0.05
 #: With this posterior probability of a lower order, a straight table no longer confirms a claim.

@@ -62,6 +62,8 @@ def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
     """Why a slope that misses the claim on the last measurable meshes does not refute it."""
     if diagnosis.is_too_stiff(estimate):
         return ""
+    if estimate.evidence.setting.chose_meshes and estimate.evidence.search is None:
+        return " Too few meshes have errors that can be fitted."
     if 0 < order - claim.expected < limits.SLOW_BIAS:
         return (
             " A bias that fades very slowly can keep a slope that far above its limit. To accept "

@@ -58,13 +58,14 @@ class Comparison:
         if ladder and parts and self._order > limits.FLAT and self.steps > pool.unstable_steps:
             self._gaps = {name: self._gap(ladder, i) for i, name in enumerate(parts.names)}
 
+    @np.errstate(all="ignore")
     def _gap(self, ladder: Ladder, part: int) -> Gap:
         own, theirs = ladder.part(part), self._measured.part(part)
         row = ladder.plan.rows.index(self.steps)
         rows = np.arange(max(row - _ENVELOPE * ladder.is_deterministic, 0), row + 1)
         envelope = np.abs(own.means[rows]) * (own.dts[row] / own.dts[rows]) ** self._order
         difference = Measured(
-            float(np.nanmax(envelope)), own.stderrs[row], max(ladder.paths - 1, 1)
+            float(np.nan_to_num(envelope).max()), own.stderrs[row], max(ladder.paths - 1, 1)
         )
         dof = max(self._measured.paths - 1, 1)
         if len(theirs.means) > 1:
@@ -75,7 +76,7 @@ class Comparison:
             fall = Measured(float(weights @ np.abs(theirs.means[-2:])), stderr, dof)
             difference = max(difference, fall, key=lambda each: each.value)
         return Gap(
-            Measured(abs(theirs.means[-1]), theirs.stderrs[-1], dof),
+            Measured(abs(float(theirs.means[-1])), float(theirs.stderrs[-1]), dof),
             difference,
             self._measured.movement(part),
             limits.AMPLIFIED * max(own.rounding[row], theirs.rounding[-1]),

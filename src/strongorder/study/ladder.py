@@ -79,6 +79,7 @@ class Ladder:
     def fault(self) -> str | None:
         return diagnosis.fault(self.table, self.summary, self._means.signs)
 
+    @np.errstate(all="ignore")
     def rows(self, part: int = 0) -> Rows:
         """The error that the user asked for, or one of its further parts, for the fit."""
         if part:
@@ -93,6 +94,7 @@ class Ladder:
         covariance = _widened(covariance, min(self.paths, GROUPS))
         return Rows(self.dts, values, covariance, self.summary.rounding_levels)
 
+    @np.errstate(all="ignore")
     def part(self, part: int, *, allowing_for_few_paths: bool = False) -> Rows:
         """A part of the breakdown, of which the first is the mean over time of the whole error."""
         if (parts := self.summary.breakdown) is None:

@@ -67,7 +67,7 @@ class Study:
     def _allowance(self) -> float:
         """What a table may cost where it is only output."""
         simulation = self._simulation
-        wanted = max(simulation.spent / 8, budget.CHEAP / 2)
+        wanted = max(simulation.spent / 8, budget.CHEAP * (1 if self._request.finds_meshes else 4))
         return min(wanted, simulation.share(budget.TABLE_SHARE))
 
     def _find_the_limit(self) -> Ending:
@@ -111,7 +111,7 @@ class Study:
             return Findings(table, fault, fit_table(table.table)[0], ending)
         pool, source = search.pool, self._simulation.source
         raised = {n: text for each in search.ladders for n, text in each.summary.raised.items()}
-        is_checked = source.has_exact_target or search.comparison
+        is_checked = source.has_exact_target or search.comparison is not None
         limit, found = fit_table(table.table)[0], None
         if pool.fit and (last := pool.last):
             runs, clear = settled_meshes(pool), max(pool.clear_steps, default=last.top)

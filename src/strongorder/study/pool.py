@@ -17,6 +17,7 @@ _SUSPECTS = 3
 
 
 class Pool:
+    @np.errstate(all="ignore")  # the rows of unstable meshes overflow before they are dropped
     def __init__(self, ladders: Sequence[Ladder]) -> None:
         self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
         #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
@@ -40,11 +41,11 @@ class Pool:
             radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
         self.fit = Fit(whole, expansion, radius)
         for part in self._suspects(last):
-            curves = self._curves(part)[0]
+            curves, _, is_saturated = self._curves(part)
             if curves and len(curve := Curve.merged(list(curves.values()))) > 2:
                 if _lags(curve, self.fit) and (parts := last.summary.breakdown):
                     self.curves, self.fit = curves, Fit(curve, expansion, radius)
-                    self.lagging = parts.names[part]
+                    self.lagging, self.is_saturated = parts.names[part], is_saturated
                     break
 
     def half_width(self, confidence: float) -> float:
@@ -100,6 +101,8 @@ class Pool:
 
     def forecast(self, ladder: Ladder) -> Curve | None:
         """The noise that one further path would have on a ladder, which may have none yet."""
+        if not self.curves:
+            return None
         finest = math.log(ladder.dts[-1])
         holders = [each for each, c in self.curves.items() if c.log_dts[-1] < finest + 1e-6]
         deepest = min(self.curves, key=lambda each: self.curves[each].log_dts[-1])

@@ -40,7 +40,7 @@ class Search:
         self.unchecked = "the run ended before it"
         #: The half-width that the rest of the budget would buy.
         self.width_in_reach = math.inf
-        self._is_antithetic = False
+        self._is_antithetic, self._rounds = False, 0
         self._bases = iter(() if family.is_tied else budget.BASES)
 
     @property
@@ -239,8 +239,11 @@ class Search:
             nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
             return nearest if simulation.left(budget.REFINING_SHARE) else None
         best = max(options, key=lambda option: (1 - option.shrinkage(fit)) / option.work)
-        # A lower order that seems to be emerging is borne out or ruled out only by more work.
-        if simulation.left(budget.LATE_SHARE) or fit.emerging > (1 - self._goal.confidence) / 2:
+        # The first rounds narrow the interval by more than any forecast says, and a lower order
+        # that seems to be emerging is borne out or ruled out only by more work.
+        self._rounds += 1
+        is_early = simulation.left(budget.LATE_SHARE) or self._rounds <= 2
+        if is_early or fit.emerging > (1 - self._goal.confidence) / 2:
             return best
         # No one ladder does as well as the best mixture of them, which follows the square root law.
         at_best = min(option.costing(left).shrinkage(fit) for option in options)
@@ -332,11 +335,13 @@ class Search:
         # A defect on rare paths needs many of them, which cost next to nothing on a coarse mesh.
         # On a fine one a few will do, unless they raise a doubt.
         usual = self._source.kind.effort.paths
-        paths = min(usual // 4 if self.comparison else usual, simulation.most_paths)
-        plan = replace(plan, samples=1 if simulation.is_deterministic else paths)
-        if not self.comparison:
+        plan = replace(plan, samples=min(usual // 4, simulation.most_paths))
+        if simulation.is_deterministic:
+            plan = replace(plan, samples=1)
+        elif not self.comparison and simulation.cost(plan, usual) < budget.CHEAP:
             most_paths = min(max(usual, budget.TABLE_PATHS), simulation.most_paths)
             plan = simulation.batched(plan, budget.FREE, most_paths)
+        plan = simulation.in_the_tables_batches(plan)
         most = budget.BULK * simulation.cost(plan)
         while plan.refinement < 16:
             if simulation.cost(finer := plan.with_target(2 * plan.refinement)) > most:

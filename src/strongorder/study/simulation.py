@@ -33,7 +33,7 @@ class Simulation:
         self.most_paths = request.max_ladder_samples
         if request.samples:
             self.most_paths = max(request.samples, min(source.kind.effort.paths, self.most_paths))
-        self._rounds = 0
+        self._rounds, self._table_batch = 0, (set[int](), 0)
 
     def share(self, share: float) -> float:
         return share * self.request.max_work
@@ -66,7 +66,19 @@ class Simulation:
             if self.cost(larger := replace(plan, samples=2 * paths)) >= work:
                 break
             plan, paths = larger, 2 * paths
-        return plan
+        return self.in_the_tables_batches(plan)
+
+    def keep_batches_of(self, table: Ladder) -> None:
+        if self.source.takes_batches and not self.is_deterministic:
+            self._table_batch = set(table.plan.steps), self.source.job(table.plan).lanes
+
+    def in_the_tables_batches(self, plan: Plan) -> Plan:
+        """A solver that compiles for each shape should see just one on each given mesh."""
+        meshes, paths = self._table_batch
+        if meshes.isdisjoint(plan.steps) or paths > self.most_paths:
+            return plan
+        alike = replace(plan, samples=paths)
+        return alike if self.cost(alike) <= max(self.cost(plan), budget.CHEAP) else plan
 
     def detect_determinism(self, plan: Plan) -> None:
         """The method or the target may have randomness of its own, which two paths show."""

@@ -123,6 +123,8 @@ class Source(Protocol):
     tolerances: tuple[float, ...]
     #: None if it can solve only the meshes that the user gave.
     family: Family | None
+    #: Whether the method is given whole batches of paths.
+    takes_batches: bool
     #: Whether threads would only wait for one another.
     holds_the_gil: bool
 

@@ -47,7 +47,7 @@ def settled_meshes(pool: Pool) -> list[tuple[int, ...]]:
             slope = curve.weighted_slope()
             room = budget.SETTLED + math.hypot(slope.stderr, fit.limit.half_width(0.68))
             is_near = abs(slope.value - fit.limit.value) < room
-            if is_near and not curve.bend().sign(2 * limits.BENT) and run[-1] >= effort.steps / 4:
+            if is_near and not curve.bend().sign(2 * limits.BENT) and run[-1] >= effort.steps:
                 break
     return found
 
@@ -62,6 +62,7 @@ class Tabulation:
     def on_given_meshes(self, allowance: float) -> None:
         self._simulation.detect_determinism(self._request.plan)
         self._start(self._request.plan, allowance)
+        self._simulation.keep_batches_of(self.table)
 
     def on_chosen_meshes(self, pool: Pool, allowance: float) -> None:
         """On the settled meshes if they are affordable, or on finer ones if rare paths blow up."""
@@ -81,7 +82,7 @@ class Tabulation:
             is_affordable = simulation.cost(finer, table.paths) <= simulation.left(
                 budget.REFINING_SHARE
             )
-            # A finest mesh that no rare path dominates shows that the tail is the coarse meshes' own.
+            # If no rare path dominates the finest mesh, the tail is the coarse meshes' own.
             is_wild = 0 <= max(diagnosis.thin_meshes(table.table), default=-1) < len(plan.steps) - 1
             if not ((table.is_unstable or is_wild) and may_move and is_affordable):
                 return
@@ -150,7 +151,7 @@ class Tabulation:
         self.table = simulation.extend(table, paths)
 
     def complete(self, allowance: float = math.inf) -> None:
-        """Draw until the slope is precise, or until the table has cost ``allowance`` and is sound."""
+        """Draw until the slope is precise, or until the table is sound and has cost that much."""
         simulation, request, table = self._simulation, self._request, self.table
         if not table.paths:
             self._start(table.plan, allowance)
@@ -158,18 +159,24 @@ class Tabulation:
         if request.samples or simulation.is_deterministic:
             return
         unit = max(GROUPS, self._source.job(table.plan).lanes)  # a round ends where a batch does
-        while (wanted := self._paths_wanted()) and table.paths < request.max_samples:
+        while (
+            wanted := self._paths_wanted(is_output=allowance < math.inf)
+        ) and table.paths < request.max_samples:
             paths = min(math.ceil(wanted / unit) * unit, request.max_samples)
-            # A few wild paths on the user's own meshes would stand in the way of any verdict.
-            must_go_on = diagnosis.thin_meshes(table.table) and not table.plan.is_chosen
-            if allowance < math.inf and not must_go_on:
-                paths = min(paths, int(allowance / table.work * table.paths) // unit * unit)
+            # A few wild paths can stand in the way of any verdict, until more of them dilute them.
+            most = allowance
+            if diagnosis.thin_meshes(table.table) and not table.plan.is_chosen:
+                most = math.inf
+            elif diagnosis.may_lack_mean(table.table):
+                most = max(allowance, simulation.share(budget.LATE_SHARE))
+            if most < math.inf:
+                paths = min(paths, int(most / table.work * table.paths) // unit * unit)
             if paths <= table.paths:
                 return
             simulation.extend(table, paths)
 
-    def _paths_wanted(self) -> float:
-        """How many paths the table should have after another round. 0 if there is no point in one."""
+    def _paths_wanted(self, *, is_output: bool) -> float:
+        """The paths that the table should have after another round, or 0 if it needs none."""
         table, request = self.table, self._request
         found, goal, drawn = table.table, request.goal, table.paths
         is_late, hopeless = drawn >= budget.LATE_PATHS, 4 * request.max_samples
@@ -183,7 +190,12 @@ class Tabulation:
             return 4 * drawn if drawn * least**2 <= hopeless else 0
         if drawn == request.preferred and width <= goal.precision and not is_thin:
             return 0
-        if is_late and is_thin and diagnosis.may_lack_mean(found):
+        if diagnosis.may_lack_mean(found):  # few paths say little of a tail
+            if not is_late:
+                return 2 * drawn
+            if diagnosis.seems_to_lack_mean(found):
+                return 0
+        if is_output and width <= goal.precision and not is_thin:
             return 0
         if width <= limits.AIM * goal.precision:
             bend = curve_of(found).bend()
