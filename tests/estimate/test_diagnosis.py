@@ -206,7 +206,7 @@ def test_a_solution_that_blows_up_is_named_without_spending_the_budget(problem, 
     with caplog.at_level("INFO", "strongorder"):
         result = so.ConvergenceSuite(problem, **options).run(0)
     assert_diagnosed(result, "does not blow up, or raise target_steps.$")
-    assert "The run ends, as the errors cannot be measured" in caplog.text
+    assert "The run ends, as more work would change nothing" in caplog.text
 
 
 def test_a_table_that_explodes_is_not_confirmed_by_finer_meshes(order_seed):

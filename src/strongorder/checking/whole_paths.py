@@ -50,7 +50,7 @@ def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: floa
     # A weak error that drowns in its noise is too small to speak against the claim.
     most = high if kind == "weak" else min(order, result.order)
     if kind == "strong" and (floor or result.evidence.ending is Ending.ROUNDING):
-        most = max(order, result.local_orders[-1])  # the coarser meshes are far from the limit
+        order = most = max(order, result.local_orders[-1])  # coarser meshes are far from the limit
     is_sound = np.isfinite(result.errors).all() and not most < claim - _NEAREST * max(claim / 2, 1)
     return Reading(order, None if is_sound else False, verdict.message)
 

@@ -84,13 +84,13 @@ class Models:
         return Effects(*map(np.concatenate, zip(*groups, strict=True)))
 
     def _second_terms(self, x: Array, gap: float, how: str, prior: float) -> Effects:
-        """The errors ``dt**p (1 + u)``, ``dt**p |1 - u|`` or ``dt**p sqrt(1 + u)``.
+        """The errors ``dt**p`` times ``1 + u``, ``|1 - u|``, ``sqrt(1 + u)`` or ``1 / (1 + u)``.
 
         Here u is a power of dt, and the rows differ in its size. The smallest is lost in the
         start-up even on the coarsest mesh.
         """
-        moment = 2 if how == "adds in squares" else 1
-        power, largest = moment * gap, math.log(_LARGEST_TERM)
+        moment = {"adds in squares": 2, "divides": -1}.get(how, 1)
+        power, largest = abs(moment) * gap, math.log(_LARGEST_TERM)
         least = -power * (self.coarsest - self.finest) - math.log(limits.LARGEST_RADIUS)
         on_finest = np.arange(largest, least, -_SPACING)
         log_u = on_finest[:, None] + power * (x - self.finest)

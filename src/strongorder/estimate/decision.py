@@ -143,7 +143,8 @@ def _misses(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
         return True
     if claim.fits(*reading.order[1:]):
         return False
-    if claim.gap(*limit.interval(limits.NEAR)) > 0:
+    ends = limit.interval(claim.confidence)
+    if claim.gap(*(limit.value + limits.REFUTING_WIDTH * (end - limit.value) for end in ends)) > 0:
         return True
     if reading.rows is None:
         return False

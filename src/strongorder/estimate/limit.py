@@ -151,7 +151,7 @@ class Fit:
         curve = self.curve
         if self.scatter > limits.SHARP or curve[-4:].zigzags():
             trend, curve = "scattered", curve.blurred(max(self.scatter, curve[-4:].scatter))
-        elif self.emerging > limits.SUSPICION:
+        elif self.emerging > limits.SUSPICION and value < self.curve.finest_slope()[0].value:
             trend = "falling"
         curve = self.past_the_start(curve)
         # A slope that is sharper than the limit would only reach further into the coarse meshes.

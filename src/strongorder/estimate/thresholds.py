@@ -61,7 +61,8 @@ ABRUPT = 6
 SPANS = 3
 #: The prior of a second term of a given size, to within a factor of 2, against 1 for having none.
 #: The key says how much higher its order is, and how it joins the leading term. Random terms that
-#: are uncorrelated add in squares, which is the usual case. Steps of 1/4 need a very rough noise.
+#: are uncorrelated add in squares, which is the usual case. A term that divides makes coarse
+#: errors saturate. Steps of 1/4 need a very rough noise.
 SECOND_TERMS = {
     "half powers": {
         (0.5, "adds in squares"): 0.2,
@@ -70,9 +71,15 @@ SECOND_TERMS = {
         (0.25, "adds"): 0.01,
         (1.0, "adds"): 0.02,
         (1.0, "cancels"): 0.01,
+        (1.0, "divides"): 0.03,
         (1.0, "adds in squares"): 0.01,
     },
-    "whole powers": {(1.0, "adds"): 0.02, (1.0, "cancels"): 0.02, (0.5, "adds"): 0.002},
+    "whole powers": {
+        (1.0, "adds"): 0.02,
+        (1.0, "cancels"): 0.02,
+        (1.0, "divides"): 0.05,
+        (0.5, "adds"): 0.002,
+    },
 }
 #: Further terms may change the effect of the second one by this share.
 MISSHAPEN = 0.15
@@ -91,7 +98,9 @@ SUSPICION = 0.2
 
 # The rule
 
-#: The confidence at which the limit's interval must miss a claim, to count against it.
+#: A refutation needs the interval for the limit to miss the claim at this many times its width.
+REFUTING_WIDTH = 1.5
+#: A plain slope confirms a claim only if the interval for the limit holds it at this confidence.
 NEAR = 0.99
 #: A slope may move on by this many times its last change. A bias like the root of dt needs 2.4.
 ONWARD = 3

@@ -178,6 +178,9 @@ def _imprecision(estimate: Estimate, claim: Claim, reading: Reading) -> str:
     evidence = estimate.evidence
     if diagnosis.may_lack_mean(estimate):
         return remedies.heavy_tail(estimate)
+    is_bending = reading.rows and curve_of(estimate)[reading.rows].bend().sign()
+    if is_bending and evidence.search is None and not claim.fits(*reading.order[1:]):
+        return _unsettled_table(estimate)
     measured = _measured(estimate, claim, reading)
     if reading.half_width <= claim.precision:
         return (

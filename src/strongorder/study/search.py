@@ -114,6 +114,8 @@ class Search:
         is_level, width = bool(limit and limit.is_level), pool.half_width(self._goal.confidence)
         if (is_failing or is_level) and last.top >= budget.FLAT_FROM and not pool.is_saturated:
             return Ending.DONE
+        if is_failing and not simulation.left(budget.LATE_SHARE):
+            return Ending.DONE
         if is_level and is_signed and self._source.has_exact_target and width < limits.VAGUE:
             return Ending.DONE
         is_level &= not is_signed  # a mean that has changed sign is level for a while
