@@ -51,6 +51,11 @@ CASES = {
     "it has left the claim behind": (estimate(0.6, 0.45, slope=0.8, change=-0.05), 1, REFUTED),
     "the errors are level": (estimate(0.0, 0.03), 0.0, IMPRECISE),
     "a higher order on very fine meshes": (estimate(1), 0.5, REFUTED),
+    "one that a small noise may lie beneath": (
+        estimate(1, search=Search(2**17, 32, 2**16, may_hide_noise=True)),
+        0.5,
+        PREMATURE,
+    ),
     "a slope just above the claim": (estimate(0.86, 0.02), 0.75, PREMATURE),
     "a higher order just above rounding": (estimate(6, search=AT_ROUNDING), 5, PREMATURE),
     "one that is known very sharply": (estimate(4, 1e-4, search=AT_ROUNDING), 3, REFUTED),

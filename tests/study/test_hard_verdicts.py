@@ -153,10 +153,11 @@ def test_a_delay_equation_is_told_to_look_no_further():
     assert replace(suite, look_further=False).run().check(1).passed
 
 
-def test_chaos_refutes_nothing():
-    def lorenz(t, x):
-        return 10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1], x[0] * x[1] - 8 / 3 * x[2]
+def lorenz(t, x):
+    return 10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1], x[0] * x[1] - 8 / 3 * x[2]
 
+
+def test_chaos_refutes_nothing():
     suite = so.ConvergenceSuite(so.ODE(lorenz, [1, 1, 1], (0, 40)), max_work=2e9)
     verdict = suite.run().check(1)
     assert verdict.status == "inconclusive" and "chaotic" in verdict.message
@@ -235,3 +236,23 @@ def test_work_counts_the_events_of_a_jump_diffusion():
         return engine.work(Plan((4, 8, 16, 32), 32, None, samples=8192), 8192)
 
     assert work(200) > 20 * work(1)
+
+
+@pytest.mark.parametrize("sigma", [0.03, 0.003])
+def test_a_small_noise_does_not_refute_the_order_that_it_brings_in(sigma, order_seed):
+    faint = so.SDE(lambda t, x: x * (1 - x), lambda t, x: sigma * x, 0.1, (0, 4))
+    verdict = so.ConvergenceSuite(faint, max_work=2e9).run(order_seed).check(0.5)
+    assert verdict.status != "refuted", verdict.message
+
+
+def test_rounding_that_chaos_amplifies_is_a_floor():
+    suite = so.ConvergenceSuite(so.ODE(lorenz, [1, 1, 1], (0, 20)), method=so.RK4())
+    verdict = suite.run().check(4)
+    assert verdict.passed or "Finer meshes are at rounding level" in verdict.message
+
+
+@pytest.mark.parametrize("steps", [None, [16, 32, 64]])
+def test_nan_on_fine_meshes_is_not_confirmed(steps):
+    method = so.BatchMethod(lambda p: euler().solve(p) * (math.nan if len(p.t) > 1500 else 1))
+    verdict = so.ConvergenceSuite(WELL, steps, method).run().check(1)
+    assert verdict.status == "inconclusive" and "NaN" in verdict.message

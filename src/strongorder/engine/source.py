@@ -122,6 +122,7 @@ class Engine:
         self.holds_the_gil = setup.uncompiled or self.takes_batches
         self._lines = functools.cache(self._count_lines)
         self.noise_refinement = self._finest.noise_refinement
+        self.is_diffusion = equation.wiener_shape is not None
         self.built_in_order = equation.built_in_order
         self.has_exact_target = self.reference == "given" and self._is_target_exact()
         self.stiffness = 0.0 if design.strides else setup.stiffness()

@@ -159,10 +159,14 @@ def _is_premature(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
     if diagnosis.is_too_stiff(estimate) or (evidence.setting.chose_meshes and search is None):
         return True
     if search and search.is_saturated and not evidence.setting.advice:
-        # Chaos parts any two solutions, until the step is very small. Growing errors are no chaos.
-        return not evidence.limit.slope.surely_below(-limits.FLAT)
+        # Chaos parts any two solutions until the step is tiny. A mean that grows is no chaos.
+        return estimate.sampling.deterministic or not evidence.limit.slope.surely_below(
+            -limits.FLAT
+        )
     value, width = reading.order.value, max(reading.half_width, limits.LEAST_NOISE)
     excess = value - claim.expected
+    if search and search.may_hide_noise and excess > 0:
+        return True
     if search and not estimate.sampling.deterministic and 0 < excess < limits.SLOW_BIAS:
         return True
     if not (search.is_cut_short if search else evidence.floored):

@@ -40,6 +40,8 @@ class Search:
     is_cut_short: bool = False
     #: Whether the errors are still as large as the solution there.
     is_saturated: bool = False
+    #: Whether a random term of lower order may lie beneath them, as it does with a small noise.
+    may_hide_noise: bool = False
     #: The component or the time that sets the limit, because its error falls slowest.
     lagging: str | None = None
     #: Meshes on which the slope has settled, if the table is on meshes that the user gave.

@@ -42,6 +42,11 @@ SATURATED = 0.2
 BLOWN_UP = 10
 #: A log error with a larger standard error cannot show a change of slope on its mesh.
 VISIBLE = 0.25
+#: A random term whose order is lower by 1/2 spreads the paths' slopes 2.8 times as far after three
+#: halvings, and one of the same order no further. This factor lies between the two.
+ROUGHENING = 1.9
+#: With less spread than this, an error is mostly the same on every path. A random one has about 1.
+SMOOTH = 0.5
 #: A part of the error sets the order if its slope is surely this much lower than the whole's.
 LAG = 0.05
 

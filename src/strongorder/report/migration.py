@@ -76,7 +76,7 @@ def _from_format_3(stored: "Document") -> "Document":
     if outlook and stored["limit"]:
         search = {key: outlook[key] for key in ("finest", "paths", "lagging", "settled_steps")}
         search["clear"], search["is_saturated"] = outlook["finest"], False
-        search["line"] = None
+        search["line"], search["may_hide_noise"] = None, False
         search["is_cut_short"] = ending == "ROUNDING" or stored["kind"] == "weak"
     obstacle = stored["obstacle"]
     is_caveat = obstacle and ending in ("UNSOLVABLE", "UNCHECKED")

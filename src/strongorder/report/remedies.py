@@ -64,6 +64,11 @@ def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
         return ""
     if estimate.evidence.setting.chose_meshes and estimate.evidence.search is None:
         return " Too few meshes have errors that can be fitted."
+    if (search := estimate.evidence.search) and search.may_hide_noise and order > claim.expected:
+        return (
+            " A random term of lower order may lie beneath that, as it does with a small noise. "
+            "Use a larger noise, or pass at_least=True."
+        )
     if 0 < order - claim.expected < limits.SLOW_BIAS:
         return (
             " A bias that fades very slowly can keep a slope that far above its limit. To accept "

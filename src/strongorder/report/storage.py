@@ -267,6 +267,7 @@ def _search(stored: Document) -> Search:
         checks.integer("clear", stored["clear"]),
         checks.flag("is_cut_short", stored["is_cut_short"]),
         checks.flag("is_saturated", stored["is_saturated"]),
+        checks.flag("may_hide_noise", stored["may_hide_noise"]),
         _text(stored["lagging"]),
         None if steps is None else tuple(checks.integer("settled_steps", n) for n in steps),
         None if stored["line"] is None else Measured(*_array(stored, "line", 3).tolist()),

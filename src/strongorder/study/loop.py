@@ -67,7 +67,7 @@ class Study:
     def _allowance(self) -> float:
         """What a table may cost where it is only output."""
         simulation = self._simulation
-        wanted = max(simulation.spent / 8, budget.CHEAP * (1 if self._request.finds_meshes else 4))
+        wanted = max(simulation.spent / 8, budget.CHEAP * (1 if self._request.finds_meshes else 3))
         return min(wanted, simulation.share(budget.TABLE_SHARE))
 
     def _find_the_limit(self) -> Ending:
@@ -123,13 +123,17 @@ class Study:
                     clear,
                     is_cut_short=pool.at_rounding or source.kind.is_signed,
                     is_saturated=pool.is_saturated,
+                    may_hide_noise=pool.may_hide_noise,
                     lagging=pool.lagging,
                     line=pool.fit.line,
                     settled_steps=runs[-1] if runs and not self._request.finds_meshes else None,
                 ),
             )
-        elif pool.last and pool.last.summary.failures and self._request.finds_meshes:
-            fault = fault or pool.last.summary.failures[max(pool.last.summary.failures)]
+        elif not fault and pool.last and (failures := pool.last.summary.failures):
+            fault = failures[max(failures)]
+            if not self._request.finds_meshes:
+                fault += " To judge the given meshes alone, pass look_further=False."
+        is_checked |= limit.is_level  # errors that do not fall have no limit to compare
         # A table against an independent target is a check of its own, where it is all there is.
         is_checked = is_checked or (found is None and table.plan.reference != "itself")
         return Findings(

@@ -27,6 +27,13 @@ class Option(NamedTuple):
         """By what factor the interval should narrow."""
         return 1.0 if self.noise is None else fit.shrinkage(self._expected(self.noise))
 
+    def enough_for(self, fit: Fit, shrinkage: float) -> "Option":
+        """With fewer batches, if those should narrow the interval by that factor."""
+        unit = self.ladder.plan.samples or 1
+        fewer = self._replace(paths=self.paths // unit // 2 * unit, work=self.work / 2)
+        is_enough = fewer.paths and fewer.shrinkage(fit) < 0.9 * shrinkage
+        return fewer.enough_for(fit, shrinkage) if is_enough else self
+
     def gives_a_slope(self, fit: Fit) -> bool:
         """Whether its finest three meshes should have a sharp slope, with some margin."""
         if self.noise is None or len(rows := self._expected(self.noise)[-3:]) < 3:

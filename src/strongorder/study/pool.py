@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
+from ..caching import cached_property
 from ..estimate import rows
 from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
@@ -18,7 +20,9 @@ _SUSPECTS = 3
 
 class Pool:
     @np.errstate(all="ignore")  # the rows of unstable meshes overflow before they are dropped
-    def __init__(self, ladders: Sequence[Ladder]) -> None:
+    def __init__(self, ladders: Sequence[Ladder], floor: float = 0.0) -> None:
+        """``floor`` is a level up to which the equation is known to amplify rounding."""
+        self._floor = floor
         self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
         #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
         self.unstable_steps = max((each.unstable_steps for each in self.ladders), default=0)
@@ -41,15 +45,50 @@ class Pool:
             radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
         self.fit = Fit(whole, expansion, radius)
         for part in self._suspects(last):
-            curves, _, is_saturated = self._curves(part)
+            curves = self._curves(part)[0]
             if curves and len(curve := Curve.merged(list(curves.values()))) > 2:
                 if _lags(curve, self.fit) and (parts := last.summary.breakdown):
                     self.curves, self.fit = curves, Fit(curve, expansion, radius)
-                    self.lagging, self.is_saturated = parts.names[part], is_saturated
+                    self.lagging = parts.names[part]
+                    # A part that is far below the solution has room to follow its own law.
+                    self.is_saturated &= (
+                        math.exp(curve.log_errors[-1]) > limits.SATURATED**3 * last.summary.size
+                    )
                     break
 
     def half_width(self, confidence: float) -> float:
         return self.fit.limit.half_width(confidence) if self.fit else math.inf
+
+    @cached_property
+    def _spreads(self) -> Array | None:
+        """How much the slope differs from path to path, on each of the finest five halvings."""
+        last = self.last
+        if last is None or last.is_deterministic or last.source.kind.is_signed or self.at_rounding:
+            return None
+        if len(last.plan.rows) < 6 or last.plan.rows[-6] <= self.unstable_steps:
+            return None
+        errors = last.part(0)
+        with np.errstate(all="ignore"):
+            ratios = np.diff(np.diag(1 / errors.means), axis=0)[-5:]
+            spreads = np.sqrt(np.diag(ratios @ errors.covariance @ ratios.T) * last.paths)
+        return spreads if spreads[-1] * errors.means[-1] > errors.rounding[-1] else None
+
+    @property
+    def is_roughening(self) -> bool:
+        """Whether a random term of lower order is growing beneath the errors on the finest meshes.
+
+        Such a term moves the mean error only by its square, but it shows much sooner in the spread
+        of the paths' slopes. That stops growing near 1, where the term has taken over.
+        """
+        if (spreads := self._spreads) is None:
+            return False
+        return bool(spreads[-2:].sum() > limits.ROUGHENING * spreads[:2].sum() and spreads[-1] < 1)
+
+    @property
+    def may_hide_noise(self) -> bool:
+        """Whether the errors of an SDE are still mostly the drift's, or a random term is growing."""
+        is_smooth = self._spreads is not None and self._spreads[-1] < limits.SMOOTH
+        return self.is_roughening or (is_smooth and self.ladders[0].source.is_diffusion)
 
     def steps(self, curve: Curve) -> list[int]:
         duration = self.ladders[0].source.duration
@@ -70,6 +109,7 @@ class Pool:
             each: each.rows(part)[np.array(each.plan.rows) > self.unstable_steps]
             for each in self.ladders
         }
+        stable = {k: replace(v, rounding=v.rounding.clip(self._floor)) for k, v in stable.items()}
         dts = np.concatenate([each.dts for each in stable.values()])
         if not len(dts):
             return {}, False, False

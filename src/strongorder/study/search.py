@@ -20,6 +20,7 @@ from .source import Family, Plan, Unsolvable
 # On meshes that the user gave, a solver may rely on them in any way. Otherwise it must refuse a
 # mesh on purpose, and any other exception is a bug that the user should see.
 _DELIBERATE = ValueError, RuntimeError, MemoryError
+_HIGH_ORDER = 6
 
 
 class Search:
@@ -41,6 +42,7 @@ class Search:
         #: The half-width that the rest of the budget would buy.
         self.width_in_reach = math.inf
         self._is_antithetic, self._rounds = False, 0
+        self._floor = 0.0
         self._bases = iter(() if family.is_tied else budget.BASES)
 
     @property
@@ -120,7 +122,8 @@ class Search:
             return Ending.DONE
         is_level &= not is_signed  # a mean that has changed sign is level for a while
         lacks_meshes = limit is None and not is_signed
-        if is_failing or is_level or lacks_meshes or pool.is_saturated or self._is_suspect:
+        is_doubtful = self._is_suspect or pool.is_roughening
+        if is_failing or is_level or lacks_meshes or pool.is_saturated or is_doubtful:
             if self._go_finer():
                 return None
             self._is_suspect = False
@@ -189,7 +192,7 @@ class Search:
             self._ceiling = min(self._ceiling, ladder.top - 1)
             return False
         finally:  # the time may be up in the middle of a ladder
-            self.pool = Pool(self.ladders)
+            self.pool = Pool(self.ladders, self._floor)
         log.info("With %d paths on %s, %s.", ladder.paths, ladder.plan, self.pool)
         return True
 
@@ -213,7 +216,7 @@ class Search:
                 self._add(replace(plan, refusals=(Exception,)))
                 self._ceiling, self.refusal = ceiling, refusal
                 return None
-        return self._obstacle()
+        return Ending.DONE if is_scattered and not (base or pool.at_rounding) else self._obstacle()
 
     def _more_paths(self, excess: float) -> Ending | None:
         """Draw where the interval narrows most for the work. It is ``excess`` times too wide."""
@@ -227,6 +230,8 @@ class Search:
             return Ending.OUT_OF_SAMPLES if is_full and left > work else self._obstacle()
         if (chosen := self._choose(options, left)) is None:
             return Ending.OUT_OF_WORK
+        if pool.fit:
+            chosen = chosen.enough_for(pool.fit, 1 / excess)
         if chosen.ladder in self.ladders:
             self._extend(chosen.ladder, chosen.ladder.paths + chosen.paths)
         elif self._add(chosen.ladder.plan, chosen.paths):
@@ -353,11 +358,12 @@ class Search:
         while plan.target_steps <= self._family.finest and simulation.cost(plan) <= allowance:
             try:
                 paths = plan.samples or 1
-                comparison = Comparison(simulation.extend(simulation.new(plan), paths), self.pool)
+                measured = simulation.extend(simulation.new(plan), paths)
             except Unsolvable as error:
                 self.unchecked = str(error)
                 return found
-            if not comparison.is_valid:
+            self._note_rounding(measured)
+            if not (comparison := Comparison(measured, self.pool)).is_valid:
                 self.unchecked = "the reference is not finite, or one of the two has not converged"
                 return found
             found, allowance = comparison, simulation.left(budget.LATE_SHARE)
@@ -378,3 +384,14 @@ class Search:
                 return found
         self.unchecked = "max_work does not allow it"
         return found
+
+    def _note_rounding(self, measured: Ladder) -> None:
+        """On a fine mesh, an ODE's reference moves only by rounding, which chaos may amplify."""
+        is_high = (
+            measured.plan.reference == "built-in" and self._source.built_in_order > _HIGH_ORDER
+        )
+        if is_high and measured.top > self._source.kind.effort.steps and measured.summary.breakdown:
+            movement = measured.movement(0).value
+            if (floor := limits.AMPLIFIED * movement) < limits.SATURATED**3 * measured.summary.size:
+                self._floor = floor
+                self.pool = Pool(self.ladders, self._floor)

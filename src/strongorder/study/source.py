@@ -113,6 +113,8 @@ class Source(Protocol):
     #: The table's target, and what may take its place if that is unstable or too coarse.
     reference: Reference
     other_references: tuple[Reference, ...]
+    #: Whether the equation is an SDE, whose noise brings in terms of every half order.
+    is_diffusion: bool
     #: The order that the built-in target can be relied on to have.
     built_in_order: float
     #: The method reads the noise on a mesh this many times finer than its own.

@@ -35,7 +35,7 @@ suite = so.ConvergenceSuite(
 
 # The theorem is about one system of equations, so about one grid. With the grid refined too, each
 # further mesh costs eight times as much, and the limit of the slope stays out of reach.
-one_grid_suite = so.ConvergenceSuite(replace(problem, x0=np.zeros(33)), norm="rms")
+one_grid_suite = so.ConvergenceSuite(replace(problem, x0=np.zeros(17)), norm="rms")
 
 # Behind the printed table: the norm is the stride times the sum of absolute values.
 published_suite = replace(
