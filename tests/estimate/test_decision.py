@@ -76,6 +76,11 @@ CASES = {
         1,
         ("refuted", Reason.STRAYS),
     ),
+    "a gap that could not be explained": (
+        estimate(1, stray=Stray(512, 0.1, "built-in", is_sure=False)),
+        1,
+        ("inconclusive", Reason.STRAYS),
+    ),
     "a fault in a table that is only output": (estimate(1, fault="A fault."), 1, CONFIRMED),
     "a fault on the user's meshes": (
         estimate(1, fault="A fault.", setting=Setting()),

@@ -256,3 +256,10 @@ def test_nan_on_fine_meshes_is_not_confirmed(steps):
     method = so.BatchMethod(lambda p: euler().solve(p) * (math.nan if len(p.t) > 1500 else 1))
     verdict = so.ConvergenceSuite(WELL, steps, method).run().check(1)
     assert verdict.status == "inconclusive" and "NaN" in verdict.message
+
+
+def test_a_target_that_refuses_fine_meshes_is_consulted_on_coarser_ones():
+    target = euler(refuses=lambda steps: steps > 512)
+    suite = so.ConvergenceSuite(WELL, [64, 128, 256], euler(0.65), target, 512)
+    verdict = suite.run().check(1)
+    assert verdict.status == "refuted" and "away from the target" in verdict.message

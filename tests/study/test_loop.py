@@ -191,3 +191,9 @@ def test_an_unsolvable_look_leaves_the_meshes_that_work_to_decide():
     result = run(failing_beyond_the_table(Unsolvable("no such mesh")), steps=GIVEN)
     assert result.evidence.search.finest == GIVEN[-1]
     assert status(result, 1) == "confirmed"
+
+
+def test_a_weak_error_is_followed_through_its_zero():
+    source = Fake(lambda dt: 0.3 * dt * (1 - 11 * dt), is_weak=True)
+    limits = np.array([run(source, seed).limiting_order() for seed in range(5)])
+    assert np.abs(limits - 1).max() < 0.1

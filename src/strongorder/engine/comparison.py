@@ -211,7 +211,7 @@ class Comparison:
 
     @cached_property
     def _weighed_components(self) -> Indices:
-        """A component that the norm leaves out is no part of the claim, nor is a point of a grid."""
+        """A component that the norm leaves out is no part of the claim, nor is a grid point."""
         space, norm, weighed = self.setup.space, self.metric.measures[-1], []
         has_components = space.entries > 1 and not self.solver_set.has_strides
         for first in range(0, space.entries if has_components else 0, LANES):

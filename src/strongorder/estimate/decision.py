@@ -15,7 +15,7 @@ from .table import curve_of, slope_interval
 class Reason(enum.Enum):
     HOLDS = enum.auto()
     MISSES = enum.auto()
-    #: The method converges, but not to the solution.
+    #: The method converges, but not to the solution, or perhaps not.
     STRAYS = enum.auto()
     #: Something keeps the errors from being measured at all.
     FAULT = enum.auto()
@@ -29,7 +29,7 @@ class Reading(NamedTuple):
     """The order and the interval that a verdict rests on, and that every report shows."""
 
     order: LimitingOrder
-    #: Whether this is a plain slope, with no term for the bias. If it is the table's, of which rows.
+    #: Whether this is a plain slope, with no term for the bias, and any rows of the table under it.
     is_slope: bool = False
     rows: slice | None = None
 
@@ -46,7 +46,7 @@ class Decision(NamedTuple):
 
 def decide(estimate: Estimate, claim: Claim) -> Decision:
     reading = read(estimate, claim)
-    if estimate.evidence.stray:
+    if (stray := estimate.evidence.stray) and stray.is_sure:
         return Decision("refuted", Reason.STRAYS, reading)
     if diagnosis.is_faulty(estimate):
         return Decision("inconclusive", Reason.FAULT, reading)
@@ -55,6 +55,8 @@ def decide(estimate: Estimate, claim: Claim) -> Decision:
     if _holds(reading, claim) and not estimate.evidence.limit.is_level:
         if diagnosis.errors_explode(estimate):
             return Decision("inconclusive", Reason.FAULT, reading)
+        if stray:
+            return Decision("inconclusive", Reason.STRAYS, reading)
         return Decision("confirmed", Reason.HOLDS, reading)
     if not _misses(estimate, reading, claim):
         return Decision("inconclusive", Reason.IMPRECISE, reading)

@@ -60,6 +60,8 @@ class Stray:
     reference: Reference
     #: The component or the time in which they differ, if the whole error hides that.
     part: str | None = None
+    #: If not, the gap is only larger than expected, and the run could not settle why.
+    is_sure: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,7 +116,7 @@ class Fit:
         self._mixture = self._fitted(curve, slice(None))
 
     def _law(self, x: Array, models: slice | Indices) -> tuple[Array, Array, Array]:
-        """The priors, means and covariances of some models, on these meshes or on finer ones too."""
+        """The priors, means and covariances of some models, on meshes that may be new."""
         if (key := x.tobytes()) not in self._laws:
             self._laws[key] = self._models.start_ups(x), self._models.effects(x)
         (start_ups, effects), effect = self._laws[key], self._effect[models]
@@ -165,12 +165,15 @@ class Fit:
     def line(self) -> Measured | None:
         """The slope with no term for the bias, on the fewest finest meshes that give it sharply.
 
-        It is None if there are none, or if their slope changes.
+        It is None if there are none, or if their slope changes or lies outside the limit's interval.
         """
         curve = self.past_the_start(self.curve.blurred(self.scatter))
         windows = (curve[-meshes:] for meshes in range(3, len(curve) + 1))
         rows = next((w for w in windows if w.weighted_slope().stderr <= limits.SHARP), None)
-        return None if rows is None or rows.bend().sign(limits.BENT) else rows.weighted_slope()
+        if rows is None or rows.bend().sign(limits.BENT):
+            return None
+        slope, (low, high) = rows.weighted_slope(), self.limit.interval(0.95)
+        return slope if low <= slope.value <= high else None
 
     def shrinkage(self, further: Curve) -> float:
         """By what factor the order's uncertainty should shrink, with further errors of that noise.

@@ -34,6 +34,12 @@ class Rows:
         """How large the errors may be, since a signed mean can be 0 by chance."""
         return np.abs(self.means) + self.stderrs
 
+    def without_zero_at(self, dt: float) -> "Rows":
+        """With the factor ``1 - dts / dt`` divided out, which leaves means of one sign."""
+        factors = 1 - self.dts / dt
+        covariance = self.covariance / np.outer(factors, factors)
+        return Rows(self.dts, self.means / factors, covariance, self.rounding / np.abs(factors))
+
     def about(self, guesses: Array) -> Curve:
         """The logarithms, made linear about these guesses so that a mean near 0 keeps its noise."""
         scales = np.abs(guesses)
@@ -55,6 +61,33 @@ def floor(sizes: Array, rounding: Array) -> int:
         if is_near and sizes[row + 1 : first].min() > sizes[row] / limits.STALLED:
             return row
     return first
+
+
+def zero(ladders: Sequence[Rows]) -> float:
+    """The time step at which signed means last pass through zero, or infinity if they do not.
+
+    It comes from a fit of ``dt**p (a + b dt)`` to the meshes around that change of sign.
+    """
+    dts, means, stderrs = _merged(ladders)
+    clear = np.flatnonzero(np.abs(means) > limits.CLEAR * stderrs)
+    turn = int(np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1))
+    if turn < 1:
+        return np.inf
+    near, fits = slice(clear[turn - 1], None), []
+    scales = np.hypot(stderrs, limits.IRREGULAR * means)[near]
+    values, steps = means[near] / scales, dts[near] / dts[clear[turn]]
+    for order in np.arange(-1, 4, 0.02):
+        design = np.column_stack([steps**order, steps ** (order + 1)]) / scales[:, None]
+        a, b = coefficients = np.linalg.lstsq(design, values)[0]
+        fits.append((np.square(values - design @ coefficients).sum(), -a / b))
+    found = float(min(fits)[1] * dts[clear[turn]])
+    return found if dts[clear[turn + 1]] < found < dts[clear[turn]] else np.inf
+
+
+def finest_clear(ladders: Sequence[Rows]) -> float:
+    """The shortest time step whose mean stands clear of its noise, or the longest of all."""
+    dts, means, stderrs = _merged(ladders)
+    return float(dts[np.abs(means) > limits.CLEAR * stderrs].min(initial=dts[0]))
 
 
 def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:

@@ -38,6 +38,8 @@ AMPLIFIED = 100
 STALLED = 1.2
 #: Errors of this share of the solution have no room to follow a power law.
 SATURATED = 0.2
+#: Errors below this share of the solution are far from that, however erratic they are.
+SMALL = 0.008
 #: An error that is this many times the solution has blown up.
 BLOWN_UP = 10
 #: A log error with a larger standard error cannot show a change of slope on its mesh.

@@ -36,9 +36,9 @@ def measure(
             seed, claim, executor=executor, like=before, deadline=deadline
         )
         # The baseline's meshes may be wrong for today's solver, and its order still right.
-        if before and "steps" in suite.left_open and not result.check(**vars(claim)):
-            if time.monotonic() < deadline:
-                result = suite._run(seed, claim, executor=executor, deadline=deadline)
+        may_remesh = before and "steps" in suite.left_open and time.monotonic() < deadline
+        if may_remesh and not result.check(**vars(claim)):
+            result = suite._run(seed, claim, executor=executor, deadline=deadline)
     record = Record.judged(test, claim, result, 0.0)
     return record.compared_with(old, comparable) if old else record
 

@@ -72,6 +72,7 @@ def _from_format_3(stored: "Document") -> "Document":
             "distance": distance,
             "reference": "built-in",
             "part": None,
+            "is_sure": True,
         }
     if outlook and stored["limit"]:
         search = {key: outlook[key] for key in ("finest", "paths", "lagging", "settled_steps")}

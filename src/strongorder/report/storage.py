@@ -276,7 +276,13 @@ def _search(stored: Document) -> Search:
 
 def _stray(stored: Document) -> Stray:
     steps, distance = checks.integer("steps", stored["steps"]), float(stored["distance"])
-    return Stray(steps, distance, stored["reference"], _text(stored["part"]))
+    return Stray(
+        steps,
+        distance,
+        stored["reference"],
+        _text(stored["part"]),
+        checks.flag("is_sure", stored["is_sure"]),
+    )
 
 
 def _limit(stored: Document) -> Limit:

@@ -67,7 +67,7 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
 
 def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
     evidence, reading = estimate.evidence, decision.reading
-    if evidence.stray:
+    if evidence.stray and decision.reason is Reason.STRAYS:
         return _straying(evidence.stray)
     if decision.reason is Reason.FAULT:
         return remedies.fault(estimate) + remedies.other_meshes(estimate)
@@ -99,6 +99,13 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
 
 def _straying(stray: Stray) -> str:
     other = "the target" if stray.reference == "given" else "a built-in method"
+    if not stray.is_sure:
+        where = f" in the error {stray.part}" if stray.part else ""
+        return (
+            f"The method has that order, but on N = {stray.steps} it is {stray.distance:.2g} away "
+            f"from {other}{where}, which is more than its differences explain. Check that it "
+            "solves the same equation, or raise max_work."
+        )
     what = (
         f"The error {stray.part} levels off, so the"
         if stray.part
@@ -131,7 +138,8 @@ def _grounds(estimate: Estimate, claim: Claim, reading: Reading) -> str:
             known = "These meshes do not show the limit"
         text = f" {known}, so the {'table' if reading.rows else 'slope'}'s interval and tol decide."
     if search is None:
-        return f"{text}{_dropped(estimate, reading)} Nothing finer than {_finest(estimate)} was looked at."
+        reach = f"Nothing finer than {_finest(estimate)} was looked at."
+        return f"{text}{_dropped(estimate, reading)} {reach}"
     paths = "one path" if search.paths == 1 else f"{search.paths:,} paths"
     return (
         f"{text} The run looked as far as N = {search.finest} on {paths}, and the finest slope "
@@ -237,7 +245,8 @@ def _noisy_table(estimate: Estimate, claim: Claim, reading: Reading) -> str:
     samples, width, evidence = estimate.samples, reading.half_width, estimate.evidence
     needed = diagnosis.samples_needed(estimate, width, claim.precision)
     amount = f"about {needed:,}" if needed else "many more"
-    known = f"the order on {_span(estimate)} is known to ±{width:.3f}, and precision is {claim.precision:g}"
+    known = f"the order on {_span(estimate)} is known to ±{width:.3f}"
+    known += f", and precision is {claim.precision:g}"
     if estimate.sampling.deterministic:
         reason = f"The errors of the one path scatter: {known}, so add meshes or raise precision."
     elif samples is None:

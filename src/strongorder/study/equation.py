@@ -1,136 +1,140 @@
-"""Finds a method that converges to the wrong equation, which its own differences cannot show.
+"""The check that a method solves the right equation: on which mesh, and against what.
 
-A method of order p lies within ``d / (1 - 2**-p)`` of its own limit, where d is its difference from
-the next mesh. A reference has such a bound too. If the two are further apart than the sum of their
-bounds, then by the triangle inequality their limits differ.
+``gaps.py`` says what such a comparison shows.
 """
 
-import math
-from collections.abc import Iterator
-from typing import NamedTuple
-
-import numpy as np
+from dataclasses import replace
 
 from ..estimate import thresholds as limits
-from ..estimate.curve import Measured
-from ..estimate.evidence import Stray
+from ..estimate.evidence import Reference, Stray
 from . import budget
+from .gaps import Gaps
 from .ladder import Ladder
 from .pool import Pool
+from .simulation import Simulation, log
+from .source import Family, Plan, Unsolvable
 
-# One path's difference can be small by chance, so the bound also follows this many coarser meshes.
-_ENVELOPE = 4
-
-
-class Gap(NamedTuple):
-    """How far one part of the solution is from the reference, and what would account for that."""
-
-    distance: Measured
-    #: The method's difference from the next mesh, and the reference's from a coarser one.
-    difference: Measured
-    movement: Measured
-    rounding: float
-
-    def excess(self, differences: float, movements: float) -> Measured:
-        """By how much it is more than so many times each of the two."""
-        rest = self.distance.minus(self.difference.times(differences))
-        return rest.minus(self.movement.times(movements)).minus(Measured(self.rounding, 0.0))
-
-    def exceeds(self, differences: float, movements: float) -> bool:
-        return self.excess(differences, movements).surely_above(0)
+# A reference is between these many times finer than the method, until a doubt asks for more.
+_REFINEMENTS = 4, 16
+# A built-in target of a higher order than this is at rounding level on any fine mesh.
+_HIGH_ORDER = 6
 
 
-class Comparison:
-    """A method beside a reference on one mesh, in the light of its ladders."""
-
-    def __init__(self, measured: Ladder, pool: Pool) -> None:
-        self._measured, self.steps = measured, measured.top
-        limit, source = pool.fit and pool.fit.limit, measured.source
-        self._ratio = source.family.ratio if source.family else 2
-        # Differences that are all at rounding level have no order, and need none.
-        self._order = min(limit.value, limit.slope.value) if limit else 1.0
-        holders = [each for each in pool.ladders if self.steps in each.plan.rows]
-        ladder, parts = (
-            max(holders, key=lambda x: x.paths, default=None),
-            measured.summary.breakdown,
-        )
-        self._gaps: dict[str, Gap] = {}
-        if ladder and parts and self._order > limits.FLAT and self.steps > pool.unstable_steps:
-            self._gaps = {name: self._gap(ladder, i) for i, name in enumerate(parts.names)}
-
-    @np.errstate(all="ignore")
-    def _gap(self, ladder: Ladder, part: int) -> Gap:
-        own, theirs = ladder.part(part), self._measured.part(part)
-        row = ladder.plan.rows.index(self.steps)
-        rows = np.arange(max(row - _ENVELOPE * ladder.is_deterministic, 0), row + 1)
-        envelope = np.abs(own.means[rows]) * (own.dts[row] / own.dts[rows]) ** self._order
-        difference = Measured(
-            float(np.nan_to_num(envelope).max()), own.stderrs[row], max(ladder.paths - 1, 1)
-        )
-        dof = max(self._measured.paths - 1, 1)
-        if len(theirs.means) > 1:
-            # The ladder may have missed rare paths with large errors that are among these. They
-            # show in how far the gap falls from one mesh to the next, on the very same paths.
-            weights = np.array([1, -1]) * (theirs.dts[-1] / theirs.dts[-2]) ** self._order
-            stderr = math.sqrt(max(weights @ theirs.covariance[-2:, -2:] @ weights, 0))
-            fall = Measured(float(weights @ np.abs(theirs.means[-2:])), stderr, dof)
-            difference = max(difference, fall, key=lambda each: each.value)
-        return Gap(
-            Measured(abs(float(theirs.means[-1])), float(theirs.stderrs[-1]), dof),
-            difference,
-            self._measured.movement(part),
-            limits.AMPLIFIED * max(own.rounding[row], theirs.rounding[-1]),
-        )
-
-    def _bound(self, order: float) -> float:
-        return 1 / (1 - self._ratio**-order)
-
-    @property
-    def is_valid(self) -> bool:
-        """Whether the reference was finite, and near enough to its own limit to show anything."""
-        whole, size = self._gaps.get(""), self._measured.summary.size
-        if whole is None or not math.isfinite(whole.distance.value + whole.movement.value):
-            return False
-        return whole.movement.value <= max(limits.SATURATED * size, whole.difference.value)
-
-    @property
-    def _safe_bound(self) -> float:
-        return budget.SUSPECT * self._bound(limits.ORDER_KEPT * min(self._order, 1))
+class EquationCheck:
+    def __init__(self, simulation: Simulation, family: Family, given: Ladder | None) -> None:
+        """``given`` is the table, if the user gave its meshes."""
+        self._simulation, self._source = simulation, simulation.source
+        self._family, self._given, self._pool = family, given, Pool([])
+        #: What the latest valid comparison found, and whether a finer mesh should settle a doubt.
+        self._gaps: Gaps | None = None
+        self.is_suspect = False
+        self._obstacle = "the run ended before it"
 
     @property
     def stray(self) -> Stray | None:
-        for name, gap in self._gaps.items():
-            if gap.exceeds(self._safe_bound, limits.REFERENCE_BOUND):
-                reference = self._measured.plan.reference or "built-in"
-                return Stray(self.steps, float(gap.distance.value), reference, name or None)
+        return self._gaps.stray if self._gaps else None
+
+    @property
+    def has_failed(self) -> bool:
+        return bool(self.stray and self.stray.is_sure)
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why there has been no check, if one is needed."""
+        return None if self._gaps or self._source.has_exact_target else self._obstacle
+
+    def run(self, pool: Pool) -> Pool:
+        """Check on the pool's finest mesh, if that is new. The pool may gain a floor."""
+        self._pool, earlier, last = pool, self._gaps, pool.last
+        if self._source.has_exact_target or not last or pool.unstable_steps == last.top:
+            return pool
+        steps = max(pool.clear_steps) if pool.at_rounding and pool.clear_steps else last.top
+        if earlier and steps < (2 if self.is_suspect else 4) * earlier.steps:
+            return pool
+        if self._given and self._family.is_tied:  # only the table's target is known to be stable
+            found: Gaps | None = Gaps(self._given, pool)
+        else:
+            found = self._first_that_works(
+                [n for n in last.plan.rows if n <= steps][::-1] or [steps]
+            )
+        if found and found.is_valid:
+            self.is_suspect = (
+                bool(found.stray or found.is_suspect(earlier)) and found.steps == last.top
+            )
+            self._gaps, finding = found, found.stray or "no gap"
+            log.info("On N = %d, the check of the equation finds %s.", found.steps, finding)
+        return self._pool
+
+    def _first_that_works(self, meshes: list[int]) -> Gaps | None:
+        """A reference may be unstable, and the user's own may refuse the finer of these meshes."""
+        source = self._source
+        references: list[Reference] = ["given" if source.reference == "given" else "built-in"]
+        references += [each for each in source.other_references if each == "implicit"]
+        for steps in meshes[:1] if self._gaps else meshes:
+            try:
+                return next(filter(None, (self._compare(steps, r) for r in references)), None)
+            except Unsolvable as error:
+                self._obstacle = str(error)
         return None
 
-    @property
-    def may_stray(self) -> bool:
-        """Whether a gap exceeds the bounds, if perhaps on too few paths to be sure."""
-        bounds = self._safe_bound, limits.REFERENCE_BOUND
-        return any(gap.excess(*bounds).value > 0 for gap in self._gaps.values())
+    def _first_plan(self, steps: int, reference: Reference) -> Plan:
+        simulation, usual = self._simulation, self._source.kind.effort.paths
+        meshes = (steps,) if steps % 2 else (steps // 2, steps)
+        paths = 1 if simulation.is_deterministic else min(usual // 4, simulation.most_paths)
+        plan = Plan(meshes, steps, reference, is_trial=True, refusals=(Exception,), samples=paths)
+        plan = plan.with_target(_REFINEMENTS[0] * self._source.noise_refinement)
+        # A defect on rare paths needs many of them, which cost next to nothing on a coarse mesh.
+        # On a fine one a few will do, unless they raise a doubt.
+        if self._gaps is None and simulation.cost(plan, usual) < budget.CHEAP:
+            most_paths = min(max(usual, budget.TABLE_PATHS), simulation.most_paths)
+            plan = simulation.batched(plan, budget.FREE, most_paths)
+        plan = simulation.in_the_tables_batches(plan)
+        if reference == "given":  # the user's own may be slow, or refuse a finer mesh
+            return plan
+        most = budget.BULK * simulation.cost(plan)
+        while plan.refinement < _REFINEMENTS[1]:
+            if simulation.cost(finer := plan.with_target(2 * plan.refinement)) > most:
+                break
+            plan = finer
+        return plan
 
-    def _surprises(self, earlier: "Comparison | None") -> Iterator[Measured]:
-        """How far each gap exceeds what the measured order explains, or a coarser mesh had."""
-        for name, gap in self._gaps.items():
-            usual = self._bound(self._order)
-            if earlier and (before := earlier._gaps.get(name)) and before.difference.value:
-                usual = min(usual, max(before.distance.value / before.difference.value, 1))
-            yield gap.excess(budget.SUSPECT * usual, 1)
+    def _compare(self, steps: int, reference: Reference) -> Gaps | None:
+        """It takes more paths, or a finer reference, for as long as that leaves a gap undecided."""
+        simulation, found = self._simulation, None
+        plan: Plan | None = self._first_plan(steps, reference)
+        allowance, self._obstacle = simulation.left(), "max_work does not allow it"
+        while plan and plan.target_steps <= self._family.finest:
+            if simulation.cost(plan) > allowance:
+                break
+            try:
+                measured = simulation.extend(simulation.new(plan), plan.samples or 1)
+            except Unsolvable:
+                if found is None:
+                    raise
+                break
+            self._note_rounding(measured)
+            if not (gaps := Gaps(measured, self._pool)).is_valid:
+                self._obstacle = "the reference is not finite, or one of the two has not converged"
+                break
+            found, allowance = gaps, simulation.left(1 - budget.TABLE_SHARE) / 4
+            plan = None if gaps.stray and gaps.stray.is_sure else self._sharper(plan, gaps)
+        return found
 
-    def may_be_suspect(self, earlier: "Comparison | None") -> bool:
-        return any(each.value > each.stderr for each in self._surprises(earlier))
+    def _sharper(self, plan: Plan, gaps: Gaps) -> Plan | None:
+        simulation, paths = self._simulation, plan.samples or 1
+        has_few = paths < self._source.kind.effort.paths
+        is_doubtful = gaps.may_stray or (has_few and gaps.may_be_suspect(self._gaps))
+        if is_doubtful and 4 * paths <= simulation.most_paths and not simulation.is_deterministic:
+            return replace(plan, samples=4 * paths)
+        if gaps.needs_finer_reference and plan.refinement < budget.MAX_REFINEMENT:
+            return plan.with_target(4 * plan.refinement)
+        return None
 
-    def is_suspect(self, earlier: "Comparison | None") -> bool:
-        return any(surprise.surely_above(0) for surprise in self._surprises(earlier))
-
-    @property
-    def needs_finer_reference(self) -> bool:
-        """Whether the reference's bound is what keeps a suspect gap from being decided."""
-        bound = budget.SUSPECT * self._bound(self._order)
-        return self.stray is None and any(
-            gap.exceeds(bound, 1)
-            and limits.REFERENCE_BOUND * gap.movement.value > gap.difference.value
-            for gap in self._gaps.values()
-        )
+    def _note_rounding(self, measured: Ladder) -> None:
+        """On a fine mesh, an ODE's reference moves only by rounding, which chaos may amplify."""
+        source, summary = self._source, measured.summary
+        is_high = measured.plan.reference == "built-in" and source.built_in_order > _HIGH_ORDER
+        if is_high and measured.top > source.kind.effort.steps and summary.breakdown:
+            floor = limits.AMPLIFIED * measured.movement(0).value
+            if floor < limits.SMALL * summary.size:
+                self._pool = Pool(self._pool.ladders, floor)

@@ -111,7 +111,7 @@ class Study:
             return Findings(table, fault, fit_table(table.table)[0], ending)
         pool, source = search.pool, self._simulation.source
         raised = {n: text for each in search.ladders for n, text in each.summary.raised.items()}
-        is_checked = source.has_exact_target or search.comparison is not None
+        is_checked = search.check.obstacle is None
         limit, found = fit_table(table.table)[0], None
         if pool.fit and (last := pool.last):
             runs, clear = settled_meshes(pool), max(pool.clear_steps, default=last.top)
@@ -142,9 +142,9 @@ class Study:
             limit,
             ending,
             found,
-            search.stray,
+            search.check.stray,
             raised,
             search.refusal,
-            None if is_checked else search.unchecked,
+            None if is_checked else search.check.obstacle,
             search.width_in_reach,
         )

@@ -22,7 +22,9 @@ class Pool:
     @np.errstate(all="ignore")  # the rows of unstable meshes overflow before they are dropped
     def __init__(self, ladders: Sequence[Ladder], floor: float = 0.0) -> None:
         """``floor`` is a level up to which the equation is known to amplify rounding."""
-        self._floor = floor
+        self.floor = floor
+        #: The time step at which a weak error passes through zero. The curves lack that factor.
+        self._zero = math.inf
         self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
         #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
         self.unstable_steps = max((each.unstable_steps for each in self.ladders), default=0)
@@ -39,22 +41,23 @@ class Pool:
         self.curves, self.at_rounding, self.is_saturated = self._curves(0)
         if not self.curves or len(whole := Curve.merged(list(self.curves.values()))) < 3:
             return
+        if self._zero < math.inf:  # the place of the zero is one more unknown of the fit
+            whole = whole.blurred(shared=1 / (1 - np.exp(whole.log_dts) / self._zero) - 1)
         expansion = "whole powers" if last.is_deterministic else last.source.kind.expansion
         radius, first = limits.SPANS * last.source.duration, math.exp(whole.log_dts[0])
         if last.source.kind.is_signed and any(each.dts[0] > 1.5 * first for each in self.ladders):
             radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
         self.fit = Fit(whole, expansion, radius)
-        for part in self._suspects(last):
+        for part in self._suspects():
             curves = self._curves(part)[0]
-            if curves and len(curve := Curve.merged(list(curves.values()))) > 2:
-                if _lags(curve, self.fit) and (parts := last.summary.breakdown):
-                    self.curves, self.fit = curves, Fit(curve, expansion, radius)
-                    self.lagging = parts.names[part]
-                    # A part that is far below the solution has room to follow its own law.
-                    self.is_saturated &= (
-                        math.exp(curve.log_errors[-1]) > limits.SATURATED**3 * last.summary.size
-                    )
-                    break
+            curve = Curve.merged(list(curves.values())) if curves else whole[:0]
+            if len(curve) > 2 and _lags(curve, self.fit) and (parts := last.summary.breakdown):
+                self.curves, self.fit = curves, Fit(curve, expansion, radius)
+                self.lagging = parts.names[part]
+                # A part that is far below the solution has room to follow its own law.
+                finest = math.exp(curve.log_errors[-1])
+                self.is_saturated &= finest > limits.SMALL * last.summary.size
+                break
 
     def half_width(self, confidence: float) -> float:
         return self.fit.limit.half_width(confidence) if self.fit else math.inf
@@ -77,7 +80,7 @@ class Pool:
     def is_roughening(self) -> bool:
         """Whether a random term of lower order is growing beneath the errors on the finest meshes.
 
-        Such a term moves the mean error only by its square, but it shows much sooner in the spread
+        Such a term moves the mean error only by its square, but shows much sooner in the spread
         of the paths' slopes. That stops growing near 1, where the term has taken over.
         """
         if (spreads := self._spreads) is None:
@@ -86,7 +89,7 @@ class Pool:
 
     @property
     def may_hide_noise(self) -> bool:
-        """Whether the errors of an SDE are still mostly the drift's, or a random term is growing."""
+        """Whether an SDE's errors are still mostly its drift's, or a random term is growing."""
         is_smooth = self._spreads is not None and self._spreads[-1] < limits.SMOOTH
         return self.is_roughening or (is_smooth and self.ladders[0].source.is_diffusion)
 
@@ -103,13 +106,18 @@ class Pool:
         is_signed = self.ladders[0].source.kind.is_signed
         return self.steps(curve[curve.stderrs < 1 / limits.CLEAR] if is_signed else curve)
 
+    @property
+    def frontier(self) -> float:
+        """The steps of the finest mesh whose mean error is clear of its noise, of either sign."""
+        return self.ladders[0].source.duration / rows.finest_clear([x.rows() for x in self.ladders])
+
     def _curves(self, part: int) -> tuple[dict[Ladder, Curve], bool, bool]:
         """The rows that count, and whether the finest are at rounding level, or saturated."""
         stable = {
             each: each.rows(part)[np.array(each.plan.rows) > self.unstable_steps]
             for each in self.ladders
         }
-        stable = {k: replace(v, rounding=v.rounding.clip(self._floor)) for k, v in stable.items()}
+        stable = {k: replace(v, rounding=v.rounding.clip(self.floor)) for k, v in stable.items()}
         dts = np.concatenate([each.dts for each in stable.values()])
         if not len(dts):
             return {}, False, False
@@ -126,10 +134,13 @@ class Pool:
         if not is_saturated:
             counts[:first] = False
         kept = [each[np.isin(-each.dts, meshes[counts])] for each in stable.values()]
+        if kind.is_signed and counts.any():
+            self._zero = rows.zero(kept)
+            kept = [each.without_zero_at(self._zero) for each in kept]
         curves = dict(zip(stable, rows.curves(kept, are_signed=kind.is_signed), strict=True))
         return {k: c for k, c in curves.items() if len(c)}, floor < len(meshes), bool(is_saturated)
 
-    def _suspects(self, last: Ladder) -> list[int]:
+    def _suspects(self) -> list[int]:
         """The parts whose errors fall slowest on the finest meshes that count."""
         ladder = max(self.curves, key=lambda each: (len(self.curves[each]) > 2, each.top))
         if (parts := ladder.summary.breakdown) is None or not self.fit:

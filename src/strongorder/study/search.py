@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..estimate import thresholds as limits
-from ..estimate.evidence import Ending, Reference, Stray
+from ..estimate.evidence import Ending
 from . import budget
-from .equation import Comparison
+from .equation import EquationCheck
 from .ladder import Ladder
 from .option import Option
 from .pool import Pool
@@ -20,7 +20,6 @@ from .source import Family, Plan, Unsolvable
 # On meshes that the user gave, a solver may rely on them in any way. Otherwise it must refuse a
 # mesh on purpose, and any other exception is a bug that the user should see.
 _DELIBERATE = ValueError, RuntimeError, MemoryError
-_HIGH_ORDER = 6
 
 
 class Search:
@@ -35,19 +34,11 @@ class Search:
             family.finest if self._source.has_exact_target else family.finest // family.ratio
         )
         self.refusal: str | None = None
-        #: The latest valid check of the equation, whether it left a doubt, and why one failed.
-        self.comparison: Comparison | None = None
-        self._is_suspect = False
-        self.unchecked = "the run ended before it"
+        self.check = EquationCheck(simulation, family, given)
         #: The half-width that the rest of the budget would buy.
         self.width_in_reach = math.inf
         self._is_antithetic, self._rounds = False, 0
-        self._floor = 0.0
         self._bases = iter(() if family.is_tied else budget.BASES)
-
-    @property
-    def stray(self) -> Stray | None:
-        return self.comparison.stray if self.comparison else None
 
     def start(self, *, looks: bool) -> None:
         """A few paths on a first ladder, and then on much finer meshes where defects come out."""
@@ -65,7 +56,12 @@ class Search:
         # Coarser meshes save little of a solver that is slow to start.
         first = max(allowance / 4, budget.BULK * simulation.cost(self._plan(least)))
         self._refine(top, least - 1, min(first, simulation.left()))
-        if not (last := self.pool.last) or self.pool.at_rounding or self.stray or not looks:
+        if (
+            not (last := self.pool.last)
+            or self.pool.at_rounding
+            or self.check.has_failed
+            or not looks
+        ):
             return
         if source.kind.is_signed and not simulation.is_deterministic:
             self._try_antithetic_paths(last)
@@ -107,7 +103,7 @@ class Search:
 
     def _step(self) -> Ending | None:
         pool, simulation = self.pool, self._simulation
-        if self.stray or any(each.summary.fault for each in self.ladders):
+        if self.check.has_failed or any(each.summary.fault for each in self.ladders):
             return Ending.DONE
         if (last := pool.last) is None:
             return Ending.UNSOLVABLE if self.refusal else Ending.OUT_OF_WORK
@@ -122,11 +118,11 @@ class Search:
             return Ending.DONE
         is_level &= not is_signed  # a mean that has changed sign is level for a while
         lacks_meshes = limit is None and not is_signed
-        is_doubtful = self._is_suspect or pool.is_roughening
+        is_doubtful = self.check.is_suspect or pool.is_roughening
         if is_failing or is_level or lacks_meshes or pool.is_saturated or is_doubtful:
             if self._go_finer():
                 return None
-            self._is_suspect = False
+            self.check.is_suspect = False
             if is_level and not pool.is_saturated:
                 return Ending.DONE
             if is_failing or pool.is_saturated:
@@ -164,7 +160,7 @@ class Search:
         while top > floor:
             plan = self._plan(top) if top <= self._ceiling else None
             if plan and plan.rows and self._simulation.cost(plan) <= allowance and self._add(plan):
-                self._check_equation()
+                self.pool = self.check.run(self.pool)
                 return True
             if top % self._family.ratio:
                 break
@@ -178,9 +174,8 @@ class Search:
             return False
         most = min(budget.SPARSE_PATHS, simulation.most_paths)
         while ladder.is_sparse and 2 * ladder.paths <= most:
-            if ladder.work > simulation.left(budget.LATE_SHARE) or not self._extend(
-                ladder, 2 * ladder.paths
-            ):
+            is_costly = ladder.work > simulation.left(budget.LATE_SHARE)
+            if is_costly or not self._extend(ladder, 2 * ladder.paths):
                 break
         return True
 
@@ -192,7 +187,7 @@ class Search:
             self._ceiling = min(self._ceiling, ladder.top - 1)
             return False
         finally:  # the time may be up in the middle of a ladder
-            self.pool = Pool(self.ladders, self._floor)
+            self.pool = Pool(self.ladders, self.pool.floor)
         log.info("With %d paths on %s, %s.", ladder.paths, ladder.plan, self.pool)
         return True
 
@@ -203,11 +198,9 @@ class Search:
         if not is_scattered and self._go_finer():
             return None
         if base := next(self._bases, None):
-            finest = (
-                2 * max(pool.clear_steps, default=4)
-                if pool.at_rounding
-                else self.ladders[0].top * 16
-            )
+            finest = 16 * self.ladders[0].top
+            if pool.at_rounding:
+                finest = 2 * max(pool.clear_steps, default=4)
             top = base << max(int(math.log2(min(finest, self._ceiling) / base)), 0)
             plan = self._simulation.ladder_plan(self._family, top, 2 * budget.RUNGS)
             if self._simulation.cost(plan) <= self._simulation.left(budget.REFINING_SHARE):
@@ -235,14 +228,14 @@ class Search:
         if chosen.ladder in self.ladders:
             self._extend(chosen.ladder, chosen.ladder.paths + chosen.paths)
         elif self._add(chosen.ladder.plan, chosen.paths):
-            self._check_equation()
+            self.pool = self.check.run(self.pool)
         return None
 
     def _choose(self, options: list[Option], left: float) -> Option | None:
         """The best of the options, or None if the work that is left can achieve nothing."""
         simulation, pool, precision = self._simulation, self.pool, self._goal.precision
         if (fit := pool.fit) is None:  # a weak error that is still lost in its noise
-            reach = 2 * max(pool.clear_steps, default=4)
+            reach = 2 * max(pool.frontier, 4)
             nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
             return nearest if simulation.left(budget.REFINING_SHARE) else None
         best = max(options, key=lambda option: (1 - option.shrinkage(fit)) / option.work)
@@ -259,9 +252,11 @@ class Search:
         self.width_in_reach = at_best * width
         if self.width_in_reach < precision / limits.AIM:
             return best
-        # The limit is out of reach, so the rest goes to a plain slope, on meshes as fine as can be.
         if width > limits.VAGUE:
-            return best if self.width_in_reach < limits.AIM * limits.VAGUE else None
+            # Even a wide interval can tell whole orders apart, which is worth some of the work.
+            widest = 2 if simulation.left(budget.REFINING_SHARE) else limits.AIM
+            return best if self.width_in_reach < widest * limits.VAGUE else None
+        # The limit is out of reach, so the rest goes to a plain slope, on meshes as fine as can be.
         able = [option for option in options if option.costing(left).gives_a_slope(fit)]
         return None if fit.line else max(able, key=lambda option: option.ladder.top, default=None)
 
@@ -285,7 +280,7 @@ class Search:
         """Ladders up to ``top``, each with the further paths that about that much work buys on it.
 
         A ladder keeps the size of its batches, for the sake of solvers that compile for each shape.
-        A solver that costs by the step may therefore be better off on a new one, with large batches.
+        So a solver that costs by the step may be better off on a new one, with large batches.
         """
         simulation = self._simulation
         if top > self._ceiling:
@@ -296,10 +291,8 @@ class Search:
         ladders = [each for each in ladders if each.plan.mirror_steps == plan.mirror_steps]
         large = simulation.batched(plan, max(work, simulation.cost(plan)), room)
         plans = [plan] if not ladders else []
-        if all(
-            (large.samples or 1) >= 4 * (each.samples or 1)
-            for each in [plan, *(x.plan for x in ladders)]
-        ):
+        batch = max(each.samples or 1 for each in [plan, *(x.plan for x in ladders)])
+        if (large.samples or 1) >= 4 * batch:
             is_bargain = simulation.cost(large) < simulation.cost(plan, large.samples) / budget.BULK
             plans += [large] if is_bargain else []
         ladders += [Ladder(self._source, each, 0, is_deterministic=False) for each in plans]
@@ -308,90 +301,3 @@ class Search:
             batches = min(max(int(work / cost), 1), room // unit)
             if batches > 0 and batches * cost <= left and len(ladder.plan.rows) > 1:
                 yield Option(ladder, batches * unit, batches * cost, self.pool.forecast(ladder))
-
-    def _check_equation(self) -> None:
-        """Compare the method with a reference, on the finest mesh that is new to that check."""
-        pool, source, earlier = self.pool, self._source, self.comparison
-        if source.has_exact_target or not (last := pool.last) or pool.unstable_steps == last.top:
-            return
-        steps = max(pool.clear_steps) if pool.at_rounding and pool.clear_steps else last.top
-        if earlier and steps < (2 if self._is_suspect else 4) * earlier.steps:
-            return
-        if self._given and self._family.is_tied:  # only the table's target is known to be stable
-            found: Comparison | None = Comparison(self._given, pool)
-        else:
-            stable: list[Reference] = [r for r in source.other_references if r == "implicit"]
-            first: Reference = "given" if source.reference == "given" else "built-in"
-            attempts = (self._compare(steps, reference) for reference in (first, *stable))
-            found = next(filter(None, attempts), None)
-        if found and found.is_valid:
-            self.comparison, self._is_suspect = (
-                found,
-                found.is_suspect(earlier) and found.steps == last.top,
-            )
-            log.info(
-                "On N = %d, the check of the equation finds %s.", steps, found.stray or "no gap"
-            )
-
-    def _compare(self, steps: int, reference: Reference) -> Comparison | None:
-        """It takes more paths, or a finer reference, for as long as that leaves a gap undecided."""
-        simulation, found = self._simulation, None
-        meshes = (steps,) if steps % 2 else (steps // 2, steps)
-        plan = Plan(meshes, steps, reference, is_trial=True, refusals=(Exception,))
-        plan = plan.with_target(4 * self._source.noise_refinement)
-        # A defect on rare paths needs many of them, which cost next to nothing on a coarse mesh.
-        # On a fine one a few will do, unless they raise a doubt.
-        usual = self._source.kind.effort.paths
-        plan = replace(plan, samples=min(usual // 4, simulation.most_paths))
-        if simulation.is_deterministic:
-            plan = replace(plan, samples=1)
-        elif not self.comparison and simulation.cost(plan, usual) < budget.CHEAP:
-            most_paths = min(max(usual, budget.TABLE_PATHS), simulation.most_paths)
-            plan = simulation.batched(plan, budget.FREE, most_paths)
-        plan = simulation.in_the_tables_batches(plan)
-        most = budget.BULK * simulation.cost(plan)
-        while plan.refinement < 16:
-            if simulation.cost(finer := plan.with_target(2 * plan.refinement)) > most:
-                break
-            plan = finer
-        allowance = simulation.left()
-        while plan.target_steps <= self._family.finest and simulation.cost(plan) <= allowance:
-            try:
-                paths = plan.samples or 1
-                measured = simulation.extend(simulation.new(plan), paths)
-            except Unsolvable as error:
-                self.unchecked = str(error)
-                return found
-            self._note_rounding(measured)
-            if not (comparison := Comparison(measured, self.pool)).is_valid:
-                self.unchecked = "the reference is not finite, or one of the two has not converged"
-                return found
-            found, allowance = comparison, simulation.left(budget.LATE_SHARE)
-            is_doubtful = found.may_stray or (
-                paths < usual and found.may_be_suspect(self.comparison)
-            )
-            if found.stray:
-                return found
-            if (
-                is_doubtful
-                and 4 * paths <= simulation.most_paths
-                and not simulation.is_deterministic
-            ):
-                plan = replace(plan, samples=4 * paths)
-            elif found.needs_finer_reference and plan.refinement < budget.MAX_REFINEMENT:
-                plan = plan.with_target(4 * plan.refinement)
-            else:
-                return found
-        self.unchecked = "max_work does not allow it"
-        return found
-
-    def _note_rounding(self, measured: Ladder) -> None:
-        """On a fine mesh, an ODE's reference moves only by rounding, which chaos may amplify."""
-        is_high = (
-            measured.plan.reference == "built-in" and self._source.built_in_order > _HIGH_ORDER
-        )
-        if is_high and measured.top > self._source.kind.effort.steps and measured.summary.breakdown:
-            movement = measured.movement(0).value
-            if (floor := limits.AMPLIFIED * movement) < limits.SATURATED**3 * measured.summary.size:
-                self._floor = floor
-                self.pool = Pool(self.ladders, self._floor)

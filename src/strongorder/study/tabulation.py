@@ -26,20 +26,11 @@ def settled_meshes(pool: Pool) -> list[tuple[int, ...]]:
     source, clear = first.source, pool.clear_steps
     effort, ratio = source.kind.effort, source.family.ratio if source.family else 2
     # Only the meshes of one family share a target. That has more steps, and so more rounding.
-    steps = [
-        n
-        for n in clear
-        if math.log(n / first.top, ratio) % 1 < 1e-9 or math.log(first.top / n, ratio) % 1 < 1e-9
-    ]
-    rounded = {
-        n
-        for each in pool.ladders
-        for n, size, level in zip(
-            each.plan.rows, each.rows().sizes, each.rows().rounding, strict=True
-        )
-        if size < budget.OWN_REFINEMENT * level
-    }
-    steps, found = [n for n in steps if n not in rounded and n <= MAX_TABLE_STEPS], []
+    family = {round(first.top * float(ratio) ** k, 6) for k in range(-32, 32)}
+    for each in pool.ladders:
+        rows = each.rows()
+        family -= {*np.array(each.plan.rows)[rows.sizes < budget.OWN_REFINEMENT * rows.rounding]}
+    steps, found = [n for n in clear if n in family and n <= MAX_TABLE_STEPS], []
     for stop in range(max(min(effort.table_meshes, len(steps)), 2), len(steps) + 1):
         found.append(run := tuple(steps[max(stop - effort.table_meshes, 0) : stop]))
         if fit := pool.fit:

@@ -1,0 +1,140 @@
+"""Finds a method that converges to the wrong equation, which its own differences cannot show.
+
+A method of order p lies within ``d / (1 - 2**-p)`` of its own limit, where d is its difference from
+the next mesh. A reference has such a bound too. If the two are further apart than the sum of their
+bounds, then by the triangle inequality their limits differ.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimate import thresholds as limits
+from ..estimate.curve import Measured
+from ..estimate.evidence import Stray
+from . import budget
+from .ladder import Ladder
+from .pool import Pool
+
+# One path's difference can be small by chance, so the bound also follows this many coarser meshes.
+_ENVELOPE = 4
+
+
+class Gap(NamedTuple):
+    """How far one part of the solution is from the reference, and what would account for that."""
+
+    distance: Measured
+    #: The method's difference from the next mesh, and the reference's from a coarser one.
+    difference: Measured
+    movement: Measured
+    rounding: float
+
+    def excess(self, differences: float, movements: float) -> Measured:
+        """By how much it is more than so many times each of the two."""
+        rest = self.distance.minus(self.difference.times(differences))
+        return rest.minus(self.movement.times(movements)).minus(Measured(self.rounding, 0.0))
+
+    def exceeds(self, differences: float, movements: float) -> bool:
+        return self.excess(differences, movements).surely_above(0)
+
+
+class Gaps:
+    """The gaps between a method and a reference on one mesh, in the light of its ladders."""
+
+    def __init__(self, measured: Ladder, pool: Pool) -> None:
+        self._measured, self.steps = measured, measured.top
+        limit, source = pool.fit and pool.fit.limit, measured.source
+        self._ratio = source.family.ratio if source.family else 2
+        # Differences that are all at rounding level have no order, and need none.
+        self._order = min(limit.value, limit.slope.value) if limit else 1.0
+        holders = [each for each in pool.ladders if self.steps in each.plan.rows]
+        ladder, parts = (
+            max(holders, key=lambda x: x.paths, default=None),
+            measured.summary.breakdown,
+        )
+        self._gaps: dict[str, Gap] = {}
+        if ladder and parts and self._order > limits.FLAT and self.steps > pool.unstable_steps:
+            self._gaps = {name: self._gap(ladder, i) for i, name in enumerate(parts.names)}
+
+    @np.errstate(all="ignore")
+    def _gap(self, ladder: Ladder, part: int) -> Gap:
+        own, theirs = ladder.part(part), self._measured.part(part)
+        row = ladder.plan.rows.index(self.steps)
+        rows = np.arange(max(row - _ENVELOPE * ladder.is_deterministic, 0), row + 1)
+        envelope = np.abs(own.means[rows]) * (own.dts[row] / own.dts[rows]) ** self._order
+        difference = Measured(
+            float(np.nan_to_num(envelope).max()), own.stderrs[row], max(ladder.paths - 1, 1)
+        )
+        dof = max(self._measured.paths - 1, 1)
+        if len(theirs.means) > 1:
+            # The ladder may have missed rare paths with large errors that are among these. They
+            # show in how far the gap falls from one mesh to the next, on the very same paths.
+            weights = np.array([1, -1]) * (theirs.dts[-1] / theirs.dts[-2]) ** self._order
+            stderr = math.sqrt(max(weights @ theirs.covariance[-2:, -2:] @ weights, 0))
+            fall = Measured(float(weights @ np.abs(theirs.means[-2:])), stderr, dof)
+            difference = max(difference, fall, key=lambda each: each.value)
+        return Gap(
+            Measured(abs(float(theirs.means[-1])), float(theirs.stderrs[-1]), dof),
+            difference,
+            self._measured.movement(part),
+            limits.AMPLIFIED * max(own.rounding[row], theirs.rounding[-1]),
+        )
+
+    def _bound(self, order: float) -> float:
+        return 1 / (1 - self._ratio**-order)
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether the reference was finite, and near enough to its own limit to show anything."""
+        whole, size = self._gaps.get(""), self._measured.summary.size
+        if whole is None or not math.isfinite(whole.distance.value + whole.movement.value):
+            return False
+        return whole.movement.value <= max(limits.SATURATED * size, whole.difference.value)
+
+    @property
+    def _safe_bound(self) -> float:
+        return budget.SUSPECT * self._bound(limits.ORDER_KEPT * min(self._order, 1))
+
+    @property
+    def stray(self) -> Stray | None:
+        """A gap that is surely beyond the bounds, or else one that could not be explained away."""
+        reference, found = self._measured.plan.reference or "built-in", []
+        for name, gap in self._gaps.items():
+            excess = gap.excess(self._safe_bound, limits.REFERENCE_BOUND)
+            usual = budget.SUSPECT * self._bound(self._order)
+            if excess.value > 0 or gap.exceeds(usual, limits.REFERENCE_BOUND):
+                facts = self.steps, float(gap.distance.value), reference, name or None
+                found.append(Stray(*facts, is_sure=excess.surely_above(0)))
+        return max(found, key=lambda stray: stray.is_sure, default=None)
+
+    @property
+    def may_stray(self) -> bool:
+        """Whether a gap exceeds the bounds, if perhaps on too few paths to be sure."""
+        bounds = self._safe_bound, limits.REFERENCE_BOUND
+        return any(gap.excess(*bounds).value > 0 for gap in self._gaps.values())
+
+    def _surprises(self, earlier: "Gaps | None") -> Iterator[Measured]:
+        """How far each gap exceeds what the measured order explains, or a coarser mesh had."""
+        for name, gap in self._gaps.items():
+            usual = self._bound(self._order)
+            if earlier and (before := earlier._gaps.get(name)) and before.difference.value:
+                usual = min(usual, max(before.distance.value / before.difference.value, 1))
+            yield gap.excess(budget.SUSPECT * usual, 1)
+
+    def may_be_suspect(self, earlier: "Gaps | None") -> bool:
+        return any(each.value > each.stderr for each in self._surprises(earlier))
+
+    def is_suspect(self, earlier: "Gaps | None") -> bool:
+        return any(surprise.surely_above(0) for surprise in self._surprises(earlier))
+
+    @property
+    def needs_finer_reference(self) -> bool:
+        """Whether the reference's bound is what keeps a suspect gap from being decided."""
+        bound = budget.SUSPECT * self._bound(self._order)
+        return any(
+            gap.exceeds(bound, 1)
+            and limits.REFERENCE_BOUND * gap.movement.value > gap.difference.value
+            for gap in self._gaps.values()
+        )
