@@ -81,5 +81,10 @@ print(stated.check(1, precision=0.025))
 stated
 
 # %%
+# Each further grid costs eight times as much, so the limit stays out of reach and a slope decides.
+# The theorem itself is about one system of equations, so about one grid. There the limit is sharp.
+print(fisher_kpp.one_grid_suite.run(precision=0.025).check(1, precision=0.025))
+
+# %%
 # The errors of time and of space are both of order :math:`\Delta t`. The norm must scale with the
 # grid: the plain Euclidean norm grows with the number of points, and would lower the slope by 1/4.

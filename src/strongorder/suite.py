@@ -57,11 +57,11 @@ class ConvergenceSuite:
     method
         The method under test.
     target
-        What stands in for the true solution. The default is the problem's ``exact``, or else
-        :class:`Milstein` for an SDE, :class:`Heun` for a RODE and a method of order 8 for an ODE.
-        An implicit method replaces the last two where they are unstable. A method that beats the
-        default is measured against itself on a finer mesh, and its limit is checked against the
-        default's. A :class:`PathMethod` is taken as exact.
+        What stands in for the true solution, in the error table and in the check that the method
+        solves the right equation. The default is the problem's ``exact``, or else :class:`Milstein`
+        for an SDE, :class:`Heun` for a RODE and a method of order 8 for an ODE. An implicit method
+        replaces the last two where they are unstable. The table of a method that beats the default
+        is measured against that method on a finer mesh. A :class:`PathMethod` is taken as exact.
     target_steps
         The mesh of the target and the noise. Each of ``steps`` must divide it. By default it is
         64 times the finest of ``steps``, or less where that suffices.
@@ -77,8 +77,8 @@ class ConvergenceSuite:
         For a PDE, one number for each of ``steps``. That mesh solves for ``x0[::stride]``, and
         is compared with the same entries of the target. ``f`` takes its grid from ``len(x)``.
     max_samples
-        The most paths to draw on any mesh when ``samples`` is None. By default the table of a weak
-        order may have 20 times as many, and its search as many as ``max_work`` allows.
+        The most paths for the table or for any one ladder, when ``samples`` is None. By default the
+        table of a weak order may have 20 times as many, and its ladders what ``max_work`` allows.
     error
         ``"strong"`` is the largest mean error over time, ``"final"`` the mean error at the last
         time, and ``"pathwise"`` the mean of each path's largest error.
@@ -93,8 +93,8 @@ class ConvergenceSuite:
         It reads ``paths.tolerance`` and ``paths.brownian``, and returns final states. The order is
         measured against the tolerance, or against the mean step if it calls ``record_steps``.
     look_further
-        Whether a few paths go on to much finer meshes, to find the limit of the slope. On given
-        ``steps`` that costs about as much as their table, and more while the limit is in doubt.
+        Whether a few paths go on to much finer meshes, to find the limit of the slope. If not, a
+        table on given ``steps`` decides alone.
     max_work
         The budget for all but a table on given ``steps``, in compiled steps of one equation along
         one path. A step in Python counts for 1,000. The default is about a minute on one slow core.

@@ -113,7 +113,8 @@ def test_the_error_of_the_target_shows_in_the_table_and_not_in_the_limit():
 
 def test_only_the_check_of_the_equation_sees_an_offset():
     result = run(Fake(lambda dt: dt + 1e-3, has_exact_target=False))
-    assert result.limiting_order().value == pytest.approx(1, abs=0.1)
+    assert result.evidence.limit.slope.value == pytest.approx(1, abs=0.15)
+    assert result.limiting_order() == (0, 0, 0)
     assert result.evidence.stray.distance == pytest.approx(1.2e-3, rel=0.7)
     assert status(result, 1) == "refuted"
 

@@ -74,15 +74,16 @@ def read(estimate: Estimate, claim: Claim | None = None) -> Reading:
     if estimate.evidence.stray or (is_sharp and _holds(fitted, claim)):
         return fitted
     # The fit takes any noise that a bare table does not state for a bias.
-    is_allowed = (estimate.samples is None and not estimate.stderrs.any()) or _allows(
-        estimate, claim
-    )
+    is_bare = estimate.samples is None and not estimate.stderrs.any()
     search, lines = estimate.evidence.search, [_line(estimate, claim)]
     if search and search.line and not is_sharp:
         order = LimitingOrder(search.line.value, *search.line.interval(claim.confidence))
         lines.append(Reading(order, is_slope=True))
     for line in filter(None, lines):
-        if is_allowed if _holds(line, claim) else search is None and not is_sharp:
+        if _holds(line, claim):
+            if is_bare or _allows(estimate, claim):
+                return line
+        elif search is None and not is_sharp:
             return line
     return fitted
 
@@ -162,9 +163,8 @@ def _is_premature(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
         return True
     if search and search.is_saturated and not evidence.setting.advice:
         # Chaos parts any two solutions until the step is tiny. A mean that grows is no chaos.
-        return estimate.sampling.deterministic or not evidence.limit.slope.surely_below(
-            -limits.FLAT
-        )
+        is_growing = evidence.limit.slope.surely_below(-limits.FLAT)
+        return estimate.sampling.deterministic or not is_growing
     value, width = reading.order.value, max(reading.half_width, limits.LEAST_NOISE)
     excess = value - claim.expected
     if search and search.may_hide_noise and excess > 0:

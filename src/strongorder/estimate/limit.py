@@ -165,7 +165,7 @@ class Fit:
     def line(self) -> Measured | None:
         """The slope with no term for the bias, on the fewest finest meshes that give it sharply.
 
-        It is None if there are none, or if their slope changes or lies outside the limit's interval.
+        It is None if there are none, or if their slope changes or is outside the limit's interval.
         """
         curve = self.past_the_start(self.curve.blurred(self.scatter))
         windows = (curve[-meshes:] for meshes in range(3, len(curve) + 1))

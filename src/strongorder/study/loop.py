@@ -2,7 +2,10 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from ..estimate import evidence
 from ..estimate import thresholds as limits
@@ -12,6 +15,7 @@ from ..estimate.table import curve_of
 from ..interrupt import TimeIsUp, until
 from . import budget
 from .ladder import Ladder
+from .pool import Pool
 from .search import Search
 from .simulation import Simulation, log
 from .tabulation import Tabulation, settled_meshes
@@ -109,42 +113,42 @@ class Study:
         fault = table.fault if table.paths else "The time ran out before the table had a path."
         if search is None:
             return Findings(table, fault, fit_table(table.table)[0], ending)
-        pool, source = search.pool, self._simulation.source
-        raised = {n: text for each in search.ladders for n, text in each.summary.raised.items()}
-        is_checked = search.check.obstacle is None
-        limit, found = fit_table(table.table)[0], None
-        if pool.fit and (last := pool.last):
-            runs, clear = settled_meshes(pool), max(pool.clear_steps, default=last.top)
-            limit, found = (
-                pool.fit.limit,
-                evidence.Search(
-                    last.plan.steps[-1],
-                    last.paths,
-                    clear,
-                    is_cut_short=pool.at_rounding or source.kind.is_signed,
-                    is_saturated=pool.is_saturated,
-                    may_hide_noise=pool.may_hide_noise,
-                    lagging=pool.lagging,
-                    line=pool.fit.line,
-                    settled_steps=runs[-1] if runs and not self._request.finds_meshes else None,
-                ),
-            )
-        elif not fault and pool.last and (failures := pool.last.summary.failures):
+        pool, stray, shown = search.pool, search.check.stray, self._shown_by(search.pool)
+        limit = pool.fit.limit if pool.fit else fit_table(table.table)[0]
+        if search.check.has_failed:  # however fast its differences fall, its error stays
+            limit = replace(limit, value=0.0, ends=np.zeros_like(limit.ends), trend="settling")
+        if not (shown or fault) and pool.last and (failures := pool.last.summary.failures):
             fault = failures[max(failures)]
             if not self._request.finds_meshes:
                 fault += " To judge the given meshes alone, pass look_further=False."
-        is_checked |= limit.is_level  # errors that do not fall have no limit to compare
-        # A table against an independent target is a check of its own, where it is all there is.
-        is_checked = is_checked or (found is None and table.plan.reference != "itself")
+        # Errors that do not fall have no limit to compare, and a table against an independent
+        # target is a check of its own where it is all that there is.
+        needs_check = not limit.is_level and (shown or table.plan.reference == "itself")
         return Findings(
             table,
             fault,
             limit,
             ending,
-            found,
-            search.check.stray,
-            raised,
+            shown,
+            stray,
+            {n: text for each in search.ladders for n, text in each.summary.raised.items()},
             search.refusal,
-            None if is_checked else search.check.obstacle,
+            search.check.obstacle if needs_check else None,
             search.width_in_reach,
+        )
+
+    def _shown_by(self, pool: Pool) -> evidence.Search | None:
+        if pool.fit is None or pool.last is None:
+            return None
+        runs = [] if self._request.finds_meshes else settled_meshes(pool)
+        return evidence.Search(
+            pool.last.plan.steps[-1],
+            pool.last.paths,
+            max(pool.clear_steps, default=pool.last.top),
+            is_cut_short=pool.at_rounding or self._simulation.source.kind.is_signed,
+            is_saturated=pool.is_saturated,
+            may_hide_noise=pool.may_hide_noise,
+            lagging=pool.lagging,
+            settled_steps=runs[-1] if runs else None,
+            line=pool.fit.line,
         )
