@@ -182,3 +182,12 @@ def test_bad_input_is_no_pass(message, method, options):
 @pytest.mark.parametrize("claims", [{"strong": 0.5}, {"weak": 1}, {"strong": 1, "noise": "none"}])
 def test_a_solver_that_solves_nothing_fails(solve, claims):
     assert failure(so.BatchMethod(solve), systems=False, **claims)
+
+
+def test_a_check_that_runs_out_of_time_says_which_claims_it_did_not_reach():
+    report = so.check_solver(so.Euler(), strong=1.5, weak=1, max_seconds=1e-9)
+    assert str(report).count("not refuted") == 4 and "The time ran out" in str(report)
+    with pytest.raises(AssertionError, match="does not have strong order"):
+        so.check_solver(so.Euler(), strong=1.5, max_seconds=1000)
+    with pytest.raises(ValueError, match=r"^max_seconds must"):
+        so.check_solver(so.Euler(), strong=1.5, max_seconds=0)

@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..caching import cached_property
 from ..equations.generic import Recipe
+from ..interrupt import TimeIsUp, until
 from ..methods.base import Method, checked_method
 from ..noises.base import Noise
 from . import diagnosis, local, moments, whole_paths
@@ -31,6 +32,7 @@ def check_solver(
     calculus: str = "ito",
     systems: bool = True,
     seed: int = 0,
+    max_seconds: float | None = None,
 ) -> SolverReport:
     """Raise ``AssertionError`` unless a method has at least these orders on a class of equations.
 
@@ -60,6 +62,9 @@ def check_solver(
         If true the equations are systems, and if false they are scalar.
     seed
         It decides the coefficients, and any sampling.
+    max_seconds
+        When this time is up, the check ends after the solver's current call. The report then lists
+        the claims that were not reached as "not refuted", and says that the time ran out.
 
     Examples
     --------
@@ -70,16 +75,24 @@ def check_solver(
     checked_method("method", method)
     first = Recipe(noise, calculus, 2 if checks.flag("systems", systems) else None, 3, seed)
     claims = _checked_claims({"strong": strong, "weak": weak}, first)
+    recipes = first, first.but(states=first.states and 3, processes=2, seed=seed + 1)
     rows, notes = list[Row](), dict[str, None]()
-    for recipe in (first, first.but(states=first.states and 3, processes=2, seed=seed + 1)):
-        trial = _Trial(method, recipe, claims)
-        for kind, claim in claims.items():
-            found = trial.finding(kind, claim)
-            order, holds, reason = found.reading
-            rows.append(Row(str(recipe), kind, claim, order, holds, found.way))
-            notes |= dict.fromkeys(filter(None, [found.note, reason * (holds is None)]))
-            if holds is False:
-                raise AssertionError(_message(trial, found, SolverReport((*rows,), (*notes,))))
+    try:
+        with until(checks.deadline(max_seconds)):
+            for recipe in recipes:
+                trial = _Trial(method, recipe, claims)
+                for kind, claim in claims.items():
+                    found = trial.finding(kind, claim)
+                    order, holds, reason = found.reading
+                    rows.append(Row(str(recipe), kind, claim, order, holds, found.way))
+                    notes |= dict.fromkeys(filter(None, [found.note, reason * (holds is None)]))
+                    if holds is False:
+                        report = SolverReport((*rows,), (*notes,))
+                        raise AssertionError(_message(trial, found, report))
+    except TimeIsUp:
+        planned = [(str(recipe), *each) for recipe in recipes for each in claims.items()]
+        rows += [Row(*each, np.nan, None, "nothing") for each in planned[len(rows) :]]
+        notes["The time ran out (max_seconds) before every claim was measured."] = None
     return SolverReport((*rows,), (*notes,))
 
 
@@ -190,7 +203,12 @@ class _Trial:
 
 def _message(trial: _Trial, found: _Finding, report: SolverReport) -> str:
     _, kind, claim, order, *_ = report._rows[-1]
-    needs = diagnosis.needs(trial.recipe, order, claim, found.order_on) if order == order else []
+    try:
+        needs = (
+            [] if np.isnan(order) else diagnosis.needs(trial.recipe, order, claim, found.order_on)
+        )
+    except TimeIsUp:
+        needs = ["The time ran out (max_seconds) before simpler equations could be tried."]
     weak = ", weak=lambda x: np.sum(x * x)" * (kind == "weak" and trial.recipe.noise != "none")
     paragraphs = [
         f"The solver does not have {kind} order {claim:g}. {found.reading.reason}",

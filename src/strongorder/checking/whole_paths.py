@@ -10,6 +10,7 @@ from ..equations.generic import Recipe
 from ..estimate.claim import Claim
 from ..estimate.decision import read
 from ..estimate.evidence import Ending
+from ..interrupt import checkpoint
 from ..methods.base import Method
 from ..suite import ConvergenceSuite
 from .local import Reading
@@ -47,6 +48,7 @@ def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: floa
     order, _, high = read(result, Claim(claim, tol, precision=precision, at_least=True)).order
     if verdict.status != "inconclusive":
         return Reading(order, verdict.passed, verdict.message * (not verdict.passed))
+    checkpoint()  # a run that the time limit cut short says nothing against the claim
     # A weak error that drowns in its noise is too small to speak against the claim.
     most = high if kind == "weak" else min(order, result.order)
     if kind == "strong" and (floor or result.evidence.ending is Ending.ROUNDING):
@@ -61,4 +63,6 @@ def rough_order(method: Method, recipe: Recipe, kind: str, claim: float) -> floa
     samples = 2**13 if kind == "weak" else None if recipe.noise == "none" else 128
     suite = _suite(method, recipe, kind)
     options = {"target_steps": 16 * steps[-1], "samples": samples, "look_further": False}
-    return suite(steps, **options).run(recipe.seed).order
+    order = suite(steps, **options).run(recipe.seed).order
+    checkpoint()
+    return order

@@ -23,7 +23,7 @@ def headline(estimate: Estimate, reading: Reading | None = None, confidence: flo
     if high > low:
         text += f", {100 * confidence:g}% interval {interval(low, high)}"
     if value != estimate.order and not math.isnan(estimate.order):
-        text += f"; order {estimate.order:z.3f} on these meshes"
+        text += f"; order {estimate.order:z.3f} on all these meshes"
     if estimate.samples is not None:
         text += f", {estimate.samples:,} sample{'' if estimate.samples == 1 else 's'}"
     return text

@@ -66,9 +66,12 @@ def convergence(
     _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
     if has_order:
         # A limit belongs to the fine end of the table, so its line passes through the last rows.
-        near = fitted[rows] if rows else fitted[-2:]
-        height = np.log(estimate.errors[near]) - order * np.log(dts[near])
-        line = np.exp(height.mean() + order * np.log(dts[fitted]))
+        fitted = fitted[rows] if rows else fitted
+        near, stray = fitted if rows else fitted[-2:], estimate.evidence.stray
+        height = np.mean(np.log(estimate.errors[near]) - order * np.log(dts[near]))
+        if stray and stray.is_sure and stray.part is None:
+            height = np.log(stray.distance)
+        line = np.exp(height + order * np.log(dts[fitted]))
         ax.plot(dts[fitted], line, color=style["color"], linewidth=1.2)
     if np.ptp(np.log2(estimate.errors[shown])) < 1:  # a close-up would tilt errors that are level
         ax.update_datalim([(dts[0], estimate.errors[shown][0] * factor) for factor in (1 / 3, 3)])
