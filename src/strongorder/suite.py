@@ -381,6 +381,7 @@ class ConvergenceSuite:
             found.fault,
             search=found.search,
             stray=found.stray,
+            is_check_due=found.is_check_due,
             ending=found.ending,
             obstacle=remedies.obstacle(found.ending, self.max_work, found.width_in_reach),
             caveats=remedies.caveats(

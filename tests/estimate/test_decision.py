@@ -81,6 +81,11 @@ CASES = {
         1,
         ("inconclusive", Reason.STRAYS),
     ),
+    "no work was left to check the equation": (
+        estimate(1, is_check_due=True),
+        1,
+        ("inconclusive", Reason.HOLDS),
+    ),
     "a fault in a table that is only output": (estimate(1, fault="A fault."), 1, CONFIRMED),
     "a fault on the user's meshes": (
         estimate(1, fault="A fault.", setting=Setting()),

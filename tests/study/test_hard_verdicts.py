@@ -263,3 +263,12 @@ def test_a_target_that_refuses_fine_meshes_is_consulted_on_coarser_ones():
     suite = so.ConvergenceSuite(WELL, [64, 128, 256], euler(0.65), target, 512)
     verdict = suite.run().check(1)
     assert verdict.status == "refuted" and "away from the target" in verdict.message
+
+
+@pytest.mark.parametrize("max_work", [1e5, 1e7, 3e7, 1e8])
+def test_no_budget_is_small_enough_to_confirm_a_wrong_equation(max_work):
+    wrong = euler(0.65)
+    for given in {}, {"steps": [16, 32, 64], "target": wrong}:
+        assert (
+            not so.ConvergenceSuite(WELL, method=wrong, max_work=max_work, **given).run().check(1)
+        )

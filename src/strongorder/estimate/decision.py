@@ -57,7 +57,8 @@ def decide(estimate: Estimate, claim: Claim) -> Decision:
             return Decision("inconclusive", Reason.FAULT, reading)
         if stray:
             return Decision("inconclusive", Reason.STRAYS, reading)
-        return Decision("confirmed", Reason.HOLDS, reading)
+        status: Status = "inconclusive" if estimate.evidence.is_check_due else "confirmed"
+        return Decision(status, Reason.HOLDS, reading)
     if not _misses(estimate, reading, claim):
         return Decision("inconclusive", Reason.IMPRECISE, reading)
     if _is_premature(estimate, reading, claim):

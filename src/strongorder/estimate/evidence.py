@@ -99,6 +99,8 @@ class Evidence:
     premature: int = 0
     search: Search | None = None
     stray: Stray | None = None
+    #: Whether the run reached its limits before it could check that the equation is the right one.
+    is_check_due: bool = False
     ending: Ending = Ending.DONE
     #: A sentence on what kept the run from finer meshes or more paths.
     obstacle: str | None = None

@@ -90,9 +90,9 @@ def _from_format_3(stored: "Document") -> "Document":
             "search": search,
             "stray": stray,
             "ending": ending if ending in _KEPT_ENDINGS else _ENDINGS.get(ending, "DONE"),
-            "fault": stored["fault"] or (obstacle if ending == "UNCHECKED" else None),
+            "is_check_due": ending == "UNCHECKED",
             "obstacle": None if is_caveat else obstacle,
-            "caveats": [obstacle] if obstacle and ending == "UNSOLVABLE" else [],
+            "caveats": [obstacle] if is_caveat else [],
             "chose_meshes": False,
         }
     )

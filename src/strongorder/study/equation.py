@@ -18,6 +18,7 @@ from .source import Family, Plan, Unsolvable
 _REFINEMENTS = 4, 16
 # A built-in target of a higher order than this is at rounding level on any fine mesh.
 _HIGH_ORDER = 6
+_UNAFFORDABLE = "max_work or max_seconds does not allow it"
 
 
 class EquationCheck:
@@ -28,7 +29,7 @@ class EquationCheck:
         #: What the latest valid comparison found, and whether a finer mesh should settle a doubt.
         self._gaps: Gaps | None = None
         self.is_suspect = False
-        self._obstacle = "the run ended before it"
+        self._obstacle = _UNAFFORDABLE
 
     @property
     def stray(self) -> Stray | None:
@@ -42,6 +43,17 @@ class EquationCheck:
     def obstacle(self) -> str | None:
         """Why there has been no check, if one is needed."""
         return None if self._gaps or self._source.has_exact_target else self._obstacle
+
+    @property
+    def is_due(self) -> bool:
+        """Whether nothing but the limits of the run has kept it from a check."""
+        return self.obstacle == _UNAFFORDABLE
+
+    def consult(self, table: Ladder, pool: Pool) -> None:
+        """Where no check could run, a table against an independent target may serve as one."""
+        if self.obstacle and table.plan.reference != "itself" and table.summary.breakdown:
+            gaps = Gaps(table, pool)
+            self._gaps = gaps if gaps.is_valid else None
 
     def run(self, pool: Pool) -> Pool:
         """Check on the pool's finest mesh, if that is new. The pool may gain a floor."""
@@ -102,7 +114,7 @@ class EquationCheck:
         """It takes more paths, or a finer reference, for as long as that leaves a gap undecided."""
         simulation, found = self._simulation, None
         plan: Plan | None = self._first_plan(steps, reference)
-        allowance, self._obstacle = simulation.left(), "max_work does not allow it"
+        allowance, self._obstacle = simulation.left(), _UNAFFORDABLE
         while plan and plan.target_steps <= self._family.finest:
             if simulation.cost(plan) > allowance:
                 break

@@ -35,6 +35,7 @@ class Findings(NamedTuple):
     refusal: str | None = None
     #: Why the method could not be compared with a reference, if that was needed.
     unchecked: str | None = None
+    is_check_due: bool = False
     #: The half-width that the rest of the budget would buy.
     width_in_reach: float = math.inf
 
@@ -112,7 +113,9 @@ class Study:
         table, search = self._tabulation.table, self._search
         fault = table.fault if table.paths else "The time ran out before the table had a path."
         if search is None:
-            return Findings(table, fault, fit_table(table.table)[0], ending)
+            unchecked = "it needs further meshes" if table.plan.reference == "itself" else None
+            return Findings(table, fault, fit_table(table.table)[0], ending, unchecked=unchecked)
+        search.check.consult(table, search.pool)
         pool, stray, shown = search.pool, search.check.stray, self._shown_by(search.pool)
         limit = pool.fit.limit if pool.fit else fit_table(table.table)[0]
         if search.check.has_failed:  # however fast its differences fall, its error stays
@@ -134,6 +137,7 @@ class Study:
             {n: text for each in search.ladders for n, text in each.summary.raised.items()},
             search.refusal,
             search.check.obstacle if needs_check else None,
+            bool(needs_check and search.check.is_due),
             search.width_in_reach,
         )
 

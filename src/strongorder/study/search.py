@@ -56,12 +56,8 @@ class Search:
         # Coarser meshes save little of a solver that is slow to start.
         first = max(allowance / 4, budget.BULK * simulation.cost(self._plan(least)))
         self._refine(top, least - 1, min(first, simulation.left()))
-        if (
-            not (last := self.pool.last)
-            or self.pool.at_rounding
-            or self.check.has_failed
-            or not looks
-        ):
+        last = self.pool.last
+        if not (looks and last) or self.pool.at_rounding or self.check.has_failed:
             return
         if source.kind.is_signed and not simulation.is_deterministic:
             self._try_antithetic_paths(last)
@@ -89,9 +85,8 @@ class Search:
         if fit and fit.limit.slope.value > 1:
             room = abs(last.table.errors[-1]) / max(last.summary.rounding_levels[-1], 1e-300)
             reach = min(reach, max(2 * room ** (1 / (fit.limit.slope.value + 1)), 1))
-        return last.top * self._family.ratio ** int(
-            math.log(max(reach, 1) + 0.01, self._family.ratio)
-        )
+        ratio = self._family.ratio
+        return last.top * ratio ** int(math.log(max(reach, 1) + 0.01, ratio))
 
     def run(self, share: float) -> Ending | None:
         """Go on until the search ends. None says that it has only spent that share of the work."""
@@ -102,6 +97,7 @@ class Search:
                 return None
 
     def _step(self) -> Ending | None:
+        """One round: finer meshes if no number of paths could help, and else more of either."""
         pool, simulation = self.pool, self._simulation
         if self.check.has_failed or any(each.summary.fault for each in self.ladders):
             return Ending.DONE
