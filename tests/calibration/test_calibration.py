@@ -21,15 +21,19 @@ def test_default_verdicts_are_steady_and_sharp():
     assert not trials("exact", None, 1.0, range(50))[:, 4:].any()
 
 
-@pytest.mark.parametrize("seed", range(5000, 5020))
-def test_a_generated_sound_problem_is_not_refuted(seed):
-    """Twenty seeds in a row take every family."""
-    *_, suite, order = generated.case(seed)
-    result = dataclasses.replace(suite, max_work=4e9).run(seed)
-    assert result.check(order).status != "refuted", result.check(order).message
-    assert not result.check(order + 0.5).passed
-    _, low, high = result.limiting_order(0.999)
-    assert low < order < high
+def test_generated_sound_problems_are_confirmed_and_never_refuted():
+    """Twenty seeds in a row take every family. Four of them have a weak order."""
+    statuses, covered = [], 0
+    for seed in range(5000, 5020):
+        *_, suite, order = generated.case(seed)
+        result = dataclasses.replace(suite, max_work=4e9).run(seed)
+        verdict, (_, low, high) = result.check(order), result.limiting_order()
+        assert verdict.status != "refuted", (seed, verdict.message)
+        assert not result.check(order + 0.5).passed, seed
+        statuses.append(verdict.status)
+        covered += low <= order <= high
+    assert covered >= stats.binom(20, 0.93).ppf(0.01)
+    assert statuses.count("confirmed") >= 14  # the runs have a fifth of the usual budget
 
 
 @pytest.mark.parametrize("seed", range(5000, 5010))
