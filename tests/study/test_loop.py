@@ -198,3 +198,9 @@ def test_a_weak_error_is_followed_through_its_zero():
     source = Fake(lambda dt: 0.3 * dt * (1 - 11 * dt), is_weak=True)
     limits = np.array([run(source, seed).limiting_order() for seed in range(5)])
     assert np.abs(limits - 1).max() < 0.1
+
+
+def test_a_weak_error_that_sinks_into_its_noise_before_it_changes_sign_sets_no_lower_end():
+    source = Fake(lambda dt: 5e-5 * dt * (1 - 4000 * dt**2), is_weak=True)
+    _, low, high = run(source, max_work=3e8).limiting_order()
+    assert low < 1 < high

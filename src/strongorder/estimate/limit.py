@@ -67,6 +67,14 @@ class Limit:
         low, high = self.interval(confidence)
         return (high - low) / 2
 
+    def opened_below(self) -> "Limit":
+        """With every interval reaching down to 0.
+
+        A weak error that is lost in noise after a few meshes may be on its way through zero, and
+        have any lower order beyond that.
+        """
+        return replace(self, ends=np.column_stack([self.ends[:, 0].clip(max=0), self.ends[:, 1]]))
+
     @property
     def is_level(self) -> bool:
         """Whether the errors have stopped falling, or are sure to."""

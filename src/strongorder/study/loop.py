@@ -118,6 +118,8 @@ class Study:
         search.check.consult(table, search.pool)
         pool, stray, shown = search.pool, search.check.stray, self._shown_by(search.pool)
         limit = pool.fit.limit if pool.fit else fit_table(table.table)[0]
+        if self._simulation.source.kind.is_signed and pool.half_width(0.95) > limits.VAGUE:
+            limit = limit.opened_below()
         if search.check.has_failed:  # however fast its differences fall, its error stays
             limit = replace(limit, value=0.0, ends=np.zeros_like(limit.ends), trend="settling")
         if not (shown or fault) and pool.last and (failures := pool.last.summary.failures):
