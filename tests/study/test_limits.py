@@ -222,3 +222,10 @@ def test_a_doubt_at_the_last_time_is_followed_up():
 def test_a_straight_table_does_not_refute_what_the_look_found():
     suite = replace(SOUND["heun-weak-noise"][0], steps=[32, 128, 512, 2048])
     assert suite.run(603).check(1).status != "refuted"
+
+
+@pytest.mark.parametrize("name", ["clipped-noise", "shifted-start"])
+def test_coarse_given_meshes_do_not_hide_a_small_defect(name):
+    suite, claimed = DEFECTS[name]
+    coarse = replace(suite, steps=[10, 20, 40, 80])
+    assert sum(coarse.run(seed).check(claimed).passed for seed in range(5)) == 0

@@ -97,7 +97,7 @@ class EquationCheck:
         plan = plan.with_target(_REFINEMENTS[0] * self._source.noise_refinement)
         # A defect on rare paths needs many of them, which cost next to nothing on a coarse mesh.
         # On a fine one a few will do, unless they raise a doubt.
-        if self._gaps is None and simulation.cost(plan, usual) < budget.CHEAP:
+        if simulation.cost(plan, usual) < (budget.FREE if self._gaps else budget.CHEAP):
             most_paths = min(max(usual, budget.TABLE_PATHS), simulation.most_paths)
             plan = simulation.batched(plan, budget.FREE, most_paths)
         plan = simulation.in_the_tables_batches(plan)

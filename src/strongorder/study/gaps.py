@@ -127,7 +127,8 @@ class Gaps:
         return any(each.value > each.stderr for each in self._surprises(earlier))
 
     def is_suspect(self, earlier: "Gaps | None") -> bool:
-        return any(surprise.surely_above(0) for surprise in self._surprises(earlier))
+        """A false alarm costs only a finer ladder, so two standard errors are enough."""
+        return any(each.value > 2 * each.stderr for each in self._surprises(earlier))
 
     @property
     def needs_finer_reference(self) -> bool:

@@ -61,7 +61,9 @@ class Search:
             return
         if source.kind.is_signed and not simulation.is_deterministic:
             self._try_antithetic_paths(last)
-        if self._given:  # a user who gives the meshes expects a run to cost about what they do
+        # A user who gives fine meshes expects a run to cost about what they do. Coarse ones would
+        # hide a small defect, so they get the full look.
+        if self._given and self._given.top >= effort.steps:
             allowance = min(allowance, max(self._given.work, budget.CHEAP))
         if not self._family.is_tied:
             slow = simulation.cost(self._plan(min(budget.LEAST_REACH, effort.reach) * last.top))
