@@ -125,12 +125,12 @@ def coarse_target(table: Table, target_checks: Sequence[tuple[float, float]]) ->
 
 def lost_meshes(table: Table) -> list[int]:
     """Where a weak error is lost in its noise. The logarithm of a mean that may be 0 is unknown."""
-    is_clear = table.errors > limits.CLEAR * table.stderrs
+    is_clear = rows.is_clear(table.errors, table.stderrs)
     return np.flatnonzero(~is_clear).tolist() if kind_of(table).is_signed else []
 
 
 def changing_sign(table: Table, signs: Array) -> str | None:
-    clear = np.flatnonzero(table.errors > limits.CLEAR * table.stderrs)
+    clear = np.flatnonzero(rows.is_clear(table.errors, table.stderrs))
     for before, after in itertools.pairwise(clear.tolist()):
         if signs[before] * signs[after] < 0:
             return (

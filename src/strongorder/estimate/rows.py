@@ -48,6 +48,11 @@ class Rows:
         return curve.blurred(limits.USUAL_ROUNDING * self.rounding / scales)
 
 
+def is_clear(means: Array, stderrs: Array) -> NDArray[np.bool_]:
+    """Whether each mean stands far enough from 0 to have a sign and a logarithm."""
+    return np.abs(means) > limits.CLEAR * stderrs
+
+
 def floor(sizes: Array, rounding: Array) -> int:
     """The first row from which on the errors are mere rounding, or the number of rows.
 
@@ -69,7 +74,7 @@ def zero(ladders: Sequence[Rows]) -> float:
     It comes from a fit of ``dt**p (a + b dt)`` to the meshes around that change of sign.
     """
     dts, means, stderrs = _merged(ladders)
-    clear = np.flatnonzero(np.abs(means) > limits.CLEAR * stderrs)
+    clear = np.flatnonzero(is_clear(means, stderrs))
     turn = int(np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1))
     if turn < 1:
         return np.inf
@@ -87,7 +92,7 @@ def zero(ladders: Sequence[Rows]) -> float:
 def finest_clear(ladders: Sequence[Rows]) -> float:
     """The shortest time step whose mean stands clear of its noise, or the longest of all."""
     dts, means, stderrs = _merged(ladders)
-    return float(dts[np.abs(means) > limits.CLEAR * stderrs].min(initial=dts[0]))
+    return float(dts[is_clear(means, stderrs)].min(initial=dts[0]))
 
 
 def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
@@ -107,7 +112,7 @@ def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
     mean allows that.
     """
     dts, means, stderrs = _merged(ladders)
-    clear = np.flatnonzero(np.abs(means) > limits.CLEAR * stderrs)
+    clear = np.flatnonzero(is_clear(means, stderrs))
     clear = clear[np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1) + 1 :]
     if len(clear) < 2:
         return {}

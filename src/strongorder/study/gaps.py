@@ -50,10 +50,8 @@ class Gaps:
         # Differences that are all at rounding level have no order, and need none.
         self._order = min(limit.value, limit.slope.value) if limit else 1.0
         holders = [each for each in pool.ladders if self.steps in each.plan.rows]
-        ladder, parts = (
-            max(holders, key=lambda x: x.paths, default=None),
-            measured.summary.breakdown,
-        )
+        ladder = max(holders, key=lambda x: x.paths, default=None)
+        parts = measured.summary.breakdown
         self._gaps: dict[str, Gap] = {}
         if ladder and parts and self._order > limits.FLAT and self.steps > pool.unstable_steps:
             self._gaps = {name: self._gap(ladder, i) for i, name in enumerate(parts.names)}
@@ -94,6 +92,10 @@ class Gaps:
         return whole.movement.value <= max(limits.SATURATED * size, whole.difference.value)
 
     @property
+    def _usual_bound(self) -> float:
+        return budget.SUSPECT * self._bound(self._order)
+
+    @property
     def _safe_bound(self) -> float:
         return budget.SUSPECT * self._bound(limits.ORDER_KEPT * min(self._order, 1))
 
@@ -103,8 +105,7 @@ class Gaps:
         reference, found = self._measured.plan.reference or "built-in", []
         for name, gap in self._gaps.items():
             excess = gap.excess(self._safe_bound, limits.REFERENCE_BOUND)
-            usual = budget.SUSPECT * self._bound(self._order)
-            if excess.value > 0 or gap.exceeds(usual, limits.REFERENCE_BOUND):
+            if excess.value > 0 or gap.exceeds(self._usual_bound, limits.REFERENCE_BOUND):
                 facts = self.steps, float(gap.distance.value), reference, name or None
                 found.append(Stray(*facts, is_sure=excess.surely_above(0)))
         return max(found, key=lambda stray: stray.is_sure, default=None)
@@ -133,9 +134,8 @@ class Gaps:
     @property
     def needs_finer_reference(self) -> bool:
         """Whether the reference's bound is what keeps a suspect gap from being decided."""
-        bound = budget.SUSPECT * self._bound(self._order)
         return any(
-            gap.exceeds(bound, 1)
+            gap.exceeds(self._usual_bound, 1)
             and limits.REFERENCE_BOUND * gap.movement.value > gap.difference.value
             for gap in self._gaps.values()
         )
