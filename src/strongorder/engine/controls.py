@@ -4,6 +4,7 @@ Most of the noise in their difference is the strong error, whose leading term is
 the squared increments and ``dt``. Every control has mean 0, so taking it out leaves the weak error.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,10 @@ from .batch import antithetic_sets
 FITTED_PATHS = 2048
 #: With more Wiener processes, so many controls would cost more than they save.
 MOST_PROCESSES = 4
+# How much a step's error counts at the last time varies with the time of the step. That weight is
+# fitted as a cubic that is constant on each of these cells, or as a line for many processes.
+_CELLS = 8
+_IN_TIME = np.polynomial.legendre.legvander((2 * np.arange(_CELLS) + 1) / _CELLS - 1, 3).T
 
 
 def take_out(
@@ -29,18 +34,20 @@ def take_out(
     If there is one more mesh of W than of differences, each difference is from the next mesh.
     """
     ends, half = wieners[0][:, -1] / duration**0.5, wieners[0].shape[2] // 2
-    # A bridge is independent of its end, so any function of that may weigh its variation.
-    weights = np.array([np.ones_like(ends), ends, np.sign(ends), np.abs(ends)])
-    variations = [_variations(w, ends, duration) for w in wieners]
+    # The bridges are independent of the ends, so any function of those may weigh a variation.
+    others = [np.roll(ends, shift, axis=0) for shift in range(1, len(ends))]
+    weights = np.array([np.ones_like(ends), ends, np.sign(ends), np.abs(ends), *others])[:, None]
+    in_time = _IN_TIME[: 2 * MOST_PROCESSES // len(ends)]
+    variations = [np.tensordot(in_time, _variations(w, ends, duration), 1) for w in wieners]
     if len(wieners) > len(differences):
         variations = list(np.diff(variations, axis=0))
-    controls = np.zeros((5 + len(weights), *ends.shape))
-    controls[0], controls[1], flat = ends, ends**2 - 1, controls.reshape(-1, ends.shape[1])
     halves = slice(0, half), slice(half, None)
-    for difference, (variation, tilt) in zip(differences, variations, strict=True):
-        controls[2] = controls[3]  # the coarser mesh's, for a method that extrapolates
-        np.multiply(weights, variation, out=controls[3:-2])
-        np.multiply(weights[:2], tilt, out=controls[-2:])
+    # A method that extrapolates also has the errors of the next coarser mesh. Those get fewer
+    # weights with several processes, since the fit's cost grows with the square of their number.
+    coarser, few = [0 * variations[0], *variations[:-1]], weights[: 4 if len(ends) == 1 else 1]
+    for difference, own, before in zip(differences, variations, coarser, strict=True):
+        controls = ends, ends**2 - 1, weights * own, few * before
+        flat = np.concatenate([each.reshape(-1, len(difference)) for each in controls])
         fits = []
         for part in halves:
             fitted = np.vstack([flat[:, part][:, :FITTED_PATHS], difference[part][:FITTED_PATHS]])
@@ -52,13 +59,11 @@ def take_out(
 
 
 def _variations(w: Array, ends: Array, duration: float) -> Array:
-    """The quadratic variation less its mean given the end, and how much more of it comes late."""
+    """In each cell, the quadratic variation less its mean given the end."""
     steps = w.shape[1] - 1
-    early, late = (
-        _squared_rises(part) / duration for part in (w[:, : steps // 2 + 1], w[:, steps // 2 :])
-    )
-    tilt = np.zeros_like(late) if steps % 2 else late - early
-    return np.array([early + late - 1 - (ends**2 - 1) / steps, tilt])
+    mean = (1 + (ends**2 - 1) / steps) / steps
+    cells = itertools.pairwise(np.arange(_CELLS + 1) * steps // _CELLS)
+    return np.array([_squared_rises(w[:, a : b + 1]) / duration - (b - a) * mean for a, b in cells])
 
 
 def _squared_rises(w: Array) -> Array:
