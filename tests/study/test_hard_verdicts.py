@@ -245,10 +245,11 @@ def test_a_small_noise_does_not_refute_the_order_that_it_brings_in(sigma, order_
     assert verdict.status != "refuted", verdict.message
 
 
-def test_rounding_that_chaos_amplifies_is_a_floor():
-    suite = so.ConvergenceSuite(so.ODE(lorenz, [1, 1, 1], (0, 20)), method=so.RK4())
+@pytest.mark.parametrize("end", [18, 20])
+def test_chaos_amplifies_rounding_and_sharpens_the_peaks_of_the_error(end):
+    suite = so.ConvergenceSuite(so.ODE(lorenz, [1, 1, 1], (0, end)), method=so.RK4())
     verdict = suite.run().check(4)
-    assert verdict.passed or "Finer meshes are at rounding level" in verdict.message
+    assert verdict.passed, verdict.message
 
 
 @pytest.mark.parametrize("steps", [None, [16, 32, 64]])

@@ -25,6 +25,8 @@ _CHECKED_SAMPLES = 8
 LARGE = 16
 #: A finer mesh of a table is compared at this many evenly spaced times.
 _TABLE_TIMES, _CHOSEN_TIMES = 2**15, 2**11
+#: One path's error can peak sharply. Ladders that saw it at a few times each would disagree.
+_ONE_PATH_TIMES = 2**12
 #: The parts of an error are averaged over about this many times.
 _PART_TIMES = 2**9
 
@@ -47,6 +49,8 @@ class Comparison:
         times = metric.kind.times
         if times > 1 and not plan.is_trial:
             times = _CHOSEN_TIMES if plan.is_chosen else _TABLE_TIMES
+        elif times > 1 and plan.samples == 1:
+            times = max(times, _ONE_PATH_TIMES * LARGE // max(setup.size, LARGE))
         self.solve = BatchRunner(setup, plan, solver_set, times)
         points = sum(map(len, self.solve.save_at))
         checks.fits_in_memory("This suite", 24 * GROUPS * points, "Use smaller steps")
