@@ -103,12 +103,7 @@ class EquationCheck:
         plan = simulation.in_the_tables_batches(plan)
         if reference == "given":  # the user's own may be slow, or refuse a finer mesh
             return plan
-        most = budget.BULK * simulation.cost(plan)
-        while plan.refinement < _REFINEMENTS[1]:
-            if simulation.cost(finer := plan.with_target(2 * plan.refinement)) > most:
-                break
-            plan = finer
-        return plan
+        return simulation.with_cheap_target(plan, _REFINEMENTS[1])
 
     def _compare(self, steps: int, reference: Reference) -> Gaps | None:
         """It takes more paths, or a finer reference, for as long as that leaves a gap undecided."""

@@ -68,6 +68,18 @@ class Simulation:
             plan, paths = larger, 2 * paths
         return self.in_the_tables_batches(plan)
 
+    def with_cheap_target(self, plan: Plan, refinement: int, paths: int | None = None) -> Plan:
+        """With a finer target, up to that refinement, as long as it adds little to the cost.
+
+        A target in compiled code costs little beside a solver in Python.
+        """
+        most = budget.BULK * self.cost(plan, paths)
+        while plan.refinement < refinement:
+            if self.cost(finer := plan.with_target(2 * plan.refinement), paths) > most:
+                break
+            plan = finer
+        return plan
+
     def keep_batches_of(self, table: Ladder) -> None:
         if self.source.takes_batches and not self.is_deterministic:
             self._table_batch = set(table.plan.steps), self.source.job(table.plan).lanes

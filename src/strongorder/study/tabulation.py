@@ -92,14 +92,10 @@ class Tabulation:
         if "itself" in source.other_references and order > source.built_in_order + limits.VAGUE:
             return replace(plan, reference="itself").with_target(_own_refinement(source))
         plan = plan.with_target(max(source.kind.effort.refinement, 2 * source.noise_refinement))
-        # A target in compiled code costs little beside a solver in Python.
-        most = budget.BULK * self._simulation.cost(plan, budget.TABLE_PATHS)
-        while plan.refinement < 4 * budget.OWN_REFINEMENT and not self._simulation.is_deterministic:
-            finer = plan.with_target(2 * plan.refinement)
-            if self._simulation.cost(finer, budget.TABLE_PATHS) > most:
-                break
-            plan = finer
-        return plan
+        if self._simulation.is_deterministic:
+            return plan
+        most = 4 * budget.OWN_REFINEMENT
+        return self._simulation.with_cheap_target(plan, most, budget.TABLE_PATHS)
 
     def _start(self, plan: Plan, allowance: float) -> None:
         """The first round of paths, with another target if this one is unstable or too coarse."""
