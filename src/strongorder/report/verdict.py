@@ -74,7 +74,7 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
     if diagnosis.has_too_few_samples(estimate):
         return _too_few_samples(estimate, claim)
     limit, is_saturated = evidence.limit, evidence.search and evidence.search.is_saturated
-    if decision.reason is Reason.PREMATURE and is_saturated:
+    if decision.reason in (Reason.PREMATURE, Reason.IMPRECISE) and is_saturated:
         return (
             f"The errors are still as large as the solution on {_finest(estimate)}. If the "
             "equation is chaotic, shorten t_span. Otherwise check that the method solves it along "
