@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from . import diagnosis
+from . import thresholds as limits
 from .evidence import Estimate, Evidence, fit_table
 from .kinds import KindName
 from .resampling import Means
@@ -117,26 +118,33 @@ def _floor(table: Table, errors: Array, is_single: bool) -> tuple[int, str] | No
 
     The size and the precision of the solution are unknown, so the errors must betray them.
     """
-    # The difference of two nearly equal floats has only a few significant bits.
-    has_few_bits = (np.frexp(errors)[0] * 256 % 1 == 0).all(axis=(0, 2))
+    has_few_bits = (np.frexp(errors)[0] * 2**limits.FEW_BITS % 1 == 0).all(axis=(0, 2))
     sizes, local = table.errors + table.stderrs, table.local_orders
     for i, error in enumerate(sizes):
-        is_on_course = i and np.inf > local[i - 1] > 0.9 * local[0] > 0
-        if has_few_bits[i] and sizes[i:].max() < 1e-12 and error < 1e-14 and not is_on_course:
+        is_on_course = i and np.inf > local[i - 1] > limits.ON_COURSE * local[0] > 0
+        is_tiny = (
+            error < limits.LAST_PLACES and sizes[i:].max() < limits.AMPLIFIED * limits.LAST_PLACES
+        )
+        if has_few_bits[i] and is_tiny and not is_on_course:
             return i, diagnosis.rounding(table, i)
         # Where the slope has dropped for good, the errors stall. A steady lower order is no floor.
-        if i < 2 or table.stderrs[i] > error / 4:
+        if i < 2 or table.stderrs[i] > error / limits.CLEAR:
             continue
-        stalled = 0.7 * local[: i - 1].max()
-        if not np.nan_to_num(local[i - 1 :]).max() < stalled:
+        if not np.nan_to_num(local[i - 1 :]).max() < limits.DROPPED * local[: i - 1].max():
             continue
-        if (local[-1] > 0.5 or sizes[i:].min() < error / 30) and error > 1e-11:
+        still_falls = local[-1] > limits.LOWEST_ORDER or sizes[i:].min() < error / limits.FALLEN
+        if still_falls and error > limits.NO_FLOOR_FALLS:
             continue
         # Rounding adds up like the root of the number of steps.
-        growth = max(8 * math.sqrt(max(table.dts[0], 1) / table.dts[i]), 64)
-        if error < 64 * growth * _DOUBLE or (has_few_bits[i:].all() and error < 1e-4):
+        growth = max(8 * math.sqrt(max(table.dts[0], 1) / table.dts[i]), limits.SIZES)
+        is_quantised = has_few_bits[i:].all() and error < limits.HIGHEST_FLOOR
+        if error < limits.SIZES * growth * _DOUBLE or is_quantised:
             return i, diagnosis.rounding(table, i)
-        if _SINGLE / 64 < error < growth * _SINGLE * (100 if is_single else 1):
+        if (
+            _SINGLE / limits.SIZES
+            < error
+            < growth * _SINGLE * (limits.AMPLIFIED if is_single else 1)
+        ):
             if is_single:
                 return i, diagnosis.rounding(table, i)
             # Nothing shows that the solver ran in float32, so no row may be dropped on that ground.

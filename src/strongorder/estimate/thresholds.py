@@ -52,6 +52,25 @@ SMOOTH = 0.5
 #: A part of the error sets the order if its slope is surely this much lower than the whole's.
 LAG = 0.05
 
+# The floor of a table from other code, whose solution has an unknown size and precision
+
+#: The difference of two nearly equal floats has no more significant bits than this.
+FEW_BITS = 8
+#: An error with so few bits is a few units in the last place of a double if it is below this.
+LAST_PLACES = 1e-14
+#: Single precision on a long mesh leaves no floor that is higher than this.
+HIGHEST_FLOOR = 1e-4
+#: A slope that keeps this share of the first one is still the method's, however tiny the error.
+ON_COURSE = 0.9
+#: Slopes that stay below this share of the best one so far have dropped for good.
+DROPPED = 0.7
+#: Errors that still have a slope above this, or later fall by that factor, are at no floor.
+LOWEST_ORDER, FALLEN = 0.5, 30
+#: Below this size, rounding alone can make errors seem to fall so.
+NO_FLOOR_FALLS = 1e-11
+#: The solution is taken to be within this factor of 1.
+SIZES = 64
+
 # The models of the bias. The priors are relative weights.
 
 #: The time of the largest error hops from mesh to mesh, which makes this share of the first term

@@ -36,28 +36,33 @@ class Pool:
         #: The curve of each ladder, and the fit to all of them.
         self.curves: dict[Ladder, Curve] = {}
         self.fit: Fit | None = None
-        if (last := self.last) is None:
-            return
-        self.curves, self.at_rounding, self.is_saturated = self._curves(0)
-        if not self.curves or len(whole := Curve.merged(list(self.curves.values()))) < 3:
-            return
+        if self.last:
+            self.curves, self.at_rounding, self.is_saturated = self._curves(0)
+            if self.curves and len(whole := Curve.merged(list(self.curves.values()))) > 2:
+                self.fit = self._fitted(whole, self.last)
+                self._follow_a_lagging_part(self.fit, self.last)
+
+    def _fitted(self, curve: Curve, last: Ladder) -> Fit:
         if self._zero < math.inf:  # the place of the zero is one more unknown of the fit
-            whole = whole.blurred(shared=1 / (1 - np.exp(whole.log_dts) / self._zero) - 1)
+            curve = curve.blurred(shared=1 / (1 - np.exp(curve.log_dts) / self._zero) - 1)
         expansion = "whole powers" if last.is_deterministic else last.source.kind.expansion
-        radius, first = limits.SPANS * last.source.duration, math.exp(whole.log_dts[0])
+        radius, first = limits.SPANS * last.source.duration, math.exp(curve.log_dts[0])
         if last.source.kind.is_signed and any(each.dts[0] > 1.5 * first for each in self.ladders):
             radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
-        self.fit = Fit(whole, expansion, radius)
+        return Fit(curve, expansion, radius)
+
+    def _follow_a_lagging_part(self, whole: Fit, last: Ladder) -> None:
+        """A part of the error that falls slower than the whole takes its place in the fit."""
         for part in self._suspects():
             curves = self._curves(part)[0]
-            curve = Curve.merged(list(curves.values())) if curves else whole[:0]
-            if len(curve) > 2 and _lags(curve, self.fit) and (parts := last.summary.breakdown):
-                self.curves, self.fit = curves, Fit(curve, expansion, radius)
+            curve = Curve.merged(list(curves.values())) if curves else whole.curve[:0]
+            if len(curve) > 2 and _lags(curve, whole) and (parts := last.summary.breakdown):
+                self.curves, self.fit = curves, self._fitted(curve, last)
                 self.lagging = parts.names[part]
                 # A part that is far below the solution has room to follow its own law.
                 finest = math.exp(curve.log_errors[-1])
                 self.is_saturated &= finest > limits.SMALL * last.summary.size
-                break
+                return
 
     def half_width(self, confidence: float) -> float:
         return self.fit.limit.half_width(confidence) if self.fit else math.inf
