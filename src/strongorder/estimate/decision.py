@@ -174,8 +174,9 @@ def _is_premature(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
         return True
     if not (search.is_cut_short if search else evidence.floored):
         return False
-    if excess < 0:
-        return width > claim.precision and claim.gap(*reading.order[1:]) < max(width, limits.DIP)
+    if excess < 0:  # how far the interval reaches down says nothing of a higher order
+        doubt = max(reading.order.high - value, limits.DIP)
+        return width > claim.precision and claim.gap(*reading.order[1:]) < doubt
     # A term of the claimed order may lie below the errors, as long as it leaves their slope alone.
     # It would take over by the mesh that this gives.
     finest = search.clear if search else estimate.dts[0] / estimate.dts[-1]
