@@ -35,7 +35,7 @@ def take_out(
     """
     ends, half = wieners[0][:, -1] / duration**0.5, wieners[0].shape[2] // 2
     # The bridges are independent of the ends, so any function of those may weigh a variation.
-    others = [np.roll(ends, shift, axis=0) for shift in range(1, len(ends))]
+    others = [np.roll(ends, shift, axis=0) for shift in range(1, len(ends))] or [ends**2]
     weights = np.array([np.ones_like(ends), ends, np.sign(ends), np.abs(ends), *others])[:, None]
     in_time = _IN_TIME[: 2 * MOST_PROCESSES // len(ends)]
     variations = [np.tensordot(in_time, _variations(w, ends, duration), 1) for w in wieners]
@@ -44,7 +44,7 @@ def take_out(
     halves = slice(0, half), slice(half, None)
     # A method that extrapolates also has the errors of the next coarser mesh. Those get fewer
     # weights with several processes, since the fit's cost grows with the square of their number.
-    coarser, few = [0 * variations[0], *variations[:-1]], weights[: 4 if len(ends) == 1 else 1]
+    coarser, few = [0 * variations[0], *variations[:-1]], weights if len(ends) == 1 else weights[:1]
     for difference, own, before in zip(differences, variations, coarser, strict=True):
         controls = ends, ends**2 - 1, weights * own, few * before
         flat = np.concatenate([each.reshape(-1, len(difference)) for each in controls])

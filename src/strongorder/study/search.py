@@ -236,7 +236,11 @@ class Search:
             reach = 2 * max(pool.frontier, 4)
             nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
             return nearest if simulation.left(budget.REFINING_SHARE) else None
-        best = max(options, key=lambda option: (1 - option.shrinkage(fit)) / option.work)
+        # Where nothing promises a gain, the finest meshes are the ones that can settle a doubt.
+        best = max(
+            options,
+            key=lambda option: (max(1 - option.shrinkage(fit), 0) / option.work, option.ladder.top),
+        )
         # The first rounds narrow the interval by more than any forecast says, and a lower order
         # that seems to be emerging is borne out or ruled out only by more work.
         self._rounds += 1
@@ -265,6 +269,8 @@ class Search:
             {n for each in pool.ladders for n in each.plan.rows if n > pool.unstable_steps}
         )
         tops = known[min(2, len(known) - 1) :]
+        if self._source.kind.is_signed:  # far coarser meshes have long been sharper than their bias
+            tops = [n for n in tops if n >= pool.frontier / 4] or tops
         if pool.at_rounding:
             return [n for n in tops if n <= max(pool.clear_steps, default=0)]
         # A few paths on finer meshes would raise more doubts than they settle, unless a lower order
