@@ -64,6 +64,10 @@ class Pool:
                 self.is_saturated &= finest > limits.SMALL * last.summary.size
                 return
 
+    @property
+    def passes_through_zero(self) -> bool:
+        return self._zero < math.inf
+
     def half_width(self, confidence: float) -> float:
         return self.fit.limit.half_width(confidence) if self.fit else math.inf
 

@@ -242,10 +242,11 @@ class Search:
             key=lambda option: (max(1 - option.shrinkage(fit), 0) / option.work, option.ladder.top),
         )
         # The first rounds narrow the interval by more than any forecast says, and a lower order
-        # that seems to be emerging is borne out or ruled out only by more work.
+        # that seems to be emerging is borne out or ruled out only by more work. So is the place of
+        # a zero of the error, on which the whole fit depends.
         self._rounds += 1
         is_early = simulation.left(budget.LATE_SHARE) or self._rounds <= 2
-        if is_early or fit.emerging > (1 - self._goal.confidence) / 2:
+        if is_early or pool.passes_through_zero or fit.emerging > (1 - self._goal.confidence) / 2:
             return best
         # No one ladder does as well as the best mixture of them, which follows the square root law.
         at_best = min(option.costing(left).shrinkage(fit) for option in options)
