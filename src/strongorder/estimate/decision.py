@@ -77,7 +77,7 @@ def read(estimate: Estimate, claim: Claim | None = None) -> Reading:
     # The fit takes any noise that a bare table does not state for a bias.
     is_bare = estimate.samples is None and not estimate.stderrs.any()
     search, lines = estimate.evidence.search, [_line(estimate, claim)]
-    if search and search.line and not is_sharp:
+    if search and search.line and not is_sharp and claim.fits(*limit.interval(limits.LIKELY)):
         order = LimitingOrder(search.line.value, *search.line.interval(claim.confidence))
         lines.append(Reading(order, is_slope=True))
     for line in filter(None, lines):

@@ -173,15 +173,14 @@ class Fit:
     def line(self) -> Measured | None:
         """The slope with no term for the bias, on the fewest finest meshes that give it sharply.
 
-        It is None if there are none, or if their slope changes. It is also None if the fit puts the
-        limit more than a standard deviation away, since the slope then has a bias of its own.
+        It is None if there are none, or if their slope changes or is outside the limit's interval.
         """
         curve = self.past_the_start(self.curve.blurred(self.scatter))
         windows = (curve[-meshes:] for meshes in range(3, len(curve) + 1))
         rows = next((w for w in windows if w.weighted_slope().stderr <= limits.SHARP), None)
         if rows is None or rows.bend().sign(limits.BENT):
             return None
-        slope, (low, high) = rows.weighted_slope(), self.limit.interval(0.68)
+        slope, (low, high) = rows.weighted_slope(), self.limit.interval(0.95)
         return slope if low <= slope.value <= high else None
 
     def shrinkage(self, further: Curve) -> float:

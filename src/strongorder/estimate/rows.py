@@ -91,8 +91,8 @@ def zero(ladders: Sequence[Rows]) -> float:
 
 def finest_clear(ladders: Sequence[Rows]) -> float:
     """The shortest time step whose mean stands clear of its noise, or the longest of all."""
-    dts, means, stderrs = _merged(ladders)
-    return float(dts[is_clear(means, stderrs)].min(initial=dts[0]))
+    dts, means, stderrs = _merged([each[np.isfinite(each.sizes)] for each in ladders])
+    return float(dts[is_clear(means, stderrs)].min(initial=ladders[0].dts[0]))
 
 
 def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:

@@ -128,6 +128,8 @@ SUSPICION = 0.2
 REFUTING_WIDTH = 1.5
 #: A plain slope confirms a claim only if the interval for the limit holds it at this confidence.
 NEAR = 0.99
+#: The slope of the finest meshes may still have a bias, so it needs the claim in this interval.
+LIKELY = 0.68
 #: A slope may move on by this many times its last change. A bias like the root of dt needs 2.4.
 ONWARD = 3
 #: Errors with a smaller slope do not fall.
