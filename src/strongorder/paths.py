@@ -86,7 +86,8 @@ class Paths(Generic[ProblemType]):
     ==================== ========================= ============================================
     ``paths.``           Shape                     Meaning
     ==================== ========================= ============================================
-    ``problem``, ``dt``                            The equation and the time step.
+    ``problem``, ``dt``                            The equation and the time step. An uneven mesh
+                                                   has no ``dt``: use ``np.diff(paths.t)``.
     ``t``                ``(n + 1,)``              The mesh.
     ``x0``               ``(samples, *state)``     The initial values.
     ``y``, ``W``         ``(samples, n + 1, m)``   The noise on the mesh.
@@ -106,7 +107,6 @@ class Paths(Generic[ProblemType]):
 
     problem: ProblemType
     t: Array
-    dt: float
     x0: Numbers
     _rng: np.random.Generator
 
@@ -124,7 +124,7 @@ class Paths(Generic[ProblemType]):
         self._generators: list[Replay] = []
         self._counts: list[float] = []
         t, x0 = _read_only(mesh.times()), _read_only(x0)
-        vars(self).update(problem=problem, t=t, dt=mesh.dt, x0=x0, _rng=rng)
+        vars(self).update(problem=problem, t=t, x0=x0, _rng=rng)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -144,6 +144,19 @@ class Paths(Generic[ProblemType]):
         if checks.integer("path", path, at_least=0) >= len(self.x0):
             raise ValueError(f"path must be less than the {len(self.x0)} samples, got {path}.")
         return int(path)
+
+    @property
+    def dt(self) -> float:
+        if not self._mesh.is_uniform():
+            raise ValueError(
+                "paths.dt has no value on this mesh, whose steps differ in length. Take each "
+                "step's own length from np.diff(paths.t)."
+            )
+        return self._mesh.dt
+
+    def _lengths(self, axes: int) -> Array:
+        """Those of the steps, to go with an array that has the samples and then the steps first."""
+        return self._mesh.widths(1, self._steps).reshape(-1, *[1] * (axes - 2))
 
     @cached_property  # so that _close sees whether it was read
     def rng(self) -> np.random.Generator:
@@ -181,7 +194,8 @@ class Paths(Generic[ProblemType]):
 
     @_exposed
     def I(self) -> Array:  # noqa: E743
-        return self.J - self.dt / 2 * (np.eye(self.J.shape[2]) if self.J.ndim > 2 else 1)
+        diagonal = np.eye(self.J.shape[2]) if self.J.ndim > 2 else 1
+        return self.J - self._lengths(self.J.ndim) / 2 * diagonal
 
     def _by_step(self, weights: Array | None) -> np.ndarray:
         events, samples = self._batch.arrivals, len(self.x0)
@@ -233,8 +247,9 @@ class Paths(Generic[ProblemType]):
         """
         self._batch.require_brownian()
         own = slice(None) if path is None else slice(self._path(path), path + 1)
-        parts = [self.dW[own] / self.dt**0.5]
-        parts += [self.H[own] / (self.dt / 12) ** 0.5] if checks.flag("areas", areas) else []
+        dt = self._lengths(self.dW.ndim)
+        parts = [self.dW[own] / dt**0.5]
+        parts += [self.H[own] / (dt / 12) ** 0.5] if checks.flag("areas", areas) else []
         self._generators.append(Replay(np.moveaxis(np.array(parts), 2, 0).ravel()))
         return self._generators[-1]
 

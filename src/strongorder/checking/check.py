@@ -1,23 +1,18 @@
-"""``check_solver``: picks the equations, and for each the way that can tell its orders."""
+"""``check_solver``: picks the equations, takes each through its trial, and reports."""
 
-import functools
-import textwrap
-from collections.abc import Callable
-from typing import NamedTuple
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
-from .. import checks
-from ..caching import cached_property
+from .. import checks, listening
 from ..equations.generic import Recipe
 from ..interrupt import TimeIsUp, until
 from ..methods.base import Method, checked_method
 from ..noises.base import Noise
-from . import diagnosis, local, moments, whole_paths
-from .cubature import MAX_NORMALS_OF_DEGREE_7
-from .local import LocalErrors, Reading
-from .probe import Probe
-from .report import Row, SolverReport
+from ..report.checks import Check, Row
+from . import diagnosis
+from .report import SolverReport
+from .trial import Finding, Trial, beyond
 
 #: The highest orders that can be told from the next lower ones, before rounding hides them.
 _HIGHEST_OF_ODE, _HIGHEST_OF_SDE = 8, {"strong": 2, "weak": 3}
@@ -33,13 +28,17 @@ def check_solver(
     systems: bool = True,
     seed: int = 0,
     max_seconds: float | None = None,
+    uneven: bool = False,
+    strict: bool = False,
 ) -> SolverReport:
     """Raise ``AssertionError`` unless a method has at least these orders on a class of equations.
 
     The equations are generic: nonlinear, with the time in every coefficient, a late start, and
     unequal numbers of states and noises. A solver reads them from ``paths.problem``, and their
-    coefficients take one state, or a batch on the last axis. The message of a failure says what
-    the defect needs in order to show, and on which equation a suite will show it.
+    coefficients take one state, or a batch on the last axis. The check measures single steps,
+    and whole paths on awkward meshes, spans and batches. The message of a failure gives the size
+    of the defect, and says what it needs in order to show. Under pytest, every check appears in
+    the summary and the reports.
 
     Source: Milstein and Tretyakov (2004), in :doc:`/references`.
 
@@ -55,7 +54,7 @@ def check_solver(
         ``"none"`` for an :class:`ODE`, or a :class:`Noise` for a :class:`RODE`. For an
         :class:`SDE` it is ``"additive"``, ``"scalar"`` (one Wiener process), ``"diagonal"``,
         ``"commutative"`` or ``"general"``. Diagonal noise comes with ``diagonal=True``, or as a
-        matrix if the solver raises on that.
+        matrix if the solver takes only that.
     calculus
         ``"ito"`` or ``"stratonovich"``.
     systems
@@ -65,6 +64,12 @@ def check_solver(
     max_seconds
         When this time is up, the check ends after the solver's current call. The report then lists
         the claims that were not reached as "not refuted", and says that the time ran out.
+    uneven
+        Whether to try meshes whose steps differ in length too, among them one with a very short
+        last step. The solver must then take the lengths from ``np.diff(paths.t)``.
+    strict
+        Whether to fail on a claim that could be neither confirmed nor refuted. Otherwise such a
+        check passes, and the report's ``decided`` is false.
 
     Examples
     --------
@@ -76,24 +81,65 @@ def check_solver(
     first = Recipe(noise, calculus, 2 if checks.flag("systems", systems) else None, 3, seed)
     claims = _checked_claims({"strong": strong, "weak": weak}, first)
     recipes = first, first.but(states=first.states and 3, processes=2, seed=seed + 1)
-    rows, notes = list[Row](), dict[str, None]()
+    trials = [Trial(method, each, claims, is_first=each is first) for each in recipes]
+    stages = [Trial.by_single_steps, Trial.by_whole_paths, Trial.by_monte_carlo]
+    stages[2:2] = [Trial.on_uneven_meshes] * checks.flag("uneven", uneven)
+    is_strict, deadline = checks.flag("strict", strict), checks.deadline(max_seconds)
+    findings = _Findings(trials, claims)
     try:
-        with until(checks.deadline(max_seconds)):
-            for recipe in recipes:
-                trial = _Trial(method, recipe, claims)
-                for kind, claim in claims.items():
-                    found = trial.finding(kind, claim)
-                    order, holds, reason = found.reading
-                    rows.append(Row(str(recipe), kind, claim, order, holds, found.way))
-                    notes |= dict.fromkeys(filter(None, [found.note, reason * (holds is None)]))
-                    if holds is False:
-                        report = SolverReport((*rows,), (*notes,))
-                        raise AssertionError(_message(trial, found, report))
+        with until(deadline):
+            failure = findings.gather(stages)
     except TimeIsUp:
-        planned = [(str(recipe), *each) for recipe in recipes for each in claims.items()]
-        rows += [Row(*each, np.nan, None, "nothing") for each in planned[len(rows) :]]
-        notes["The time ran out (max_seconds) before every claim was measured."] = None
-    return SolverReport((*rows,), (*notes,))
+        failure = ""
+        findings.notes["The time ran out (max_seconds) before every claim was measured."] = None
+    except Exception as error:
+        listening.announce(findings.check(f"{type(error).__name__}: {error}"))
+        raise
+    listening.announce(check := findings.check(failure))
+    if is_strict and check.verdict == "inconclusive":
+        failure = "The check could neither confirm nor refute a claim, which strict=True rejects."
+    if failure:
+        raise AssertionError(f"{failure}\n\n{check.table()}")
+    return SolverReport(check)
+
+
+class _Findings:
+    def __init__(self, trials: list[Trial], claims: dict[str, float]) -> None:
+        self._found: dict[Trial, list[Finding]] = {trial: [] for trial in trials}
+        self._claims, self._is_complete, self._started = claims, False, time.perf_counter()
+        #: Sentences for the report, each once and in order.
+        self.notes: dict[str, None] = {}
+
+    def gather(self, stages: Sequence[Callable[[Trial], Iterator[Finding]]]) -> str:
+        """Go on to the first failure, and return its message."""
+        for stage in stages:
+            for trial, own in self._found.items():
+                for found in stage(trial):
+                    own.append(found)
+                    self.notes |= dict.fromkeys(filter(None, [found.note]))
+                    if found.reading.holds is False:
+                        return diagnosis.message(trial, found, self._claims[found.kinds[0]])
+                    self.notes |= dict.fromkeys(filter(None, [str(found.reading)]))
+        self._is_complete = True
+        return ""
+
+    def check(self, failure: str) -> Check:
+        rows = [self._row(trial, kind) for trial in self._found for kind in self._claims]
+        failed = [row for row in rows if row.holds is False][:1]
+        return Check(
+            tuple(failed or rows), tuple(self.notes), failure, time.perf_counter() - self._started
+        )
+
+    def _row(self, trial: Trial, kind: str) -> Row:
+        own = [found for found in self._found[trial] if kind in found.kinds]
+        held = {found.reading.holds for found in own}
+        holds = False if False in held else (self._is_complete and None not in held) or None
+        if holds is False:
+            own = own[-1:]
+        orders = [found.reading.order for found in own if not math.isnan(found.reading.order)]
+        ways = ", ".join(dict.fromkeys(found.way for found in own)) or "nothing"
+        order = min(orders, default=math.nan)
+        return Row(str(trial.recipe), kind, self._claims[kind], order, holds, ways)
 
 
 def _checked_claims(given: dict[str, float | None], recipe: Recipe) -> dict[str, float]:
@@ -102,125 +148,5 @@ def _checked_claims(given: dict[str, float | None], recipe: Recipe) -> dict[str,
         raise ValueError("check_solver needs a claim: pass strong, weak or both, as in strong=1.")
     for kind, claim in claims.items():
         if claim > (highest := _HIGHEST_OF_SDE[kind] if recipe.is_sde else _HIGHEST_OF_ODE):
-            raise _beyond(kind, claim, highest, "for this class of equations")
+            raise beyond(kind, claim, highest, "for this class of equations")
     return claims
-
-
-def _beyond(kind: str, claim: float, highest: float, where: str) -> ValueError:
-    return ValueError(
-        f"{kind}={claim:g} is beyond what the check can resolve {where}. Claim at most "
-        f"{highest:g}, and test the rest in a ConvergenceSuite."
-    )
-
-
-class _Finding(NamedTuple):
-    reading: Reading
-    way: str
-    #: The order on another equation, found in the same way.
-    order_on: Callable[[Recipe], float]
-    note: str = ""
-
-
-class _Trial:
-    """A method on one equation."""
-
-    def __init__(self, method: Method, recipe: Recipe, claims: dict[str, float]) -> None:
-        self.method, self.recipe, self._strong = method, recipe, 0.0
-        self._degree = 7 if claims.get("weak", 0) > 2 and recipe.is_sde else 5
-        self._probe = None if isinstance(recipe.noise, Noise) else self._first_probe()
-
-    def _first_probe(self) -> Probe:
-        try:
-            return Probe(self.method, self.recipe)
-        except Exception as error:
-            if self.recipe.noise == "diagonal" and self.recipe.states and not self.recipe.as_matrix:
-                self.recipe = self.recipe.but(as_matrix=True)
-                return self._first_probe()
-            scalar = " If it solves only scalar equations, pass systems=False."
-            error.add_note(
-                f"check_solver gave the solver {self.recipe.source()}, whose coefficients take "
-                f"one state or a batch on the last axis.{scalar * bool(self.recipe.states)}"
-            )
-            raise
-
-    @cached_property
-    def _obstacle(self) -> str:
-        """Why Milstein's theorems do not apply, if they do not."""
-        if self._probe is None:
-            return "the noise is not white"
-        if self._probe.is_random:
-            return "it draws random numbers of its own, or reads the path inside a step"
-        return "a step depends on earlier ones" * self._probe.has_memory()
-
-    @cached_property
-    def _local(self) -> LocalErrors | None:
-        degree = 5 if self._obstacle else self._degree
-        return LocalErrors(self._probe, degree) if self._probe else None
-
-    def finding(self, kind: str, claim: float) -> _Finding:
-        found = self._finding(kind, claim)
-        if kind == "strong" and found.reading.holds:
-            self._strong = claim
-        return found
-
-    def _finding(self, kind: str, claim: float) -> _Finding:
-        method, probe = self.method, self._probe
-        if probe and not np.isfinite(probe.first_result).all():
-            failure = Reading(np.nan, False, "It returns NaN or overflows on a coarse mesh.")
-            return _Finding(failure, "one run", lambda recipe: np.nan)
-        if probe and self._degree > 5 and 2 * sum(probe.counts.values()) > MAX_NORMALS_OF_DEGREE_7:
-            raise _beyond("weak", 3, 2, "with so many normals in a step")
-
-        def by_cubature(recipe: Recipe) -> float:
-            return LocalErrors(Probe(method, recipe), self._degree).reading(kind, claim).order
-
-        if not (obstacle := self._obstacle) and self._local:
-            if (reading := self._local.reading(kind, claim)).holds is not None:
-                floor = self._local.floor
-                note = f"A step's errors have a floor at {floor:.0e}, which hides smaller defects."
-                return _Finding(reading, "cubature", by_cubature, note * (floor > 0))
-            obstacle = reading.reason
-        note = f"It took Monte Carlo, because {obstacle}."
-        if kind == "weak" and self.recipe.is_sde and claim > moments.HIGHEST:
-            raise _beyond(kind, claim, moments.HIGHEST, f"for this solver, as {obstacle}")
-        is_sampled = probe and (probe.is_random or obstacle == local.NOT_SMOOTH)
-        if kind == "weak" and probe and is_sampled and self.recipe.is_sde:
-            if claim > 1 and not probe.is_repeatable:
-                raise _beyond(kind, claim, 1, "unless the solver draws from paths.rng")
-            return _Finding(
-                moments.reading(probe, claim),
-                "Monte Carlo, on single steps",
-                lambda recipe: moments.reading(Probe(method, recipe), claim).order,
-                note,
-            )
-        rough_order = functools.partial(whole_paths.rough_order, method, kind=kind, claim=claim)
-        if kind == "weak" and claim <= self._strong:
-            return _Finding(Reading(self._strong, True), "the strong order", rough_order)
-        floor_size = self._local.floor if probe and not probe.is_random and self._local else 0.0
-        reading = whole_paths.reading(method, self.recipe, kind, claim, floor_size)
-        return _Finding(reading, "Monte Carlo", rough_order, note)
-
-
-def _message(trial: _Trial, found: _Finding, report: SolverReport) -> str:
-    _, kind, claim, order, *_ = report._rows[-1]
-    try:
-        needs = (
-            [] if np.isnan(order) else diagnosis.needs(trial.recipe, order, claim, found.order_on)
-        )
-    except TimeIsUp:
-        needs = ["The time ran out (max_seconds) before simpler equations could be tried."]
-    weak = ", weak=lambda x: np.sum(x * x)" * (kind == "weak" and trial.recipe.noise != "none")
-    paragraphs = [
-        f"The solver does not have {kind} order {claim:g}. {found.reading.reason}",
-        *(needs or ["No single simplification of the equation restores the order."]),
-    ]
-    return "\n".join(
-        [
-            *(textwrap.fill(paragraph, 96) for paragraph in paragraphs),
-            "To see it in a suite, where a small defect may need fine meshes:",
-            f"    problem = {trial.recipe.source()}",
-            f"    so.ConvergenceSuite(problem, method=...{weak}).run()",
-            "",
-            str(report),
-        ]
-    )

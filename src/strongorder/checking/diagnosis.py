@@ -1,12 +1,20 @@
-"""Finds what a defect needs, by trying the solver on simpler equations."""
+"""The message of a failure. It finds what a defect needs, by trying simpler equations."""
 
 import contextlib
+import math
+import textwrap
+import time
 from collections.abc import Callable, Iterator
 
 from ..equations.generic import Recipe
+from ..interrupt import TimeIsUp, until
+from .trial import Finding, Trial
 
-# The order on a simpler equation counts as restored from this far below the claim.
+# The order on a simpler equation counts as restored from this far below the claim, if it has
+# also risen by as much.
 _SHORTFALL = 0.2
+# The verdict is known by now, so a clock may limit the search for its cause to so many seconds.
+_PATIENCE = 10
 
 
 def _simpler(recipe: Recipe) -> Iterator[tuple[Recipe, str, str]]:
@@ -37,16 +45,38 @@ def _simpler(recipe: Recipe) -> Iterator[tuple[Recipe, str, str]]:
         yield square, "there are as many noises as states", f"there are {more}"
 
 
-def needs(
+def _needs(
     recipe: Recipe, found: float, claim: float, order: Callable[[Recipe], float]
-) -> list[str]:
+) -> Iterator[str]:
     """A sentence for each simplification that restores the claimed order."""
-    sentences = []
     for simpler, without, with_it in _simpler(recipe):
+        restored = math.nan
         with contextlib.suppress(Exception):  # a solver may refuse such an equation
-            if (restored := order(simpler)) >= claim - _SHORTFALL:
-                figure = f"{restored:.1f}" if restored < claim + 1.2 else f"above {claim:g}"
-                sentences.append(
-                    f"The order is {figure} when {without}, and {abs(found):.1f} when {with_it}."
-                )
-    return sentences
+            restored = order(simpler)
+        if restored >= max(claim - _SHORTFALL, found + _SHORTFALL):
+            figure = f"{restored:.1f}" if restored < claim + 1.2 else f"above {claim:g}"
+            yield f"The order is {figure} when {without}, and {abs(found):.1f} when {with_it}."
+
+
+def message(trial: Trial, found: Finding, claim: float) -> str:
+    reading, recipe, kind = found.reading, trial.recipe, found.kinds[0]
+    paragraphs = [f"The solver does not have {kind} order {claim:g}. {reading}", *trial.hints()]
+    has_a_cause = len(paragraphs) > 1 or (reading.term and reading.term.is_rounding)
+    if found.order_on and not (has_a_cause or math.isnan(reading.order)):
+        try:
+            with until(time.monotonic() + _PATIENCE):
+                paragraphs += _needs(recipe, reading.order, claim, found.order_on)
+        except TimeIsUp:
+            paragraphs.append("The time ran out before all simpler equations were tried.")
+    lines = [textwrap.fill(paragraph, 96) for paragraph in paragraphs]
+    if found.way in ("whole paths", "uneven steps"):  # a suite would try neither
+        return "\n".join([*lines, f"The equation is {recipe.source()}, on another span."])
+    weak = ", weak=lambda x: np.sum(x * x)" * (kind == "weak" and recipe.noise != "none")
+    return "\n".join(
+        [
+            *lines,
+            "To see it in a suite, where a small defect may need fine meshes:",
+            f"    problem = {recipe.source()}",
+            f"    so.ConvergenceSuite(problem, method=...{weak}).run()",
+        ]
+    )

@@ -7,14 +7,15 @@ weak order ``p`` if the first ``2p + 1`` moments of a step are right to order ``
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine.batch import Normals
+from ..mesh import Mesh
 from .cubature import rule
-from .probe import Probe
+from .probe import Probe, is_finite
+from .reading import Reading, Term, order_below
 
 # Errors are read down to this size, about fifty times the rounding of a state.
 _ROUNDING = 1e-14
@@ -27,6 +28,13 @@ _NEGLIGIBLE, _NEGLIGIBLE_BIAS = 1e-6, 1e-5
 _MARGIN, _RAISED_MARGIN, _ODE_MARGIN = 0.12, 0.3, 0.45
 # A kink in a step that is under this share of an error cannot have caused it.
 _KINK = 1e-3
+# If a restart changes two steps by this share of their error, the error may be that of starting or
+# of stopping, which does not add up.
+_REMEMBERED = 0.1
+# Even a steady slope may be this far from its limit.
+_EXACT = 0.01
+# A method may fail on a step longer than this, or on one that single precision loses in the time.
+_LONGEST, _LOST = 0.25, 2**-22
 _SDE_STEPS = 0.5 ** np.arange(3, 28)
 _ODE_STEPS = np.r_[np.outer(0.5 ** np.arange(8), [1, 0.75]).ravel(), 0.5 ** np.arange(8, 26)]
 _MOST_STARTS, _LANES, _DIRECTIONS = 8, 400, 3
@@ -39,15 +47,8 @@ _CONDITIONS = {
 #: The same against the equation itself. A method of any order has higher powers than these.
 _CONSISTENCY = {"strong": {"drift": 1.0, "noise": 0.5}, "weak": {"drift": 1.0, "variance": 1.0}}
 NOT_SMOOTH = "its step is not smooth in the noise"
+HAS_MEMORY = "a step depends on earlier ones"
 _PATHWISE = ("root-mean-square error", "noise")
-
-
-class Reading(NamedTuple):
-    order: float
-    #: None if the errors of single steps cannot tell.
-    holds: bool | None
-    #: What fails, or why they cannot tell.
-    reason: str = ""
 
 
 def directions(probe: Probe) -> Array:
@@ -59,23 +60,34 @@ def directions(probe: Probe) -> Array:
 class _Cubature:
     """Hands a solver the nodes of a rule as its samples, from each of a few starts."""
 
-    def __init__(self, probe: Probe, degree: int) -> None:
-        self._probe, self._degree, self._directions = probe, degree, directions(probe)
+    def __init__(self, probe: Probe, degree: int, t: float) -> None:
+        self._probe, self._degree, self._t = probe, degree, t
+        self._directions = directions(probe)
+        #: The steps on which the solver returned a state that is not finite.
+        self.failed: list[float] = []
         nodes, self._weights = rule(2 * sum(probe.counts.values()), degree, probe.rng(5))
         starts = probe.starts(min(-(-_LANES // len(self._weights)), _MOST_STARTS))
-        self._coefficients, lanes = probe.coefficients(starts), len(starts.T) * len(self._weights)
+        self._coefficients = probe.coefficients(t, starts)
+        lanes = len(starts.T) * len(self._weights)
         self._x0 = np.repeat(starts, len(self._weights), axis=1)
         normals = np.tile(nodes, len(starts.T)).reshape(len(nodes) // 2, 2, lanes)
         parts = np.split(normals, np.cumsum(list(probe.counts.values()), dtype=int))
         self._given = dict(zip(probe.counts, parts, strict=False))
 
+    def memory(self, h: float) -> float:
+        """How far two steps in one call are from two calls of one step."""
+        probe, mesh, start = self._probe, Mesh(self._t, self._t + h, 2), (self._x0, self._given)
+        change = probe.solve(mesh, *start)[-1] - probe.in_pieces(mesh, (0, 1, 2), *start)[-1]
+        return float(np.square(change).mean() ** 0.5)
+
     def errors(self, h: float) -> dict[str, Array] | None:
         """Each kind of error, as a vector. None if the solver refuses this step."""
         try:
-            one, two = self._probe.one_and_two(h, self._x0, self._given)
+            one, two = self._probe.one_and_two(self._t, h, self._x0, self._given)
         except Exception:
             return None
-        if not np.isfinite(one + two).all():
+        if not (is_finite(one) and is_finite(two)):
+            self.failed += [h] * (_LOST * abs(self._t) < h <= _LONGEST)
             return None
         weights, (drift, g) = self._weights, self._coefficients
         shape = len(one), -1, len(weights)
@@ -96,12 +108,13 @@ class _Cubature:
 
 
 class LocalErrors:
-    """The errors of single steps, on ever shorter ones."""
+    """The errors of single steps from the time ``t``, on ever shorter ones."""
 
-    def __init__(self, probe: Probe, degree: int) -> None:
-        self._probe, cubature = probe, _Cubature(probe, degree)
+    def __init__(self, probe: Probe, degree: int, t: float) -> None:
+        self._probe, self.t = probe, t
+        self._cubature = cubature = _Cubature(probe, degree, t)
         steps = _SDE_STEPS if probe.recipe.is_sde else _ODE_STEPS
-        self._errors = {h: found for h in steps if (found := cubature.errors(h))}
+        self._errors = {h: found for h in steps.tolist() if (found := cubature.errors(h))}
         self._steps = np.array(list(self._errors))
         #: The error that no shorter step gets below, if that is more than rounding.
         self.floor = max(self._floor(name) for name in ("mean error", "root-mean-square error"))
@@ -116,6 +129,9 @@ class LocalErrors:
         return float(floor * (floor > _ROUNDING))
 
     def reading(self, kind: str, claim: float) -> Reading:
+        if failed := self._cubature.failed:
+            reason = f"It returns NaN or overflows on one or two steps that span {failed[0]:.2g}."
+            return Reading(math.nan, False, reason)
         if len(self._steps) < 16:
             return Reading(math.nan, None, "it refuses single short steps")
         if self._steps[4] < 1e3 * self.floor:
@@ -123,12 +139,20 @@ class LocalErrors:
         is_sde = self._probe.recipe.is_sde
         for name, power in _CONSISTENCY[kind if is_sde else "strong"].items():
             if (name == "drift" or is_sde) and (bias := self._bias(name, power)):
-                reason = f"It converges to another equation, whose {name} is off by {bias[0]:.2g}."
-                return self._failure(0.0, name, bias[1], reason)
+                return self._failure(self._inconsistency(name, power, *bias), name, bias[1])
         conditions = _CONDITIONS[kind] if is_sde else {"root-mean-square error": 1.0}
         readings = [self._condition(name, claim, excess) for name, excess in conditions.items()]
         worst = min(readings, key=lambda each: [False, None, True].index(each.holds))
         return worst._replace(order=min(each.order for each in readings))
+
+    def _inconsistency(self, name: str, power: float, size: float, h: float) -> Reading:
+        sizes = self._sizes("noise")[self._steps >= h]
+        if sizes[-1] > sizes[0] / 2:
+            return Reading(0, False, f"A step jumps by about {sizes[-1]:.2g}, however short it is.")
+        if (term := Term(size, power, 0)).is_rounding:
+            return Reading(0, False, "Its error stops falling on fine meshes.", term)
+        reason = f"It converges to another equation, whose {name} is off by {size:.2g}."
+        return Reading(0, False, reason)
 
     def _bias(self, name: str, power: float) -> tuple[float, float] | None:
         """What the error, over this power of the step, does not fall below, and at which step."""
@@ -146,38 +170,51 @@ class LocalErrors:
         floor = f"its errors have a floor at {self.floor:.0e}" * (self.floor > 0)
         if len(steps) < 3:
             return Reading(math.nan, None, floor) if floor else Reading(math.inf, True)
-        margin = _RAISED_MARGIN if floor else _MARGIN
-        least = claim + excess - (margin if self._probe.recipe.is_sde else _ODE_MARGIN)
-        slope = _slopes(steps[-3::2], sizes[-3::2])[0]
+        slope, slopes = _slopes(steps[-3::2], sizes[-3::2])[0], _slopes(steps, sizes)
+        least = self._least_order(claim, float(np.ptp(slopes))) + excess
         if slope >= least:
             return Reading(slope - excess, True)
-        slopes = _slopes(steps, sizes)
+        what, power = name if self._probe.recipe.is_sde else "error", round(2 * slope) / 2
+        term = Term(sizes[-1] / steps[-1] ** power, power, power - excess)
         # A high order meets rounding while its slope still rises, by a bias in proportion to dt.
         onward = slopes[-1] + (slopes[-1] - slopes[-2]) / ((steps[-3] / steps[-1]) ** 0.5 - 1)
-        is_clean = len(steps) == 4 and max(*slopes, onward) < least
-        if not is_clean or sizes[-1] < _NEGLIGIBLE * steps[-1] ** slope:
+        if len(steps) < 4 or max(*slopes, onward) >= least:
             return Reading(slope - excess, None, floor or "its local errors have no clear slope")
+        if sizes[-1] < _NEGLIGIBLE * steps[-1] ** slope:
+            reason = floor or "its local errors have a tiny term of lower order"
+            return Reading(slope - excess, None, reason, term)
         reason = (
-            f"The {name if self._probe.recipe.is_sde else 'error'} of one step falls as "
-            f"dt^{slope:.2f}, where that order needs dt^{claim + excess:g}."
+            f"The {what} of one step falls as dt^{slope:.2f}, where that order needs "
+            f"dt^{claim + excess:g}."
         )
-        return self._failure(slope - excess, name, steps[-1], reason)
+        return self._failure(Reading(slope - excess, False, reason, term), name, steps[-1])
 
-    def _failure(self, order: float, name: str, h: float, reason: str) -> Reading:
-        """It counts unless it comes from the cubature, which needs a step smooth in the noise."""
+    def _least_order(self, claim: float, wavering: float) -> float:
+        """What a slope must show, if it wavers by that much on the shortest steps."""
+        spacing, margin = 1.0, _ODE_MARGIN
+        if self._probe.recipe.is_sde:
+            spacing, margin = 0.5, _RAISED_MARGIN if self.floor else _MARGIN
+        below = order_below(claim, spacing)
+        clear_of_below = max(below + 3 * wavering + _EXACT, (below + claim) / 2, claim - margin)
+        return min(clear_of_below, below + spacing - margin)
+
+    def _failure(self, failure: Reading, name: str, h: float) -> Reading:
+        """It counts only if the step is smooth in the noise, and the same wherever it is taken."""
         size = self._sizes(name)[self._steps == h][0]
         noise = max(self.floor, _ROUNDING, _KINK * size)
-        if name not in _PATHWISE and _roughness(self._probe, h) > noise:
+        if name not in _PATHWISE and _roughness(self._probe, self.t, h) > noise:
             return Reading(math.nan, None, NOT_SMOOTH)
-        return Reading(order, False, reason)
+        if failure.order and self._cubature.memory(h) > max(noise, _REMEMBERED * size):
+            return Reading(math.nan, None, HAS_MEMORY)
+        return failure
 
 
-def _roughness(probe: Probe, h: float) -> float:
+def _roughness(probe: Probe, t: float, h: float) -> float:
     """A high difference of the step along a line of normals, which shows any kink."""
     line = np.linspace(-2, 2, 32)
     drawn = probe.normals(2, 2, probe.rng(8))
     given = {kind: pair[..., :1] / 10 + pair[..., 1:] * line for kind, pair in drawn.items()}
-    moves = probe.one_and_two(h, np.repeat(probe.x0, len(line), axis=1), given)
+    moves = probe.one_and_two(t, h, np.repeat(probe.x0, len(line), axis=1), given)
     return float(np.abs(np.diff(moves, 9)).max() / 2**9)
 
 

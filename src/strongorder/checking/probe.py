@@ -2,15 +2,13 @@
 
 import contextlib
 import copy
-import math
-from collections.abc import Callable, Iterator, Mapping
-from typing import cast
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Array, Indices, aligned
+from ..arrays import Array, Indices
 from ..caching import cached_property
 from ..engine.batch import Batch, Normals
 from ..engine.integration import Integration
@@ -19,42 +17,24 @@ from ..engine.setup import Setup
 from ..engine.whole_paths import solve_on
 from ..equations.generic import Recipe
 from ..equations.ode import ODE
+from ..equations.rode import RODE
 from ..equations.sde import SDE
 from ..mesh import Mesh
 from ..methods.base import BatchMethod, Method
 from ..noises.brownian import pairs
 from ..random.streams import Stream
+from .given import Given, GivenBatch, UnevenBatch
 
-#: Standard normals of each kind, shape ``(count, steps, lanes)``.
-Given = Mapping[Normals, Array]
 # The roots of both steps are exact in binary.
 _LANES, _COARSE, _LONG = 5, 20, 320
 # Restarting a one-step method changes its result by rounding alone.
 _SAME = 1e-10
+# A larger state is as good as infinite, since its square overflows in an error.
+_LARGEST = 1e100
 
 
-class _GivenBatch(Batch):
-    def __init__(self, setup: Setup, given: Given, lanes: int, used: set[Normals]) -> None:
-        super().__init__(setup, Stream(0), lanes)
-        self._given, self._used = given, used
-
-    def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
-        self._used.add(kind)
-        return spread * self._given.get(kind, np.zeros((count, self._fine, self.lanes)))
-
-    @cached_property
-    def _block(self) -> Array:
-        block = aligned(math.prod(self.noise_shape), self._fine + 2, self.lanes)
-        block[...] = 0.0
-        if self.setup.equation.is_brownian:
-            rises = self._normals(Normals.INCREMENT, len(block), self.setup.mesh.dt**0.5)
-            block[:, 2:] = rises.cumsum(axis=1)
-        return block
-
-    def brownian(self, lanes: Indices, times: Array) -> Array:
-        if not np.isin(times, self.setup.mesh.times()).all():
-            self._used.add(Normals.BRIDGE)
-        return super().brownian(lanes, times)
+def is_finite(states: Array) -> bool:
+    return bool((np.abs(states) < _LARGEST).all())
 
 
 @contextlib.contextmanager
@@ -69,7 +49,10 @@ def _seeded(seed: int) -> Iterator[None]:
 
 
 class Probe:
-    """One method on one generic ODE or SDE. States have the shape ``(size, lanes)``."""
+    """One method on one generic equation. States have the shape ``(size, lanes)``.
+
+    The noise of a random ODE is 0 here, which makes it an ODE.
+    """
 
     def __init__(self, method: Method, recipe: Recipe) -> None:
         self.method, self.recipe, self.problem = method, recipe, recipe.problem()
@@ -83,7 +66,8 @@ class Probe:
         self._used: set[Normals] = set()
         self._trial = self.starts(_LANES), self.normals(_COARSE, _LANES, rng)
         self.first_result = self._solve_trial(0)
-        self.counts = {kind: n for kind, n in self.counts.items() if kind in self._used}
+        self._reads_bridges = Normals.BRIDGE in self._used
+        self.counts = {kind: n for kind, n in self.counts.items() if n and kind in self._used}
 
     def rng(self, *key: int) -> np.random.Generator:
         return Stream(self.recipe.seed).child(*key).generator()
@@ -94,7 +78,8 @@ class Probe:
 
     def normals(self, steps: int, lanes: int, rng: np.random.Generator) -> Given:
         """With few digits, so that a path that starts later has exactly the same increments."""
-        drawn = {kind: rng.normal(size=(n, steps, lanes)) for kind, n in self.counts.items()}
+        counts = {Normals.INCREMENT: self.recipe.processes * self.recipe.is_sde} | self.counts
+        drawn = {kind: rng.normal(size=(n, steps, lanes)) for kind, n in counts.items()}
         return {kind: (np.floor(values * 2**24) + 0.5) / 2**24 for kind, values in drawn.items()}
 
     def solve(self, mesh: Mesh, x0: Array, given: Given, key: int = 0, fine: int = 0) -> Array:
@@ -102,14 +87,25 @@ class Probe:
 
         The normals are for ``fine`` steps, if that is given. ``key`` seeds its own randomness.
         """
+        noise_mesh = Mesh(mesh.t0, mesh.t1, fine or mesh.steps)
+        return self._solve(self._batch(noise_mesh, x0, given), mesh, x0, key)
+
+    def solve_uneven(self, fine: Mesh, indices: Indices, x0: Array, given: Given) -> Array:
+        """The same on some of the times of a fine mesh, which the normals are for."""
+        batch = UnevenBatch(self._batch(fine, x0, given), indices)
+        return self._solve(batch, batch.setup.mesh, x0, 0)
+
+    def _batch(self, mesh: Mesh, x0: Array, given: Given) -> GivenBatch:
         setup = copy.copy(self._setup)
-        setup.mesh = Mesh(mesh.t0, mesh.t1, fine or mesh.steps)
-        setup.problem = copy.copy(self.problem)
+        setup.mesh, setup.problem = mesh, copy.copy(self.problem)
         checks.settle(setup.problem, t_span=(mesh.t0, mesh.t1))
+        return GivenBatch(setup, given, x0.shape[1], self._used)
+
+    def _solve(self, batch: Batch, mesh: Mesh, x0: Array, key: int) -> Array:
         stream = Stream(self.recipe.seed).child(2, key)
         integration = Integration(self._solver, mesh, x0, np.arange(mesh.steps + 1), stream)
         with np.errstate(all="ignore"), _seeded(key):
-            solve_on(_GivenBatch(setup, given, x0.shape[1], self._used), integration)
+            solve_on(batch, integration)
         return integration.record
 
     def _solve_trial(self, key: int) -> Array:
@@ -120,10 +116,13 @@ class Probe:
         return np.allclose(self._solve_trial(0), self.first_result, 0, _SAME)
 
     @cached_property
+    def draws_its_own(self) -> bool:
+        return not np.allclose(self._solve_trial(1), self.first_result, 0, _SAME, equal_nan=True)
+
+    @property
     def is_random(self) -> bool:
         """Whether its result depends on more than the normals that it is given."""
-        differs = not np.allclose(self._solve_trial(1), self.first_result, 0, _SAME)
-        return differs or Normals.BRIDGE in self._used
+        return self.draws_its_own or self._reads_bridges
 
     @cached_property
     def is_vectorised(self) -> bool:
@@ -136,43 +135,74 @@ class Probe:
 
         return not count_lines(solve, _COARSE).per_path
 
+    @property
+    def reads_noise(self) -> bool:
+        return bool(self.counts) or self.is_random
+
     def has_memory(self) -> bool:
         """Whether stopping it and starting it again changes its path, on a short or a long mesh."""
         try:
-            return any(self._restarts_differ(steps) for steps in (_COARSE, _LONG))
+            return any(
+                self._restarts_differ(steps, stops)
+                for steps, stops in ((_COARSE, range(_COARSE + 1)), (_LONG, (0, 1, 7, _LONG)))
+            )
         except Exception:  # it takes only some numbers of steps
             return True
 
-    def _restarts_differ(self, steps: int) -> bool:
+    def _restarts_differ(self, steps: int, stops: Sequence[int]) -> bool:
         mesh, x = Mesh(*self.problem.t_span, steps), self.starts(_LANES)
-        given, t = self.normals(steps, _LANES, self.rng(3)), mesh.times().tolist()
+        given = self.normals(steps, _LANES, self.rng(3))
         whole = self.solve(mesh, x, given)
-        for start, stop in ((0, 1), (1, 7), (7, steps)):
-            part = {kind: values[:, start:stop] for kind, values in given.items()}
-            x = self.solve(Mesh(t[start], t[stop], stop - start), x, part)[-1]
-            is_recorded = len(whole) > 1 or stop == steps
-            if is_recorded and not np.allclose(x, whole[min(stop, len(whole) - 1)], 0, _SAME):
-                return True
-        return False
+        return not are_same(whole, self.in_pieces(mesh, stops, x, given))
 
-    def one_and_two(self, h: float, x0: Array, given: Given) -> tuple[Array, Array]:
+    def in_pieces(
+        self, mesh: Mesh, stops: Sequence[int], x: Array, given: Given, *, in_one_step: bool = False
+    ) -> Array:
+        """Its states if it is started afresh at each of these indices of the mesh."""
+        t, states = mesh.times().tolist(), [x[None]]
+        for start, stop in itertools.pairwise(stops):
+            piece = Mesh(t[start], t[stop], 1 if in_one_step else stop - start)
+            part = {kind: values[:, start:stop] for kind, values in given.items()}
+            found = self.solve(piece, states[-1][-1], part, fine=stop - start)
+            states.append(found[1:] if len(found) > 1 else found)
+        return np.concatenate(states)
+
+    def one_and_two(self, t: float, h: float, x0: Array, given: Given) -> tuple[Array, Array]:
         """What one step of ``h`` adds to the state, and what two of ``h/2`` do on the same path."""
-        meshes = (Mesh(self.t0, self.t0 + float(h), steps) for steps in (1, 2))
+        meshes = (Mesh(t, t + float(h), steps) for steps in (1, 2))
         one, two = (self.solve(mesh, x0, given, mesh.steps, 2)[-1] - x0 for mesh in meshes)
         return one, two
 
-    def coefficients(self, x: Array) -> tuple[Array, Array]:
-        """Itô's drift ``(size, lanes)`` and the diffusion ``(size, m, lanes)``, at the start."""
-        problem = self.recipe.but(as_matrix=True).problem()
+    @cached_property
+    def _with_matrix(self) -> ODE | RODE | SDE:
+        return self.recipe.but(as_matrix=True).problem()
 
-        def at(coefficient: Callable[..., ArrayLike], x: Array) -> Array:
-            value = coefficient(self.t0, x if self.recipe.states else x[0])
-            return np.asarray(value).reshape(len(x), -1, x.shape[1])
+    def _at(self, coefficient: Callable[..., object], t: float, x: Array, *y: Array) -> Array:
+        value = coefficient(t, x if self.recipe.states else x[0], *y)
+        return np.asarray(value).reshape(len(x), -1, x.shape[1])
 
+    def coefficients(self, t: float, x: Array) -> tuple[Array, Array]:
+        """Itô's drift ``(size, lanes)`` and the diffusion ``(size, m, lanes)``."""
+        problem, at = self._with_matrix, self._at
         if not isinstance(problem, SDE):
-            slope = at(cast("ODE", problem).f, x)
+            y = [np.zeros(self._setup.noise_shape)] * isinstance(problem, RODE)
+            slope = at(problem.f, t, x, *y)
             return slope[:, 0], slope[:, :0]
-        drift, g = at(problem.drift, x)[:, 0], at(problem.diffusion, x)
+        drift, g = at(problem.drift, t, x)[:, 0], at(problem.diffusion, t, x)
         for j in range(g.shape[1] * (problem.calculus != "ito")):  # by a complex step
-            drift = drift + at(problem.diffusion, x + 1e-20j * g[:, j])[:, j].imag / 2e-20
+            drift = drift + at(problem.diffusion, t, x + 1e-20j * g[:, j])[:, j].imag / 2e-20
         return drift, g
+
+    def by_euler(self, mesh: Mesh, x0: Array, given: Given) -> Array:
+        """The states of Euler's method, in a plain loop that no solver under test shares."""
+        states = [x0]
+        rises = given[Normals.INCREMENT].swapaxes(0, 1) * mesh.dt**0.5
+        for t, dw in zip(mesh.times().tolist(), rises, strict=False):
+            drift, g = self.coefficients(t, states[-1])
+            states.append(states[-1] + mesh.dt * drift + (g * dw).sum(axis=1))
+        return np.array(states)
+
+
+def are_same(whole: Array, pieces: Array) -> bool:
+    """Whether they agree at every time for which the solver returned a state."""
+    return np.allclose(pieces[-len(whole) :], whole, 0, _SAME)

@@ -1,54 +1,36 @@
-"""What a check of a solver found."""
+"""What a check of a solver returns."""
 
-import textwrap
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from ..report.tables import Table, number, render
-
-
-class Row(NamedTuple):
-    equation: str
-    kind: str
-    claim: float
-    order: float
-    #: None if the run saw nothing against the claim, but could not confirm it either.
-    holds: bool | None
-    way: str
+from ..report.checks import Check
 
 
 @dataclass(frozen=True, repr=False)
 class SolverReport:
     """What :func:`check_solver` returns. It prints as a table."""
 
-    _rows: tuple[Row, ...]
-    _notes: tuple[str, ...] = ()
-
-    def _least(self, kind: str) -> float | None:
-        return min((row.order for row in self._rows if row.kind == kind), default=None)
+    _check: Check
 
     @property
     def strong(self) -> float | None:
-        """The lowest strong order on any equation, or None if none was claimed."""
-        return self._least("strong")
+        """The lowest strong order on any equation.
+
+        It is None if none was claimed, and NaN if none could be measured.
+        """
+        return self._check.order("strong")
 
     @property
     def weak(self) -> float | None:
         """The same for the weak order."""
-        return self._least("weak")
+        return self._check.order("weak")
 
-    def _table(self) -> Table:
-        verdicts = {True: "holds", False: "fails", None: "not refuted"}
-        rows = [
-            [equation, kind, f"{claim:g}", number(order, "z.2f"), verdicts[holds], way]
-            for equation, kind, claim, order, holds, way in self._rows
-        ]
-        header = ["equation", "order", "claimed", "measured", "verdict", "by"]
-        caption = "\n".join(textwrap.fill(note, 96) for note in self._notes)
-        return render(header, rows, caption=caption, left=(0, 1, 4, 5))
+    @property
+    def decided(self) -> bool:
+        """Whether every claim was confirmed. If not, some claim was merely not refuted."""
+        return self._check.verdict == "confirmed"
 
     def __repr__(self) -> str:
-        return str(self._table())
+        return str(self._check.table())
 
     def _repr_html_(self) -> str:
-        return self._table()._repr_html_()
+        return self._check.table()._repr_html_()

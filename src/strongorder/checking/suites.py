@@ -8,15 +8,18 @@ import numpy as np
 from ..arrays import State
 from ..equations.generic import Recipe
 from ..estimate.claim import Claim
-from ..estimate.decision import read
+from ..estimate.decision import decide, read
 from ..estimate.evidence import Ending
 from ..interrupt import checkpoint
 from ..methods.base import Method
+from ..result import ConvergenceResult
 from ..suite import ConvergenceSuite
-from .local import Reading
+from .reading import Reading, order_below
 
 # Orders mostly come in halves, so this is precise enough, and far cheaper than a suite's default.
 _PRECISION, _WORK = 0.1, {"strong": 4e9, "weak": 1e9}
+# A claim near a lower order needs more, but no suite gets sharper than this at that work.
+_FINEST_PRECISION = 0.02
 # Where a suite cannot decide, or has only coarse meshes, the nearest half decides.
 _NEAREST = 0.25
 # The error of a typical method at dt = 1.
@@ -37,24 +40,45 @@ def _suite(method: Method, recipe: Recipe, kind: str) -> "functools.partial[Conv
 
 def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: float) -> Reading:
     """A ``floor`` under the error of each step keeps it to meshes whose errors are above that."""
+    below = order_below(claim, 1.0 if recipe.noise == "none" else 0.5)
     precision = _PRECISION * (2 if kind == "weak" else 1)  # whose orders come in whole numbers
+    precision = min(precision, max((claim - below) / 2.5, _FINEST_PRECISION))
     suite, tol = _suite(method, recipe, kind), precision
     if floor and kind == "strong":
         finest = 2 ** int(np.clip(math.log2(_CONSTANT / floor) / (claim + 1), 3, 9))
         steps, tol = [finest // 4, finest // 2, finest], _NEAREST * max(claim / 2, 1)
         suite = functools.partial(suite, steps, look_further=False)
     result = suite().run(recipe.seed, precision)
-    verdict = result.check(claim, tol, precision=precision, at_least=True)
-    order, _, high = read(result, Claim(claim, tol, precision=precision, at_least=True)).order
-    if verdict.status != "inconclusive":
-        return Reading(order, verdict.passed, verdict.message * (not verdict.passed))
-    checkpoint()  # a run that the time limit cut short says nothing against the claim
-    # A weak error that drowns in its noise is too small to speak against the claim.
-    most = high if kind == "weak" else min(order, result.order)
-    if kind == "strong" and (floor or result.evidence.ending is Ending.ROUNDING):
-        order = most = max(order, result.local_orders[-1])  # coarser meshes are far from the limit
-    is_sound = np.isfinite(result.errors).all() and not most < claim - _NEAREST * max(claim / 2, 1)
-    return Reading(order, None if is_sound else False, verdict.message)
+    at_least = Claim(claim, tol, precision=precision, at_least=True)
+    status, (order, low, high) = decide(result, at_least).status, read(result, at_least).order
+    if status == "inconclusive":
+        checkpoint()  # a run that the time limit cut short says nothing against the claim
+        # A weak error that drowns in its noise is too small to speak against the claim.
+        most = high if kind == "weak" else min(order, result.order)
+        if kind == "strong" and (floor or result.evidence.ending is Ending.ROUNDING):
+            order = most = max(order, result.local_orders[-1])  # coarser meshes are far from it
+        if not np.isfinite(result.errors).all() or most < claim - _NEAREST * max(claim / 2, 1):
+            status = "refuted"
+    # An interval that holds the usual order below the claim speaks for that order.
+    if not floor and low - _FINEST_PRECISION <= below and status != "refuted":
+        status = "refuted" if below < high + _FINEST_PRECISION < claim else "inconclusive"
+    if status == "confirmed":
+        return Reading(order, True)
+    return Reading(order, None if status == "inconclusive" else False, _finding(result, at_least))
+
+
+def _finding(result: ConvergenceResult, claim: Claim) -> str:
+    """A verdict's own message would advise on options that a check does not have."""
+    evidence, (order, low, high) = result.evidence, read(result, claim).order
+    if not np.isfinite(result.errors).all():
+        return "In a suite, it returns NaN or overflows."
+    if evidence.stray and evidence.stray.is_sure:
+        return f"In a suite, its error stays at about {evidence.stray.distance:.2g} on fine meshes."
+    steps = (result.steps or (0,))[-1]
+    return (
+        f"A suite measures the order {order:z.2f}, with the 95% interval [{low:z.2f}, "
+        f"{high:z.2f}], and an error of {result.errors[-1]:.2g} with N = {steps:,}."
+    )
 
 
 def rough_order(method: Method, recipe: Recipe, kind: str, claim: float) -> float:

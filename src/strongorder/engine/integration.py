@@ -17,10 +17,13 @@ from .downsampling import Downsampler, Feed
 from .solvers import Solver
 
 
-def _times(t0: float, dt: float, start: int, stop: int) -> Array:
+def _times(mesh: Mesh, start: int, stop: int) -> Array:
     """The beginning and the length of each step that ends at these indices."""
     times = np.empty((stop - start, 2))
-    times[:, 0], times[:, 1] = t0 + np.arange(start - 1.0, stop - 1) * dt, dt
+    if mesh.points is None:
+        times[:, 0], times[:, 1] = mesh.t0 + np.arange(start - 1.0, stop - 1) * mesh.dt, mesh.dt
+    else:
+        times[:, 0], times[:, 1] = mesh.points[start - 1 : stop - 1], mesh.widths(start, len(times))
     return times
 
 
@@ -79,7 +82,7 @@ class Integration:
         noise = noise[:, : 1 + stop - start]
         start, stop = (start - 1) // self.substeps + 1, (stop - 1) // self.substeps + 1
         if stop > start and (step_loop := self.solver.step_loop):
-            times = _times(self.mesh.t0, self.mesh.dt, start, stop)
+            times = _times(self.mesh, start, stop)
             done, last = self.save_at.searchsorted((start, stop))
             save_at = self.save_at[done : last + 1] - start
             # On a coarse mesh the call takes longer than the compiled steps.

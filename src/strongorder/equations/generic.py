@@ -20,6 +20,8 @@ from .sde import CALCULI, SDE
 
 CLASSES = ("none", "additive", "scalar", "diagonal", "commutative", "general")
 _WAVES = 4
+# A solver may divide by the diffusion, so a faint one is not 0.
+_FAINT = 1e-7
 Field = Callable[..., Array]
 
 
@@ -47,6 +49,8 @@ class Recipe:
     timed_diffusion: bool = True
     curved_drift: bool = True
     curved_diffusion: bool = True
+    #: Whether the diffusion is so small that every path is the drift's, whatever the increments.
+    is_faint: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Noise):
@@ -90,7 +94,8 @@ class Recipe:
         if not self.is_sde:
             return ODE(self._fitted(drift, 1), start, span)
         is_diagonal = self.noise == "diagonal" and bool(self.states) and not self.as_matrix
-        diffusion = self._fitted(self._diffusion(rngs[3], size, is_diagonal), 2)
+        loud = self._diffusion(rngs[3], size, is_diagonal)
+        diffusion = self._fitted((lambda t, x: _FAINT * loud(t, x)) if self.is_faint else loud, 2)
         return SDE(
             self._fitted(drift, 1), diffusion, start, span, (), self.calculus, diagonal=is_diagonal
         )

@@ -109,17 +109,17 @@ class Collector:
 
     def _compare(self) -> bool:
         """Note what was compared. Return whether the baseline knows any test that ran."""
-        matches = self._matches(self.baseline)
-        compared = sum(record.baseline == "compared" for record in self.records)
+        matches, records = self._matches(self.baseline), [r for r in self.records if r.is_marked]
+        compared = sum(record.baseline == "compared" for record in records)
         self._notes.append(
-            f"Compared {compared} of {len(self.records)} with {_short(self.settings.compare)}"
+            f"Compared {compared} of {len(records)} with {_short(self.settings.compare)}"
         )
-        for record in self.records:
+        for record in records:
             if record.baseline not in (None, "compared"):
                 self._notes.append(f"  {record.baseline}, not compared: {record.test}")
-        ran = {matches.get(test) for test in self._records}
+        ran = {matches.get(record.test) for record in records}
         self._notes += [f"  missing from this run: {t}" for t in sorted(self.baseline.keys() - ran)]
-        if self._records and not ran - {None}:
+        if records and not ran - {None}:
             self._notes.append(
                 "ERROR: the baseline has none of the tests that ran, so nothing was checked. "
                 "Compare with another file, or save this one again with --order-json."

@@ -1,4 +1,4 @@
-"""Runs and judges marked tests, in whichever process they land."""
+"""Runs and judges marked tests, and records any test's checks, in whichever process they land."""
 
 import contextlib
 import dataclasses
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import pytest
 
-from .. import cores
+from .. import cores, listening
 from ..caching import cached_property
 from . import identity
 from .options import Settings
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from ..estimate.claim import Claim
+    from ..report.checks import Check
     from ..report.records import Record
 
 MARKER = "convergence_order"
@@ -38,6 +39,7 @@ MARKER_HELP = f"{SIGNATURE}: check the order of the suite, problem or result tha
 TEST_FIELD, RECORD_FIELD = "strongorder_test", "strongorder_record"
 
 _RECORD = pytest.StashKey["Record"]()
+_CHECKS: "pytest.StashKey[list[Check]]" = pytest.StashKey()
 #: Why a part of the test failed: its set-up, a subtest, its call or its teardown.
 _FAILURE = pytest.StashKey[str]()
 
@@ -91,12 +93,13 @@ class Runner:
         from ..report.records import read_run
 
         try:
-            return read_run(self.settings.baseline)
+            stored = read_run(self.settings.baseline)
         except ValueError as error:
             raise pytest.UsageError(
                 f"--order-compare cannot use {self.settings.compare}: {error}. "
                 "It takes a file that --order-json wrote."
             ) from None
+        return {test: record for test, record in stored.items() if record.is_marked}
 
     def check_settings(self) -> None:
         """Fail before the first test, not during each."""
@@ -133,8 +136,8 @@ class Runner:
         return f"{self._file_names[item.path]}::{identity.name_in_file(item)}"
 
     def _introduction(self, item: pytest.Item) -> str:
-        is_marked = item.get_closest_marker(MARKER)
-        return json.dumps([self._name(item), str(item.path)]) if is_marked else ""
+        is_ours = item.get_closest_marker(MARKER) or item.stash.get(_CHECKS, None)
+        return json.dumps([self._name(item), str(item.path)]) if is_ours else ""
 
     def _stored(self, name: str) -> "Record | None":
         if self._stored_names is None:  # pytest 8 would read a property before it has collected
@@ -145,16 +148,18 @@ class Runner:
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
         worker = getattr(item.config, "workerinput", {}).get("workerid")
-        if self.settings.roll is None or worker is None:
-            return (yield)
-        with cores.claimed(self.settings.roll / worker, self._introduction(item)):
-            return (yield)
+        with listening.collecting(item.stash.setdefault(_CHECKS, [])):
+            if self.settings.roll is None or worker is None:
+                return (yield)
+            with cores.claimed(self.settings.roll / worker, self._introduction(item)):
+                return (yield)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         for key in (_RECORD, _FAILURE):  # a plugin may be running the test again
             with contextlib.suppress(KeyError):
                 del item.stash[key]  # type: ignore[misc]
+        item.stash.get(_CHECKS, []).clear()
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, object, object]:
@@ -240,21 +245,27 @@ class Runner:
     def pytest_runtest_makereport(
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        checks, is_marked = item.stash.get(_CHECKS, []), item.get_closest_marker(MARKER)
+        if call.when == "teardown":  # JUnit takes the properties from this last report
+            item.user_properties += [each for check in checks for each in check.properties()]
         report = yield
-        if not item.get_closest_marker(MARKER):
+        if not (is_marked or checks):
             return report
         from ..report.records import Record
 
         setattr(report, TEST_FIELD, self._introduction(item))
         record = item.stash.get(_RECORD, None)
+        if not is_marked:
+            record = Record.of_checks(self._name(item), checks)
         if report.failed:
             reason = call.excinfo.exconly() if call.excinfo else str(report.longrepr)
             item.stash.setdefault(_FAILURE, reason)
         if failure := item.stash.get(_FAILURE, None):
             record = record or Record(self._name(item), "error", failure, call.duration)
             record = record.failed(failure)
-        elif record is not None and report.skipped:
+        elif record is not None and report.skipped and hasattr(report, "wasxfail"):
             record = dataclasses.replace(record, outcome="xfailed")
         if record is not None and (call.when == "call" or report.failed):
+            record = dataclasses.replace(record, checks=tuple(checks))
             setattr(report, RECORD_FIELD, json.dumps(record.encode(), allow_nan=False))
         return report

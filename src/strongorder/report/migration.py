@@ -47,6 +47,11 @@ def migrated(stored: "Document") -> "Document":
     return _from_format_3(stored) if version <= 3 else stored
 
 
+def migrated_test(stored: "Document", version: int) -> "Document":
+    """Up to format 4, a run held only marked tests, and none of their checks of solvers."""
+    return {"checks": [], "is_marked": True} | stored if version <= 4 else stored
+
+
 def _limit_of_format_2(outlook: "Document | None") -> "Document | None":
     """Format 2 has a slope on finer meshes and its limit. The result is in format 3."""
     if outlook is None or outlook["trend"] is None:

@@ -16,7 +16,7 @@ from ..filters import filtered
 from . import figures
 from .errors import error_table
 from .records import Record, environment
-from .summary import summary_table
+from .summary import check_table, summary_table
 from .tables import printable
 
 _STYLE = """
@@ -28,6 +28,7 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; white-space: nowra
 .scroll { overflow-x: auto; max-width: 100%; }
 .summary td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 9rem; }
 .summary table { width: 100%; }
+.checks { margin-top: 1.5rem; }
 caption { caption-side: bottom; padding-top: .4rem; color: #555; }
 img { max-width: 100%; }
 .confirmed { --colour: #006B4F; --tint: #E2F5EE; }
@@ -79,7 +80,8 @@ def _overview(records: Sequence[Record]) -> str:
 
 
 def _colour(record: Record) -> str:
-    return html.escape("xfailed" if record.outcome == "xfailed" else record.label)
+    is_expected = record.label.endswith(("(xfail)", "(caught)"))
+    return html.escape("xfailed" if is_expected else record.label)
 
 
 def _marked(record: Record) -> str:
@@ -95,7 +97,10 @@ def _draw(record: Record, result: Estimate, old: Estimate | None, ax: Axes) -> N
 
 
 def _section(number: int, record: Record, old: Record | None) -> str:
-    body = f"<p>{html.escape(record.message)}</p>"
+    body = f"<p>{html.escape(record.message)}</p>" * bool(record.message)
+    for check in record.checks:
+        body += f"<p>{html.escape(check.failure)}</p>" * bool(check.failure)
+        body += f'<div class="scroll">{check.table()._repr_html_()}</div>'
     if result := record.result:
         draw = functools.partial(_draw, record, result, old.result if old else None)
         figure = _image(draw, 5, 3.3, "Error against time step")
@@ -106,6 +111,8 @@ def _section(number: int, record: Record, old: Record | None) -> str:
 
 
 def _summary(records: Sequence[Record]) -> str:
+    if not (records := [record for record in records if record.is_marked]):
+        return ""
     lines = summary_table(records, "html").splitlines()
     rows = [i for i, line in enumerate(lines) if line.startswith("<tr>")]
     for i, record in zip(rows, records, strict=True):
@@ -119,6 +126,7 @@ def page(records: Sequence[Record], seed: int, baseline: Mapping[str, Record]) -
     counts = collections.Counter(record.label for record in records)
     tally = ", ".join(f"{count} {label}" for label, count in counts.items()) or "No order test ran"
     versions = ", ".join(f"{name} {version}" for name, version in environment().items())
+    checks = check_table(records, "html") if any(record.checks for record in records) else ""
     sections = "\n".join(_section(i, r, baseline.get(r.test)) for i, r in enumerate(records, 1))
     text = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -127,6 +135,7 @@ def page(records: Sequence[Record], seed: int, baseline: Mapping[str, Record]) -
 <body><h1>Convergence orders</h1><p>{html.escape(tally)}. Seed {seed}.</p>
 <div class="overview">{_overview(records)}</div>
 <div class="summary scroll">{_summary(records)}</div>
+<div class="checks scroll">{checks}</div>
 {sections}
 <footer>{html.escape(versions)}</footer></body></html>
 """

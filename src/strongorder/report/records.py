@@ -1,4 +1,4 @@
-"""The record of one order test. It feeds the summary, the JSON file and the HTML page."""
+"""The record of one test. It feeds the summary, the JSON file and the HTML page."""
 
 import dataclasses
 import math
@@ -14,8 +14,12 @@ from ..estimate.evidence import Estimate
 from ..estimate.limit import LimitingOrder
 from ..estimate.regression import regression, same_meshes
 from . import storage
+from .checks import Check
 from .errors import headline
+from .migration import migrated_test
 from .verdict import judge
+
+_WORST_FIRST = "refuted", "error", "inconclusive", "confirmed"
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,16 @@ class Record:
     outcome: str = "passed"
     #: With a baseline: "compared", "new", "re-meshed", or why the baseline's is of no use.
     baseline: str | None = None
+    #: Its calls of ``check_solver``. A test without the marker has a record only for their sake.
+    checks: tuple[Check, ...] = ()
+    is_marked: bool = True
+
+    @classmethod
+    def of_checks(cls, test: str, checks: Sequence[Check]) -> "Record":
+        """The worst of the checks gives the verdict."""
+        worst = min(checks, key=lambda check: _WORST_FIRST.index(check.verdict))
+        seconds = sum(check.seconds for check in checks)
+        return cls(test, worst.verdict, "", seconds, checks=tuple(checks), is_marked=False)
 
     @classmethod
     def judged(cls, test: str, claim: Claim, result: Estimate, seconds: float) -> "Record":
@@ -61,12 +75,22 @@ class Record:
     def label(self) -> str:
         if self.outcome == "failed" and self.verdict == "confirmed":
             return "failed"
+        if not self.is_marked:
+            return self.label_of_check(self.verdict)
         return self.verdict + " (xfail)" * (self.outcome == "xfailed")
+
+    def label_of_check(self, verdict: str) -> str:
+        """A test that expects a check to fail catches the error, and passes."""
+        is_caught = self.outcome == "passed" and verdict in ("refuted", "error")
+        return verdict + " (xfail)" * (self.outcome == "xfailed") + " (caught)" * is_caught
 
     def failed(self, reason: str) -> "Record":
         """The record of a test that failed, perhaps for another reason than its order."""
         is_news = self.verdict == "confirmed"
         message = f"{self.message} But the test failed: {reason}" if is_news else self.message
+        if not self.is_marked:
+            is_news = not any(each.failure and each.failure in reason for each in self.checks)
+            message = f"The test failed: {reason}" * is_news
         return dataclasses.replace(self, outcome="failed", message=message)
 
     def renamed(self, test: str) -> "Record":
@@ -97,6 +121,7 @@ class Record:
                 "claim": self.claim and vars(self.claim),
                 "interval": self.interval,
                 "result": self.result and storage.encode(self.result),
+                "checks": [check.encode() for check in self.checks],
             }
         )
 
@@ -116,6 +141,8 @@ class Record:
             None if result is None else storage.decode(result),
             stored["outcome"],
             stored["baseline"],
+            tuple(map(Check.decode, stored["checks"])),
+            bool(stored["is_marked"]),
         )
 
 
@@ -142,7 +169,8 @@ def read_run(text: str | bytes) -> dict[str, Record]:
     with storage.reading():
         if not isinstance(document["tests"], list):
             raise TypeError("tests is not a list")
-        records = {record.test: record for record in map(Record.decode, document["tests"])}
+        tests = (migrated_test(each, document["format_version"]) for each in document["tests"])
+        records = {record.test: record for record in map(Record.decode, tests)}
         if len(records) < len(document["tests"]):
             raise ValueError("it lists a test twice")
     return records

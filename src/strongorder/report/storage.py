@@ -29,7 +29,7 @@ Document = dict[str, Any]
 RESULT_FORMAT = "strongorder-result"
 RUN_FORMAT = "strongorder-run"
 #: Shared by both formats. A change needs a step in `migration.py`, and a stored file in the tests.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 #: These hold some ten thousand tests. Parsing is slow for each list and object, however small.

@@ -1,4 +1,4 @@
-"""The table of all order tests of a run: for a terminal of 80 columns, and in full."""
+"""The tables of a run's order tests and checks: for a terminal of 80 columns, and in full."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ from .records import Record
 
 _COLUMNS = 80
 _HEADER = ["test", "claim", "tol", "order", "interval", "verdict"]
+_CHECK_HEADER = ["test", "check_solver", "order", "verdict"]
 
 
 def _is_starred(record: Record) -> bool:
@@ -48,13 +49,40 @@ def summary_table(records: Sequence[Record], format: str = "text") -> tables.Tab
     )
 
 
+def _check_rows(records: Sequence[Record]) -> list[list[str]]:
+    return [
+        [
+            record.test,
+            f"{kind} >={claim:g}",
+            tables.number(check.order(kind), "z.2f"),
+            record.label_of_check(check.verdict),
+        ]
+        for record in records
+        for check in record.checks
+        for kind, claim in check.claims.items()
+    ]
+
+
+def check_table(records: Sequence[Record], format: str = "text") -> tables.Table:
+    return tables.render(_CHECK_HEADER, _check_rows(records), format, left=(0, 1, 3))
+
+
 def terminal_lines(records: Sequence[Record]) -> list[str]:
+    lines = []
+    if marked := [record for record in records if record.is_marked]:
+        lines += _by_file(_HEADER, [[r.test, *_cells(r)] for r in marked], left=(4,))
+        lines += filter(None, [footnote(marked)])
+    if rows := _check_rows(records):
+        lines += [""] * bool(lines) + _by_file(_CHECK_HEADER, rows, left=(0, 2))
+    return lines
+
+
+def _by_file(titles: list[str], cells: list[list[str]], left: Sequence[int]) -> list[str]:
     """Tests stand under their file. A name that is too long takes a line of its own."""
-    table = tables.render(_HEADER[1:], [_cells(record) for record in records], left=(4,))
-    header, *rows = table.splitlines()
+    header, *rows = tables.render(titles[1:], [row[1:] for row in cells], left=left).splitlines()
     room = max(_COLUMNS - 2 - max(map(len, [header, *rows])), 4)
     files, names = zip(
-        *(tables.printable(r.test).partition("::")[::2] for r in records), strict=True
+        *(tables.printable(row[0]).partition("::")[::2] for row in cells), strict=True
     )
     width = min(max(len(name) + 2 for name in names), room)
     lines = [f"{'test':{width}}  {header}"]
@@ -67,7 +95,7 @@ def terminal_lines(records: Sequence[Record]) -> list[str]:
                 lines.append(_shortened(name))
                 name = ""
             lines.append(f"{name:{width}}  {row}")
-    return [*lines, *filter(None, [footnote(records)])]
+    return lines
 
 
 def _shortened(line: str) -> str:

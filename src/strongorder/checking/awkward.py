@@ -1,0 +1,256 @@
+"""Whole paths on meshes, spans and batches that are awkward on purpose.
+
+They show the bugs outside the formula of a step: in a loop, a clock, an index or a guard. On a
+short span every sound method is far closer to Euler's than one step moves the state. No constant
+can be relied on for that, so a distance is a failure only if it also stays on a shorter span.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine import faults
+from ..engine.batch import Normals
+from ..mesh import Mesh
+from .given import Given
+from .probe import Probe, is_finite
+from .reading import Reading
+
+# A short span moves the state by about this much, and has no step shorter than that.
+_MOVE, _LEAST_STEP = 0.03, 2e-5
+# A distance is suspect from this many times that between two ordinary methods.
+_SUSPECT = 4
+# On a span that is this many times shorter, a bug keeps over that share of a suspect distance, in
+# units of one step's move. A method of order 1/4 keeps a half.
+_SHRINK, _KEPT = 16, 0.6
+# Single precision can add this much in each step, to a state or a time near 1.
+_SINGLE = 2.4e-7
+# Methods that truncate their increments leave one of this size alone, on the steps used here.
+_RARE_NORMAL, _WILD_NORMAL = 3.9, 5.5
+_LONG_MESH, _COARSENING = Mesh(0.1, 2.8, 1616), 16
+_FAR_STATES = 4.0, 30.0, 300.0
+
+
+def _counts(mesh: Mesh) -> list[float]:
+    """The usual ways to count the steps, which rounding leaves above or below their number."""
+    clock = list(itertools.accumulate([mesh.t0, *[mesh.dt] * mesh.steps]))[-1]
+    first = mesh.t0 + mesh.dt - mesh.t0
+    return [mesh.duration / mesh.dt, mesh.duration / first, mesh.steps + np.sign(mesh.t1 - clock)]
+
+
+def _falls_short(mesh: Mesh) -> bool:
+    return max(_counts(mesh)) < mesh.steps
+
+
+def _overshoots(mesh: Mesh) -> bool:
+    return min(_counts(mesh)) > mesh.steps
+
+
+class Case(NamedTuple):
+    #: What sets it apart from the first case, and the bugs that this brings out.
+    feature: str
+    start: float = 0.375
+    steps: int = 8
+    lanes: int = 8
+    #: What rounding must do on the mesh. Without it, the step is a power of two.
+    quirk: Callable[[Mesh], bool] | None = None
+    #: Whether a sound solver may well refuse it.
+    is_extreme: bool = False
+    has_rare_normals: bool = False
+
+    def mesh(self, length: float) -> Mesh:
+        length = self.steps * 2.0 ** round(math.log2(length / self.steps))
+        if self.quirk is None:
+            return Mesh(self.start, self.start + length, self.steps)
+        # The square roots have last digits of every kind, and keep dt far from a power of two.
+        lengths = length * np.sqrt(np.linspace(1.5, 2, 2000))
+        meshes = (Mesh(self.start, self.start + each, self.steps) for each in lengths.tolist())
+        return next(filter(self.quirk, meshes))
+
+
+_ODD = Case("Here dt is no power of two, and N is odd.", steps=7, quirk=lambda mesh: True)
+_CASES = (
+    Case("Nothing about this mesh is special, so check the formula, the loop and its indices."),
+    _ODD,
+    Case(
+        "Here rounding leaves T / dt just below N, so int(T / dt) loses a step.",
+        steps=29,
+        quirk=_falls_short,
+    ),
+    Case(
+        "Here rounding leaves T / dt just above N, so np.arange or `while t < T` gains a step.",
+        steps=29,
+        quirk=_overshoots,
+    ),
+    Case("Here the batch has one path.", lanes=1),
+    Case("Here the batch has two paths, which an axis of two can be taken for.", lanes=2),
+    Case("Here the batch has three paths, which an axis of three can be taken for.", lanes=3),
+    Case("Here there is only one step.", steps=1, is_extreme=True),
+    Case("Here the time starts at 0.", start=0.0),
+    Case("Here the time is later, so check the clock.", start=1.25),
+    Case("Here the time is much later, so check the clock.", start=20.25),
+    Case("Here the time is negative, so check the clock.", start=-2.5, is_extreme=True),
+    Case(f"Here an increment is {_RARE_NORMAL} standard deviations.", has_rare_normals=True),
+)
+_LARGE_BATCH = Case("Here the batch is large.", lanes=1031, is_extreme=True)
+_MANY_STEPS = Case("Here there are many steps.", steps=4500, lanes=4, is_extreme=True)
+
+
+class _Run(NamedTuple):
+    mesh: Mesh
+    states: Array
+    #: For each returned time and each path, the distance from Euler's method.
+    distances: Array
+
+    def __str__(self) -> str:
+        t0, t1, paths = self.mesh.t0, self.mesh.t1, self.states.shape[2]
+        batch = f"{paths:,} paths" if paths > 1 else "one path"
+        return f"with N = {self.mesh.steps:,} from t = {t0!r} to {t1!r}, on {batch}"
+
+    def where(self, is_wrong: Array) -> str:
+        row, path = np.argwhere(is_wrong)[0]
+        if len(self.states) == 1:
+            return f"the last state of path {path}"
+        return f"state {row} of path {path}"
+
+    def not_finite(self) -> str | None:
+        if is_finite(self.states):
+            return None
+        is_wrong = np.array([[not is_finite(x) for x in row.T] for row in self.states])
+        return f"Solved {self}, {self.where(is_wrong)} is NaN or overflows."
+
+
+def _run(probe: Probe, mesh: Mesh, x0: Array, given: Given) -> _Run:
+    states = probe.solve(mesh, x0, given)
+    with np.errstate(all="ignore"):
+        distances = np.abs(states - probe.by_euler(mesh, x0, given)[-len(states) :]).max(axis=1)
+    return _Run(mesh, states, distances)
+
+
+def _with_normals_of(size: float, given: Given) -> Given:
+    """Each path gets one such increment, of either sign."""
+    normals = given[Normals.INCREMENT].copy()
+    lanes = np.arange(normals.shape[2])
+    normals[:, lanes % normals.shape[1], lanes] = size * (-1.0) ** lanes
+    return {**given, Normals.INCREMENT: normals}
+
+
+def _on_a_short_span(probe: Probe, floor: float, case: Case) -> str | None:
+    power = 0.5 if probe.recipe.is_sde and not probe.recipe.is_faint else 1.0
+    length = max(_MOVE ** (1 / power), case.steps * _LEAST_STEP)
+    x0, given = probe.starts(case.lanes), probe.normals(case.steps, case.lanes, probe.rng(9))
+    if case.has_rare_normals:
+        given = _with_normals_of(_RARE_NORMAL, given)
+    run = _run(probe, mesh := case.mesh(length), x0, given)
+    if fault := run.not_finite():
+        return f"{fault} {case.feature}"
+    rounding = case.steps * max(10 * floor, _SINGLE) * max(abs(case.start), 1)
+    bound, distance = _SUSPECT * (mesh.dt * mesh.duration) ** power + rounding, run.distances.max()
+    if distance <= bound:
+        return None
+    shorter = _run(probe, case.mesh(length / _SHRINK), x0, given)
+    if shorter.distances.max() <= _KEPT * distance / _SHRINK**power:
+        return None
+    faint = " and with next to no noise" * probe.recipe.is_faint
+    return (
+        f"Solved {run}{faint}, {run.where(run.distances > bound)} is wrong. "
+        f"It is off by up to {distance:.2g}, where one step moves the state by about "
+        f"{mesh.dt**power / 2:.1g}. {case.feature}"
+    )
+
+
+def _on_a_long_span(probe: Probe) -> str | None:
+    """A few paths may part for good, so the typical one counts. It must also fail to converge."""
+    mesh, lanes = _LONG_MESH, 5
+    x0, given = probe.starts(lanes), probe.normals(mesh.steps, lanes, probe.rng(10))
+    run = _run(probe, mesh, x0, given)
+    if fault := run.not_finite():
+        return fault
+    distance = np.median(run.distances.max(axis=0))
+    if distance <= _SUSPECT / 2 * (mesh.dt * mesh.duration) ** 0.5:
+        return None
+    coarse = Mesh(mesh.t0, mesh.t1, mesh.steps // _COARSENING)
+    states = probe.solve(coarse, x0, given, fine=mesh.steps)
+    reference = probe.by_euler(mesh, x0, given)[::_COARSENING][-len(states) :]
+    if distance <= _KEPT * np.median(np.abs(states - reference).max(axis=(0, 1))):
+        return None
+    return (
+        f"Solved {run}, {run.where(run.distances > distance / 2)} is wrong. A typical path is off "
+        f"by {distance:.2g}, and by about as much or less with N = {coarse.steps}. Here the span "
+        "is long and has many steps, so check the clock and any counter."
+    )
+
+
+def _with_large_increments(probe: Probe) -> str | None:
+    """No method is accurate on such steps, but its states are numbers."""
+    mesh, lanes = Mesh(probe.t0, probe.t0 + 1.6, 8), 8
+    given = _with_normals_of(_WILD_NORMAL, probe.normals(mesh.steps, lanes, probe.rng(11)))
+    fault = _run(probe, mesh, probe.starts(lanes), given).not_finite()
+    increments = f", and increments reach {_WILD_NORMAL * mesh.dt**0.5:.1f}" * probe.recipe.is_sde
+    return fault and f"{fault} Here the steps are long{increments}."
+
+
+def _from_far_states(probe: Probe) -> str | None:
+    """A tamed or projected method may be far off there, but by an amount that depends on dt."""
+    sizes = np.outer(_FAR_STATES, [1, -1]).ravel()
+    x0 = np.column_stack([sizes * np.ones_like(probe.x0), probe.starts(2)])
+    given = probe.normals(8, x0.shape[1], probe.rng(12))
+    runs = [_run(probe, Mesh(probe.t0, probe.t0 + span, 8), x0, given) for span in (2**-8, 2**-18)]
+    if fault := runs[0].not_finite() or runs[1].not_finite():
+        return f"{fault} Here the initial values reach {_FAR_STATES[-1]:g}."
+    long, short = (run.states[-1] for run in runs)
+    jumps = np.abs(short - x0).max(axis=0)
+    is_fixed = np.abs(long - short).max(axis=0) < 0.05 * (1 + np.abs(short).max(axis=0))
+    for lane in np.flatnonzero(is_fixed & (jumps > 0.1 * (1 + np.abs(x0).max(axis=0)))):
+        row = np.abs(short - x0)[:, lane].argmax()
+        return (
+            f"From the state {x0[row, lane]:.3g} it jumps to {short[row, lane]:.3g}, however short "
+            "the span is. Check for a bound on the state."
+        )
+    return None
+
+
+class _Test(NamedTuple):
+    name: str
+    run: Callable[[], str | None]
+    #: Whether a sound solver may well refuse it.
+    is_extreme: bool = True
+
+
+def _tests(
+    probe: Probe, pathwise: Sequence[Probe], floor: float, *, is_first: bool
+) -> Iterator[_Test]:
+    def short(own: Probe, case: Case) -> _Test:
+        name = f"N = {case.steps:,} from t = {case.start:g} on a batch of {case.lanes:,}"
+        return _Test(name, partial(_on_a_short_span, own, floor, case), case.is_extreme)
+
+    yield from (short(own, case) for own in pathwise for case in _CASES)
+    yield _Test("large initial values", partial(_from_far_states, probe))
+    yield _Test("long steps", partial(_with_large_increments, probe))
+    # The costly ones are shared out between the two equations of a check.
+    yield short(pathwise[0], _LARGE_BATCH if is_first else _MANY_STEPS)
+    if is_first:
+        yield _Test(f"N = {_LONG_MESH.steps:,}", partial(_on_a_long_span, pathwise[0]))
+
+
+def reading(probe: Probe, pathwise: Sequence[Probe], floor: float, *, is_first: bool) -> Reading:
+    """On the ``pathwise`` probes, the solver claims to follow the paths that it is given.
+
+    ``floor`` is an error that any of its steps may have.
+    """
+    refused, is_decided = list[str](), True
+    for test in _tests(probe, pathwise, floor, is_first=is_first):
+        try:
+            if reason := test.run():
+                return Reading(math.nan, False, reason)
+        except Exception as error:  # at least it gave no wrong answer
+            refused.append(f"{test.name} ({faults.described(error)})")
+            is_decided &= test.is_extreme
+    more = f", and on {len(refused) - 1} more of the awkward cases" * (len(refused) > 1)
+    note = f"The solver raised an exception on {refused[0]}{more}." if refused else ""
+    return Reading(math.nan, is_decided or None, note)
