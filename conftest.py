@@ -15,7 +15,8 @@ if importlib.util.find_spec("hypothesis"):
     settings.load_profile("seeded")
 
 # These are large, so only `nox -s peers` installs them.
-PEERS = {"py_pde": "pde"} | {name: name for name in ("brian2", "diffrax", "qutip", "torchsde")}
+PEERS = {name: name for name in ("brainpy", "brian2", "diffrax", "nodepy", "qutip", "torchsde")}
+PEERS["py_pde"] = "pde"
 collect_ignore = [
     f"tests/peers/test_{name}.py"
     for name, module in PEERS.items()

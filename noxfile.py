@@ -12,8 +12,12 @@ PARALLEL = ("-n", "auto", "--dist", "worksteal")
 VERIFY = ("pytest", "--pyargs", "strongorder.paper", *PARALLEL)
 # That test is by far the slowest, and is left to the peers.
 TESTS = ("pytest", *PARALLEL, "--deselect", "tests/peers/test_sdeint.py::test_sri2")
-# The manual states findings about these versions. This brian2 needs an older NumPy.
-PEERS = "brian2==2.9.0 diffrax==0.7.2 py-pde==0.59.0 qutip==5.3.1 torchsde==0.2.6 numpy<2.4".split()
+# The manual states findings about these versions. This brian2 needs an older NumPy, and this
+# nodepy imports six without requiring it.
+PEERS = (
+    "brainpy==2.8.2 brian2==2.9.0 diffrax==0.7.2 nodepy==1.1.1 py-pde==0.59.0 qutip==5.3.1 "
+    "torchsde==0.2.6 numpy<2.4 six"
+).split()
 
 
 @nox.session(reuse_venv=True)

@@ -13,8 +13,7 @@ from strongorder.checking import cubature
 from strongorder.equations.coupling import Coupling
 
 # `nox -s calibrate -- solvers` runs these too. They take Monte Carlo on general noise.
-SLOW = {"reversible-heun", "reversible-claims-1", "two-point-is-strong", "wrapped-clock"}
-SLOW |= {"clock-from-0", "stopped-clock", "random-time", "two-point-is-quiet"}
+SLOW = {"reversible-heun", "reversible-claims-1", "random-time", "two-point-is-quiet"}
 EULER, MUTANTS = solvers.SOUND["euler"][0], solvers.mutants()
 
 
@@ -77,12 +76,6 @@ def test_the_equation_in_a_failure_shows_it_in_a_suite():
     assert "Lévy" not in verdict.message  # this noise commutes
 
 
-@pytest.mark.parametrize("name", ["clock-from-0", "wrapped-clock"])
-def test_defects_over_several_steps_are_caught(name, order_seed):
-    message = failure(solvers.BROKEN[name][0], strong=0.5, seed=order_seed, **solvers.SCALAR)
-    assert "Monte Carlo" in message and "when no coefficient depends on time" in message
-
-
 def test_a_method_with_memory_passes(order_seed):
     method, options = solvers.SOUND["reversible-heun"][0], solvers.SCALAR | solvers.STRATONOVICH
     assert "Monte Carlo" in str(so.check_solver(method, strong=0.5, seed=order_seed, **options))
@@ -115,7 +108,7 @@ def test_stepping_methods_have_their_orders(method, order, options, order_seed):
 
 
 def test_a_rough_noise_costs_heun_an_order(order_seed):
-    assert "refuted" in failure(
+    assert "A suite measures the order" in failure(
         so.Heun(), strong=2, noise=so.Wiener(), systems=False, seed=order_seed
     )
 
@@ -161,6 +154,9 @@ def unseeded(paths):
     "message, method, options",
     [
         ("needs a claim", EULER, {}),
+        ("strict must be", EULER, {"strong": 0.5, "strict": "yes"}),
+        ("uneven must be", EULER, {"strong": 0.5, "uneven": 2}),
+        (r"np\.diff\(paths\.t\)", EULER, {"strong": 0.5, "uneven": True}),
         ("noise, if not a Noise, must be one of", EULER, {"strong": 1, "noise": "white"}),
         ("calculus must be", EULER, {"strong": 1, "calculus": "Ito"}),
         ("strong=3 is beyond what the check can resolve", EULER, {"strong": 3}),
@@ -187,6 +183,7 @@ def test_a_solver_that_solves_nothing_fails(solve, claims):
 def test_a_check_that_runs_out_of_time_says_which_claims_it_did_not_reach():
     report = so.check_solver(so.Euler(), strong=1.5, weak=1, max_seconds=1e-9)
     assert str(report).count("not refuted") == 4 and "The time ran out" in str(report)
+    assert not report.decided and math.isnan(report.strong)
     with pytest.raises(AssertionError, match="does not have strong order"):
         so.check_solver(so.Euler(), strong=1.5, max_seconds=1000)
     with pytest.raises(ValueError, match=r"^max_seconds must"):

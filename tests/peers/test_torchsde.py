@@ -17,7 +17,7 @@ class Given(SimpleNamespace):
         paths, dt = self.paths, float(end - start)
         dW = paths.brownian(float(end)) - paths.brownian(float(start))
         if not return_U:
-            return torch.tensor(dW)[:, None]
+            return torch.tensor(dW).reshape(-1, 1)
         H = paths.H[:, round((float(start) - paths.t[0]) / paths.dt)]
         return torch.tensor(dW)[:, None], torch.tensor(dt * (dW / 2 + H))[:, None]
 
@@ -72,3 +72,55 @@ def test_milstein_without_strongorder():
     ]
     print(falls)
     assert falls[0] > 14 and falls[1] < 6
+
+
+def rotate(calculus, x0, dt, bm, **options):
+    """The equation dX = B X dW, where B turns the plane by a right angle."""
+    model = SimpleNamespace(
+        f=lambda t, x: 0 * x,
+        g=lambda t, x: torch.stack([-x[:, 1], x[:, 0]], dim=1)[..., None],
+        noise_type="scalar",
+        sde_type=calculus,
+    )
+    span = torch.tensor([0.0, 1.0], dtype=torch.float64)
+    with torch.no_grad():
+        return torchsde.sdeint(model, torch.tensor(x0), span, bm, dt=dt, **options)[-1]
+
+
+def rotation(calculus):
+    def solve(paths):
+        bm = Given(paths=paths, shape=(len(paths.x0), 1))
+        return rotate(calculus, paths.x0, paths.dt, bm, method="milstein")
+
+    problem = so.SDE(
+        lambda t, x: 0 * x, lambda t, x: np.array([[-x[1]], [x[0]]]), [1.0, 0.0], calculus=calculus
+    )
+    return so.ConvergenceSuite(problem, method=so.BatchMethod(solve))
+
+
+@so.convergence_order(0.5)
+def test_milstein_on_a_system_has_half_its_order():
+    return rotation("ito")
+
+
+def test_milstein_on_a_system_solves_another_stratonovich_equation(order_seed):
+    verdict = rotation("stratonovich").run(order_seed).check(0.5, at_least=True)
+    print(verdict.message)
+    assert verdict.status == "refuted"
+
+
+def test_the_rotation_without_strongorder():
+    """The solution is the point at the angle W, times exp(t / 2) in Itô's calculus."""
+
+    def error(calculus, method, steps):
+        bm = torchsde.BrownianInterval(0.0, 1.0, (1000, 1), torch.float64, entropy=0, dt=1 / steps)
+        x = rotate(calculus, np.tile([1.0, 0.0], (1000, 1)), 1 / steps, bm, method=method)
+        w, radius = bm(0.0, 1.0), np.exp(0.5) if calculus == "ito" else 1.0
+        return float((x - radius * torch.cat([w.cos(), w.sin()], dim=1)).norm(dim=1).mean())
+
+    ito, stratonovich, heun = (
+        [error(*case, steps) for steps in (256, 4096)]
+        for case in [("ito", "milstein"), ("stratonovich", "milstein"), ("stratonovich", "heun")]
+    )
+    print(ito, stratonovich, heun)
+    assert ito[0] / ito[1] < 6 and heun[0] / heun[1] > 14 and min(stratonovich) > 1.5

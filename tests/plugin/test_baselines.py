@@ -143,13 +143,13 @@ def test_a_regression_cannot_escape_by_moving_the_meshes(write, run, pytester, m
     ] * 2
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_a_stored_baseline_still_compares(version, write, run, pytester):
     shutil.copy(Path(__file__).parents[1] / f"report/stored/run-{version}.json", "base.json")
     name, stored = next(
         item
         for item in entries(pytester.path / "base.json").items()
-        if item[1]["verdict"] == "confirmed"
+        if item[1]["verdict"] == "confirmed" and item[1]["result"]
     )
     file, _, function = name.partition("::")
     result = stored["result"]

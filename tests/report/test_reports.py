@@ -35,12 +35,13 @@ def test_json_keeps_everything(result):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_files_of_every_format_version_open_whole(version, encoding):
     text = (STORED / f"run-{version}.json").read_text()
     found = records.read_run(text.replace("\n", "\r\n").encode(encoding))
     for record, stored in zip(found.values(), json.loads(text)["tests"], strict=True):
         assert record.verdict == stored["verdict"]
+        assert record.encode()["checks"] == stored.get("checks", [])
         if record.result:
             alone = so.ConvergenceResult.from_json(json.dumps(stored["result"]))
             assert alone.check(**stored["claim"]).status == stored["verdict"]
