@@ -176,6 +176,11 @@ BROKEN = {
     "dt-is-a-power-of-two": (euler(length=lambda h: 2.0 ** round(math.log2(h))), EULER),
     "clipped": (euler(after=lambda x, *_: np.clip(x, -2, 2)), EULER),
     "clipped-at-100": (euler(after=lambda x, *_: np.clip(x, -100, 100)), EULER),
+    "clipped-drift": (
+        solvers.for_odes(lambda f, t, h, x: x + h * np.clip(f(t, x), -5, 5)),
+        {"strong": 1, **ODE},
+    ),
+    "nan-from-0": (edited(lambda x, p: np.where(p.x0 == 0, np.nan, x)), EULER),
     "clipped-normals": (euler(noise=lambda dW, h: np.clip(dW, -3 * h**0.5, 3 * h**0.5)), EULER),
     "nan-on-large-dW": (euler(after=lambda x, t, dW, h: np.where(abs(dW) > 1, np.nan, x)), EULER),
     "nan-on-short-steps": (edited(lambda x, p: x * (math.nan if p.dt < 1e-5 else 1)), EULER),

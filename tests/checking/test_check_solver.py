@@ -32,7 +32,9 @@ def test_sound_solvers_pass(name, order_seed):
     assert "adams" not in name or "Monte Carlo, because a step depends on earlier" in str(report)
 
 
-@pytest.mark.parametrize("name, seed", [("dop853", 700), ("dop853", 703), ("rk4-single", 715)])
+@pytest.mark.parametrize(
+    "name, seed", [("dop853", 0), ("dop853", 700), ("dop853", 703), ("rk4-single", 715)]
+)
 def test_a_slope_that_still_rises_at_rounding_level_fails_no_solver(name, seed):
     method, claims = solvers.SOUND[name]
     assert so.check_solver(method, seed=seed, **claims).strong > claims["strong"] - 1

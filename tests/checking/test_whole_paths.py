@@ -48,7 +48,7 @@ def test_an_unusual_sound_solver_passes(name, order_seed):
     assert report.decided or name in ("unseeded", "dense-output")
 
 
-@pytest.mark.parametrize("name", list(mutation.mutants())[::29])
+@pytest.mark.parametrize("name", list(mutation.mutants())[::29], ids=lambda n: n.split(" `")[0])
 def test_a_mutant_of_a_program_passes_only_if_it_keeps_its_order(name, order_seed):
     solve, claims = mutation.mutants()[name]
     try:
@@ -89,6 +89,11 @@ def test_an_exception_on_an_ordinary_batch_leaves_the_claim_undecided():
     squeezed = loops.edited(lambda x, paths: x.squeeze())
     report = so.check_solver(squeezed, **loops.EULER)
     assert not report.decided and "on a batch of 1" in " ".join(str(report).split())
+
+
+def test_a_high_floor_leaves_the_claim_undecided():
+    report = so.check_solver(loops.euler(after=lambda x, *_: x.round(4)), **loops.EULER)
+    assert not report.decided and "Its errors stop falling at" in str(report)
 
 
 def test_a_solver_for_odes_gets_a_hint():

@@ -44,7 +44,7 @@ def test_checks_appear_in_every_report(write, run, pytester):
     result.assert_outcomes(passed=5, failed=2)
     result.stdout.fnmatch_lines(
         [
-            "  test_order  *[[]*]  confirmed",
+            "  test_order  *[[]*confirmed",
             "  test_broken  *strong >=2  *1.00  refuted",
             "  test_crash  *error",
             "  test_expected  *refuted (caught)",

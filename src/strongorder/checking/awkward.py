@@ -12,6 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..engine import faults
@@ -33,7 +34,9 @@ _SINGLE = 2.4e-7
 # Methods that truncate their increments leave one of this size alone, on the steps used here.
 _RARE_NORMAL, _WILD_NORMAL = 3.9, 5.5
 _LONG_MESH, _COARSENING = Mesh(0.1, 2.8, 1616), 16
-_FAR_STATES = 4.0, 30.0, 300.0
+_FAR_STATES = 0, 1, 4, -4, 30, -30, 300, -300
+# Values that agree to this share on spans of very different length do not depend on the step.
+_NEAR = 0.05
 
 
 def _counts(mesh: Mesh) -> list[float]:
@@ -197,22 +200,31 @@ def _with_large_increments(probe: Probe) -> str | None:
 
 def _from_far_states(probe: Probe) -> str | None:
     """A tamed or projected method may be far off there, but by an amount that depends on dt."""
-    sizes = np.outer(_FAR_STATES, [1, -1]).ravel()
-    x0 = np.column_stack([sizes * np.ones_like(probe.x0), probe.starts(2)])
+    x0, spans = np.array(_FAR_STATES) * np.ones_like(probe.x0), (2**-10, 2**-18)
     given = probe.normals(8, x0.shape[1], probe.rng(12))
-    runs = [_run(probe, Mesh(probe.t0, probe.t0 + span, 8), x0, given) for span in (2**-8, 2**-18)]
+    runs = [_run(probe, Mesh(probe.t0, probe.t0 + span, 8), x0, given) for span in spans]
     if fault := runs[0].not_finite() or runs[1].not_finite():
-        return f"{fault} Here the initial values reach {_FAR_STATES[-1]:g}."
+        return f"{fault} Here the initial values are {', '.join(map(str, _FAR_STATES))}."
     long, short = (run.states[-1] for run in runs)
-    jumps = np.abs(short - x0).max(axis=0)
-    is_fixed = np.abs(long - short).max(axis=0) < 0.05 * (1 + np.abs(short).max(axis=0))
-    for lane in np.flatnonzero(is_fixed & (jumps > 0.1 * (1 + np.abs(x0).max(axis=0)))):
-        row = np.abs(short - x0)[:, lane].argmax()
+    for place in np.argwhere(_are_near(long, short) & ~_are_near(short, x0, 2 * _NEAR)):
         return (
-            f"From the state {x0[row, lane]:.3g} it jumps to {short[row, lane]:.3g}, however short "
-            "the span is. Check for a bound on the state."
+            f"From the state {x0[*place]:g} it jumps to {short[*place]:.3g}, however short the "
+            "span is. Check for a bound on the state."
+        )
+    # A method may also stop beyond a radius that grows too slowly to show here.
+    slow, fast = (long - x0) / spans[0], (short - x0) / spans[1]
+    drift, g = probe.coefficients(probe.t0, x0)
+    is_wrong = _are_near(slow, fast) & ~_are_near(fast, drift, 4 * _NEAR) & (fast != 0)
+    for place in np.argwhere(is_wrong & (np.abs(g).sum(axis=1) < 10 * _SINGLE)):
+        return (
+            f"From the state {x0[*place]:g} it moves at the speed {fast[*place]:.3g}, where the "
+            f"drift is {drift[*place]:.3g}, however short the span is. Check for a bound on it."
         )
     return None
+
+
+def _are_near(first: Array, second: Array, share: float = _NEAR) -> NDArray[np.bool_]:
+    return np.abs(first - second) < share * (1 + np.abs(second))
 
 
 class _Test(NamedTuple):
@@ -230,7 +242,7 @@ def _tests(
         return _Test(name, partial(_on_a_short_span, own, floor, case), case.is_extreme)
 
     yield from (short(own, case) for own in pathwise for case in _CASES)
-    yield _Test("large initial values", partial(_from_far_states, probe))
+    yield from (_Test("large initial values", partial(_from_far_states, own)) for own in pathwise)
     yield _Test("long steps", partial(_with_large_increments, probe))
     # The costly ones are shared out between the two equations of a check.
     yield short(pathwise[0], _LARGE_BATCH if is_first else _MANY_STEPS)

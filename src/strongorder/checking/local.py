@@ -24,13 +24,15 @@ _HIGHEST_FLOOR, _STALLED = 1e-4, 0.3
 # A term this small comes from a tolerance or a difference quotient, and is no sign of a defect.
 _NEGLIGIBLE, _NEGLIGIBLE_BIAS = 1e-6, 1e-5
 # By how much a slope may fall short. Orders come in halves, or for an ODE in whole numbers, and a
-# raised floor leaves only steps that are too long for an exact slope.
+# raised floor or a high order leaves only steps that are too long for an exact slope.
 _MARGIN, _RAISED_MARGIN, _ODE_MARGIN = 0.12, 0.3, 0.45
 # A kink in a step that is under this share of an error cannot have caused it.
 _KINK = 1e-3
 # If a restart changes two steps by this share of their error, the error may be that of starting or
 # of stopping, which does not add up.
 _REMEMBERED = 0.1
+# On steps down to h, the next term can hold a slope steady at this many times h below its limit.
+_BIAS = 3
 # Even a steady slope may be this far from its limit.
 _EXACT = 0.01
 # A method may fail on a step longer than this, or on one that single precision loses in the time.
@@ -171,14 +173,14 @@ class LocalErrors:
         if len(steps) < 3:
             return Reading(math.nan, None, floor) if floor else Reading(math.inf, True)
         slope, slopes = _slopes(steps[-3::2], sizes[-3::2])[0], _slopes(steps, sizes)
-        least = self._least_order(claim, float(np.ptp(slopes))) + excess
+        least = self._least_order(claim, float(np.ptp(slopes)), steps[-1]) + excess
         if slope >= least:
             return Reading(slope - excess, True)
         what, power = name if self._probe.recipe.is_sde else "error", round(2 * slope) / 2
         term = Term(sizes[-1] / steps[-1] ** power, power, power - excess)
         # A high order meets rounding while its slope still rises, by a bias in proportion to dt.
         onward = slopes[-1] + (slopes[-1] - slopes[-2]) / ((steps[-3] / steps[-1]) ** 0.5 - 1)
-        if len(steps) < 4 or max(*slopes, onward) >= least:
+        if len(steps) < 4 or max(*slopes, onward) + _BIAS * steps[-1] >= least:
             return Reading(slope - excess, None, floor or "its local errors have no clear slope")
         if sizes[-1] < _NEGLIGIBLE * steps[-1] ** slope:
             reason = floor or "its local errors have a tiny term of lower order"
@@ -189,11 +191,12 @@ class LocalErrors:
         )
         return self._failure(Reading(slope - excess, False, reason, term), name, steps[-1])
 
-    def _least_order(self, claim: float, wavering: float) -> float:
-        """What a slope must show, if it wavers by that much on the shortest steps."""
-        spacing, margin = 1.0, _ODE_MARGIN
-        if self._probe.recipe.is_sde:
-            spacing, margin = 0.5, _RAISED_MARGIN if self.floor else _MARGIN
+    def _least_order(self, claim: float, wavering: float, h: float) -> float:
+        """What a slope must show, if it wavers by that much on the shortest steps, down to h."""
+        spacing, most = (0.5, _RAISED_MARGIN) if self._probe.recipe.is_sde else (1.0, _ODE_MARGIN)
+        margin = most if self.floor else _MARGIN
+        if not self._probe.recipe.is_sde:
+            margin = min(margin + 3 * (wavering + _BIAS * h), most)
         below = order_below(claim, spacing)
         clear_of_below = max(below + 3 * wavering + _EXACT, (below + claim) / 2, claim - margin)
         return min(clear_of_below, below + spacing - margin)

@@ -23,6 +23,8 @@ from .reading import Reading
 _FURTHER_TIMES = (1.375,), (12.25, -2.5)
 # A faint noise of the solver's own moves the state by less than this in a step of a fine mesh.
 _FAINT_FLOOR = 1e-9
+# Single precision and the usual tolerances leave less than this in a step.
+_HIGHEST_FLOOR = 1e-5
 _ODE_HINT = 'If it is a solver for ODEs, pass noise="none".'
 
 
@@ -152,6 +154,9 @@ class Trial:
         if self._is_first and self.recipe.is_sde and self._pathwise is self._probe:
             pathwise.append(self._faint)
         reading = awkward.reading(self._probe, pathwise, self._floor, is_first=self._is_first)
+        if reading.holds and self._floor > _HIGHEST_FLOOR:
+            reason = f"Its errors stop falling at {self._floor:.0e}, which hides ordinary defects."
+            reading = Reading(math.nan, None, reason)
         note = "The solver was given the diffusion as a matrix, and not with diagonal=True."
         yield Finding(list(self._claims), reading, "whole paths", note=note * self.recipe.as_matrix)
 
