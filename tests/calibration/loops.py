@@ -144,6 +144,10 @@ def projected(x, t, dW, h):
     return np.clip(x, -(h**-0.25), h**-0.25)
 
 
+def tamed_by_the_state(a, b, t, h, x, dW):
+    return x + (a(t, x) * h + b(t, x) * dW) / (1 + h**0.5 * x**4)
+
+
 def truncated(dW, h):
     """As Milstein and Tretyakov do for implicit methods."""
     bound = math.sqrt(2 * h * abs(math.log(h)))
@@ -163,6 +167,7 @@ SOUND = {
     "while-with-slack": (rk4(accumulated(0.5)), RK4),
     "refuses-long-meshes": (euler(count=refusing), EULER),
     "projected": (euler(after=projected), EULER),
+    "tamed-by-the-state": (solvers.stepping(tamed_by_the_state), EULER),
     "truncated": (euler(noise=truncated), EULER),
 }
 BROKEN = {

@@ -211,10 +211,10 @@ def _from_far_states(probe: Probe) -> str | None:
             f"From the state {x0[*place]:g} it jumps to {short[*place]:.3g}, however short the "
             "span is. Check for a bound on the state."
         )
-    # A method may also stop beyond a radius that grows too slowly to show here.
     slow, fast = (long - x0) / spans[0], (short - x0) / spans[1]
     drift, g = probe.coefficients(probe.t0, x0)
-    is_wrong = _are_near(slow, fast) & ~_are_near(fast, drift, 4 * _NEAR) & (fast != 0)
+    # A speed of 0 does not count, since a method may stop beyond a radius that grows very slowly.
+    is_wrong = (np.abs(slow - fast) < _NEAR * np.abs(fast)) & ~_are_near(fast, drift, 4 * _NEAR)
     for place in np.argwhere(is_wrong & (np.abs(g).sum(axis=1) < 10 * _SINGLE)):
         return (
             f"From the state {x0[*place]:g} it moves at the speed {fast[*place]:.3g}, where the "
