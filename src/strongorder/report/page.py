@@ -16,7 +16,7 @@ from ..filters import filtered
 from . import figures
 from .errors import error_table
 from .records import Record, environment
-from .summary import check_table, summary_table
+from .summary import check_rows, check_table, summary_table
 from .tables import printable
 
 _STYLE = """
@@ -28,7 +28,7 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; white-space: nowra
 .scroll { overflow-x: auto; max-width: 100%; }
 .summary td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 9rem; }
 .summary table { width: 100%; }
-.checks { margin-top: 1.5rem; }
+.checks, section > .scroll { margin: 1rem 0; }
 caption { caption-side: bottom; padding-top: .4rem; color: #555; }
 img { max-width: 100%; }
 .confirmed { --colour: #006B4F; --tint: #E2F5EE; }
@@ -79,13 +79,20 @@ def _overview(records: Sequence[Record]) -> str:
     return _image(lambda ax: figures.orders_of(results, readings, expected, ax), 10, height, alt)
 
 
-def _colour(record: Record) -> str:
-    is_expected = record.label.endswith(("(xfail)", "(caught)"))
-    return html.escape("xfailed" if is_expected else record.label)
+def _colour(label: str) -> str:
+    return html.escape("xfailed" if label.endswith(("(xfail)", "(caught)")) else label)
 
 
-def _marked(record: Record) -> str:
-    return f'<mark class="{_colour(record)}">{html.escape(record.label)}</mark>'
+def _with_marks(table: str, labels: Sequence[str]) -> str:
+    """The table, with the label of each row in its colour."""
+    lines = table.splitlines()
+    rows = [i for i, line in enumerate(lines) if line.startswith("<tr>")]
+    for i, label in zip(rows, labels, strict=True):
+        before, _, after = lines[i].rpartition(f">{html.escape(label)}</td>")
+        lines[i] = (
+            f'{before}><mark class="{_colour(label)}">{html.escape(label)}</mark></td>{after}'
+        )
+    return "\n".join(lines)
 
 
 def _draw(record: Record, result: Estimate, old: Estimate | None, ax: Axes) -> None:
@@ -107,18 +114,17 @@ def _section(number: int, record: Record, old: Record | None) -> str:
         table = f'<div class="scroll">{error_table(result, "html", record.headline)}</div>'
         body += f'<div class="pair">{table}{figure}</div>'
     title = html.escape(f"{number}. {record.test}: {record.label}")
-    return f'<section class="{_colour(record)}"><h2>{title}</h2>{body}</section>'
+    return f'<section class="{_colour(record.label)}"><h2>{title}</h2>{body}</section>'
 
 
 def _summary(records: Sequence[Record]) -> str:
-    if not (records := [record for record in records if record.is_marked]):
-        return ""
-    lines = summary_table(records, "html").splitlines()
-    rows = [i for i, line in enumerate(lines) if line.startswith("<tr>")]
-    for i, record in zip(rows, records, strict=True):
-        before, _, after = lines[i].rpartition(f">{html.escape(record.label)}</td>")
-        lines[i] = f"{before}>{_marked(record)}</td>{after}"
-    return "\n".join(lines)
+    marked = [record for record in records if record.is_marked]
+    return _with_marks(summary_table(marked, "html"), [r.label for r in marked]) if marked else ""
+
+
+def _checks(records: Sequence[Record]) -> str:
+    rows = check_rows(records)
+    return _with_marks(check_table(rows), [row[-1] for row in rows]) if rows else ""
 
 
 def page(records: Sequence[Record], seed: int, baseline: Mapping[str, Record]) -> str:
@@ -126,7 +132,6 @@ def page(records: Sequence[Record], seed: int, baseline: Mapping[str, Record]) -
     counts = collections.Counter(record.label for record in records)
     tally = ", ".join(f"{count} {label}" for label, count in counts.items()) or "No order test ran"
     versions = ", ".join(f"{name} {version}" for name, version in environment().items())
-    checks = check_table(records, "html") if any(record.checks for record in records) else ""
     sections = "\n".join(_section(i, r, baseline.get(r.test)) for i, r in enumerate(records, 1))
     text = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -135,7 +140,7 @@ def page(records: Sequence[Record], seed: int, baseline: Mapping[str, Record]) -
 <body><h1>Convergence orders</h1><p>{html.escape(tally)}. Seed {seed}.</p>
 <div class="overview">{_overview(records)}</div>
 <div class="summary scroll">{_summary(records)}</div>
-<div class="checks scroll">{checks}</div>
+<div class="checks scroll">{_checks(records)}</div>
 {sections}
 <footer>{html.escape(versions)}</footer></body></html>
 """

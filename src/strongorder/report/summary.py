@@ -49,7 +49,7 @@ def summary_table(records: Sequence[Record], format: str = "text") -> tables.Tab
     )
 
 
-def _check_rows(records: Sequence[Record]) -> list[list[str]]:
+def check_rows(records: Sequence[Record]) -> list[list[str]]:
     return [
         [
             record.test,
@@ -63,8 +63,8 @@ def _check_rows(records: Sequence[Record]) -> list[list[str]]:
     ]
 
 
-def check_table(records: Sequence[Record], format: str = "text") -> tables.Table:
-    return tables.render(_CHECK_HEADER, _check_rows(records), format, left=(0, 1, 3))
+def check_table(rows: Sequence[Sequence[str]]) -> tables.Table:
+    return tables.render(_CHECK_HEADER, rows, "html", left=(0, 1, 3))
 
 
 def terminal_lines(records: Sequence[Record]) -> list[str]:
@@ -72,7 +72,7 @@ def terminal_lines(records: Sequence[Record]) -> list[str]:
     if marked := [record for record in records if record.is_marked]:
         lines += _by_file(_HEADER, [[r.test, *_cells(r)] for r in marked], left=(4,))
         lines += filter(None, [footnote(marked)])
-    if rows := _check_rows(records):
+    if rows := check_rows(records):
         lines += [""] * bool(lines) + _by_file(_CHECK_HEADER, rows, left=(0, 2))
     return lines
 
