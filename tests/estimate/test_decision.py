@@ -1,5 +1,6 @@
 """The rule, on evidence that is written out by hand."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -16,6 +17,7 @@ from strongorder.estimate.table import Sampling, Table
 STEPS = (16, 32, 64, 128)
 FAR = Search(finest=2**17, paths=32, clear=2**16)
 AT_ROUNDING = Search(finest=256, paths=1, clear=64, is_cut_short=True)
+WITH_A_LINE = Search(finest=256, paths=10**6, clear=64, line=Measured(2.14, 0.02))
 
 
 def estimate(order, width=0.03, *, slope=None, change=0.0, trend="settling", table=1.7, **facts):
@@ -56,6 +58,12 @@ CASES = {
         0.5,
         PREMATURE,
     ),
+    "a sharp slope on the finest meshes": (
+        estimate(2.03, 0.12, search=WITH_A_LINE),
+        2.1,
+        CONFIRMED,
+    ),
+    "one that the fit finds biased": (estimate(2.03, 0.12, search=WITH_A_LINE), 2.2, IMPRECISE),
     "a slope just above the claim": (estimate(0.86, 0.02), 0.75, PREMATURE),
     "a higher order just above rounding": (estimate(6, search=AT_ROUNDING), 5, PREMATURE),
     "one that is known very sharply": (estimate(4, 1e-4, search=AT_ROUNDING), 3, REFUTED),
@@ -133,3 +141,9 @@ def test_the_ends_of_a_limit_are_interpolated_like_a_normal_law():
     low, high = estimate(1, 1.959964).evidence.limit.interval(0.93)
     assert (low, high) == pytest.approx(stats.norm(1).interval(0.93))
     assert math.isfinite(estimate(1).evidence.limit.half_width(1 - 1e-12))
+
+
+def test_an_interval_that_reaches_down_to_0_refutes_a_claim_far_above_it():
+    loose = estimate(1.05, 0.3, search=Search(256, 10**6, 128, is_cut_short=True))
+    evidence = dataclasses.replace(loose.evidence, limit=loose.evidence.limit.opened_below())
+    assert outcome(dataclasses.replace(loose, evidence=evidence), 2) == REFUTED

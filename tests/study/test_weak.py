@@ -96,3 +96,16 @@ def test_the_controls_cut_the_noise_and_keep_the_mean():
         assert cut.std() < 0.6 * raw.std()
         batches.append(cut.mean())
     assert_mean(batches, (1 + 1 / n) ** n - math.e)
+
+
+def test_the_controls_follow_a_weight_that_changes_in_time_and_with_another_process():
+    rng, n, batches = np.random.default_rng(0), 24, []
+    for _ in range(20):
+        rises = rng.normal(size=(2, n, 4096)) / n**0.5
+        wiener = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        weights = np.exp(-3 * np.arange(n) / n)
+        raw = (1 + wiener[1, -1]) * (weights @ rises[0] ** 2 - weights.mean()) + 0.01
+        controls.take_out([cut := raw.copy()], [wiener], 1.0)
+        assert cut.std() < 0.3 * raw.std()
+        batches.append(cut.mean())
+    assert_mean(batches, 0.01)
