@@ -207,9 +207,18 @@ class LocalErrors:
         noise = max(self.floor, _ROUNDING, _KINK * size)
         if name not in _PATHWISE and _roughness(self._probe, self.t, h) > noise:
             return Reading(math.nan, None, NOT_SMOOTH)
-        if failure.order and self._cubature.memory(h) > max(noise, _REMEMBERED * size):
+        if failure.order and self._remembers(name, h, failure.order):
             return Reading(math.nan, None, HAS_MEMORY)
         return failure
+
+    def _remembers(self, name: str, h: float, order: float) -> bool:
+        """Whether a restart changes two half steps by a share of their error."""
+        sizes = self._sizes(name) * 2**-order
+        is_clear = (_REMEMBERED * sizes > max(self.floor, _ROUNDING)) & (self._steps >= h)
+        return any(
+            self._cubature.memory(float(self._steps[i])) > _REMEMBERED * sizes[i]
+            for i in np.flatnonzero(is_clear)[-1:]
+        )
 
 
 def _roughness(probe: Probe, t: float, h: float) -> float:

@@ -61,7 +61,9 @@ def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: floa
             status = "refuted"
     # An interval that holds the usual order below the claim speaks for that order.
     if not floor and low - _FINEST_PRECISION <= below and status != "refuted":
-        status = "refuted" if below < high + _FINEST_PRECISION < claim else "inconclusive"
+        is_sharp = high - low <= 2 * precision
+        is_below = is_sharp and below < high + _FINEST_PRECISION < claim
+        status = "refuted" if is_below else "inconclusive"
     if status == "confirmed":
         return Reading(order, True)
     return Reading(order, None if status == "inconclusive" else False, _finding(result, at_least))

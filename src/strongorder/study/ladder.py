@@ -92,7 +92,20 @@ class Ladder:
             values, values
         )
         covariance = _widened(covariance, min(self.paths, GROUPS))
+        covariance += np.diag(np.square(self._wildness * values))
         return Rows(self.dts, values, covariance, self.summary.rounding_levels)
+
+    @property
+    def _wildness(self) -> Array:
+        """How far each log error may stray from its neighbours, if a few wild paths carry it.
+
+        Resampling cannot tell, since every replicate then has the slope of those very paths.
+        """
+        wildness, carriers = np.zeros(len(self.dts)), self.table.sampling.effective_samples
+        if carriers is not None and not self.source.kind.is_signed:
+            thin = diagnosis.thin_meshes(self.table)
+            wildness[thin] = 1 / carriers[thin].clip(1)
+        return wildness
 
     @np.errstate(all="ignore")
     def part(self, part: int, *, allowing_for_few_paths: bool = False) -> Rows:
