@@ -48,6 +48,13 @@ def test_an_unusual_sound_solver_passes(name, order_seed):
     assert report.decided or name in ("unseeded", "dense-output")
 
 
+@pytest.mark.parametrize("seed", [70008, 70032, 70058])
+def test_errors_that_scatter_from_mesh_to_mesh_fail_no_sound_solver(seed):
+    """On these equations, the fit of the interpolated last state has an order far below 5."""
+    method, claims = loops.SOUND["dense-output"]
+    assert not so.check_solver(method, seed=seed, **claims).decided
+
+
 @pytest.mark.parametrize("name", list(mutation.mutants())[::29], ids=lambda n: n.split(" `")[0])
 def test_a_mutant_of_a_program_passes_only_if_it_keeps_its_order(name, order_seed):
     solve, claims = mutation.mutants()[name]

@@ -26,7 +26,7 @@ def test_regressions_fail_and_a_new_seed_does_not(write, run, pytester):
     write(project())
     run("--order-json=out/base.json", "--order-seed=1").assert_outcomes(passed=5)
     document = stored(pytester.path / "out/base.json")
-    assert (document["format_version"], document["seed"], len(document["tests"])) == (4, 1, 5)
+    assert (document["format_version"], document["seed"], len(document["tests"])) == (5, 1, 5)
     assert "numpy" in document["versions"]
 
     finer = {"dts": [0.1, 0.01]}
@@ -90,7 +90,7 @@ def test_unusable_files_are_usage_errors(write, pytester):
     for text, message in [
         (ours[:40], "damaged or not JSON"),
         ('{"benchmarks": []}', "not a strongorder file"),
-        (ours % 5, "format version 5, newer*upgrade"),
+        (ours % 6, "format version 6, newer*upgrade"),
         (ours % 1, "damaged: the field*is missing"),
     ]:
         (pytester.path / "base.json").write_text(text)

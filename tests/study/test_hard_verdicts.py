@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration import schemes
+from calibration import generated, schemes
 from models import problem
 from scipy import stats
 
@@ -273,3 +273,10 @@ def test_no_budget_is_small_enough_to_confirm_a_wrong_equation(max_work):
         assert (
             not so.ConvergenceSuite(WELL, method=wrong, max_work=max_work, **given).run().check(1)
         )
+
+
+def test_a_wild_path_does_not_lend_its_own_slope_to_the_mean_error():
+    """On this generated problem and seed, a few paths carry the error of the finest meshes."""
+    *_, suite, order = generated.case(30009)
+    verdict = suite.run(30009).check(order)
+    assert verdict.status != "refuted", verdict.message

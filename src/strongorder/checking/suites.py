@@ -22,6 +22,8 @@ _PRECISION, _WORK = 0.1, {"strong": 4e9, "weak": 1e9}
 _FINEST_PRECISION = 0.02
 # Where a suite cannot decide, or has only coarse meshes, the nearest half decides.
 _NEAREST = 0.25
+# So many slopes between neighbouring meshes include a high one, if the errors only scatter.
+_FINEST_SLOPES = 3
 # The error of a typical method at dt = 1.
 _CONSTANT = 0.03
 
@@ -54,9 +56,11 @@ def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: floa
     if status == "inconclusive":
         checkpoint()  # a run that the time limit cut short says nothing against the claim
         # A weak error that drowns in its noise is too small to speak against the claim.
-        most = high if kind == "weak" else min(order, result.order)
+        # Errors that scatter from mesh to mesh, as interpolated ones do, give the fit a low order
+        # by chance. So none of the finest slopes may reach the claim either.
+        most = high if kind == "weak" else max(order, *result.local_orders[-_FINEST_SLOPES:])
         if kind == "strong" and (floor or result.evidence.ending is Ending.ROUNDING):
-            order = most = max(order, result.local_orders[-1])  # coarser meshes are far from it
+            order = max(order, result.local_orders[-1])  # coarser meshes are far from it
         if not np.isfinite(result.errors).all() or most < claim - _NEAREST * max(claim / 2, 1):
             status = "refuted"
     # An interval that holds the usual order below the claim speaks for that order.
