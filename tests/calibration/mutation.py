@@ -62,14 +62,28 @@ class _Replace(ast.NodeTransformer):
         return self.new if node is self.old else self.generic_visit(node)
 
 
+def _rounds():
+    yield from range(2**18)
+    raise RuntimeError("The mutant's loop never ends.")
+
+
+class _Bounded(ast.NodeTransformer):
+    """Makes an endless loop raise an exception, where a user would press Ctrl-C."""
+
+    def visit_While(self, node):
+        loop = ast.parse(f"for _ in _rounds():\n if not ({ast.unparse(node.test)}): break").body[0]
+        loop.body += node.body
+        return loop
+
+
 def _mutants_of(program):
     tree = ast.parse(inspect.getsource(program))
     counts = set(_counts(tree))
     for node in ast.walk(tree):
         for replacement in _replacements(node, node in counts):
             own, old, new = copy.deepcopy((tree, node, replacement))
-            changed, names = ast.unparse(_Replace(old, new).visit(own)), {"np": np}
-            exec(changed, names)
+            names = {"np": np, "_rounds": _rounds}
+            exec(ast.unparse(_Bounded().visit(_Replace(old, new).visit(own))), names)
             place = f"{node.lineno}:{node.col_offset}"
             change = f"`{ast.unparse(node)}` to `{ast.unparse(new)}`"
             yield f"{program.__name__} {place} {change}", names[program.__name__]
