@@ -18,6 +18,11 @@ READ_ONLY = (
     "must not write into paths, because every mesh shares them. Work on a copy, as in "
     "x = paths.x0.copy()."
 )
+ORDER_OF_DRAWS = (
+    "The solver may draw its normals in another order than paths.generator() replays them, which "
+    "is by step, then by sample, then by Wiener process. If it solves one sample after another, "
+    "give each its own paths.generator(path)."
+)
 ProblemType = TypeVar("ProblemType")
 Exposed = TypeVar("Exposed", bound=np.ndarray)
 
@@ -245,6 +250,7 @@ class Paths(Generic[ProblemType]):
         take them all. With ``path`` it serves that one sample. With ``areas``, each step's
         increments are followed by its ``H``, scaled to variance 1.
         """
+        self._called.add("generator")
         self._batch.require_brownian()
         own = slice(None) if path is None else slice(self._path(path), path + 1)
         dt = self._lengths(self.dW.ndim)

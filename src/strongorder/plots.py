@@ -13,6 +13,7 @@ from . import checks
 from .equations.base import equation_of
 from .filters import filtered
 from .methods.base import BatchMethod
+from .methods.plain import PlainFunction
 from .noises.base import Noise, checked_noise
 from .report.canvas import new_figure
 from .report.figures import COLOURS, compare, orders, styled, work_precision
@@ -111,7 +112,11 @@ def approximations(
 
 def _target(suite: ConvergenceSuite, steps: int, seed: int) -> Solution:
     equation = equation_of(suite.problem)
-    given = None if isinstance(suite.target, BatchMethod) else suite.target
+    given = suite._target
+    if isinstance(given, BatchMethod) or (
+        isinstance(given, PlainFunction) and not given.binding(equation.kind).is_step
+    ):
+        given = None  # it may return only the last state
     method = given or equation.built_in_target()
     target = solve(suite.problem, steps, method, seed=seed, noise_steps=steps)
     if not given and equation.stiff_target and not np.isfinite(target.x).all():

@@ -12,12 +12,13 @@ from .arrays import Array, Shape
 class Replay(np.random.Generator):
     def __init__(self, normals: Array) -> None:
         super().__init__(np.random.PCG64(0))
-        self._normals, self._used = normals, 0
+        self._normals, self._used, self._real = normals, 0, np.random.default_rng(0)
 
     def standard_normal(  # type: ignore[override]
         self, size: int | Shape | None = None, dtype: DTypeLike = float, out: Array | None = None
     ) -> Array | float:
-        shape = out.shape if out is not None else () if size is None else tuple(np.ravel(size))
+        # NumPy's own draw refuses whatever arguments a real generator would.
+        shape = np.shape(self._real.standard_normal(size, dtype, out))  # type: ignore[arg-type]
         first, stop = self._used, self._used + int(math.prod(shape))
         if stop > len(self._normals):
             raise ValueError(
@@ -34,8 +35,9 @@ class Replay(np.random.Generator):
     def normal(  # type: ignore[override]
         self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0, size: int | Shape | None = None
     ) -> Array | float:
-        size = (np.broadcast(loc, scale).shape or None) if size is None else size
-        return np.add(loc, np.multiply(scale, self.standard_normal(size)))
+        drawn = self._real.normal(loc, scale, size)  # type: ignore[arg-type]
+        values = np.add(loc, np.multiply(scale, self.standard_normal(np.shape(drawn))))
+        return float(values) if isinstance(drawn, float) else np.asarray(values)
 
     def check_used_up(self) -> None:
         if self._used < len(self._normals):
@@ -48,10 +50,18 @@ class Replay(np.random.Generator):
 
 
 def _refuse(name: str) -> None:
+    remedy = "Draw anything else from paths.rng."
+    if name == "multivariate_normal":
+        # NumPy's factor of the covariance is not the diffusion, so it would give another path.
+        remedy = (
+            "Call standard_normal(m) for the m Wiener processes instead, and multiply the result "
+            "by sqrt(dt) and the diffusion matrix."
+        )
+
     def refuse(*_: ArrayLike, **__: ArrayLike) -> NoReturn:
         raise ValueError(
             f"paths.generator() replays the Brownian increments through normal and "
-            f"standard_normal, but solve called {name}. Draw anything else from paths.rng."
+            f"standard_normal, but solve called {name}. {remedy}"
         )
 
     setattr(Replay, name, refuse)

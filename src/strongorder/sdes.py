@@ -1,7 +1,7 @@
 """Equations to test solvers on: some with exact solutions, and some with nothing special.
 
-The coefficients take floats, NumPy arrays and JAX arrays alike. A system's may also be given a
-whole batch, with the samples on the last axis.
+The coefficients take floats and the arrays of NumPy, PyTorch and JAX alike, and Numba can call
+them. A system's may also be given a whole batch, with the samples on the last axis.
 """
 
 import math
@@ -12,7 +12,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .arrays import Array
-from .equations.generic import CLASSES, generic, library_of
+from .equations.generic import CLASSES, generic
+from .equations.libraries import Coefficient, for_all_libraries, library_of, like, zeros_like
 from .equations.sde import CALCULI, SDE
 from .noises.jumps import CompoundPoisson
 from .paths import Paths
@@ -20,9 +21,15 @@ from .paths import Paths
 __all__ = ["CATALOGUE", "MOMENTS", "generic"]
 
 
-def _like(x: Array, entries: Sequence[object]) -> Array:
-    """An array of the same library as ``x``."""
-    return library_of(x).asarray(entries)
+def _sde(
+    drift: Coefficient, diffusion: Coefficient, x0: float | list[float], **more: object
+) -> SDE:
+    drift, diffusion = (for_all_libraries(each, np.shape(x0)) for each in (drift, diffusion))
+    return SDE(drift, diffusion, x0, **more)  # type: ignore[arg-type]
+
+
+def _one(t: float, x: Array) -> Array:
+    return 1.0 if library_of(x) is np else 1 + zeros_like(x)  # type: ignore[return-value]
 
 
 def _elapsed(paths: Paths) -> Array:
@@ -84,36 +91,36 @@ def _merton(paths: Paths) -> Array:
 #: The equations by name. Those with an exact solution run from the time 0 to 1.
 CATALOGUE: Mapping[str, SDE] = MappingProxyType(
     {
-        "geometric": SDE(lambda t, x: 1.0 * x, lambda t, x: 0.6 * x, 1.0, exact=_geometric),
-        "nonlinear": SDE(
+        "geometric": _sde(lambda t, x: 1.0 * x, lambda t, x: 0.6 * x, 1.0, exact=_geometric),
+        "nonlinear": _sde(
             lambda t, x: -(1 + 0.64 * x) * (1 - x * x),
             lambda t, x: 0.8 * (1 - x * x),
             0.1,
             exact=_nonlinear,
         ),
-        "additive": SDE(lambda t, x: -x / (1 + t), lambda t, x: 1.0, 1.0, exact=_additive),
-        "stratonovich": SDE(
+        "additive": _sde(lambda t, x: -x / (1 + t), _one, 1.0, exact=_additive),
+        "stratonovich": _sde(
             lambda t, x: -0.5 * (1 + x * x) ** 0.5,
             lambda t, x: 0.7 * (1 + x * x) ** 0.5,
             0.5,
             calculus="stratonovich",
             exact=_stratonovich,
         ),
-        "diagonal": SDE(
-            lambda t, x: _like(x, [0.5 * x[0], -0.5 * x[1]]),
-            lambda t, x: _like(x, [[0.5 * x[0], 0 * x[0]], [0 * x[0], 0.8 * x[1]]]),
+        "diagonal": _sde(
+            lambda t, x: like(x, [0.5 * x[0], -0.5 * x[1]]),
+            lambda t, x: like(x, [[0.5 * x[0], 0 * x[0]], [0 * x[0], 0.8 * x[1]]]),
             [1.0, 2.0],
             exact=_diagonal,
         ),
-        "commutative": SDE(
-            lambda t, x: _like(x, [-0.5 * x[0], -0.5 * x[1]]),
-            lambda t, x: _like(x, [[0.5 * x[0], -0.7 * x[1]], [0.5 * x[1], 0.7 * x[0]]]),
+        "commutative": _sde(
+            lambda t, x: like(x, [-0.5 * x[0], -0.5 * x[1]]),
+            lambda t, x: like(x, [[0.5 * x[0], -0.7 * x[1]], [0.5 * x[1], 0.7 * x[0]]]),
             [1.0, 0.5],
             exact=_commutative,
         ),
-        "noncommutative": SDE(
-            lambda t, x: _like(x, [0 * x[0], -0.18 * x[0] ** 2 * x[1], -0.18 * x[0] ** 2 * x[2]]),
-            lambda t, x: _like(
+        "noncommutative": _sde(
+            lambda t, x: like(x, [0 * x[0], -0.18 * x[0] ** 2 * x[1], -0.18 * x[0] ** 2 * x[2]]),
+            lambda t, x: like(
                 x,
                 [
                     [1 + 0 * x[0], 0 * x[0]],
@@ -124,12 +131,12 @@ CATALOGUE: Mapping[str, SDE] = MappingProxyType(
             [0.5, 1.0, 0.0],
             exact=_noncommutative,
         ),
-        "merton": SDE(
+        "merton": _sde(
             lambda t, x: 0.1 * x,
             lambda t, x: 0.5 * x,
             1.0,
             exact=_merton,
-            jump=lambda t, x, z: x * (math.e**z - 1),
+            jump=for_all_libraries(lambda t, x, z: x * (math.e**z - 1), (), ()),
             jumps=CompoundPoisson(2.0, lambda rng: rng.normal(-0.1, 0.3)),
         ),
         **{

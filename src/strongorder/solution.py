@@ -18,7 +18,7 @@ from .engine.setup import Role, Setup
 from .engine.whole_paths import solve_on
 from .equations.base import Problem
 from .mesh import Mesh
-from .methods.base import BatchMethod, Method, checked_method
+from .methods.base import Method, MethodLike, checked_method
 from .methods.explicit import Euler
 from .methods.implicit import ImplicitEuler
 from .methods.substep import Substepper
@@ -66,7 +66,7 @@ class Solution:
 def solve(
     problem: Problem,
     steps: int,
-    method: Method = Euler(),
+    method: MethodLike = Euler(),
     samples: int = 1,
     seed: int = 0,
     *,
@@ -83,7 +83,7 @@ def solve(
     steps
         The number of steps.
     method
-        The solver. A :class:`BatchMethod` must return whole paths.
+        A built-in method or your own. One that solves on the whole mesh must return every state.
     samples
         The number of paths.
     seed
@@ -101,7 +101,7 @@ def solve(
     >>> solution.t.shape, solution.x.shape, solution.y.shape
     ((101,), (3, 101), (3, 101))
     """
-    checked_method("method", method)
+    method = checked_method("method", method)
     steps = checks.integer("steps", steps, at_most=checks.MAX_STEPS)
     samples = checks.integer("samples", samples)
     root = Stream(checks.integer("seed", seed, at_least=0))
@@ -110,11 +110,11 @@ def solve(
     checks.fits_in_memory("This solution", 16 * (samples + 1) * steps, remedy)
     setup = Setup(problem, fine, [method])
     width = math.prod(setup.noise_shape)
-    is_whole = isinstance(method, BatchMethod) or setup.equation.has_events
+    solver, mesh = setup.solver(method), Mesh(*problem.t_span, steps)
+    is_whole = solver.solve_batch is not None or setup.equation.has_events
     rows = int(setup.equation.most_rows(fine)) if is_whole else steps
     path_bytes = 8 * (rows + 1) * (setup.size + width)
     checks.fits_in_memory("This solution", (samples + 1) * path_bytes, remedy)
-    solver, mesh = setup.solver(method), Mesh(*problem.t_span, steps)
     lanes = samples if is_whole else lanes_for(path_bytes + setup.sampler.path_bytes)
     x, y = np.empty((samples, steps + 1, setup.size)), np.empty((samples, steps + 1, width))
     for batch, first in enumerate(range(0, samples, lanes)):

@@ -18,8 +18,9 @@ from .engine.source import Design, Engine, given_target, reference_of
 from .equations.base import Problem, equation_of
 from .estimate.claim import Claim
 from .estimate.evidence import Estimate, Evidence, Setting
-from .methods.base import BatchMethod, Method, Stepper, checked_method
+from .methods.base import BatchMethod, Method, MethodLike, Stepper, checked_method
 from .methods.explicit import Euler
+from .methods.plain import PlainFunction
 from .parallel import workers
 from .report import remedies
 from .report.progress import Progress
@@ -55,7 +56,7 @@ class ConvergenceSuite:
         The number of steps of each mesh: two or more, in any order. Without it the run finds
         meshes on which the slope is near its limit, and ``result.steps`` gives them.
     method
-        The method under test.
+        The method under test: a built-in one, a :doc:`plain function </solvers>` or a wrapper.
     target
         What stands in for the true solution, in the error table and in the check that the method
         solves the right equation. The default is the problem's ``exact``, or else :class:`Milstein`
@@ -109,8 +110,8 @@ class ConvergenceSuite:
 
     problem: Problem
     steps: Sequence[int] = _OpenSteps((64, 128, 256, 512))
-    method: Method = Euler()
-    target: Method | None = None
+    method: MethodLike = Euler()
+    target: MethodLike | None = None
     target_steps: int | None = None
     samples: int | None = None
     norm: norms.Norm = "euclidean"
@@ -159,6 +160,14 @@ class ConvergenceSuite:
             self._settle_meshes()
         self._plan()
 
+    @property
+    def _method(self) -> Method:
+        return checked_method("method", self.method)
+
+    @property
+    def _target(self) -> Method | None:
+        return None if self.target is None else checked_method("target", self.target)
+
     def _check_kind(self) -> None:
         checks.choice("error", self.error, ("strong", "final", "pathwise"))
         if self.exact_mean is not None:
@@ -193,10 +202,10 @@ class ConvergenceSuite:
                 "tolerances cannot go with steps or strides, since such a solver chooses its own "
                 "steps. Leave out one of them."
             )
-        if not isinstance(self.method, BatchMethod) or self.target == self.method:
+        if not isinstance(self._method, BatchMethod) or self._target == self._method:
             raise TypeError(
-                "tolerances need a method that is a BatchMethod and reads paths.tolerance, and "
-                "another one as any target."
+                "tolerances need a method that is a BatchMethod, or a function of paths, and reads "
+                "paths.tolerance, and another one as any target."
             )
         if self.error == "pathwise":
             raise ValueError("With tolerances the error is at the last time. Leave out error.")
@@ -244,15 +253,17 @@ class ConvergenceSuite:
                 f"target_steps={fine} must be a multiple of each of steps {list(self.steps)}. "
                 f"Use {suggested}, or leave it out."
             )
-        target = given_target(equation_of(self.problem), self.target, self.exact_mean)
-        if fine == finest and (
-            target is None or isinstance(target, Stepper) or target == self.method
-        ):
+        equation = equation_of(self.problem)
+        target = given_target(equation, self._target, self.exact_mean)
+        is_step = isinstance(target, Stepper) or (
+            isinstance(target, PlainFunction) and target.binding(equation.kind).is_step
+        )
+        if fine == finest and (target is None or is_step or target == self._method):
             raise ValueError(
                 f"target_steps={fine} must be finer than the finest of steps, unless the target is "
                 f"exact. Use {suggested}, or leave it out."
             )
-        return Plan(steps, fine, reference_of(self.method, target))
+        return Plan(steps, fine, reference_of(self._method, target))
 
     def _design(self, trial_steps: int) -> Design:
         strides = None if self.strides is None else dict(zip(self.steps, self.strides, strict=True))
@@ -263,8 +274,8 @@ class ConvergenceSuite:
         spare = next(n for n in itertools.count(16, 16) if n not in self.steps)
         return Design(
             self.problem,
-            self.method,
-            self.target,
+            self._method,
+            self._target,
             *measure,
             strides,
             tolerances,

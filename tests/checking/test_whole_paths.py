@@ -125,7 +125,7 @@ def test_each_step_gets_its_own_length(method, claims, order_seed):
 
 @pytest.mark.parametrize("length", [0.03, 0.03**2, 0.03 / 16, 0.03**2 / 16])
 def test_the_awkward_meshes_trip_the_usual_counts(length):
-    short, long = (case.mesh(length) for case in awkward._CASES[2:4])
+    short, long = (case.mesh(length) for case in awkward._FOR_THE_FIRST[1:3])
     assert int((short.t1 - short.t0) / short.dt) == short.steps - 1
     assert len(np.arange(long.t0, long.t1, long.dt)) == long.steps + 1
 

@@ -19,7 +19,7 @@ from ..engine import faults
 from ..engine.batch import Normals
 from ..mesh import Mesh
 from .given import Given
-from .probe import Probe, is_finite
+from .probe import LANES, MANY_STEPS, STEPS, Probe, is_finite
 from .reading import Reading
 
 # A short span moves the state by about this much, and has no step shorter than that.
@@ -33,8 +33,8 @@ _SHRINK, _KEPT = 16, 0.6
 _SINGLE = 2.4e-7
 # Methods that truncate their increments leave one of this size alone, on the steps used here.
 _RARE_NORMAL, _WILD_NORMAL = 3.9, 5.5
-_LONG_MESH, _COARSENING = Mesh(0.1, 2.8, 1616), 16
-_FAR_STATES = 0, 1, 4, -4, 30, -30, 300, -300
+_LONG_MESH, _COARSENING = Mesh(0.1, 2.8, MANY_STEPS), 16
+_FAR_STATES = 0, 1, 4, -4, 10, -10, 30, -30, 300, -300
 # Values that agree to this share on spans of very different length do not depend on the step.
 _NEAR = 0.05
 
@@ -58,8 +58,10 @@ class Case(NamedTuple):
     #: What sets it apart from the first case, and the bugs that this brings out.
     feature: str
     start: float = 0.375
-    steps: int = 8
-    lanes: int = 8
+    steps: int = STEPS
+    lanes: int = LANES
+    #: One path may miss a bug by chance, so batches are solved until there are this many.
+    least_paths: int = 15
     #: What rounding must do on the mesh. Without it, the step is a power of two.
     quirk: Callable[[Mesh], bool] | None = None
     #: Whether a sound solver may well refuse it.
@@ -76,10 +78,20 @@ class Case(NamedTuple):
         return next(filter(self.quirk, meshes))
 
 
-_ODD = Case("Here dt is no power of two, and N is odd.", steps=7, quirk=lambda mesh: True)
+#: These take the usual mesh and batch, so every equation of a check gets them.
 _CASES = (
     Case("Nothing about this mesh is special, so check the formula, the loop and its indices."),
-    _ODD,
+    Case("Here dt is no power of two.", quirk=lambda mesh: True),
+    Case("Here the time starts at 0.", start=0.0),
+    Case("Here the time is later, so check the clock.", start=1.25),
+    Case("Here the time is much later, so check the clock.", start=20.25),
+    Case("Here the time is negative, so check the clock.", start=-2.5, is_extreme=True),
+    Case(f"Here an increment is {_RARE_NORMAL} standard deviations.", has_rare_normals=True),
+)
+_ONE_PATH = Case("Here the batch has one path.", lanes=1)
+#: The cases of other sizes are shared out between the two equations.
+_FOR_THE_FIRST = (
+    Case("Here N is odd.", steps=29),
     Case(
         "Here rounding leaves T / dt just below N, so int(T / dt) loses a step.",
         steps=29,
@@ -90,18 +102,14 @@ _CASES = (
         steps=29,
         quirk=_overshoots,
     ),
-    Case("Here the batch has one path.", lanes=1),
+    Case("Here there is only one step.", steps=1, is_extreme=True),
+    Case("Here the batch is large.", steps=8, lanes=1031, is_extreme=True),
+)
+_FOR_THE_SECOND = (
     Case("Here the batch has two paths, which an axis of two can be taken for.", lanes=2),
     Case("Here the batch has three paths, which an axis of three can be taken for.", lanes=3),
-    Case("Here there is only one step.", steps=1, is_extreme=True),
-    Case("Here the time starts at 0.", start=0.0),
-    Case("Here the time is later, so check the clock.", start=1.25),
-    Case("Here the time is much later, so check the clock.", start=20.25),
-    Case("Here the time is negative, so check the clock.", start=-2.5, is_extreme=True),
-    Case(f"Here an increment is {_RARE_NORMAL} standard deviations.", has_rare_normals=True),
+    Case("Here there are many steps.", steps=4500, lanes=4, least_paths=4, is_extreme=True),
 )
-_LARGE_BATCH = Case("Here the batch is large.", lanes=1031, is_extreme=True)
-_MANY_STEPS = Case("Here there are many steps.", steps=4500, lanes=4, is_extreme=True)
 
 
 class _Run(NamedTuple):
@@ -109,14 +117,16 @@ class _Run(NamedTuple):
     states: Array
     #: For each returned time and each path, the distance from Euler's method.
     distances: Array
+    #: The size of the batches in which the paths were solved.
+    lanes: int
 
     def __str__(self) -> str:
-        t0, t1, paths = self.mesh.t0, self.mesh.t1, self.states.shape[2]
+        t0, t1, paths = self.mesh.t0, self.mesh.t1, self.lanes
         batch = f"{paths:,} paths" if paths > 1 else "one path"
         return f"with N = {self.mesh.steps:,} from t = {t0!r} to {t1!r}, on {batch}"
 
     def where(self, is_wrong: Array) -> str:
-        row, path = np.argwhere(is_wrong)[0]
+        row, path = np.argwhere(is_wrong)[0] % (len(is_wrong), self.lanes)
         if len(self.states) == 1:
             return f"the last state of path {path}"
         return f"state {row} of path {path}"
@@ -128,11 +138,15 @@ class _Run(NamedTuple):
         return f"Solved {self}, {self.where(is_wrong)} is NaN or overflows."
 
 
-def _run(probe: Probe, mesh: Mesh, x0: Array, given: Given) -> _Run:
-    states = probe.solve(mesh, x0, given)
+def _run(probe: Probe, mesh: Mesh, x0: Array, given: Given, lanes: int = LANES) -> _Run:
+    def solve(own: slice) -> Array:
+        return probe.solve(mesh, x0[:, own], {kind: v[..., own] for kind, v in given.items()})
+
+    batches = (slice(first, first + lanes) for first in range(0, x0.shape[1], lanes))
+    states = np.concatenate(list(map(solve, batches)), axis=2)
     with np.errstate(all="ignore"):
         distances = np.abs(states - probe.by_euler(mesh, x0, given)[-len(states) :]).max(axis=1)
-    return _Run(mesh, states, distances)
+    return _Run(mesh, states, distances, lanes)
 
 
 def _with_normals_of(size: float, given: Given) -> Given:
@@ -146,20 +160,21 @@ def _with_normals_of(size: float, given: Given) -> Given:
 def _on_a_short_span(probe: Probe, floor: float, case: Case) -> str | None:
     power = 0.5 if probe.recipe.is_sde and not probe.recipe.is_faint else 1.0
     length = max(_MOVE ** (1 / power), case.steps * _LEAST_STEP)
-    x0, given = probe.starts(case.lanes), probe.normals(case.steps, case.lanes, probe.rng(9))
+    paths = case.lanes * math.ceil(case.least_paths / case.lanes)
+    x0, given = probe.starts(paths), probe.normals(case.steps, paths, probe.rng(9))
     if case.has_rare_normals:
         given = _with_normals_of(_RARE_NORMAL, given)
-    run = _run(probe, mesh := case.mesh(length), x0, given)
+    run = _run(probe, mesh := case.mesh(length), x0, given, case.lanes)
     if fault := run.not_finite():
         return f"{fault} {case.feature}"
     rounding = case.steps * max(10 * floor, _SINGLE) * max(abs(case.start), 1)
     bound, distance = _SUSPECT * (mesh.dt * mesh.duration) ** power + rounding, run.distances.max()
     if distance <= bound:
         return None
-    shorter = _run(probe, case.mesh(length / _SHRINK), x0, given)
+    shorter = _run(probe, case.mesh(length / _SHRINK), x0, given, case.lanes)
     if shorter.distances.max() <= _KEPT * distance / _SHRINK**power:
         return None
-    faint = " and with next to no noise" * probe.recipe.is_faint
+    faint = " and with next to no noise" if probe.recipe.is_faint else ""
     return (
         f"Solved {run}{faint}, {run.where(run.distances > bound)} is wrong. "
         f"It is off by up to {distance:.2g}, where one step moves the state by about "
@@ -169,7 +184,7 @@ def _on_a_short_span(probe: Probe, floor: float, case: Case) -> str | None:
 
 def _on_a_long_span(probe: Probe) -> str | None:
     """A few paths may part for good, so the typical one counts. It must also fail to converge."""
-    mesh, lanes = _LONG_MESH, 5
+    mesh, lanes = _LONG_MESH, LANES
     x0, given = probe.starts(lanes), probe.normals(mesh.steps, lanes, probe.rng(10))
     run = _run(probe, mesh, x0, given)
     if fault := run.not_finite():
@@ -191,18 +206,20 @@ def _on_a_long_span(probe: Probe) -> str | None:
 
 def _with_large_increments(probe: Probe) -> str | None:
     """No method is accurate on such steps, but its states are numbers."""
-    mesh, lanes = Mesh(probe.t0, probe.t0 + 1.6, 8), 8
+    mesh, lanes = Mesh(probe.t0, probe.t0 + 0.2 * STEPS, STEPS), 2 * LANES
     given = _with_normals_of(_WILD_NORMAL, probe.normals(mesh.steps, lanes, probe.rng(11)))
     fault = _run(probe, mesh, probe.starts(lanes), given).not_finite()
-    increments = f", and increments reach {_WILD_NORMAL * mesh.dt**0.5:.1f}" * probe.recipe.is_sde
-    return fault and f"{fault} Here the steps are long{increments}."
+    if fault and probe.recipe.is_sde:
+        largest = _WILD_NORMAL * mesh.dt**0.5
+        return f"{fault} Here the steps are long, and increments reach {largest:.1f}."
+    return fault and f"{fault} Here the steps are long."
 
 
 def _from_far_states(probe: Probe) -> str | None:
     """A tamed or projected method may be far off there, but by an amount that depends on dt."""
-    x0, spans = np.array(_FAR_STATES) * np.ones_like(probe.x0), (2**-10, 2**-18)
-    given = probe.normals(8, x0.shape[1], probe.rng(12))
-    runs = [_run(probe, Mesh(probe.t0, probe.t0 + span, 8), x0, given) for span in spans]
+    x0, spans = np.array(_FAR_STATES) * np.ones_like(probe.x0), (STEPS * 2**-14, STEPS * 2**-22)
+    given = probe.normals(STEPS, x0.shape[1], probe.rng(12))
+    runs = [_run(probe, Mesh(probe.t0, probe.t0 + span, STEPS), x0, given) for span in spans]
     if fault := runs[0].not_finite() or runs[1].not_finite():
         return f"{fault} Here the initial values are {', '.join(map(str, _FAR_STATES))}."
     long, short = (run.states[-1] for run in runs)
@@ -244,9 +261,11 @@ def _tests(
     yield from (short(own, case) for own in pathwise for case in _CASES)
     yield from (_Test("large initial values", partial(_from_far_states, own)) for own in pathwise)
     yield _Test("long steps", partial(_with_large_increments, probe))
-    # The costly ones are shared out between the two equations of a check.
-    yield short(pathwise[0], _LARGE_BATCH if is_first else _MANY_STEPS)
+    yield from (
+        short(pathwise[0], case) for case in (_FOR_THE_FIRST if is_first else _FOR_THE_SECOND)
+    )
     if is_first:
+        yield from (short(own, _ONE_PATH) for own in pathwise)
         yield _Test(f"N = {_LONG_MESH.steps:,}", partial(_on_a_long_span, pathwise[0]))
 
 
@@ -263,6 +282,6 @@ def reading(probe: Probe, pathwise: Sequence[Probe], floor: float, *, is_first: 
         except Exception as error:  # at least it gave no wrong answer
             refused.append(f"{test.name} ({faults.described(error)})")
             is_decided &= test.is_extreme
-    more = f", and on {len(refused) - 1} more of the awkward cases" * (len(refused) > 1)
+    more = f", and on {len(refused) - 1} more of the awkward cases" if len(refused) > 1 else ""
     note = f"The solver raised an exception on {refused[0]}{more}." if refused else ""
     return Reading(math.nan, is_decided or None, note)

@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from .. import checks, listening
+from ..equations.base import equation_of
 from ..equations.generic import Recipe
 from ..interrupt import TimeIsUp, until
-from ..methods.base import Method, checked_method
+from ..methods.base import MethodLike, checked_method
+from ..methods.plain import PlainFunction
 from ..noises.base import Noise
 from ..report.checks import Check, Row
 from . import diagnosis
@@ -19,7 +21,7 @@ _HIGHEST_OF_ODE, _HIGHEST_OF_SDE = 8, {"strong": 2, "weak": 3}
 
 
 def check_solver(
-    method: Method,
+    method: MethodLike,
     *,
     strong: float | None = None,
     weak: float | None = None,
@@ -34,18 +36,18 @@ def check_solver(
     """Raise ``AssertionError`` unless a method has at least these orders on a class of equations.
 
     The equations are generic: nonlinear, with the time in every coefficient, a late start, and
-    unequal numbers of states and noises. A solver reads them from ``paths.problem``, and their
-    coefficients take one state, or a batch on the last axis. The check measures single steps,
-    and whole paths on awkward meshes, spans and batches. The message of a failure gives the size
-    of the defect, and says what it needs in order to show. Under pytest, every check appears in
-    the summary and the reports.
+    unequal numbers of states and noises. Their coefficients take one state, or a batch on the last
+    axis, from NumPy, PyTorch, JAX or Numba. The check measures single steps, and whole paths on
+    awkward meshes, spans and batches. The message of a failure gives the size of the defect, and
+    says what it needs in order to show. Under pytest, every check appears in the summary and the
+    reports.
 
     Source: Milstein and Tretyakov (2004), in :doc:`/references`.
 
     Parameters
     ----------
     method
-        Any method that solves such equations.
+        A step or a whole solver as a :doc:`plain function </solvers>`, or any other method.
     strong
         The claimed strong order: up to 2 for an SDE, and otherwise up to 8.
     weak
@@ -73,17 +75,23 @@ def check_solver(
 
     Examples
     --------
-    >>> round(so.check_solver(so.RK4(), strong=4, noise="none").strong)
-    4
+    >>> def midpoint(f, t, x, dt):
+    ...     return x + dt * f(t + dt / 2, x + dt / 2 * f(t, x))
+    >>> round(so.check_solver(midpoint, strong=2, noise="none").strong)
+    2
     """
     __tracebackhide__ = True
-    checked_method("method", method)
+    method = checked_method("method", method)
     first = Recipe(noise, calculus, 2 if checks.flag("systems", systems) else None, 3, seed)
     claims = _checked_claims({"strong": strong, "weak": weak}, first)
-    recipes = first, first.but(states=first.states and 3, processes=2, seed=seed + 1)
-    trials = [Trial(method, each, claims, is_first=each is first) for each in recipes]
+    if isinstance(method, PlainFunction):  # a wrong name has nothing to do with any one equation
+        equation_of(first.problem()).check(method, "method")
+    second = first.but(states=first.states and 3, processes=2, seed=seed + 1)
+    trials = [Trial(method, first, claims)]
+    trials.append(Trial(method, second, claims, trials[0]))
     stages = [Trial.by_single_steps, Trial.by_whole_paths, Trial.by_monte_carlo]
-    stages[2:2] = [Trial.on_uneven_meshes] * checks.flag("uneven", uneven)
+    if checks.flag("uneven", uneven):
+        stages.insert(2, Trial.on_uneven_meshes)
     is_strict, deadline = checks.flag("strict", strict), checks.deadline(max_seconds)
     findings = _Findings(trials, claims)
     try:

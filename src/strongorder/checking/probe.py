@@ -20,13 +20,16 @@ from ..equations.ode import ODE
 from ..equations.rode import RODE
 from ..equations.sde import SDE
 from ..mesh import Mesh
-from ..methods.base import BatchMethod, Method
+from ..methods.base import Method
 from ..noises.brownian import pairs
 from ..random.streams import Stream
 from .given import Given, GivenBatch, UnevenBatch
 
-# The roots of both steps are exact in binary.
-_LANES, _COARSE, _LONG = 5, 20, 320
+#: A solver in JAX is compiled anew for each number of paths and of steps. So a measurement takes
+#: this batch, and one of these two meshes, unless it is about their sizes.
+LANES, STEPS, MANY_STEPS = 5, 20, 1600
+# The root of this step is exact in binary, as is that of the usual mesh.
+_SHORT_STEP = 2**-10
 # Restarting a one-step method changes its result by rounding alone.
 _SAME = 1e-10
 # A larger state is as good as infinite, since its square overflows in an error.
@@ -56,7 +59,7 @@ class Probe:
 
     def __init__(self, method: Method, recipe: Recipe) -> None:
         self.method, self.recipe, self.problem = method, recipe, recipe.problem()
-        self._setup = Setup(self.problem, _COARSE, [method])
+        self._setup = Setup(self.problem, STEPS, [method])
         self._solver = self._setup.solver(method)
         self.t0, self.duration = self._setup.mesh.t0, self._setup.mesh.duration
         self.x0 = self._setup.initial(Stream(0), 1)
@@ -64,7 +67,9 @@ class Probe:
         #: How many normals of each kind a step has, of the kinds that the method reads.
         self.counts = dict(zip(Normals, (m, m, m, pairs(m)), strict=False))
         self._used: set[Normals] = set()
-        self._trial = self.starts(_LANES), self.normals(_COARSE, _LANES, rng)
+        #: The names of what a batch method has read of its paths.
+        self.read: set[str] = set()
+        self._trial = self.starts(LANES), self.normals(STEPS, LANES, rng)
         self.first_result = self._solve_trial(0)
         self._reads_bridges = Normals.BRIDGE in self._used
         self.counts = {kind: n for kind, n in self.counts.items() if n and kind in self._used}
@@ -105,7 +110,7 @@ class Probe:
         stream = Stream(self.recipe.seed).child(2, key)
         integration = Integration(self._solver, mesh, x0, np.arange(mesh.steps + 1), stream)
         with np.errstate(all="ignore"), _seeded(key):
-            solve_on(batch, integration)
+            self.read |= solve_on(batch, integration)
         return integration.record
 
     def _solve_trial(self, key: int) -> Array:
@@ -126,33 +131,31 @@ class Probe:
 
     @cached_property
     def is_vectorised(self) -> bool:
-        if not isinstance(self.method, BatchMethod):
+        if not self._solver.solve_batch:
             return self._solver.is_compiled
 
         def solve(steps: int, lanes: int) -> Array:
             given = self.normals(steps, lanes, self.rng())
             return self.solve(Mesh(*self.problem.t_span, steps), self.starts(lanes), given)
 
-        return not count_lines(solve, _COARSE).per_path
+        return not count_lines(solve, STEPS).per_path
 
     @property
     def reads_noise(self) -> bool:
         return bool(self.counts) or self.is_random
 
+    @cached_property
     def has_memory(self) -> bool:
         """Whether stopping it and starting it again changes its path, on a short or a long mesh."""
+        long = Mesh(self.t0, self.t0 + MANY_STEPS * _SHORT_STEP, MANY_STEPS)
         try:
-            return any(
-                self._restarts_differ(steps, stops)
-                for steps, stops in ((_COARSE, range(_COARSE + 1)), (_LONG, (0, 1, 7, _LONG)))
-            )
+            return self._restarts_differ(self._setup.mesh, 1) or self._restarts_differ(long, STEPS)
         except Exception:  # it takes only some numbers of steps
             return True
 
-    def _restarts_differ(self, steps: int, stops: Sequence[int]) -> bool:
-        mesh, x = Mesh(*self.problem.t_span, steps), self.starts(_LANES)
-        given = self.normals(steps, _LANES, self.rng(3))
-        whole = self.solve(mesh, x, given)
+    def _restarts_differ(self, mesh: Mesh, every: int) -> bool:
+        x, given = self.starts(LANES), self.normals(mesh.steps, LANES, self.rng(3))
+        whole, stops = self.solve(mesh, x, given), range(0, mesh.steps + 1, every)
         return not are_same(whole, self.in_pieces(mesh, stops, x, given))
 
     def in_pieces(

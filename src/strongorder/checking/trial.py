@@ -12,10 +12,11 @@ from ..equations.generic import Recipe
 from ..mesh import Mesh
 from ..methods.base import Method
 from ..noises.base import Noise
+from ..paths import ORDER_OF_DRAWS
 from . import awkward, local, moments, suites, uneven
 from .cubature import MAX_NORMALS_OF_DEGREE_7
 from .local import LocalErrors
-from .probe import Probe, is_finite
+from .probe import LANES, STEPS, Probe, is_finite
 from .reading import Reading
 
 # Single steps start from the first time of the span, and from these: on the first equation of a
@@ -47,9 +48,11 @@ def beyond(kind: str, claim: float, highest: float, where: str) -> ValueError:
 
 class Trial:
     def __init__(
-        self, method: Method, recipe: Recipe, claims: dict[str, float], *, is_first: bool
+        self, method: Method, recipe: Recipe, claims: dict[str, float], first: "Trial | None" = None
     ) -> None:
-        self.method, self.recipe, self._claims, self._is_first = method, recipe, claims, is_first
+        """``first`` is the trial of the same method on the other equation, if that went before."""
+        self.method, self.recipe, self._claims = method, recipe, claims
+        self._first, self._is_first = first or self, first is None
         self._degree = 7 if claims.get("weak", 0) > 2 and recipe.is_sde else 5
         #: By kind of order, what single steps left undecided, and why.
         self._left: dict[str, Reading] = {}
@@ -63,13 +66,7 @@ class Trial:
                 return probe
         except Exception as error:
             if not self._may_be_matrix:
-                scalar = " If it solves only scalar equations, pass systems=False."
-                error.add_note(
-                    f"check_solver gave the solver {self.recipe.source()}, whose coefficients take "
-                    f"one state or a batch on the last axis.{scalar * bool(self.recipe.states)}"
-                    + f" {_ODE_HINT}"
-                    * (self.recipe.noise != "none")
-                )
+                error.add_note(_what_was_given(self.recipe))
                 raise
         self.recipe = self.recipe.but(as_matrix=True)
         return self._probe
@@ -96,7 +93,7 @@ class Trial:
             return "the noise is not white"
         if self._probe.is_random:
             return "it draws random numbers of its own, or reads the path inside a step"
-        return local.HAS_MEMORY * self._probe.has_memory()
+        return local.HAS_MEMORY if self._first._probe.has_memory else ""
 
     @cached_property
     def _local(self) -> list[LocalErrors]:
@@ -113,11 +110,24 @@ class Trial:
             return
         if not self._probe.reads_noise:
             yield f"The solver never reads the noise. {_ODE_HINT}"
+        elif "strong" in self._claims and "generator" in self._probe.read and self._is_off_path():
+            yield ORDER_OF_DRAWS
         elif "strong" in self._claims and self._probe.draws_its_own:
             yield (
                 "The solver draws random numbers of its own. For a strong order, it must take its "
                 "increments and areas from paths."
             )
+
+    def _is_off_path(self) -> bool:
+        """Whether a path of a batch depends on the increments of the others."""
+        probe, mesh = self._probe, Mesh(self._probe.t0, self._probe.t0 + 2**-10, STEPS)
+        x0, given = probe.starts(LANES), probe.normals(STEPS, LANES, probe.rng(15))
+        flipped = {kind: np.dstack([v[..., :1], -v[..., 1:]]) for kind, v in given.items()}
+        try:
+            one, other = (probe.solve(mesh, x0, each)[..., 0] for each in (given, flipped))
+        except Exception:  # it refuses so short a span
+            return False
+        return not np.allclose(one, other)
 
     def by_single_steps(self) -> Iterator[Finding]:
         probe = self._probe
@@ -147,7 +157,7 @@ class Trial:
             return LocalErrors(Probe(self.method, recipe), self._degree, t).reading(kind, claim)[0]
 
         note = f"A step's errors have a floor at {self._floor:.0e}, which hides smaller defects."
-        return Finding([kind], reading, "cubature", order_on, note * (self._floor > 0))
+        return Finding([kind], reading, "cubature", order_on, note if self._floor else "")
 
     def by_whole_paths(self) -> Iterator[Finding]:
         pathwise = [self._pathwise]
@@ -158,7 +168,9 @@ class Trial:
             reason = f"Its errors stop falling at {self._floor:.0e}, which hides ordinary defects."
             reading = Reading(math.nan, None, reason)
         note = "The solver was given the diffusion as a matrix, and not with diagonal=True."
-        yield Finding(list(self._claims), reading, "whole paths", note=note * self.recipe.as_matrix)
+        yield Finding(
+            list(self._claims), reading, "whole paths", None, note if self.recipe.as_matrix else ""
+        )
 
     def on_uneven_meshes(self) -> Iterator[Finding]:
         kinds, way = list(self._claims), "uneven steps"
@@ -208,11 +220,23 @@ class Trial:
         return Finding([kind], reading, "Monte Carlo", rough_order, note)
 
 
+def _what_was_given(recipe: Recipe) -> str:
+    sentences = [
+        f"check_solver gave the solver {recipe.source()}, whose coefficients take one state or a "
+        "batch on the last axis."
+    ]
+    if recipe.states:
+        sentences.append("If it solves only scalar equations, pass systems=False.")
+    if recipe.noise != "none":
+        sentences.append(_ODE_HINT)
+    return " ".join(sentences)
+
+
 def _sums_the_noises(probe: Probe) -> bool:
     """``g @ dW`` raises no error on the vector of a diagonal noise, but moves all states alike."""
-    x0, given = probe.starts(8), probe.normals(8, 8, probe.rng(15))
+    x0, given = probe.starts(LANES), probe.normals(STEPS, LANES, probe.rng(15))
     try:
-        moves = probe.solve(Mesh(probe.t0, probe.t0 + 2**-10, 8), x0, given)[-1] - x0
+        moves = probe.solve(Mesh(probe.t0, probe.t0 + 2**-10, STEPS), x0, given)[-1] - x0
     except Exception:  # it refuses so short a span
         return False
     return bool(np.ptp(moves, axis=0).mean() < 0.25 * np.abs(moves).mean())

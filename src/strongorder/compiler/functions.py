@@ -36,7 +36,10 @@ class _RealOut(np.ndarray):
 
 def own_value(flat: State, space: Space) -> State | complex | Numbers:
     """A state as the user's code sees it."""
-    return flat if space.is_flat else space.own(np.asarray(flat))[()]
+    if space.is_flat:
+        return flat
+    values = np.asarray(flat)
+    return np.moveaxis(space.own(values.T), 0, -1) if space.columns else space.own(values)[()]
 
 
 def checked_result(name: str, value: object, space: Space, contract: str) -> State:
@@ -62,7 +65,8 @@ def checked_result(name: str, value: object, space: Space, contract: str) -> Sta
 def own_symbols(nodes: list[Node], space: Space) -> object:
     """As ``own_value``, on symbols."""
     if space.is_complex:
-        nodes = [node("complex", *pair) for pair in zip(nodes[::2], nodes[1::2], strict=True)]
+        parts = np.array(nodes, dtype=object).reshape(space.entries, 2, -1).swapaxes(1, 2)
+        nodes = [node("complex", *pair) for pair in parts.reshape(-1, 2)]
     return symbols(nodes, space.own_shape, is_numpy=space.is_complex)
 
 

@@ -99,7 +99,8 @@ def _has_unwritten(state: Array) -> bool:
 class StepLoop:
     """``step(*functions, t, dt, x, y, y_next)`` on the fastest route that agrees with Python.
 
-    The step sees flat, real states, unless it is given their own ``space``.
+    The step sees flat, real states, unless it is given their own ``space``. With
+    ``only_traced`` it never goes to Numba, and a ``refusal`` is left to the caller to report.
     """
 
     def __init__(
@@ -109,6 +110,8 @@ class StepLoop:
         layout: Layout,
         example: Example,
         space: Space | None = None,
+        *,
+        only_traced: bool = False,
     ) -> None:
         self._step, self._functions, self._layout = step, functions, layout
         self._space = space or Space(layout.shape)
@@ -120,12 +123,15 @@ class StepLoop:
         traces: list[Callable[[], Kernel]] = [self._in_lanes]
         if layout.reads_inside:
             traces.append(lambda: _ForEachCount(self._in_lanes, in_numba))
-        loops: list[Callable[[], Kernel]] = [self._along_state, in_numba]
+        loops: list[Callable[[], Kernel]] = [self._along_state]
+        if not only_traced:
+            loops.append(in_numba)
         routes = [*traces, *loops] if self._size <= MAX_LANE_SIZE else [*loops, *traces]
         found = first_route(routes, lambda kernel: self._agrees(kernel, example))
         self._kernel = None if isinstance(found, Untraceable) else found
         self.in_lanes = isinstance(found, LaneKernel | _ForEachCount)
-        if isinstance(found, Untraceable):
+        self.refusal = found if isinstance(found, Untraceable) else None
+        if isinstance(found, Untraceable) and not only_traced:
             culprits = [user for user in functions if user.function is found.culprit]
             name, function = (culprits[0].name, found.culprit) if culprits else self._suspect()
             warn_uncompiled(name, function, found)
@@ -202,7 +208,7 @@ class StepLoop:
             return checked_result("step", value, space, LIKE_X0)
 
         if not space.is_flat:
-            step = _on_own_states(step, lambda x: own_value(x, space), flat)
+            step = _on_own_states(step, self._functions, space, own_value, flat)
 
         def checked_step(*arguments: object) -> State:
             try:
@@ -313,7 +319,9 @@ class StepLoop:
             if not space.is_flat:
                 step = _on_own_states(
                     step,
-                    lambda x: own_symbols(result_nodes(x, shape), space),
+                    self._functions,
+                    space,
+                    lambda x, own: own_symbols(result_nodes(x, own.flat_shape), own),
                     lambda x: symbols(result_nodes(x, space), shape),
                 )
             return finish(step(*functions, t, dt, state(), *noise))
@@ -346,10 +354,11 @@ class StepLoop:
     def _along_state(self) -> Kernel:
         from . import through_numba  # slow to import, and few problems need it
 
-        user, (shape, noise_shape, _, stride) = self._functions[0], self._layout
-        is_rode = list(user.inputs.values()) == [(), shape, noise_shape]
-        if len(self._functions) > 1 or not (is_rode and user.is_flat):
+        users, (shape, noise_shape, _, stride) = self._functions, self._layout
+        forms = [(*user.inputs.values(), user.shape, user.is_flat) for user in users]
+        if forms != [((), shape, noise_shape, shape, True)]:
             raise Untraceable("it is no random ODE for a real vector", is_structural=True)
+        user = users[0]
         axes = {"state": "x" if shape else None, "noise": "y" if noise_shape else None}
 
         def read(source: str) -> Symbol:
@@ -405,12 +414,20 @@ class StepLoop:
 
 
 def _on_own_states(
-    step: Callable[..., Own], own: Callable[[Flat], Own], flat: Callable[[Own], Flat]
+    step: Callable[..., Own],
+    users: Sequence[UserFunction],
+    space: Space,
+    own: Callable[[Flat, Space], Own],
+    flat: Callable[[Own], Flat],
 ) -> Callable[..., Own]:
-    """A user's step, given ``f`` and ``x`` in their flat form."""
+    """A user's step, given its functions and ``x`` in their flat form."""
 
-    def converted(f: Callable[..., Flat], t: float, dt: float, x: Flat, *noise: Flat) -> Own:
-        return step(lambda t, x, *y: own(f(t, flat(x), *y)), t, dt, own(x), *noise)
+    def on_own(function: Callable[..., Flat], user: UserFunction) -> Callable[..., Own]:
+        return lambda t, x, *y: own(function(t, flat(x), *y), user.result)
+
+    def converted(*given: Flat) -> Own:
+        functions, (t, dt, x, *noise) = given[: len(users)], given[len(users) :]
+        return step(*map(on_own, functions, users), t, dt, own(x, space), *noise)  # type: ignore[arg-type]
 
     return converted
 
@@ -418,8 +435,8 @@ def _on_own_states(
 def _loop(layout: Layout, *callables: Callable[..., State]) -> Callable[..., None]:
     """The loop in plain Python, written so that Numba can compile it too."""
     *functions, step = callables
-    f, g, h = [*functions, step, step][:3]
-    has_two, has_three = len(functions) == 2, len(functions) == 3
+    f, g, h, k = [*functions, step, step, step, step][:4]
+    has_one, has_two, has_three, has_four = (len(functions) == n for n in range(1, 5))
     is_system, is_vector = bool(layout.shape), bool(layout.noise_shape)
     reads_inside, stride = layout.reads_inside, layout.stride
 
@@ -439,12 +456,16 @@ def _loop(layout: Layout, *callables: Callable[..., State]) -> Callable[..., Non
                     y_next = (
                         noise[first + substeps].copy() if is_vector else noise[first + substeps]
                     )
-                    if has_three:
+                    if has_four:
+                        following = step(f, g, h, k, t, dt, x, y, y_next)
+                    elif has_three:
                         following = step(f, g, h, t, dt, x, y, y_next)
                     elif has_two:
                         following = step(f, g, t, dt, x, y, y_next)
-                    else:
+                    elif has_one:
                         following = step(f, t, dt, x, y, y_next)
+                    else:
+                        following = step(t, dt, x, y, y_next)
                 if is_system:
                     x = np.array([float(value) for value in following])  # type: ignore[union-attr]
                     if len(x) != len(state):

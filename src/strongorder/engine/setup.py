@@ -12,12 +12,14 @@ from ..arrays import LANES, Array, Scratch, aligned
 from ..compiler.step_loop import Example, Layout
 from ..equations.base import Problem, equation_of
 from ..mesh import Mesh
-from ..methods.base import Method, Stepper
+from ..methods.base import BatchMethod, Method, Stepper
+from ..methods.plain import PlainFunction
 from ..methods.stochastic import Milstein
 from ..methods.substep import Substepper
 from ..noises.base import sampler_of
 from ..noises.sampler import Sampler, sharing
 from ..random.streams import Stream
+from . import plain
 from .solvers import Solver
 
 # A block of noise stays in the cache, yet is long enough for threads to seldom need the GIL.
@@ -44,6 +46,7 @@ class Setup:
     def __init__(self, problem: Problem, steps: int, methods: Iterable[Method | None] = ()) -> None:
         """``methods`` are those that will solve it. None stands for the built-in target."""
         self.problem, self.equation = problem, equation_of(problem)
+        problem._derivatives.clear()  # the values that its functions read may have changed
         self.mesh = Mesh(*problem.t_span, steps)
         self._noise = self.equation.noise([m or self.equation.built_in_target() for m in methods])
         self._compiled_noises: dict[int, tuple[object, object]] = {}
@@ -97,12 +100,16 @@ class Setup:
         for solver in self._solvers:
             if solver.method == method and solver.layout == layout:
                 return solver
-        step_loop = None
-        if isinstance(method, Stepper):
-            example = Example(x0[::grid], noise[: math.prod(noise_shape)], times)
-            step_loop = self.equation.step_loop(method, layout, example)
-        self._solvers.append(Solver(method, space, layout, step_loop))
-        return self._solvers[-1]
+        example = Example(x0[::grid], noise[: math.prod(noise_shape)], times)
+        if isinstance(method, PlainFunction):
+            solver = plain.solver_of(method, self.equation, space, layout, example)
+        elif isinstance(method, Stepper):
+            solver = Solver(method, space, layout, self.equation.step_loop(method, layout, example))
+        else:
+            solve_batch = method.solve if isinstance(method, BatchMethod) else None
+            solver = Solver(method, space, layout, None, solve_batch)
+        self._solvers.append(solver)
+        return solver
 
     @property
     def uncompiled(self) -> bool:

@@ -1,10 +1,15 @@
 """A method made ready for one problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
 
 from ..compiler.step_loop import Layout, StepLoop
 from ..methods.base import Method
+from ..methods.plain import PlainFunction
 from ..methods.substep import Substepper
+from ..paths import Paths
 from ..space import Space
 
 # A method that reads all of the noise gets at least this many values in each step.
@@ -19,6 +24,16 @@ class Solver:
     layout: Layout
     #: None for a method that takes whole paths.
     step_loop: StepLoop | None
+    #: What solves a whole batch of paths at once, if the method does.
+    solve_batch: Callable[[Paths], ArrayLike] | None = None
+    #: How often a step of a plain function calls ``f`` or the drift, if that is known.
+    calls_in_a_step: float | None = None
+
+    def evaluations(self, substeps: int) -> float | None:
+        """The same for any method."""
+        if isinstance(self.method, PlainFunction) or self.step_loop is None:
+            return self.calls_in_a_step
+        return self.step_loop.evaluations(substeps)
 
     @property
     def is_compiled(self) -> bool:

@@ -118,7 +118,7 @@ class Engine:
             )
         self._target(self.reference)  # its errors are the first that a user should see
         self._finest = [self._solver(n) for n in design.strides or (1,)][-1]
-        self.takes_batches = isinstance(design.method, BatchMethod)
+        self.takes_batches = self._finest.solve_batch is not None
         self.holds_the_gil = setup.uncompiled or self.takes_batches
         self._lines = functools.cache(self._count_lines)
         self.noise_refinement = self._finest.noise_refinement
@@ -168,7 +168,7 @@ class Engine:
             smooth, rough, most = budget.ADAPTIVE_TARGETS
             stable = min(_power_of_two(int(8 * self.stiffness * self.duration)), most)
             return max(smooth if self._equation.is_random is False else rough, stable)
-        if self.kind.is_signed or isinstance(self._given, BatchMethod):
+        if self.kind.is_signed or self._target(self.reference).solve_batch:
             return 16
         if self.reference != "built-in" or not self._has_free_meshes:
             return 64
@@ -196,7 +196,7 @@ class Engine:
     def _batch(self, plan: Plan) -> int | None:
         """How many whole paths are solved at once, or None if the noise can go by in blocks."""
         solvers = [self._finest, *([self._target(plan.reference)] if plan.reference else [])]
-        takers = [solver.method for solver in solvers if isinstance(solver.method, BatchMethod)]
+        takers = [solver for solver in solvers if solver.solve_batch]
         equation, width = self._equation, math.prod(self._setup.noise_shape)
         is_weak_sde = self.kind.is_signed and equation.wiener_shape is not None
         is_quicker = is_weak_sde and all(solver.in_lanes for solver in solvers)
@@ -259,7 +259,7 @@ class Engine:
             if self._has_formula and solver.method is self._given:
                 is_needless = self.kind.times == 1 and self.has_exact_target
                 return events + (0 if is_needless else _FORMULA_STEP * size * paths * steps)
-            if isinstance(solver.method, BatchMethod):
+            if solver.solve_batch:
                 lines = self._lines(solver)
                 numbers = (_FORMULA_STEP * size + lines.per_batch) * paths / 2
                 each = _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
@@ -268,7 +268,7 @@ class Engine:
             rows = equation.most_rows(steps)
             if solver.step_loop is None or not solver.is_compiled:
                 return events + rows * (PYTHON_STEP + size) * paths
-            calls = max(solver.step_loop.evaluations(1) / 2, 1)
+            calls = max((solver.evaluations(1) or 0) / 2, 1)
             own = calls * (size + (0 if solver.in_lanes else _UNVECTORISED_STEP))
             own += equation.extra_work(solver.method)
             return events + rows * own * (lanes if solver.in_lanes else paths)
@@ -286,10 +286,9 @@ class Engine:
 
     def evaluations(self, plan: Plan) -> Array | None:
         """For each mesh, how often one path calls ``f`` or the drift, if that is known."""
-        if (loop := self._finest.step_loop) is None:
-            return None
-        substeps = (self._finest.substeps(plan.target_steps // n) for n in plan.steps)
-        return np.array(plan.steps) * np.fromiter(map(loop.evaluations, substeps), float)
+        solver = self._finest
+        each = [solver.evaluations(solver.substeps(plan.target_steps // n)) for n in plan.steps]
+        return None if None in each else np.array(plan.steps) * np.array(each, float)
 
     def advice(self, table: Ladder) -> str | None:
         """A sentence on a likely cause, should the verdict not confirm."""

@@ -2,12 +2,13 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..interrupt import checkpoint
-from ..methods.base import BatchMethod
 from ..paths import READ_ONLY, Paths
 from ..space import Space
 from .batch import Batch
@@ -18,12 +19,12 @@ def solve_on(batch: Batch, integration: Integration, name: str = "solve") -> set
     """Fill the integration's record. Return the names of what a batch method read."""
     setup, solver, read = batch.setup, integration.solver, set[str]()
     checkpoint()
-    if isinstance(solver.method, BatchMethod):
+    if solver.solve_batch:
         x0 = solver.space.own(integration.state.T.copy())
         rng = integration.stream.generator()
         paths = Paths(setup.problem, integration.mesh, x0, batch, rng, integration.tolerance)
         started = time.perf_counter()
-        states = _call(solver.method, paths, solver.space, name)
+        states = _call(solver.solve_batch, paths, solver.space, name)
         read, integration.steps_taken = paths._close()
     elif solver.step_loop and setup.equation.has_events:
         started = time.perf_counter()
@@ -48,10 +49,10 @@ def solve_on(batch: Batch, integration: Integration, name: str = "solve") -> set
     return read
 
 
-def _call(method: BatchMethod, paths: Paths, space: Space, name: str) -> Array:
+def _call(solve: Callable[[Paths], ArrayLike], paths: Paths, space: Space, name: str) -> Array:
     """What it returns, in the shape ``(times, size, samples)``. Final states have one time."""
     try:
-        returned = method.solve(paths)
+        returned = solve(paths)
     except ValueError as error:
         if "read-only" in str(error) and "paths" not in str(error):
             found = "solve wrote into a read-only array, which the traceback shows"

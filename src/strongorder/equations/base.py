@@ -8,14 +8,18 @@ import numpy as np
 
 from .. import checks, laws
 from ..arrays import Array, Shape
+from ..compiler.functions import UserFunction
 from ..compiler.step_loop import Example, Layout, StepLoop
 from ..laws import Law
 from ..mesh import Mesh
 from ..methods.base import BatchMethod, Method, Stepper
-from ..noises.base import Noise
-from ..paths import Arrivals, Draws
+from ..methods.plain import Kind, PlainFunction
+from ..noises.base import Noise, sampler_of
+from ..paths import ORDER_OF_DRAWS, Arrivals, Draws
 from ..random.streams import Stream
 from ..space import Space
+from .coefficients import Derivatives, bound, derivative
+from .libraries import Coefficient
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -26,11 +30,34 @@ if TYPE_CHECKING:
 
 
 class Problem(abc.ABC):
-    """What a user writes down. It is immutable, and keeps nothing of a run."""
+    """What a user writes down. It is immutable."""
 
     x0: Law
     t_span: tuple[float, float]
     args: tuple[object, ...]
+    _derivatives: Derivatives
+
+    @property
+    def df(self) -> Coefficient:
+        """The derivative of ``f``, or of the drift, in the state, with ``args`` already bound.
+
+        It takes ``(t, x)``, or ``(t, x, y)`` for a random ODE. Its last axis is the one that is
+        differentiated, so ``df(t, x)[i, j]`` is the derivative of entry ``i`` in ``x[j]``. A batch
+        of states on a further axis of ``x`` gives a batch of derivatives on a further axis.
+
+        It is exact where the function can be traced, and then takes the arrays of NumPy, PyTorch,
+        JAX and Numba. Otherwise it is a difference quotient of order 4. The function is read at
+        the first use, and again in each run.
+        """
+        return self._derivative("f")
+
+    def _derivative(self, of: str) -> Coefficient:
+        if (found := self._derivatives.get(of)) is None:
+            equation = self._equation()
+            layout = Layout(equation.space.flat_shape, equation.noise_shape())
+            found = bound(derivative(equation.coefficients(layout)[of], f"d{of}"))
+            self._derivatives[of] = found
+        return found
 
     @abc.abstractmethod
     def _equation(self) -> "Equation": ...
@@ -42,6 +69,7 @@ class Problem(abc.ABC):
             x0=laws.checked("x0", self.x0, max_ndim=2),
             t_span=checks.span(self.t_span),
             args=checks.arguments(self.args),
+            _derivatives=Derivatives(),
         )
         args = [f"args[{i}]" for i in range(len(self.args))]
         remedy = "Check args and inplace." if hasattr(self, "inplace") else "Check args."
@@ -61,6 +89,7 @@ def equation_of(problem: Problem) -> "Equation":
 class Equation(abc.ABC):
     """A problem during one run: what drives it, how a method steps it, and what its target is."""
 
+    kind: Kind
     #: Its own solution, which is then the default target.
     exact: BatchMethod | None = None
     #: The order of the built-in target where the noise is smooth. For an SDE it is never higher.
@@ -79,6 +108,7 @@ class Equation(abc.ABC):
     expected_events = 0.0
 
     def __init__(self, problem: Problem) -> None:
+        self.t_span = problem.t_span
         self.x0 = laws.draw("x0", problem.x0, np.random.default_rng(0), 2)
         self.space = Space(self.x0.shape[1:], np.iscomplexobj(self.x0))
         #: Whether ``x[::stride]`` solves the same equation on a coarser grid.
@@ -91,9 +121,17 @@ class Equation(abc.ABC):
     def noise(self, methods: list[Method]) -> Noise:
         """What drives it, with whatever else these methods read."""
 
+    def noise_shape(self) -> Shape:
+        return sampler_of(self.noise([]), Mesh(*self.t_span, 16)).shape
+
     @abc.abstractmethod
+    def coefficients(self, layout: Layout) -> dict[str, UserFunction]:
+        """``f``, which is the drift of an SDE, and any diffusion ``g``."""
+
     def check(self, method: Method, name: str) -> None:
         """Refuse a method that cannot solve it."""
+        if isinstance(method, PlainFunction):
+            method.binding(self.kind, name)
 
     @abc.abstractmethod
     def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
@@ -117,6 +155,8 @@ class Equation(abc.ABC):
 
     def advice(self, read: frozenset[str], order: float | None) -> str | None:
         """What a solver that read only these of its paths may lack. A weak run has no order."""
+        if "generator" in read and order is not None and order < 0.25:
+            return ORDER_OF_DRAWS
         if read & {"y", "dW", "brownian"}:
             if "rng" in read and order is not None and order < 0.25:
                 return "solve draws from paths.rng, which the target does not share: use paths.dW."

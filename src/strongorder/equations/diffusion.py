@@ -14,7 +14,8 @@ from ..compiler.functions import UserFunction
 from ..compiler.step_loop import Example, Layout, StepLoop
 from ..methods import stochastic
 from ..methods.base import BatchMethod, Method, Stepper
-from ..methods.explicit import Euler, Heun
+from ..methods.explicit import Euler, Heun, TamedEuler
+from ..methods.implicit import ImplicitEuler
 from ..methods.stochastic import Milstein
 from ..noises.base import Noise
 from ..noises.brownian import Driving
@@ -29,9 +30,18 @@ if TYPE_CHECKING:
 MAX_PROCESSES = 512
 #: Beyond this many, diagonal noise gets no default target whose cost grows faster than they do.
 _MAX_COUPLED_DIAGONAL = 16
+#: By its step for a random ODE, the scheme that a method is for an SDE of each calculus.
+Schemes = dict[Callable[..., State], Callable[[stochastic.Form], stochastic.Scheme]]
+_ITO: Schemes = {
+    Euler.step: stochastic.euler,
+    TamedEuler.step: stochastic.tamed_euler,
+    ImplicitEuler.step: stochastic.implicit_euler,
+}
+_STRATONOVICH: Schemes = {Heun.step: stochastic.heun}
 
 
 class Diffusion(Equation):
+    kind = "an SDE"
     is_brownian = is_random = True
     wiener_shape: Shape
 
@@ -126,37 +136,43 @@ class Diffusion(Equation):
         return Driving(self.wiener_shape, self._coupling is Coupling.GENERAL)
 
     def check(self, method: Method, name: str) -> None:
+        super().check(method, name)
         if not isinstance(method, Stepper) or isinstance(method, Milstein):
             return
-        right, own = self._plain_method(), type(method).__name__
-        if method.step is right.step:
+        if method.step in (_ITO if self._is_ito else _STRATONOVICH):
             return
-        use = f"{type(right).__name__}() or Milstein()"
-        if method.step in (Euler.step, Heun.step):
+        use, own = f"{type(self._plain_method()).__name__}() or Milstein()", type(method).__name__
+        if method.step in _ITO | _STRATONOVICH:
             raise ValueError(
                 f"{name} {own}() converges to the {'Stratonovich' if self._is_ito else 'Itô'} "
                 f"solution, but this SDE has calculus={self._problem.calculus!r}. Use {use}."
             )
         raise TypeError(
             f"{name} {own} solves a RODE{', and takes no jumps' * self.has_events}. For this SDE "
-            f"use {use}, or wrap your own solver in a BatchMethod."
+            f"use {use}, or a function of your own that takes g and dW, or paths."
         )
 
     def _step(self, method: Stepper) -> Callable[..., State]:
         if not isinstance(method, Milstein):
-            return (stochastic.euler if self._is_ito else stochastic.heun)(self._form)
+            return (_ITO | _STRATONOVICH)[method.step](self._form)
         if not self.wiener_shape:
             return stochastic.scalar_milstein(self._is_ito)
         if self._coupling:
             return stochastic.milstein(self._form, self._processes, self._is_ito)
         return stochastic.uncoupled_milstein(self._form, self._is_ito)
 
+    def coefficients(self, layout: Layout) -> dict[str, UserFunction]:
+        if (space := Space(layout.shape)).size == self.space.size:
+            return {"f": self._drift, "g": self._diffusion}
+        takes: dict[str, Shape | Space] = {"t": (), "x": space}  # a coarser grid of a PDE
+        columns = replace(space, columns=self._diffusion.result.columns)
+        return {
+            "f": replace(self._drift, takes=takes, gives=space),
+            "g": replace(self._diffusion, takes=takes, gives=columns),
+        }
+
     def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
-        functions = [self._drift, self._diffusion]
-        if (space := Space(layout.shape)).size != self.space.size:  # a coarser grid of a PDE
-            gives = replace(space, columns=self._diffusion.result.columns)
-            drift, diffusion = (replace(f, takes={"t": (), "x": space}) for f in functions)
-            functions = [replace(drift, gives=space), replace(diffusion, gives=gives)]
+        functions = list(self.coefficients(layout).values())
         return StepLoop(self._step(method), functions, layout, example)
 
     def extra_work(self, method: Method) -> float:

@@ -7,13 +7,13 @@ bounded for every seed. The drift also pulls the state back.
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import ModuleType
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import Array, Shape
 from ..noises.base import Noise
+from .libraries import for_all_libraries, library_of, like, transposed, zeros_like
 from .ode import ODE
 from .rode import RODE
 from .sde import CALCULI, SDE
@@ -23,12 +23,6 @@ _WAVES = 4
 # A solver may divide by the diffusion, so a faint one is not 0.
 _FAINT = 1e-7
 Field = Callable[..., Array]
-
-
-def library_of(x: Array) -> ModuleType:
-    """NumPy, or the library that ``x`` belongs to, such as JAX."""
-    is_foreign = hasattr(x, "__array_namespace__") and not isinstance(x, (np.ndarray, np.generic))
-    return x.__array_namespace__() if is_foreign else np
 
 
 @dataclass(frozen=True)
@@ -89,8 +83,8 @@ class Recipe:
         span = first * self.starts_late, first * self.starts_late + length
         drift = self._drift(rngs[1], size)
         if isinstance(self.noise, Noise):
-            forced = _forced(drift, self.noise, span, rngs[2])
-            return RODE(self._fitted(forced, 1), start, self.noise, span)
+            forced, noise_shape = _forced(drift, self.noise, span, rngs[2])
+            return RODE(self._fitted(forced, 1, noise_shape), start, self.noise, span)
         if not self.is_sde:
             return ODE(self._fitted(drift, 1), start, span)
         is_diagonal = self.noise == "diagonal" and bool(self.states) and not self.as_matrix
@@ -100,23 +94,23 @@ class Recipe:
             self._fitted(drift, 1), diffusion, start, span, (), self.calculus, diagonal=is_diagonal
         )
 
-    def _fitted(self, field: Field, axes: int) -> Field:
+    def _fitted(self, field: Field, axes: int, *noise_shape: Shape) -> Field:
         """For a state, or a batch on the last axis. ``field`` has the batch on the first."""
         is_scalar, first = self.states is None, (0,) * axes
 
         def coefficient(t: float, x: Array, *y: Array) -> Array:
-            library = library_of(x)
-            value = field(t, library.asarray([x] if is_scalar else x).T, *y).T
+            states = transposed(like(x, [x] if is_scalar else x))
+            value = transposed(field(t, states, *y))
             return value[first] if is_scalar else value
 
-        return coefficient
+        return for_all_libraries(coefficient, (self.states,) if self.states else (), *noise_shape)
 
     def _drift(self, rng: np.random.Generator, size: int) -> Field:
         slopes = _signed(rng, 0.6, 1.4, size, _WAVES) / size**0.5
         waves = _waves(rng, slopes, self.timed_drift, self.curved_drift)
         weights = self.has_drift * _signed(rng, 0.2, 0.6, _WAVES, size)
         pull = 0.3 * self.has_drift
-        return lambda t, x, push=0.0: waves(t, x, push) @ weights - pull * x
+        return lambda t, x, push=0.0: waves(t, x, push) @ like(x, weights) - pull * x
 
     def _diffusion(self, rng: np.random.Generator, size: int, is_diagonal: bool) -> Field:
         m, timed, curved = self.processes, self.timed_diffusion, self.curved_diffusion
@@ -127,8 +121,8 @@ class Recipe:
             weights = _signed(rng, 0.1, 0.3, _WAVES, m * size)
 
             def matrix(t: float, x: Array) -> Array:
-                x = library_of(x).zeros(x.shape) if is_additive else x  # diffrax checks for this
-                entries = (level + waves(t, x) @ weights) / m**0.5
+                x = zeros_like(x) if is_additive else x
+                entries = (like(x, level) + waves(t, x) @ like(x, weights)) / m**0.5
                 return entries.reshape((*entries.shape[:-1], m, size))
 
             return matrix
@@ -138,10 +132,14 @@ class Recipe:
         slopes = np.hstack([axes * _signed(rng, 0.6, 1.4, size) for _ in range(2)])
         waves, sums = _waves(rng, slopes, timed, curved), np.vstack([np.eye(size)] * 2)
         sums = sums * _signed(rng, 0.15, 0.35, 2 * size, 1)
+
+        def diagonal(t: float, x: Array) -> Array:
+            return 0.6 + waves(t, x) @ like(x, sums)
+
         if is_diagonal:
-            return lambda t, x: 0.6 + waves(t, x) @ sums
+            return diagonal
         shares = _signed(rng, 0.6, 1.2, m, size) / m**0.5 if is_mixed else np.eye(size)
-        return lambda t, x: ((0.6 + waves(t, x) @ sums)[..., None, :] * shares) @ axes.T
+        return lambda t, x: (diagonal(t, x)[..., None, :] * like(x, shares)) @ like(x, axes.T)
 
     def but(self, **changes: str | int | None) -> "Recipe":
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
@@ -157,24 +155,28 @@ def _waves(rng: np.random.Generator, slopes: Array, is_timed: bool, is_curved: b
     rates, phases = is_timed * _signed(rng, 0.7, 1.5, count), rng.uniform(0, 2 * np.pi, count)
 
     def waves(t: float, x: Array, push: Array | float = 0.0) -> Array:
-        library, phase = library_of(x), rates * t + phases + push
+        library, phase = library_of(x), like(x, rates) * t + like(x, phases) + push
         if is_curved:
-            return library.sin(x @ slopes + phase)
-        return library.sin(phase) + (x @ slopes) * library.cos(phase)
+            return library.sin(x @ like(x, slopes) + phase)
+        return library.sin(phase) + (x @ like(x, slopes)) * library.cos(phase)
 
     return waves
 
 
 def _forced(
     drift: Field, noise: Noise, span: tuple[float, float], rng: np.random.Generator
-) -> Field:
-    """The noise shifts the phases, by about 1 whatever its own scale."""
+) -> tuple[Field, Shape]:
+    """The noise shifts the phases, by about 1 whatever its own scale. The shape is the noise's."""
     paths = noise.sample(np.linspace(*span, 17), samples=32)
     values = paths.reshape(32 * 17, -1)
     spreads = np.quantile(np.abs(values - np.median(values, axis=0)), 0.9, axis=0)
     gains = _signed(rng, 0.6, 1.4, len(spreads), _WAVES) / len(spreads) ** 0.5
     gains, is_vector = gains / np.where(spreads > 0, spreads, 1.0)[:, None], paths.ndim > 2
-    return lambda t, x, y: drift(t, x, library_of(x).asarray(y if is_vector else [y]).T @ gains)
+
+    def forced(t: float, x: Array, y: Array) -> Array:
+        return drift(t, x, transposed(like(x, y if is_vector else [y])) @ like(x, gains))
+
+    return forced, paths.shape[2:]
 
 
 def generic(
@@ -189,7 +191,7 @@ def generic(
     """One of the equations that :func:`~strongorder.check_solver` uses, for an ordinary suite.
 
     It is nonlinear, has the time in every coefficient, and starts late. Its coefficients take one
-    state, or a batch on the last axis, from NumPy or JAX.
+    state, or a batch on the last axis, from NumPy, PyTorch or JAX. Numba can call them too.
 
     Parameters
     ----------

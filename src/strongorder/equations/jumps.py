@@ -16,6 +16,7 @@ from ..compiler.functions import UserFunction
 from ..compiler.step_loop import Example, Layout, StepLoop
 from ..mesh import Mesh
 from ..methods.base import Method, PathMethod, Stepper
+from ..methods.plain import PlainFunction
 from ..methods.stochastic import Coefficient, Milstein
 from ..noises.events import MAX_EVENTS, poisson_times, refuse_crowd
 from ..noises.jumps import CompoundPoisson
@@ -98,10 +99,11 @@ class JumpDiffusion(Diffusion):
             self._jump.plain(problem.t_span[0], self._starts[0], self._sizes[0])
 
     def check(self, method: Method, name: str) -> None:
-        if isinstance(method, PathMethod):
+        if isinstance(method, PathMethod | PlainFunction):
+            kind = "PathMethod" if isinstance(method, PathMethod) else "function of one path"
             raise TypeError(
-                f"{name} is a PathMethod, which cannot see the jumps. Use a BatchMethod, and read "
-                "paths.dJ, paths.dN or paths.events."
+                f"{name} is a {kind}, which cannot see the jumps. Use a BatchMethod, or a function "
+                "of paths, and read paths.dJ, paths.dN or paths.events."
             )
         super().check(method, name)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import checks, laws
 from ..arrays import Array, Shape
 from ..compiler.functions import UserFunction
 from ..laws import Law
@@ -18,12 +18,15 @@ from ..methods.explicit import ExtrapolatedMidpoint
 from ..noises.base import BlockNoise, Noise
 from ..noises.sampler import Sampler
 from ..paths import Paths
-from ..space import Space
+from ..space import Numbers, Space
 from .base import Problem
 from .rode import FirstOrder
 
 if TYPE_CHECKING:
     from .base import Exact
+
+# An exact solution starts this near x0, which may have been copied from it to a few digits.
+_NEAR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,13 @@ class ODE(Problem):
     args
         Further arguments of ``f``.
     exact
-        ``exact(paths)`` gives the solution, as the function of a :class:`BatchMethod` does, or as
-        one state for each of ``paths.t``. It is then the default target of a suite.
+        The solution, which is then the default target of a suite. ``exact(t)`` gives the state at
+        one time, and may take ``args`` too. For a random ``x0``, write ``exact(paths)``, which
+        returns what the function of a :class:`BatchMethod` does.
 
     Examples
     --------
-    >>> problem = so.ODE(lambda t, x: -2 * t * x, 1, exact=lambda paths: np.exp(-paths.t**2))
+    >>> problem = so.ODE(lambda t, x: -2 * t * x, 1, exact=lambda t: np.exp(-(t**2)))
     >>> so.ConvergenceSuite(problem, method=so.RK4()).run().check(4).passed
     True
     """
@@ -58,14 +62,13 @@ class ODE(Problem):
     x0: Law
     t_span: tuple[float, float] = (0.0, 1.0)
     args: tuple[object, ...] = ()
-    exact: "Exact | None" = None
+    exact: Callable[..., ArrayLike] | None = None
 
     def __post_init__(self) -> None:
         self._settle(f=["t", "x"])
         if self.exact is not None:
-            checks.signature("exact", self.exact, ["paths"], "")
-            if inspect.isfunction(self.exact) and self.exact.__code__.co_varnames[:1] == ("t",):
-                raise TypeError("exact takes paths, not t. Write exact(paths), and use paths.t.")
+            checks.function("exact", self.exact, "exact(t)")
+            self._equation()  # which tries it
 
     def _equation(self) -> "Ordinary":
         return Ordinary(self)
@@ -93,13 +96,57 @@ class _OnEachPath:
         return np.broadcast_to(states, (samples, *states.shape)) if is_one_path else states
 
 
+@dataclass(frozen=True)
+class _AtEachTime:
+    exact: Callable[..., ArrayLike]
+    args: tuple[object, ...]
+
+    def __call__(self, paths: Paths) -> ArrayLike:
+        states = np.array([self.exact(t, *self.args) for t in paths.t])
+        whole = len(paths.x0), len(paths.t), *paths.x0.shape[1:]
+        return np.broadcast_to(states.reshape(whole[1:]).astype(paths.x0.dtype), whole)
+
+
+def _solution(ode: ODE, exact: Callable[..., ArrayLike], x0: Numbers) -> "Exact":
+    """``exact`` as a function of paths. One that accepts a number is a function of the time."""
+    try:
+        parameters = list(inspect.signature(exact).parameters.values())
+    except ValueError:  # a built-in function may have no signature
+        parameters = []
+    name = parameters[0].name if parameters else "t"
+    required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    args = ode.args if len(required) > 1 else ()
+    checks.signature("exact", exact, ["t", *(f"args[{i}]" for i in range(len(args)))], "")
+    if name == "paths":
+        return _OnEachPath(exact)
+    try:
+        with np.errstate(all="ignore"):
+            start = np.asarray(exact(np.float64(ode.t_span[0]), *args))
+    except Exception:
+        if name == "t":
+            raise
+        return _OnEachPath(exact)
+    if not laws.is_constant(ode.x0):
+        raise ValueError(
+            "exact is a function of the time alone, but x0 is random. Write exact(paths), which "
+            "can read paths.t and paths.x0."
+        )
+    if start.size != x0.size or not np.allclose(start.ravel(), x0.ravel(), _NEAR, _NEAR):
+        raise ValueError(
+            f"exact({ode.t_span[0]:g}) must be x0, which is {x0}, but it is {start}. Check that "
+            "exact has the same initial value and the same first time as the equation."
+        )
+    return _AtEachTime(exact, args)
+
+
 class Ordinary(FirstOrder):
-    is_random, built_in_order = False, 8.0
+    kind, is_random, built_in_order = "an ODE", False, 8.0
 
     def __init__(self, problem: ODE) -> None:
         super().__init__(problem)
         self._problem = problem
-        self.exact = BatchMethod(_OnEachPath(problem.exact)) if problem.exact else None
+        if problem.exact is not None:
+            self.exact = BatchMethod(_solution(problem, problem.exact, self.x0[0]))
 
     def built_in_target(self) -> Stepper:
         return ExtrapolatedMidpoint()

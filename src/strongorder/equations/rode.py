@@ -90,7 +90,11 @@ class FirstOrder(Equation):
         space = Space(layout.shape) if self.space.is_flat else self.space
         return self._traced_once(space, layout.noise_shape)
 
+    def coefficients(self, layout: Layout) -> dict[str, UserFunction]:
+        return {"f": self._f(layout)}
+
     def check(self, method: Method, name: str) -> None:
+        super().check(method, name)
         if isinstance(method, Milstein):
             raise TypeError(
                 f"{name} Milstein() solves an SDE. For this one, use Euler() or Heun()."
@@ -114,7 +118,7 @@ class FirstOrder(Equation):
 
 
 class Random(FirstOrder):
-    built_in_order = 2.0
+    kind, built_in_order = "a random ODE", 2.0
 
     def __init__(self, problem: RODE) -> None:
         super().__init__(problem)

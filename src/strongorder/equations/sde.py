@@ -12,6 +12,7 @@ from ..noises.jumps import CompoundPoisson
 from .base import Problem
 from .diffusion import Diffusion
 from .jumps import JumpDiffusion
+from .libraries import Coefficient
 
 if TYPE_CHECKING:
     from .base import Exact
@@ -85,6 +86,15 @@ class SDE(Problem):
         if self.exact is not None:
             checks.signature("exact", self.exact, ["paths"], "")
         self._equation()  # which checks the shapes of the coefficients
+
+    @property
+    def dg(self) -> Coefficient:
+        """The derivative of the diffusion in the state, as :attr:`df` is that of the drift.
+
+        For a system, ``dg(t, x)[i, j, k]`` is the derivative of entry ``[i, j]`` in ``x[k]``. With
+        ``diagonal=True`` the diffusion is a vector, so its derivative is a matrix.
+        """
+        return self._derivative("g")
 
     def _equation(self) -> Diffusion:
         if self.jump is None or self.jumps is None:

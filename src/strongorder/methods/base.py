@@ -1,5 +1,6 @@
 """The kinds of method."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import State
 from ..paths import Paths
+from .plain import PlainFunction, parameters_of
 
 
 class Stepper:
@@ -88,15 +90,26 @@ class BatchMethod:
         checks.signature("solve", self.solve, ["paths"], "")
 
 
-Method = Stepper | PathMethod | BatchMethod
+Method = Stepper | PathMethod | BatchMethod | PlainFunction
+#: What a user may give as a method.
+MethodLike = Method | Callable[..., ArrayLike]
 
 
 def checked_method(name: str, value: object) -> Method:
     if isinstance(value, type) and issubclass(value, Stepper | PathMethod | BatchMethod):
         raise TypeError(f"{name} must be an instance: write {value.__name__}(), not the class.")
-    if not isinstance(value, Stepper | PathMethod | BatchMethod):
+    if isinstance(value, Method):
+        return value
+    parameters = []
+    if callable(value) and not isinstance(value, type):
+        with contextlib.suppress(ValueError):  # a built-in function may have no signature
+            parameters = parameters_of(value)
+    if not (callable(value) and parameters):
         raise TypeError(
-            f"{name} must be a method such as Euler(), got {value!r}. "
-            "Wrap a function in StepMethod, PathMethod or BatchMethod."
+            f"{name} must be a method such as Euler(), or a function with named parameters such "
+            f"as step(f, t, x, dt), got {value!r}."
         )
-    return value
+    first, *others = parameters
+    if first.name == "paths" and all(each.default is not each.empty for each in others):
+        return BatchMethod(value)
+    return PlainFunction(value)

@@ -45,6 +45,11 @@ class Heun(Stepper):
         return x + 0.5 * dt * (slope + f(t + dt, x + dt * slope, y_next))
 
 
+def tamed(slope: State, dt: float) -> State:
+    size = abs(slope) if isinstance(slope, float) else np.sqrt(np.sum(slope * slope))
+    return dt / (1 + dt * size) * slope
+
+
 @dataclass(frozen=True)
 class TamedEuler(Stepper):
     """Euler's method with a bounded step, ``x + dt f / (1 + dt |f|)``.
@@ -52,6 +57,9 @@ class TamedEuler(Stepper):
     ``|f|`` is the Euclidean norm of the whole vector. No step is longer than 1, so a fast-growing
     ``f`` cannot make a path overflow. The change to Euler's step is of second order, so the
     strong order is the same. It is no cure for stiffness: see :class:`ImplicitEuler`.
+
+    For an Itô :class:`SDE` it tames the drift, and adds the diffusion as Euler's method does. Its
+    strong order is then 1/2, also for a drift such as ``x - x**3``.
 
     Source: Hutzenthaler, Jentzen and Kloeden (2012), in :doc:`/references`.
 
@@ -64,9 +72,7 @@ class TamedEuler(Stepper):
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
-        slope = f(t, x, y)
-        size = abs(slope) if isinstance(slope, float) else np.sqrt(np.sum(slope * slope))
-        return x + dt / (1 + dt * size) * slope
+        return x + tamed(f(t, x, y), dt)
 
 
 @dataclass(frozen=True)

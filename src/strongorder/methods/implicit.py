@@ -1,6 +1,7 @@
 """Schemes for stiff problems."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,8 @@ from .base import Stepper
 
 _TOLERANCE, _STALLED, _PROBE = 1e-11, 1e-7, 1.5e-8
 _GAMMA = 1 - math.sqrt(0.5)
-#: The time, the weight of f, the known part, and the noise in ``z = known + weight f(t, z, y)``.
-Equation = tuple[float, float, State, State]
+#: The time, the weight of f, the known part, and any noise in ``z = known + weight f(t, z, *y)``.
+Equation = tuple[float, float, State, tuple[State, ...]]
 
 
 class NoConvergence(ArithmeticError):
@@ -25,14 +26,14 @@ class NoConvergence(ArithmeticError):
         )
 
 
-def _residual(f: Rhs, equation: Equation, z: Array) -> Array:
+def _residual(f: Callable[..., State], equation: Equation, z: Array) -> Array:
     t, weight, known, y = equation
     if isinstance(known, float):
-        return np.array([z[0] - known - weight * f(t, z[0], y)])
-    return z - known - weight * f(t, z, y)
+        return np.array([z[0] - known - weight * f(t, z[0], *y)])
+    return z - known - weight * f(t, z, *y)
 
 
-def _newton(f: Rhs, equation: Equation, state: Array) -> tuple[Array, bool]:
+def _newton(f: Callable[..., State], equation: Equation, state: Array) -> tuple[Array, bool]:
     """One iteration. ``state`` is the guess, the last good guess, its residual and its change.
 
     A guess that is worse by both measures retreats half of the way to the last good one.
@@ -58,8 +59,10 @@ def _newton(f: Rhs, equation: Equation, state: Array) -> tuple[Array, bool]:
     return advanced if is_better else np.concatenate(((z + good) / 2, state[n:])), is_done
 
 
-def _implicit(f: Rhs, t: float, weight: float, known: State, y: State) -> State:
-    """The ``z`` with ``z = known + weight f(t, z, y)``."""
+def implicit(
+    f: Callable[..., State], t: float, weight: float, known: State, y: tuple[State, ...]
+) -> State:
+    """The ``z`` with ``z = known + weight f(t, z, *y)``."""
     start = np.array([known]) if isinstance(known, float) else known
     state = np.concatenate((start, start, np.array([np.inf, np.inf])))
     state, is_done = iterate(_newton, f, (t, weight, known, y), state)
@@ -76,6 +79,9 @@ class ImplicitEuler(Stepper):
     decays. Newton's method solves each step to 11 digits, with a numerical Jacobian. If that
     fails it raises an ``ArithmeticError`` that gives the time.
 
+    For an Itô :class:`SDE` only the drift is implicit, and the diffusion is taken at the start of
+    the step. Its strong order is then 1/2, and its weak order 1.
+
     Source: Hairer and Wanner, in :doc:`/references`.
 
     Examples
@@ -88,7 +94,7 @@ class ImplicitEuler(Stepper):
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
-        return _implicit(f, t + dt, dt, x, y_next)
+        return implicit(f, t + dt, dt, x, (y_next,))
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,6 @@ class StiffTarget(Stepper):
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
-        stage = _implicit(f, t + _GAMMA * dt, _GAMMA * dt, x, y + _GAMMA * (y_next - y))
+        stage = implicit(f, t + _GAMMA * dt, _GAMMA * dt, x, (y + _GAMMA * (y_next - y),))
         known = x + (1 - _GAMMA) / _GAMMA * (stage - x)
-        return _implicit(f, t + dt, _GAMMA * dt, known, y_next)
+        return implicit(f, t + dt, _GAMMA * dt, known, (y_next,))

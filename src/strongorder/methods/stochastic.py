@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array, State
 from ..space import Space
 from .base import Stepper
+from .explicit import tamed
+from .implicit import implicit
 
 Coefficient = Callable[[float, State], State]
 Scheme = Callable[[Coefficient, Coefficient, float, float, State, State, State], State]
@@ -55,6 +57,40 @@ def euler(form: Form) -> Scheme:
         w_next: State,
     ) -> State:
         return x + dt * drift(t, x) + shock(diffusion(t, x), w_next - w)
+
+    return step
+
+
+def tamed_euler(form: Form) -> Scheme:
+    shock = form.shock
+
+    def step(
+        drift: Coefficient,
+        diffusion: Coefficient,
+        t: float,
+        dt: float,
+        x: State,
+        w: State,
+        w_next: State,
+    ) -> State:
+        return x + tamed(drift(t, x), dt) + shock(diffusion(t, x), w_next - w)
+
+    return step
+
+
+def implicit_euler(form: Form) -> Scheme:
+    shock = form.shock
+
+    def step(
+        drift: Coefficient,
+        diffusion: Coefficient,
+        t: float,
+        dt: float,
+        x: State,
+        w: State,
+        w_next: State,
+    ) -> State:
+        return implicit(drift, t + dt, dt, x + shock(diffusion(t, x), w_next - w), ())
 
     return step
 

@@ -150,14 +150,15 @@ def work_precision(
     Parameters
     ----------
     against
-        ``"evaluations"`` counts the calls of ``f`` or of the drift, which is possible for methods
-        that the engine steps. ``"time"`` is the time that the method took, without drawing the
-        noise. A stored result has no times. ``"steps"`` counts the steps, which an adaptive solver
-        must have recorded. It takes the place of ``"evaluations"`` where only it is known.
+        ``"evaluations"`` counts the calls of ``f`` or of the drift, which is possible for built-in
+        methods and plain functions. ``"time"`` is the time that the method took, without drawing
+        the noise. A stored result has no times. ``"steps"`` counts the steps, which an adaptive
+        solver must have recorded. It takes the place of ``"evaluations"`` if a result has no count
+        of those, as that of a :class:`~strongorder.BatchMethod` has not.
     """
     checks.choice("against", against, _COSTS)
     named = _named(results)
-    if against == "evaluations" and any(r.against == "mean step" for _, r in named):
+    if against == "evaluations" and any(r.evidence.setting.evaluations is None for _, r in named):
         against = "steps"
     costs = {name: _cost(name, result, against) for name, result in named}
     for name, result in named:

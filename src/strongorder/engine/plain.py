@@ -1,0 +1,340 @@
+"""Runs a plain function: compiled if it can be traced, else on batches, else path by path."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, State, aligned, describe
+from ..compiler.fallback import warn_uncompiled
+from ..compiler.functions import UserFunction
+from ..compiler.snapshots import interpreted
+from ..compiler.step_loop import Example, Layout, StepLoop
+from ..equations.base import Equation
+from ..equations.coefficients import bound, derivative
+from ..equations.libraries import Coefficient
+from ..interrupt import checkpoint
+from ..methods.plain import AREAS, Argument, Binding, PlainFunction, as_scheme
+from ..paths import Paths
+from ..space import Numbers, Space
+from ..tracing.paths import Untraceable, WrongResult
+from .solvers import Solver
+
+# A trial takes a few steps of this share of the span, from a time that no state is likely to equal.
+_TRIAL_STEPS, _TRIAL_PATHS, _TRIAL_SHARE, _TRIAL_START = 4, 5, 1 / 64, 1 / math.pi
+# A batch and a single path round differently, but by less than this share of the solution.
+_SAME = 1e-10
+
+
+class _Inputs(NamedTuple):
+    """What a solver gets for one path, or for a batch with the samples on the last axis."""
+
+    t: Array
+    #: The length of each step, or the one length that a whole solver asks for.
+    dt: Array
+    x0: Numbers
+    #: By name, the arrays that have time on the first axis.
+    noise: Mapping[str, Array]
+    rng: np.random.Generator | None
+
+    def of_path(self, path: int) -> "_Inputs":
+        noise = {name: values[..., path] for name, values in self.noise.items()}
+        return self._replace(x0=self.x0[..., path], noise=noise)
+
+
+class _InPython:
+    def __init__(self, binding: Binding, coefficients: Mapping[str, Coefficient]) -> None:
+        self._binding, self._coefficients = binding, coefficients
+        #: Whether a trial has shown that it solves a batch as it solves each path.
+        self.takes_batches = False
+
+    def __call__(self, paths: Paths) -> Numbers:
+        names = self._binding.names.keys()
+        noise = {name: np.moveaxis(getattr(paths, name), 0, -1) for name in self._binding.arrays}
+        dt = paths._lengths(2)
+        if "dt" in names and not self._binding.is_step:
+            dt = np.array(paths.dt)
+        rng = paths.rng if "rng" in names else None
+        inputs = _Inputs(paths.t, dt, np.moveaxis(paths.x0, 0, -1), noise, rng)
+        states = self.on_batch(inputs) if self.takes_batches else None
+        if states is None:
+            each = [self.solve(inputs.of_path(path)) for path in range(len(paths.x0))]
+            states = np.stack(each, axis=-1)
+        by_sample = np.moveaxis(states, -1, 0)
+        return by_sample if len(states) > 1 else by_sample[:, 0]
+
+    def on_batch(self, inputs: _Inputs) -> Numbers | None:
+        """None unless two of the paths come out the same alone.
+
+        A guard such as ``if np.any(x > 10)`` mixes the paths only in a batch that sets it off. So
+        every batch is compared, on the paths that go highest and lowest.
+        """
+        try:
+            states = self.solve(inputs)
+        except Exception:
+            return None
+        values = states.real.reshape(-1, states.shape[-1])
+        extremes = {int(values.max(axis=0).argmax()), int(values.min(axis=0).argmin())}
+        for path in extremes if len(extremes) > 1 else [*extremes, min(extremes) - 1]:
+            alone = self.solve(inputs.of_path(path))
+            slack = _SAME * np.abs(alone[np.isfinite(alone)]).max(initial=0)
+            if alone.shape != states.shape[:-1]:
+                return None
+            if not np.allclose(states[..., path], alone, 0, slack, equal_nan=True):
+                return None
+        return states
+
+    def solve(self, inputs: _Inputs) -> Numbers:
+        """The states at every time, or at the last alone, with time on the first axis."""
+        checkpoint()
+        values: dict[str, Argument] = {**self._coefficients, "rng": inputs.rng}
+        try:
+            with np.errstate(all="ignore"):
+                if self._binding.is_step:
+                    return self._by_steps(values, inputs)
+                values |= {name: array.copy() for name, array in inputs.noise.items()}
+                values |= {"t": inputs.t.copy(), "dt": inputs.dt[()], "x0": inputs.x0.copy()[()]}
+                return _solution(self._binding.call(values), inputs)
+        except (IndexError, TypeError, ValueError) as error:
+            shapes = [f"the state is {describe(inputs.x0.shape)}"]
+            shapes += [f"a row of {n} is {describe(a.shape[1:])}" for n, a in inputs.noise.items()]
+            error.add_note(f"In this call of the solver, {' and '.join(shapes)}.")
+            raise
+
+    def _by_steps(self, values: dict[str, Argument], inputs: _Inputs) -> Numbers:
+        states = np.empty((len(inputs.t), *inputs.x0.shape), inputs.x0.dtype)
+        states[0] = inputs.x0
+        for n, (t, dt) in enumerate(zip(inputs.t.tolist(), inputs.dt.tolist(), strict=False)):
+            values.update(t=t, dt=dt, x=states[n].copy())
+            for name, rows in inputs.noise.items():
+                values[name] = rows[n].copy()
+            if "y" in inputs.noise:
+                values["y_next"] = inputs.noise["y"][n + 1].copy()
+            following = _numbers(returned := self._binding.call(values), inputs.x0)
+            if following is None or following.shape != inputs.x0.shape:
+                raise WrongResult(
+                    f"A step must return the next state alone, {_described(inputs.x0)}, but it "
+                    f"returned {_found(returned, following)}."
+                )
+            states[n + 1] = following
+        return states
+
+
+def _numbers(returned: ArrayLike, x0: Numbers) -> Numbers | None:
+    try:
+        array = np.asarray(returned)
+    except (TypeError, ValueError):
+        return None
+    return array if array.dtype.kind in Space((), np.iscomplexobj(x0)).kinds else None
+
+
+def _described(x0: Numbers) -> str:
+    return f"{describe(x0.shape)} that is {'complex' if np.iscomplexobj(x0) else 'real'}"
+
+
+def _found(returned: ArrayLike, array: Numbers | None) -> str:
+    return f"{returned!r:.60}" if array is None else describe(array.shape)
+
+
+def _solution(returned: ArrayLike, inputs: _Inputs) -> Numbers:
+    """Many solvers return the times as well, or have the time on the last axis, as SciPy has."""
+    t, x0 = inputs.t, inputs.x0
+    if isinstance(returned, tuple) and len(returned) == 2:
+        are_times = [np.shape(each) == t.shape and np.allclose(each, t) for each in returned]
+        returned = returned[1 - are_times.index(True)] if any(are_times) else returned
+    if (array := _numbers(returned, x0)) is not None:
+        if array.shape == x0.shape or (array.size == 1 and not x0.shape):
+            return array.reshape(1, *x0.shape)
+        whole, layouts = (len(t), *x0.shape), [array, np.moveaxis(np.atleast_1d(array), -1, 0)]
+        layouts += [array.ravel()] if not x0.shape else []
+        if fitting := [each for each in layouts if each.shape == whole]:
+            return next((each for each in fitting if np.allclose(each[0], x0)), fitting[0])
+    raise WrongResult(
+        f"A whole solver must return the last state, {_described(x0)}, or one state for each of "
+        f"the {len(t)} times, beginning with x0. It returned {_found(returned, array)}."
+    )
+
+
+class _Spy:
+    """Notes how a solver calls the coefficients, on a trial with these inputs."""
+
+    def __init__(self, binding: Binding, inputs: _Inputs) -> None:
+        self._binding, self._t, self._x0 = binding, inputs.t, inputs.x0
+        self.calls_of_f = 0
+        #: Whether any argument was of another library or precision, which no trace can follow.
+        self.is_foreign = False
+
+    def on(self, meaning: str, function: Coefficient) -> Coefficient:
+        name = self._binding.names[meaning]
+        wanted = ["t", "x", "y"] if _has_noise_argument(self._binding) else ["t", "x"]
+
+        def spy(*inputs: State) -> Array:
+            is_t = [isinstance(each, float) and each == self._t[0] for each in inputs]
+            if len(inputs) != len(wanted) or (is_t[1] and not is_t[0]):
+                given = f"{len(inputs)} argument{'s' if len(inputs) > 1 else ''}"
+                raise _WrongCall(
+                    f"The solver must call {name}({', '.join(wanted)}), with the time first, but "
+                    f"it passed {'the time second' if len(inputs) == len(wanted) else given}."
+                )
+            shapes = [getattr(each, "shape", ()) for each in inputs[:2]]
+            if not self._binding.is_step and shapes == [self._t.shape, self._x0.shape]:
+                state = self._binding.names["x0"]
+                raise _WrongCall(
+                    f"The solver passed all times of the mesh to {name}. It got them because "
+                    f"{state} marks a whole solver. If it takes one step, rename {state} to x."
+                )
+            self.calls_of_f += meaning == "f"
+            is_numpy = isinstance(x := inputs[1], float | complex | np.ndarray)
+            self.is_foreign |= not is_numpy or np.result_type(x) != self._x0.dtype
+            return function(*inputs)
+
+        return spy
+
+
+class _WrongCall(Exception):
+    """The solver has called a coefficient in a way that cannot be what its author meant."""
+
+
+def _has_noise_argument(binding: Binding) -> bool:
+    """A step for random ODEs solves an ODE too, and sees a noise that is 0."""
+    return binding.kind == "a random ODE" or "y" in binding.names
+
+
+class _Preparation:
+    """A plain function on one equation and one grid."""
+
+    def __init__(
+        self, method: PlainFunction, equation: Equation, space: Space, layout: Layout, at: Example
+    ) -> None:
+        self._binding = binding = method.binding(equation.kind)
+        self._space, self._layout, self._example = space, layout, at
+        self._span = equation.t_span
+        own = equation.coefficients(layout)
+        self._users = {name: user for name, user in own.items() if name in binding.names}
+        for name, user in own.items():
+            if f"d{name}" in binding.names:
+                self._users[f"d{name}"] = derivative(user, f"d{name}")
+        self._coefficients = {name: self._bound(user) for name, user in self._users.items()}
+        wiener = layout.noise_shape
+        self._areas = {
+            name: wiener * (1 + (name in "IJ")) for name in AREAS if name in binding.names
+        }
+        self.in_python = _InPython(binding, self._coefficients)
+
+    def _bound(self, user: UserFunction) -> Coefficient:
+        function = bound(user)
+        if self._binding.kind == "an ODE" and _has_noise_argument(self._binding):
+            return lambda t, x, y: function(t, x)
+        return function
+
+    def _trial_inputs(self, steps: int) -> _Inputs:
+        rng, (first, last), shape = np.random.default_rng(0), self._span, self._layout.noise_shape
+        dt = _TRIAL_SHARE * (last - first)
+        t = first + _TRIAL_START * (last - first) + dt * np.arange(steps + 1)
+        state, block, _ = self._example
+        lanes = np.arange(_TRIAL_PATHS) % state.shape[1]
+        rows = np.linspace(0, block.shape[1] - 1, steps + 1).astype(int)
+        noise = {"y": block[:, rows][..., lanes].swapaxes(0, 1).reshape(len(t), *shape, -1)}
+        if self._binding.kind == "an SDE":
+            shapes = {"dW": shape, **self._areas}
+            noise = {
+                name: rng.normal(0, dt if name in "IJ" else dt**0.5, (steps, *own, len(lanes)))
+                for name, own in shapes.items()
+            }
+        noise = {name: noise[name] for name in self._binding.arrays}
+        x0 = np.moveaxis(self._space.own(state[:, lanes].T), 0, -1)
+        return _Inputs(t, np.full(steps if self._binding.is_step else (), dt), x0, noise, rng)
+
+    def tried(self) -> tuple[float | None, bool]:
+        """How often a step calls ``f``, and whether tracing can follow its arguments.
+
+        This also refuses the mistakes that would otherwise pass for a wrong order.
+        """
+        plain = PlainFunction(interpreted(self._binding.function)).binding(self._binding.kind)
+        found: list[tuple[Numbers, _Spy]] = []
+        for steps in _TRIAL_STEPS, _TRIAL_STEPS, 2 * _TRIAL_STEPS:
+            inputs = self._trial_inputs(steps).of_path(0)
+            spy = _Spy(plain, inputs)
+            spies = {n: spy.on(n, each) for n, each in self._coefficients.items()}
+            try:
+                found.append((_InPython(plain, spies).solve(inputs), spy))
+            except _WrongCall as error:
+                raise TypeError(*error.args) from None
+            except WrongResult:
+                raise
+            except Exception:  # the run itself will meet it, unless only these steps cause it
+                return None, True
+        (once, short), (again, _), (_, long) = found
+        if plain.is_step and not np.array_equal(once, again, equal_nan=True):
+            raise ValueError(
+                "The step gave two results for the same arguments. If it draws random numbers, "
+                "take them from a parameter dW or rng. If it remembers earlier steps, write it as "
+                "a whole solver, which takes x0 and the times t."
+            )
+        calls = (long.calls_of_f - short.calls_of_f) / _TRIAL_STEPS
+        return calls if calls > 0 else None, not short.is_foreign
+
+    def takes_batches(self) -> bool:
+        if "rng" in self._binding.names:  # one draw would serve all paths
+            return False
+        with contextlib.suppress(Exception):
+            return self.in_python.on_batch(self._trial_inputs(_TRIAL_STEPS)) is not None
+        return False
+
+    def compiled(self) -> StepLoop | Untraceable:
+        layout, (state, block, times) = self._layout, self._example
+        scheme = as_scheme(self._binding, list(self._users), self._areas, layout.noise_shape)
+        if extra := sum(map(math.prod, self._areas.values())):
+            areas = np.random.default_rng(0).normal(0, times[0, 1], (extra, *block.shape[1:]))
+            block = np.concatenate([block, areas])
+            layout = layout._replace(noise_shape=(len(block),), stride=1)
+        users, example = list(self._users.values()), Example(state, block, times)
+        try:
+            loop = StepLoop(scheme, users, layout, example, self._space, only_traced=True)
+        except Exception as error:  # the engine gives it Python's floats, which it may not take
+            return Untraceable(f"it raised {error!r} on a trial")
+        return loop.refusal or loop
+
+    def with_areas(self, loop: StepLoop) -> Callable[[Paths], Numbers] | None:
+        """Areas belong to whole steps, so they cannot go by in blocks as the noise does."""
+        areas, space = self._areas, self._space
+
+        def solve(paths: Paths) -> Numbers:
+            steps, lanes = len(paths.t) - 1, len(paths.x0)
+            block, first = aligned(loop.width, steps + 1, lanes), 0
+            for name in ("y", *areas):
+                values = getattr(paths, name)
+                rows = values.reshape(*values.shape[:2], -1).T
+                block[first : first + len(rows), 0] = 0.0
+                block[first : first + len(rows), -rows.shape[1] :] = rows
+                first += len(rows)
+            state = np.array(space.flat(paths.x0).T, order="C")
+            record, times = aligned(steps + 1, *state.shape), np.empty((steps, 2))
+            record[0], times[:, 0], times[:, 1] = state, paths.t[:-1], paths._lengths(2)
+            loop(state, block, times, 1, np.arange(steps + 1), record[1:])
+            return space.own(record.transpose(2, 0, 1))
+
+        return solve if areas else None
+
+
+def solver_of(
+    method: PlainFunction, equation: Equation, space: Space, layout: Layout, example: Example
+) -> Solver:
+    binding = method.binding(equation.kind)
+    preparation = _Preparation(method, equation, space, layout, example)
+    calls, can_be_followed = preparation.tried()
+    refusal = None
+    if binding.is_step and "rng" not in binding.names:
+        refusal = Untraceable("it passes other numbers than NumPy's doubles to a coefficient")
+        if isinstance(found := preparation.compiled() if can_be_followed else refusal, StepLoop):
+            if with_areas := preparation.with_areas(found):
+                return Solver(method, space, layout, None, with_areas, calls)
+            return Solver(method, space, layout, found, calls_in_a_step=calls)
+        refusal = found
+    preparation.in_python.takes_batches = preparation.takes_batches()
+    if refusal and not preparation.in_python.takes_batches:
+        warn_uncompiled("The step", method.function, refusal)
+    return Solver(method, space, layout, None, preparation.in_python, calls)
