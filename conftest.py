@@ -16,7 +16,7 @@ if importlib.util.find_spec("hypothesis"):
 
 # These are large, so only `nox -s peers` installs them.
 PEERS = {name: name for name in ("brainpy", "brian2", "diffrax", "nodepy", "qutip", "torchsde")}
-PEERS["py_pde"] = "pde"
+PEERS |= {"py_pde": "pde", "array_libraries": "torchsde"}
 collect_ignore = [
     f"tests/peers/test_{name}.py"
     for name, module in PEERS.items()

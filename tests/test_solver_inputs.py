@@ -53,6 +53,20 @@ def test_a_solver_on_the_generator_is_confirmed(order_seed):
     assert so.ConvergenceSuite(GEOMETRIC, method=so.BatchMethod(solve)).run(order_seed).check(0.5)
 
 
+def test_a_solver_that_draws_sample_by_sample_is_told_so(order_seed):
+    def solve(paths):
+        sde, x = paths.problem, paths.x0
+        normals = paths.generator().standard_normal(paths.dW.shape)
+        for t, z in zip(paths.t, normals.T, strict=False):
+            x = x + sde.drift(t, x) * paths.dt + sde.diffusion(t, x) * paths.dt**0.5 * z
+        return x
+
+    suite = so.ConvergenceSuite(GEOMETRIC, method=solve, max_work=1e9)
+    assert "in another order" in " ".join(suite.run(order_seed).check(0.5).message.split())
+    with pytest.raises(AssertionError, match=r"in\s+another\s+order"):
+        so.check_solver(solve, strong=0.5, noise="scalar", systems=False, seed=order_seed)
+
+
 def test_the_bridge_is_brownian_and_fits_its_areas():
     paths, times = seen(2, 20_000), np.array([1.1, 1.3, 1.31, 1.9, 2, 2.5 + 2**-20, 2.5 + 2**-19])
     w = np.array([paths.brownian(t) for t in [1, *times, 3]])
@@ -174,7 +188,11 @@ def test_steps_that_do_not_grow_are_reported():
         ("for over 20 normals", lambda: seen(2).generator().normal(size=21)),
         ("took 19 of the 20", lambda: seen(2, use=lambda p: p.generator().normal(size=19))),
         ("solve called uniform", lambda: seen(2).generator().uniform()),
-        ("solve called multivariate", lambda: seen(2).generator().multivariate_normal([0], [[1]])),
+        ("Call standard_normal", lambda: seen(2).generator().multivariate_normal([0], [[1]])),
+        ("scale < 0", lambda: seen(2).generator().normal(0, -1)),
+        ("not compatible|shape mismatch", lambda: seen(2).generator().normal([0, 0], 1, size=(2, 1))),
+        ("negative dimensions", lambda: seen(2).generator().standard_normal(-1)),
+        ("Unsupported dtype", lambda: seen(2).generator().standard_normal(2, int)),
         ("Brownian path", lambda: seen(2, sde=so.ODE(lambda t, x: x, 1)).generator()),
     ],
 )

@@ -112,7 +112,7 @@ PAIR = so.Product(so.Wiener(), so.Wiener())
         ("strides must have one entry", lambda: suite(strides=[1, 2])),
         ("strides must be smaller", lambda: suite(strides=[4, 2, 1])),
         (r"write Euler\(\)", lambda: suite(method=so.Euler)),
-        ("Wrap a function", lambda: suite(target=lambda *a: 0)),
+        ("with named parameters", lambda: suite(target=lambda *a: 0)),
         ("problem must be a RODE", lambda: so.ConvergenceSuite(None)),
         ("t_span must run forwards", lambda: problem(t_span=(1, 0))),
         ("t_span must be a pair", lambda: problem(t_span=1)),

@@ -24,7 +24,7 @@ def midpoint(f, t, dt, x, y, y_next):
 
 def study(step, noise):
     problem = so.RODE(lambda t, x, y: -x + y, x0=stats.norm(), noise=noise)
-    return so.ConvergenceSuite(problem, method=so.StepMethod(step)).run()
+    return so.ConvergenceSuite(problem, method=step).run()
 
 
 wave = so.Transport(lambda t, omega: np.sin(omega * t), stats.uniform(2, 4))

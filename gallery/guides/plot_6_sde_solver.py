@@ -2,8 +2,8 @@ r"""
 Test an SDE solver
 ==================
 
-Does your SDE solver have the strong and the weak order that it should? Hand it over as one function
-of a batch of paths. The library couples the meshes, supplies the exact solution, and decides how
+Does your SDE solver have the strong and the weak order that it should? Hand it over as a plain
+function. The library couples the meshes, supplies the exact solution, and decides how
 many paths to draw. The equation is the catalogue's geometric Brownian motion.
 
 .. math:: dX_t = X_t \, dt + 0.6 \, X_t \, dW_t, \qquad X_0 = 1
@@ -16,13 +16,10 @@ import strongorder as so
 def solver(correction):
     """Euler-Maruyama with a correction of 0, and Milstein's method with 1."""
 
-    def solve(paths):
-        x = paths.x0
-        for dW, iterated in zip(paths.dW.T, paths.I.T, strict=True):
-            x = x * (1 + paths.dt + 0.6 * dW + correction * 0.36 * iterated)
-        return x
+    def step(f, g, dg, t, dt, x, dW):
+        return x + f(t, x) * dt + g(t, x) * (dW + correction * dg(t, x) * (dW**2 - dt) / 2)
 
-    return so.BatchMethod(solve)
+    return step
 
 
 problem = so.sdes.CATALOGUE["geometric"]
@@ -33,8 +30,7 @@ results = {
 so.plots.compare(results)
 
 # %%
-# The correction raises the order from 1/2 to 1. The solver returns only final states, so these are
-# errors at the last time.
+# The correction raises the order from 1/2 to 1.
 print(results["Euler-Maruyama"].check(0.5))
 print(results["Milstein"].check(1))
 

@@ -13,6 +13,8 @@ import styles
 from strongorder.paper import EXPERIMENTS
 from strongorder.report.tables import render
 
+COMPARISONS = "harness", "milstein", "complex"
+
 
 def timed(work):
     started = time.perf_counter()
@@ -60,7 +62,7 @@ def main():
     parser.add_argument(
         "names",
         nargs="*",
-        default=[*styles.CASES, *first_call.MODELS, *EXPERIMENTS, "harness", "complex"],
+        default=[*styles.CASES, *first_call.MODELS, *EXPERIMENTS, *COMPARISONS],
     )
     parser.add_argument("--diffrax", action="store_true", help="time diffrax too")
     parser.add_argument("--repeats", type=int, default=3, help="the fastest one counts")
@@ -81,6 +83,12 @@ def main():
     if "harness" in options.names:
         ours, written_out = fastest(styles.harness(), 3 * options.repeats)
         print(f"A BatchMethod takes {ours / written_out:.2f} times as long as a written-out test.")
+    if "milstein" in options.names:
+        built_in, step, batch = fastest(styles.milsteins(), 3 * options.repeats)
+        print(
+            f"Milstein() takes {built_in:.2f} s. A plain step takes {step / built_in:.2f} times as "
+            f"long, and a BatchMethod {batch / built_in:.1f} times."
+        )
     if "complex" in options.names:
         as_complex, as_real = fastest(styles.oscillators(), 3 * options.repeats)
         print(f"A complex oscillator takes {as_complex / as_real:.2f} times as long as a real one.")

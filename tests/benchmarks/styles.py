@@ -167,6 +167,25 @@ def harness():
     return suite.run, written_out
 
 
+def milstein(a, b, dg, t, dt, x, dW):
+    return x + a(t, x) * dt + b(t, x) * (dW + dg(t, x) * (dW**2 - dt) / 2)
+
+
+def milstein_on_a_batch(paths):
+    x, sde = paths.x0, paths.problem
+    for t, dW in zip(paths.t, paths.dW.T, strict=False):
+        x = milstein(sde.drift, sde.diffusion, lambda t, x: -0.3 * np.sin(x), t, paths.dt, x, dW)
+    return x
+
+
+def milsteins():
+    """Whole runs to a verdict, with the built-in method, a plain step and a function of paths."""
+    problem = so.SDE(lambda t, x: np.sin(x) - x, lambda t, x: 0.5 + 0.3 * np.cos(x), 1.0)
+    methods = so.Milstein(), milstein, milstein_on_a_batch
+    suites = [so.ConvergenceSuite(problem, method=method) for method in methods]
+    return [functools.partial(suite.run, threads=1) for suite in suites]
+
+
 def oscillators():
     """The Kubo oscillator in complex form, and in real coordinates."""
     forms = [

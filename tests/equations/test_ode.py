@@ -88,7 +88,7 @@ def test_a_failure_has_no_hint_about_noise(x0):
     "message, make",
     [
         (r"f cannot be called as f\(t, x\)", lambda: so.ODE(lambda t, x, y: x, 1)),
-        ("exact takes paths", lambda: so.ODE(lambda t, x: x, 1, exact=lambda t: np.exp(t))),
+        ("exact cannot be called", lambda: so.ODE(lambda t, x: x, 1, exact=lambda t, x: x)),
         ("solves an SDE", lambda: so.ConvergenceSuite(LOGISTIC, method=so.Milstein())),
         ("none drives", lambda: so.solve(LOGISTIC, 2, so.BatchMethod(lambda p: p.H))),
         (

@@ -174,15 +174,15 @@ def test_a_step_that_would_mix_the_paths_runs_on_each_alone():
 def test_a_guard_that_no_trial_sets_off_does_not_mix_the_paths(every):
     def guarded(f, g, t, dt, x, dW):
         x = untraceable(x + dt * f(t, x) + g(t, x) * dW)
-        return x / 2 if every(x > 2.2) else x
+        return x / 2 if every(x > 1.8) else x
 
     def each_alone(f, g, t, dt, x, dW):
         x = untraceable(x + dt * f(t, x) + g(t, x) * dW)
-        return np.where(x > 2.2, x / 2, x)
+        return np.where(x > 1.8, x / 2, x)
 
     assert route(guarded, SCALAR) == "batches"
     expected = solved(SCALAR, each_alone, 1000)
-    assert (expected[:, 1:] < expected[:, :-1] - 0.8).any()
+    assert (expected[:, 1:] < expected[:, :-1] - 0.7).any()
     np.testing.assert_allclose(solved(SCALAR, guarded, 1000), expected, 1e-9)
 
 

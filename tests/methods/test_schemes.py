@@ -139,3 +139,37 @@ def test_taylor_needs_a_scalar_noise():
     pair = so.RODE(lambda t, x, y: y[0], 0, so.Product(so.Wiener(), so.Wiener()))
     with pytest.raises(ValueError, match="scalar noise"):
         so.solve(pair, 4, so.Taylor())
+
+
+def tamed_maruyama(x, dt, drift, shock):
+    return x + dt * drift(x) / (1 + dt * np.linalg.norm(drift(x))) + shock
+
+
+def implicit_maruyama(x, dt, drift, shock):
+    return optimize.fsolve(lambda z: z - x - dt * drift(z) - shock, x, xtol=1e-12)
+
+
+@pytest.mark.parametrize("x0", [2.0, [2.0, -1.0], np.linspace(-2, 2, 40)], ids=["1", "2", "40"])
+@pytest.mark.parametrize(
+    "method, formula", [(so.TamedEuler(), tamed_maruyama), (so.ImplicitEuler(), implicit_maruyama)]
+)
+@pytest.mark.filterwarnings("error::strongorder.UncompiledWarning")
+def test_a_scheme_for_an_sde_follows_its_formula(method, formula, x0):
+    sde = so.SDE(lambda t, x: x - x**3, lambda t, x: 0.5 * x, x0, diagonal=True)
+    found = so.solve(sde, 8, method)
+    x = np.atleast_1d(x0)
+    for dW in np.diff(found.y[0], axis=0):
+        x = formula(x, 1 / 8, lambda x: x - x**3, 0.5 * x * dW)
+    np.testing.assert_allclose(found.x[0, -1], np.squeeze(x), 1e-8, 1e-10)
+
+
+@pytest.mark.parametrize("method", [so.TamedEuler(), so.ImplicitEuler()], ids=repr)
+@pytest.mark.parametrize("name", ["nonlinear", "merton"])
+@so.convergence_order(0.5)
+def test_tamed_and_implicit_euler_keep_the_order_of_euler_maruyama(method, name):
+    return so.ConvergenceSuite(so.sdes.CATALOGUE[name], method=method)
+
+
+def test_they_refuse_a_stratonovich_equation():
+    with pytest.raises(ValueError, match="converges to the Itô solution"):
+        so.solve(so.sdes.CATALOGUE["stratonovich"], 4, so.ImplicitEuler())

@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import torch
 import torchsde
 
@@ -14,12 +15,10 @@ class Given(SimpleNamespace):
     levy_area_approximation = "space-time"
 
     def __call__(self, start, end, return_U=False):
-        paths, dt = self.paths, float(end - start)
-        dW = paths.brownian(float(end)) - paths.brownian(float(start))
-        if not return_U:
-            return torch.tensor(dW).reshape(-1, 1)
-        H = paths.H[:, round((float(start) - paths.t[0]) / paths.dt)]
-        return torch.tensor(dW)[:, None], torch.tensor(dt * (dW / 2 + H))[:, None]
+        p = self.paths
+        step = slice(*(round((float(t) - p.t[0]) / p.dt) for t in (start, end)))
+        dW, H = (torch.tensor(each[:, step].sum(axis=1)).reshape(-1, 1) for each in (p.dW, p.H))
+        return (dW, (end - start) * (dW / 2 + H)) if return_U else dW
 
 
 def run(sde, x0, dt, bm, **options):
@@ -33,22 +32,50 @@ def run(sde, x0, dt, bm, **options):
         ]
 
 
-def suite(name, **options):
+def adapted(**options):
     def solve(paths):
         bm = Given(paths=paths, shape=(len(paths.x0), 1))
         return run(paths.problem, paths.x0, paths.dt, bm, **options)
 
-    return so.ConvergenceSuite(CATALOGUE[name], method=so.BatchMethod(solve))
+    return solve
 
 
-@so.convergence_order(1.5)
-def test_srk():
-    return suite("nonlinear", method="srk")
+def test_srk(order_seed):
+    so.check_solver(
+        adapted(method="srk"), strong=1.5, noise="scalar", systems=False, seed=order_seed
+    )
 
 
 @so.convergence_order(0.5)
 def test_milstein_without_gradients_has_half_its_order():
-    return suite("stratonovich", **GRAD_FREE)
+    return so.ConvergenceSuite(CATALOGUE["stratonovich"], method=adapted(**GRAD_FREE))
+
+
+@so.convergence_order(1.5)
+def test_srk_in_a_suite():
+    return so.ConvergenceSuite(CATALOGUE["nonlinear"], method=adapted(method="srk"))
+
+
+def test_milstein_differentiates_our_coefficients(order_seed):
+    claim = {"strong": 1, "noise": "scalar", "systems": False, "seed": order_seed}
+    assert so.check_solver(adapted(method="milstein"), **claim).decided
+
+
+def test_the_check_finds_the_defect_of_milstein_on_a_system(order_seed):
+    def solve(paths):
+        sde, bm = paths.problem, Given(paths=paths, shape=(len(paths.x0), 1))
+        model = SimpleNamespace(
+            f=lambda t, x: sde.drift(t, x.T).T,
+            g=lambda t, x: sde.diffusion(t, x.T).permute(2, 0, 1),
+            noise_type="scalar",
+            sde_type="ito",
+        )
+        x0, span = torch.tensor(paths.x0), torch.tensor(sde.t_span, dtype=torch.float64)
+        with torch.no_grad():
+            return torchsde.sdeint(model, x0, span, bm, "milstein", paths.dt)[-1]
+
+    with pytest.raises(AssertionError, match="does not have strong order 1"):
+        so.check_solver(solve, strong=1, noise="scalar", seed=order_seed)
 
 
 def test_milstein_without_strongorder():

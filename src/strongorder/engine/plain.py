@@ -20,6 +20,7 @@ from ..interrupt import checkpoint
 from ..methods.plain import AREAS, Argument, Binding, PlainFunction, as_scheme
 from ..paths import Paths
 from ..space import Numbers, Space
+from ..tracing.introspection import is_jitted
 from ..tracing.paths import Untraceable, WrongResult
 from .solvers import Solver
 
@@ -164,8 +165,6 @@ class _Spy:
     def __init__(self, binding: Binding, inputs: _Inputs) -> None:
         self._binding, self._t, self._x0 = binding, inputs.t, inputs.x0
         self.calls_of_f = 0
-        #: Whether any argument was of another library or precision, which no trace can follow.
-        self.is_foreign = False
 
     def on(self, meaning: str, function: Coefficient) -> Coefficient:
         name = self._binding.names[meaning]
@@ -188,10 +187,15 @@ class _Spy:
                 )
             self.calls_of_f += meaning == "f"
             is_numpy = isinstance(x := inputs[1], float | complex | np.ndarray)
-            self.is_foreign |= not is_numpy or np.result_type(x) != self._x0.dtype
+            if not is_numpy or np.result_type(x) != self._x0.dtype:
+                raise _Foreign  # before JAX compiles the solver for this spy
             return function(*inputs)
 
         return spy
+
+
+class _Foreign(Exception):
+    """The solver has passed on a state of another library or type, which no trace can follow."""
 
 
 class _WrongCall(Exception):
@@ -263,6 +267,8 @@ class _Preparation:
                 found.append((_InPython(plain, spies).solve(inputs), spy))
             except _WrongCall as error:
                 raise TypeError(*error.args) from None
+            except _Foreign:
+                return None, False
             except WrongResult:
                 raise
             except Exception:  # the run itself will meet it, unless only these steps cause it
@@ -275,10 +281,12 @@ class _Preparation:
                 "a whole solver, which takes x0 and the times t."
             )
         calls = (long.calls_of_f - short.calls_of_f) / _TRIAL_STEPS
-        return calls if calls > 0 else None, not short.is_foreign
+        return calls if calls > 0 else None, True
 
     def takes_batches(self) -> bool:
         if "rng" in self._binding.names:  # one draw would serve all paths
+            return False
+        if is_jitted(self._binding.function):  # it would compile again, and gain nothing
             return False
         with contextlib.suppress(Exception):
             return self.in_python.on_batch(self._trial_inputs(_TRIAL_STEPS)) is not None

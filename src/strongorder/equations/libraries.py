@@ -13,13 +13,17 @@ from ..compiler.source import Twofold
 Coefficient = Callable[..., Array]
 Entries = Sequence["Entries"] | State
 _NUMPY_TAKES = float, int, complex, np.ndarray, np.generic, list, tuple
+_libraries: dict[type, ModuleType] = {}
 
 
 def library_of(x: State) -> ModuleType:
     """NumPy, or the array API of the other library that ``x`` belongs to."""
-    if isinstance(x, _NUMPY_TAKES) or not array_api_compat.is_array_api_obj(x):
+    if isinstance(x, _NUMPY_TAKES):
         return np
-    return array_api_compat.array_namespace(x)
+    if (kind := type(x)) not in _libraries:  # finding it takes longer than a small product
+        is_array = array_api_compat.is_array_api_obj(x)
+        _libraries[kind] = array_api_compat.array_namespace(x) if is_array else np
+    return _libraries[kind]
 
 
 def like(x: Array, entries: Entries) -> Array:

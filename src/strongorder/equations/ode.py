@@ -115,7 +115,7 @@ def _solution(ode: ODE, exact: Callable[..., ArrayLike], x0: Numbers) -> "Exact"
         parameters = []
     name = parameters[0].name if parameters else "t"
     required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    args = ode.args if len(required) > 1 else ()
+    args = ode.args if len(required) > 1 and name != "paths" else ()
     checks.signature("exact", exact, ["t", *(f"args[{i}]" for i in range(len(args)))], "")
     if name == "paths":
         return _OnEachPath(exact)

@@ -124,7 +124,7 @@ def code_of(function: object) -> types.CodeType | None:
     for _ in range(8):
         if isinstance(function, types.FunctionType):
             return function.__code__
-        names = "py_func", "func", "__func__", "__call__"
+        names = "py_func", "func", "__func__", "__wrapped__", "__call__"
         function = next((getattr(function, n) for n in names if hasattr(function, n)), None)
     return None
 
