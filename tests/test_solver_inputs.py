@@ -190,7 +190,7 @@ def test_steps_that_do_not_grow_are_reported():
         ("solve called uniform", lambda: seen(2).generator().uniform()),
         ("Call standard_normal", lambda: seen(2).generator().multivariate_normal([0], [[1]])),
         ("scale < 0", lambda: seen(2).generator().normal(0, -1)),
-        ("not compatible|shape mismatch", lambda: seen(2).generator().normal([0, 0], 1, size=(2, 1))),
+        ("compatible|mismatch", lambda: seen(2).generator().normal([0, 0], 1, size=(2, 1))),
         ("negative dimensions", lambda: seen(2).generator().standard_normal(-1)),
         ("Unsupported dtype", lambda: seen(2).generator().standard_normal(2, int)),
         ("Brownian path", lambda: seen(2, sde=so.ODE(lambda t, x: x, 1)).generator()),

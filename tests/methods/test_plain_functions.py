@@ -267,6 +267,18 @@ def test_an_implicit_step_with_scipy_has_the_closed_form():
     np.testing.assert_allclose(found[0, -1], np.linalg.matrix_power(step, 24) @ [1, 2], 1e-10)
 
 
+def test_the_warning_names_the_loop_that_cannot_be_traced():
+    def newton(f, df, t, x, dt):
+        z = x
+        while abs(residual := z - x - dt * f(t + dt, z)) > 1e-14:
+            z -= residual / (1 - dt * df(t + dt, z))
+        return z
+
+    with pytest.warns(so.UncompiledWarning, match="loops until a condition holds, at `while"):
+        found = solved(DECAY, newton)
+    np.testing.assert_allclose(found, solved(DECAY, so.ImplicitEuler()), 1e-10)
+
+
 def test_a_weak_scheme_with_its_own_signs_has_the_exact_second_moment():
     found = solved(so.sdes.CATALOGUE["geometric"], textbooks.milstein_tretyakov, 500)[:, -1] ** 2
     exact = ((1 + 1 / 24) ** 2 + 0.36 / 24) ** 24

@@ -40,7 +40,8 @@ def first_route(
             raise
         except Exception as error:  # as from a Numba or an LLVM that we have not seen
             refusals.append(Untraceable(f"the compiler failed with {error!r}", is_structural=True))
-    telling = [refusal for refusal in refusals if not refusal.is_structural] or refusals[-1:]
+    telling = [refusal for refusal in refusals if not refusal.is_structural]
+    telling = telling or [refusal for refusal in refusals if refusal.place] or refusals[-1:]
     return min(telling, key=lambda refusal: refusal.reason.startswith(NUMBA_SAYS))
 
 

@@ -28,6 +28,7 @@ from .solvers import Solver
 _TRIAL_STEPS, _TRIAL_PATHS, _TRIAL_SHARE, _TRIAL_START = 4, 5, 1 / 64, 1 / math.pi
 # A batch and a single path round differently, but by less than this share of the solution.
 _SAME = 1e-10
+_FOREIGN = "it passes other numbers than NumPy's doubles to a coefficient"
 
 
 class _Inputs(NamedTuple):
@@ -292,7 +293,8 @@ class _Preparation:
             return self.in_python.on_batch(self._trial_inputs(_TRIAL_STEPS)) is not None
         return False
 
-    def compiled(self) -> StepLoop | Untraceable:
+    def compiled(self) -> StepLoop | Untraceable | None:
+        """None if the step raises an exception, which a run in Python then shows."""
         layout, (state, block, times) = self._layout, self._example
         scheme = as_scheme(self._binding, list(self._users), self._areas, layout.noise_shape)
         if extra := sum(map(math.prod, self._areas.values())):
@@ -302,8 +304,8 @@ class _Preparation:
         users, example = list(self._users.values()), Example(state, block, times)
         try:
             loop = StepLoop(scheme, users, layout, example, self._space, only_traced=True)
-        except Exception as error:  # the engine gives it Python's floats, which it may not take
-            return Untraceable(f"it raised {error!r} on a trial")
+        except Exception:
+            return None
         return loop.refusal or loop
 
     def with_areas(self, loop: StepLoop) -> Callable[[Paths], Numbers] | None:
@@ -336,8 +338,8 @@ def solver_of(
     calls, can_be_followed = preparation.tried()
     refusal = None
     if binding.is_step and "rng" not in binding.names:
-        refusal = Untraceable("it passes other numbers than NumPy's doubles to a coefficient")
-        if isinstance(found := preparation.compiled() if can_be_followed else refusal, StepLoop):
+        found = preparation.compiled() if can_be_followed else Untraceable(_FOREIGN)
+        if isinstance(found, StepLoop):
             if with_areas := preparation.with_areas(found):
                 return Solver(method, space, layout, None, with_areas, calls)
             return Solver(method, space, layout, found, calls_in_a_step=calls)
