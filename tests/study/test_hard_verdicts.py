@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration import generated, schemes
+from calibration import generated, loops, schemes
 from models import problem
 from scipy import stats
 
@@ -280,3 +280,10 @@ def test_a_wild_path_does_not_lend_its_own_slope_to_the_mean_error():
     *_, suite, order = generated.case(30009)
     verdict = suite.run(30009).check(order)
     assert verdict.status != "refuted", verdict.message
+
+
+def test_a_last_state_near_zero_has_the_rounding_of_its_path():
+    """The solution ends at 0.0016, and this solver's own clock drifts by rounding."""
+    near_zero = so.sdes.generic("none", states=None, seed=70033)
+    result = so.ConvergenceSuite(near_zero, method=loops.dense_dormand_prince).run()
+    assert result.check(5).status != "refuted" and result.limiting_order().high > 5

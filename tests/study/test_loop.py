@@ -34,6 +34,7 @@ class Fake:
     plans: list = field(default_factory=list)
 
     duration, moment, stiffness, noise_refinement, built_in_order = 1.0, 1, 0.0, 1, 1
+    initial_size = 1.0
     takes_batches = is_diffusion = False
     reference, other_references, tolerances, family = "given", (), (), Family(2, 1, 2**30)
 

@@ -129,6 +129,9 @@ class Engine:
         self._measure = functools.cache(self._prepared_measure)
         for grid in self._grids:
             self._measure(grid)
+        with np.errstate(all="ignore"):
+            starts = self._measure(self._grids[-1])(setup.example.state[None, :: self._grids[-1]])
+        self.initial_size = float(np.nan_to_num(np.abs(starts), posinf=0.0).mean())
         self.family = Family(2, 1, checks.MAX_STEPS) if self._has_free_meshes else None
         if design.strides:
             self.family = tied_family(design.strides, setup.size)

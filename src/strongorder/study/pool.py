@@ -135,8 +135,10 @@ class Pool:
         np.maximum.at(sizes, where, np.concatenate([each.sizes for each in stable.values()]))
         np.maximum.at(rounding, where, np.concatenate([each.rounding for each in stable.values()]))
         counts = sizes > rounding
-        counts[(floor := rows.floor(sizes, rounding)) :] = False
-        kind, size = self.ladders[0].source.kind, (self.last or self.ladders[0]).summary.size
+        source, size = self.ladders[0].source, (self.last or self.ladders[0]).summary.size
+        # A last state that happens to be near 0 still has the rounding of the path that led to it.
+        kind, shrinkage = source.kind, np.clip(source.initial_size / (size or np.inf), 1, None)
+        counts[(floor := rows.floor(sizes, rounding, min(shrinkage, limits.AMPLIFIED))) :] = False
         is_large = sizes > limits.SATURATED * (size or np.inf)
         first = 0 if kind.is_signed else int(np.flatnonzero(is_large).max(initial=-1)) + 1
         is_saturated = first > 0 and counts[first:].sum() < 3 and floor == len(meshes)

@@ -110,6 +110,8 @@ class Source(Protocol):
     kind: ErrorKind
     #: The fastest rate of decay in the problem, or 0 if that is not known.
     stiffness: float
+    #: How large the initial value is, as the error would measure it.
+    initial_size: float
     #: The table's target, and what may take its place if that is unstable or too coarse.
     reference: Reference
     other_references: tuple[Reference, ...]
