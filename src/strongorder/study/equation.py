@@ -28,7 +28,7 @@ class EquationCheck:
         self._family, self._given, self._pool = family, given, Pool([])
         #: What the latest valid comparison found, and whether a finer mesh should settle a doubt.
         self._gaps: Gaps | None = None
-        self.is_suspect = False
+        self.is_suspect = self._has_doubted = False
         self._obstacle = _UNAFFORDABLE
 
     @property
@@ -73,6 +73,7 @@ class EquationCheck:
             self.is_suspect = (
                 bool(found.stray or found.is_suspect(earlier)) and found.steps == last.top
             )
+            self._has_doubted |= self.is_suspect
             self._gaps, finding = found, found.stray or "no gap"
             log.info("On N = %d, the check of the equation finds %s.", found.steps, finding)
         return self._pool
@@ -100,6 +101,10 @@ class EquationCheck:
         if simulation.cost(plan, usual) < (budget.FREE if self._gaps else budget.CHEAP):
             most_paths = min(max(usual, budget.TABLE_PATHS), simulation.most_paths)
             plan = simulation.batched(plan, budget.FREE, most_paths)
+        elif not simulation.is_deterministic and usual <= simulation.most_paths:
+            # A doubt that is already there must not be cleared by the luck of a few paths.
+            is_bargain = simulation.cost(plan, usual) < budget.BULK * simulation.cost(plan)
+            plan = replace(plan, samples=usual) if is_bargain or self._has_doubted else plan
         plan = simulation.in_the_tables_batches(plan)
         if reference == "given":  # the user's own may be slow, or refuse a finer mesh
             return plan
