@@ -35,6 +35,7 @@ from .noises.jumps import CompoundPoisson as CompoundPoisson
 from .noises.jumps import InhomogeneousPoisson as InhomogeneousPoisson
 from .noises.jumps import PoissonStep as PoissonStep
 from .noises.jumps import RenewalReward as RenewalReward
+from .noises.markov import Markov as Markov
 from .noises.recorded import Recorded as Recorded
 from .noises.time_changed import TimeChangedBrownian as TimeChangedBrownian
 from .noises.time_changed import VarianceGamma as VarianceGamma
@@ -43,6 +44,7 @@ from .paths import Paths as Paths
 from .report.verdict import Verdict as Verdict
 from .result import ConvergenceResult as ConvergenceResult
 from .result import estimate_order as estimate_order
+from .result import table as table
 from .solution import Solution as Solution
 from .solution import solve as solve
 from .suite import ConvergenceSuite as ConvergenceSuite

@@ -5,6 +5,8 @@ import math
 import numbers
 import os
 import re
+import reprlib
+import textwrap
 import time
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -56,13 +58,20 @@ def real(
     return number
 
 
+def brief(value: object) -> str:
+    """Its ``repr``, cut short if it is a whole set of data."""
+    return textwrap.shorten(reprlib.repr(value), 120, placeholder=" ...")
+
+
 def real_array(name: str, value: Any, *, or_complex: bool = False) -> Array:
     """Return a copy of ``value`` as an array of floats."""
     try:
         kind = complex if or_complex and np.iscomplexobj(value) else float
         return np.asarray(value).astype(kind, casting="same_kind")
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a regular array of real numbers, got {value!r}.") from None
+        raise TypeError(
+            f"{name} must be a regular array of real numbers, got {brief(value)}."
+        ) from None
 
 
 def integer(name: str, value: Any, *, at_least: int = 1, at_most: int | None = None) -> int:

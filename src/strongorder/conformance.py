@@ -1,32 +1,34 @@
 """A conformance check for noises."""
 
+import itertools
 import pickle
 import random
-from collections.abc import Callable
-from typing import Any, NoReturn
+import warnings
+from typing import NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from . import checks
 from .arrays import Array
+from .noises import moments
 from .noises.base import BlockNoise, Noise, PathShapeError, checked_noise
+from .noises.moments import ROUNDING, Covariance, Moment
 
-_COARSE, _FINE = 4, 64
-#: The false-alarm rate of the test of independence, and that of the test of the two laws.
+_COARSE, _MIDDLE, _FINE = moments.PARTS, 16, 64
+#: The false-alarm rate of the test of independence, and that of each comparison of two laws.
 _FALSE_ALARM = 2.5e-5
-#: Standard errors by which a moment may miss. A normal law would need 4.6: the rest is for skew.
-_MOMENT_MARGIN = 6.0
-_ROUNDING = 1e-8
-
-Moment = Callable[[float], Any] | float | None
+# The further meshes draw from seeds this far from those of the coarse and the fine one.
+_OTHER_SEEDS = 2**64
 
 
 def check_noise(
     noise: Noise,
-    mean: Moment = None,
-    variance: Moment = None,
+    mean: Moment | None = None,
+    variance: Moment | None = None,
     *,
+    covariance: Covariance | None = None,
     t_span: tuple[float, float] = (0.0, 1.0),
     samples: int = 10_000,
     seed: int = 0,
@@ -34,22 +36,31 @@ def check_noise(
     """Raise ``AssertionError``, with the cause, unless ``noise`` behaves as a noise must.
 
     It checks the shape of the paths, that they are finite, that a seed repeats them, that they
-    use no global random state, that they are independent, and that they have the same law on a
-    coarse and a fine mesh. A correct noise fails about once in 10,000 seeds or less. Very heavy
-    tails can raise that rate for ``mean`` and ``variance``: raise ``samples`` then.
+    use no global random state, that they are independent, and that their values and increments have
+    the same law on meshes of 4, 16 and 64 steps. It warns if the law changes on a shorter span,
+    which may be meant.
+
+    A correct noise fails about once in 10,000 seeds or less. Very heavy tails can raise that rate
+    for the moments: raise ``samples`` then.
 
     Parameters
     ----------
     mean, variance
-        Functions of one time ``t``, to compare with the paths. For a vector noise they return
-        one number for each component.
+        Functions of one time ``t``, to compare with the paths at 65 times. For a vector noise they
+        return one number for each component.
+    covariance
+        A function of two times ``s <= t``, to compare with the paths and with their increments.
+        For a vector noise it returns one number for each component, or the matrix whose entry
+        ``[i, j]`` is the covariance of component ``i`` at ``s`` with component ``j`` at ``t``.
 
     Examples
     --------
-    >>> so.check_noise(so.Wiener(), mean=lambda t: 0, variance=lambda t: t)
+    >>> so.check_noise(so.Wiener(), mean=0, variance=lambda t: t, covariance=min)
     """
     __tracebackhide__ = True
     checked_noise("noise", noise)
+    if covariance is not None:
+        checks.signature("covariance", covariance, ["s", "t"], "")
     span, samples = checks.span(t_span), checks.integer("samples", samples, at_least=1000)
     seed = 2 * checks.integer("seed", seed, at_least=0)
     t, fine_t = np.linspace(*span, _COARSE + 1), np.linspace(*span, _FINE + 1)
@@ -58,15 +69,40 @@ def check_noise(
         coarse, fine = _paths(noise, t, samples, seed), _paths(noise, fine_t, samples, seed + 1)
         if coarse.shape[2] != fine.shape[2]:
             _reject("its number of components depends on the mesh: fix the shape of the path")
-        is_certain = variance is not None and not _claimed("variance", variance, t, coarse).any()
+        is_certain = (
+            variance is not None
+            and not moments.claimed("variance", variance, t, fine.shape[2]).any()
+        )
         if not (is_certain or type(noise).path is BlockNoise.path):
             _check_varied(fine)
-        fine = fine[:, :: _FINE // _COARSE]
-        _check_independent(fine)
-        _check_same_law(t, coarse, fine)
-        _check_moments(t, np.concatenate([coarse, fine]), mean, variance)
+        thinned = fine[:, :: _FINE // _COARSE]
+        _check_independent(thinned)
+        _check_same_law(t, coarse, thinned, _COARSE)
+        _check_short_increments(noise, fine_t, fine, seed + _OTHER_SEEDS)
+        both = np.concatenate([coarse, thinned])
+        for times, paths in (t, both), (fine_t, fine):
+            for name, moment in ("mean", mean), ("variance", variance):
+                if moment is not None and (
+                    fault := moments.wrong_moment(name, moment, times, paths)
+                ):
+                    _reject(fault)
+        if covariance is not None and (
+            fault := moments.wrong_covariance(covariance, t, both)
+            or moments.wrong_moment("variance", _variance_of(covariance), fine_t, fine)
+            or moments.wrong_increments(covariance, fine_t, fine)
+        ):
+            _reject(fault)
     except (_Rejected, PathShapeError) as cause:
         raise AssertionError(f"{type(noise).__name__} does not conform: {cause}") from None
+    _check_shorter_span(noise, fine_t, fine, seed + _OTHER_SEEDS + 1)
+
+
+def _variance_of(covariance: Covariance) -> Moment:
+    def variance(t: float) -> ArrayLike:
+        value = np.asarray(covariance(t, t))
+        return np.diag(value) if value.ndim == 2 else value
+
+    return variance
 
 
 class _Rejected(Exception):
@@ -116,57 +152,61 @@ def _check_independent(paths: Array) -> None:
             _reject("successive paths are not independent. Keep no state between calls of path")
 
 
-def _check_same_law(t: Array, coarse: Array, fine: Array) -> None:
-    """Kolmogorov-Smirnov tests on the values and the increments that both meshes have."""
-    names = [f"its value at t = {time:.4g}" for time in t]
-    names += [f"its increment up to t = {time:.4g}" for time in t[1:]]
+def _difference_in_law(t: Array, one: Array, other: Array, places: tuple[str, str]) -> str | None:
+    """Kolmogorov-Smirnov tests on the values and increments of two samples at the times ``t``."""
+    names = [f"Its value at t = {time:.4g}" for time in t]
+    names += [f"Its increment from t = {a:.4g} to {b:.4g}" for a, b in itertools.pairwise(t)]
     # The shift keeps an atom of the law from differing by rounding alone.
-    shifts = _ROUNDING * np.median(np.abs(fine).max(axis=1), axis=0)
-    coarse, fine = (np.hstack([paths, np.diff(paths, axis=1)]) for paths in (coarse, fine))
-    level = _FALSE_ALARM / (2 * coarse[0].size)
-    for i, component in np.ndindex(coarse.shape[1:]):
-        a, b = coarse[:, i, component], fine[:, i, component]
-        for one, other in ((a, b), (b, a)):
-            shifted = one + shifts[component] + _ROUNDING * np.abs(one)
-            if stats.ks_2samp(shifted, other, "greater", "asymp").pvalue < level:
-                _reject(
-                    f"its law depends on the mesh. {names[i].capitalize()}{_of(component, fine)} "
-                    f"has mean {a.mean():.3g} and standard deviation {a.std():.3g} on {_COARSE} "
-                    f"steps, but {b.mean():.3g} and {b.std():.3g} on {_FINE}. Check how it scales "
-                    "with dt: a Brownian increment goes with sqrt(dt)"
+    shifts = ROUNDING * np.median(np.abs(other).max(axis=1), axis=0)
+    one, other = (np.hstack([paths, np.diff(paths, axis=1)]) for paths in (one, other))
+    level = _FALSE_ALARM / (2 * one[0].size)
+    for i, component in np.ndindex(one.shape[1:]):
+        a, b = one[:, i, component], other[:, i, component]
+        for lower, upper in ((a, b), (b, a)):
+            shifted = lower + shifts[component] + ROUNDING * np.abs(lower)
+            if stats.ks_2samp(shifted, upper, "greater", "asymp").pvalue < level:
+                return (
+                    f"{names[i]}{moments.of(component, other)} has mean {a.mean():.3g} and "
+                    f"standard deviation {a.std():.3g} on {places[0]}, but {b.mean():.3g} and "
+                    f"{b.std():.3g} on {places[1]}"
                 )
+    return None
 
 
-def _of(component: int, paths: Array) -> str:
-    return f" (component {component})" if paths.shape[2] > 1 else ""
-
-
-def _claimed(name: str, moment: Any, t: Array, paths: Array) -> Array:
-    values = checks.real_array(name, [moment(time) if callable(moment) else moment for time in t])
-    if values.shape[1:] not in ((), paths.shape[2:]) or not np.isfinite(values).all():
-        raise ValueError(f"{name}(t) must be one finite number, or one for each component.")
-    return np.broadcast_to(values.reshape(len(t), -1), paths.shape[1:])
-
-
-def _check_moments(t: Array, paths: Array, mean: Moment, variance: Moment) -> None:
-    size = np.abs(paths).mean(axis=0).max(axis=0)
-    squares = (paths - paths.mean(axis=0)) ** 2
-    for name, moment, terms, floor in (
-        ("mean", mean, paths, _ROUNDING * size),
-        ("variance", variance, squares, (_ROUNDING * size) ** 2),
-    ):
-        if moment is None:
-            continue
-        claimed, found = _claimed(name, moment, t, paths), terms.mean(axis=0)
-        stderr = terms.std(axis=0) / np.sqrt(len(paths))
-        # A sample that lacks its share of the tail is low in both its mean and its spread.
-        widening = np.clip(
-            np.divide(claimed, found, out=np.ones_like(found), where=found != 0), 1, 2
+def _check_same_law(t: Array, coarser: Array, fine: Array, steps: int) -> None:
+    if found := _difference_in_law(t, coarser, fine, (f"{steps} steps", f"{_FINE}")):
+        _reject(
+            f"its law depends on the mesh. {found}. Check how it scales with dt: a Brownian "
+            "increment goes with sqrt(dt)"
         )
-        margin = _MOMENT_MARGIN * stderr * (widening if name == "variance" else 1) + floor
-        for i, component in np.argwhere(np.abs(found - claimed) > margin)[::-1]:
-            _reject(
-                f"its {name} at t = {t[i]:.4g}{_of(component, paths)} is "
-                f"{found[i, component]:.5g} ± {stderr[i, component]:.2g}, "
-                f"not {claimed[i, component]:.5g}"
-            )
+
+
+def _if_it_can(noise: Noise, t: Array, samples: int, seed: int, like: Array) -> Array | None:
+    """Paths on a further mesh, which a noise is free to refuse."""
+    try:
+        paths = _paths(noise, t, samples, seed)
+    except Exception:
+        return None
+    return paths if paths.shape[2] == like.shape[2] else None
+
+
+def _check_short_increments(noise: Noise, t: Array, fine: Array, seed: int) -> None:
+    """The first steps of a mesh in between have increments that the coarse mesh lacks."""
+    skip, shared = _FINE // _MIDDLE, slice(3)
+    if (middle := _if_it_can(noise, t[::skip], len(fine) // 4, seed, fine)) is not None:
+        _check_same_law(t[::skip][shared], middle[:, shared], fine[:, ::skip][:, shared], _MIDDLE)
+
+
+def _check_shorter_span(noise: Noise, t: Array, fine: Array, seed: int) -> None:
+    """On the first part of the fine mesh, so that nothing but the end of the span differs."""
+    last, shared = _FINE // _COARSE, [0, _FINE // _COARSE // 2, _FINE // _COARSE]
+    if (short := _if_it_can(noise, t[: last + 1], len(fine) // 2, seed, fine)) is None:
+        return
+    places = f"the span ({t[0]:.4g}, {t[last]:.4g})", f"({t[0]:.4g}, {t[-1]:.4g})"
+    if found := _difference_in_law(t[shared], short[:, shared], fine[:, shared], places):
+        warnings.warn(
+            f"The law of {type(noise).__name__} depends on the span. {found}. That is right for a "
+            "process that is pinned at the last time, such as a bridge. Otherwise check for code "
+            "that takes the span to be (0, 1).",
+            stacklevel=3,
+        )

@@ -1,6 +1,7 @@
 """The result of a convergence study."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -10,11 +11,12 @@ from .estimate import tabulated
 from .estimate.claim import Claim
 from .estimate.evidence import Estimate
 from .report import figures, storage
-from .report.errors import error_table, headline
+from .report.errors import error_table, headline, side_by_side
 from .report.verdict import Verdict, judge
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class ConvergenceResult(Estimate):
@@ -64,13 +66,37 @@ class ConvergenceResult(Estimate):
         """
         return error_table(self, format)
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+    def to_pandas(self) -> "DataFrame":
+        """The error table with one row for each mesh. It needs pandas.
+
+        The columns are ``steps``, ``dt``, ``error``, ``stderr`` and ``local_order``. A result that
+        knows no numbers of steps has no such column, and that of an adaptive solver has a
+        ``tolerance``.
+        """
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas. Run pip install pandas.") from error
+        columns: dict[str, Iterable[float] | None] = {
+            "steps": self.steps,
+            "tolerance": self.adaptive.tolerances if self.adaptive else None,
+            "dt": None if self.against == "tolerance" else self.dts,
+            "error": self.errors,
+            "stderr": self.stderrs,
+            "local_order": [math.nan, *self.local_orders],
+        }
+        return pandas.DataFrame({k: list(v) for k, v in columns.items() if v is not None})
+
+    def plot(
+        self, ax: "Axes | None" = None, *, label: str | None = None, slopes: ArrayLike = ()
+    ) -> "Axes":
         """Plot the errors and the fit in log-log scale, and return the axes.
 
         Each further result on the same axes gets its own colour and marker, and ``label`` names
-        it in the legend.
+        it in the legend. Each of ``slopes`` adds a dashed line of that slope for reference.
         """
-        return figures.convergence(self, ax, label)
+        figures.reference_slopes([self], slopes, ax := figures.convergence(self, ax, label))
+        return ax
 
     def to_json(self) -> str:
         """The whole result as strict JSON, with a format version."""
@@ -96,6 +122,31 @@ class ConvergenceResult(Estimate):
 
     def _repr_html_(self) -> str:
         return self.table("html")
+
+
+def table(results: Mapping[str, ConvergenceResult], format: str = "text") -> str:
+    """The errors and the orders of several results, side by side.
+
+    Parameters
+    ----------
+    results
+        The results by name. Give their suites the same ``steps`` to fill every row.
+    format
+        ``"text"``, ``"markdown"``, ``"latex"`` or ``"html"``. A notebook shows any of them as HTML.
+
+    Examples
+    --------
+    >>> first = so.estimate_order([0.2, 0.1], [0.4, 0.2])
+    >>> second = so.estimate_order([0.2, 0.1], [0.04, 0.01])
+    >>> print(so.table({"Euler": first, "Heun": second}))
+              dt      Euler  local order       Heun  local order
+             0.2  4.000e-01               4.000e-02
+             0.1  2.000e-01         1.00  1.000e-02         2.00
+           order      1.000                   2.000
+    95% interval          -                       -
+    The entries are the strong error.
+    """
+    return side_by_side(results, format)
 
 
 def estimate_order(

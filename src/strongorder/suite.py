@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from . import checks
-from .arrays import State
+from . import checks, laws
 from .engine import norms
+from .engine.functionals import takes_a_path
 from .engine.source import Design, Engine, given_target, reference_of
 from .equations.base import Problem, equation_of
 from .estimate.claim import Claim
@@ -82,10 +82,13 @@ class ConvergenceSuite:
         table of a weak order may have 20 times as many, and its ladders what ``max_work`` allows.
     error
         ``"strong"`` is the largest mean error over time, ``"final"`` the mean error at the last
-        time, and ``"pathwise"`` the mean of each path's largest error.
+        time, and ``"pathwise"`` the mean of each path's largest error. With ``weak``,
+        ``"variance"`` is the variance of the difference in ``phi`` between a mesh and the one twice
+        as fine. Its order is the β of multilevel Monte Carlo.
     weak
         A function ``phi`` of one state. The error is then ``|E phi(X_N(T)) - E phi(X(T))|``, from
-        signed differences on shared paths.
+        signed differences on shared paths. A function ``phi(t, x)`` with two required parameters
+        gets one whole path: the times of its mesh, and the states with time on the first axis.
     exact_mean
         The known ``E phi(X(T))``, in place of a target. A scheme that draws its own increments
         from ``paths.rng`` needs it.
@@ -119,7 +122,7 @@ class ConvergenceSuite:
     strides: Sequence[int] | None = None
     max_samples: int = dataclasses.field(default=_OpenCount(100_000), kw_only=True)
     error: str = dataclasses.field(default="strong", kw_only=True)
-    weak: Callable[[State], float] | None = dataclasses.field(default=None, kw_only=True)
+    weak: Callable[..., float] | None = dataclasses.field(default=None, kw_only=True)
     exact_mean: float | None = dataclasses.field(default=None, kw_only=True)
     tolerances: Sequence[float] | None = dataclasses.field(default=None, kw_only=True)
     look_further: bool = dataclasses.field(default=True, kw_only=True)
@@ -169,7 +172,9 @@ class ConvergenceSuite:
         return None if self.target is None else checked_method("target", self.target)
 
     def _check_kind(self) -> None:
-        checks.choice("error", self.error, ("strong", "final", "pathwise"))
+        checks.choice("error", self.error, ("strong", "final", "pathwise", "variance"))
+        if self.error == "variance":
+            self._check_levels()
         if self.exact_mean is not None:
             checks.settle(self, exact_mean=checks.real("exact_mean", self.exact_mean))
             if self.weak is None:
@@ -183,9 +188,16 @@ class ConvergenceSuite:
                 )
         if self.weak is None:
             return
-        checks.signature("weak", self.weak, ["x"], "It takes one state.")
+        if not takes_a_path(self.weak):
+            remedy = "It takes one state, or the times and the states of one path."
+            checks.signature("weak", self.weak, ["x"], remedy)
+        elif self.tolerances is not None:
+            raise ValueError(
+                "With tolerances a solver returns only its last state, so weak must be a function "
+                "of that one state."
+            )
         for name, default in {
-            "error": "strong",
+            "error": "variance" if self.error == "variance" else "strong",
             "norm": "euclidean",
             "moment": 1,
             "strides": None,
@@ -195,6 +207,25 @@ class ConvergenceSuite:
                     f"weak cannot go with {name}={getattr(self, name)!r}: a weak error is the "
                     f"difference of two means at the last time. Leave out weak or {name}."
                 )
+
+    def _check_levels(self) -> None:
+        if self.weak is None:
+            raise ValueError(
+                'error="variance" is the variance of a function of the solution, so it needs that '
+                "function: pass weak=lambda x: x for the last state itself."
+            )
+        for name in ("exact_mean", "tolerances"):
+            if getattr(self, name) is not None:
+                raise ValueError(
+                    f'error="variance" cannot go with {name}, since it compares each mesh with the '
+                    f"one twice as fine. Leave out {name}."
+                )
+        if self.samples == 1 or (
+            equation_of(self.problem).is_random is False and laws.is_constant(self.problem.x0)
+        ):
+            raise ValueError(
+                'error="variance" needs paths that differ: a random problem, and samples above 1.'
+            )
 
     def _settle_tolerances(self) -> None:
         if not isinstance(self.steps, _OpenSteps) or self.strides is not None:
@@ -268,7 +299,9 @@ class ConvergenceSuite:
     def _design(self, trial_steps: int) -> Design:
         strides = None if self.strides is None else dict(zip(self.steps, self.strides, strict=True))
         tolerances = tuple(self.tolerances or ())
-        kind = "weak" if self.weak else cast("KindName", "final" if tolerances else self.error)
+        kind = cast("KindName", "final" if tolerances else self.error)
+        if self.weak and kind != "variance":
+            kind = "weak"
         measure = kind, self.norm, self.moment, self.weak, self.exact_mean
         # No mesh of the table, whose batches keep one shape for a solver that compiles for each.
         spare = next(n for n in itertools.count(16, 16) if n not in self.steps)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration import generated, loops, schemes
+from calibration import generated, held_out, loops, schemes
 from models import problem
 from scipy import stats
 
@@ -287,3 +287,26 @@ def test_a_last_state_near_zero_has_the_rounding_of_its_path():
     near_zero = so.sdes.generic("none", states=None, seed=70033)
     result = so.ConvergenceSuite(near_zero, method=loops.dense_dormand_prince).run()
     assert result.check(5).status != "refuted" and result.limiting_order().high > 5
+
+
+@pytest.mark.parametrize("scale, status", [(1.2, "inconclusive"), (-1.0, "confirmed")])
+def test_a_wrong_law_is_not_confirmed_by_a_mean_that_hardly_depends_on_it(
+    scale, status, order_seed
+):
+    """A noise of the other sign gives other paths too, but they have the right law."""
+
+    def step(f, g, t, dt, x, dW):
+        return x + f(t, x) * dt + scale * g(t, x) * dW
+
+    sde = so.SDE(lambda t, x: 1e-4 * np.sin(x) - x, lambda t, x: 0.5, 1.0)
+    suite = so.ConvergenceSuite(sde, method=step, weak=lambda x: x, max_work=4e9)
+    verdict = suite.run(order_seed).check(1)
+    assert verdict.status == status, verdict.message
+    assert ("its square" in verdict.message) == (scale > 0)
+
+
+@pytest.mark.parametrize("seed", [42002, 42003])
+def test_a_few_lucky_paths_do_not_clear_a_noise_that_is_3_percent_too_large(seed):
+    """On these seeds, the first eight paths of a check have an unusually small gap."""
+    suite, order = held_out.DEFECTS["loud-euler"]
+    assert not suite.run(seed).check(order).passed

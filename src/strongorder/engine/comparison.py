@@ -10,7 +10,7 @@ from .. import checks
 from ..arrays import LANES, Array, Indices
 from ..caching import cached_property
 from ..estimate.kinds import ErrorKind, Measure
-from ..estimate.summary import GROUPS, Breakdown, Summary
+from ..estimate.summary import GROUPS, OF_THE_SQUARE, Breakdown, Summary
 from ..noises.sampler import lanes_for
 from ..random.streams import Stream
 from ..study.source import Plan
@@ -51,8 +51,10 @@ class Comparison:
             times = _CHOSEN_TIMES if plan.is_chosen else _TABLE_TIMES
         elif times > 1 and plan.samples == 1:
             times = max(times, _ONE_PATH_TIMES * LARGE // max(setup.size, LARGE))
-        self.solve = BatchRunner(setup, plan, solver_set, times)
-        points = sum(map(len, self.solve.save_at))
+        self.solve = BatchRunner(
+            setup, plan, solver_set, None if metric.kind.takes_paths else times
+        )
+        points = len(plan.steps) if metric.kind.takes_paths else sum(map(len, self.solve.save_at))
         checks.fits_in_memory("This suite", 24 * GROUPS * points, "Use smaller steps")
         self.lanes = solver_set.batch or lanes_for(self._path_bytes())
         if setup.size > LARGE and not solver_set.batch:
@@ -98,7 +100,7 @@ class Comparison:
         if any(len(integration.record) == 1 for integration in solutions.integrations):
             kind = kind.at_the_end()
         for integration in solutions.integrations:
-            if kind.times == 1:
+            if kind.times == 1 and not kind.takes_paths:
                 integration.save_at = integration.save_at[-2:]
                 integration.record = integration.record[-1:]
             integration.record = integration.record[:, :, :count]
@@ -130,17 +132,22 @@ class Comparison:
         for i in range(rows):
             at_fault = i + 1 if not solutions.target and np.isfinite(ours[i]).all() else i
             integration, raised = solutions.meshes[at_fault], solutions.raised.get(at_fault)
-            times = solutions.meshes[i].mesh.at(solutions.meshes[i].save_at[:-1])
+            times = solutions.meshes[i].mesh.at(solutions.meshes[i].save_at[:-1])[-len(errors[i]) :]
             if failure := faults.in_errors(errors[i], moment, times, integration, raised):
                 summary.failures[i] = failure.sentence(first)
         if solutions.check and not kind.is_signed:
-            change = measures[-1](ours[-1] - theirs[-1] + movement) - errors[-1]
+            change = kind.error(measures[-1], ours[-1] - theirs[-1] + movement) - errors[-1]
             ratios = (np.array([moved, change]).sum(axis=1) / errors[-1].sum(axis=0)).T
             finite = ratios[np.isfinite(ratios).all(axis=1)]
             summary.target_checks = tuple(map(tuple, finite[:GROUPS]))
         if kind.is_signed:
-            signed = np.stack([*errors, moved], axis=1)
-            summary.breakdown = Breakdown.of(("",), signed, 1, np.array([size]))
+            pairs = [*zip(ours, theirs, strict=True), (theirs[-1], theirs[-1] - movement)]
+            squares = [(one * one - other * other)[0] for one, other in pairs]
+            signed = np.concatenate(
+                [np.stack(each, axis=1) for each in ([*errors, moved], squares)]
+            )
+            sizes = np.array([size, size**2])
+            summary.breakdown = Breakdown.of(("", OF_THE_SQUARE), signed, 1, sizes)
         elif in_parts:
             parts.append(self._parts(kind, rows - 1, movement, moved))
             summary.breakdown = self._breakdown(np.stack(parts, axis=1), solution, size)
@@ -164,7 +171,7 @@ class Comparison:
             reference = kind.observe(measures[-1], target.record)
         else:
             reference = np.full_like(seen[-1], self.metric.exact_mean)
-        if kind.is_signed:
+        if not kind.compares_states:
             faults.check_phi(reference[:, 0])
         skips = [grid // target.stride for grid in grids]
         theirs = [_thinned(reference, *each) for each in zip(solve.rows, skips, strict=True)]
@@ -218,6 +225,7 @@ class Comparison:
         """A component that the norm leaves out is no part of the claim, nor is a grid point."""
         space, norm, weighed = self.setup.space, self.metric.measures[-1], []
         has_components = space.entries > 1 and not self.solver_set.has_strides
+        has_components &= self.metric.kind.compares_states
         for first in range(0, space.entries if has_components else 0, LANES):
             units = np.eye(min(LANES, space.entries - first), space.entries, first)
             flat = space.flat(units.reshape(-1, *space.shape))

@@ -67,16 +67,21 @@ class BatchSolutions:
 
 
 class BatchRunner:
-    def __init__(self, setup: Setup, plan: Plan, solver_set: SolverSet, most_times: int) -> None:
+    def __init__(
+        self, setup: Setup, plan: Plan, solver_set: SolverSet, most_times: int | None
+    ) -> None:
+        """Without ``most_times``, every solution is kept at all the times of its own mesh."""
         self.setup, self.plan, self.solver_set = setup, plan, solver_set
+        self._keeps_all = most_times is None
         #: For each mesh, the indices at which it is compared.
-        self.save_at = [_times(plan, n, most_times) for n in plan.steps]
+        self.save_at = [_times(plan, n, most_times or n + 1) for n in plan.steps]
         #: For each mesh, where its times lie in the record that it is compared with.
         self.rows: list[Indices] = []
         self.target_steps, self.target_save_at = plan.target_steps, self.save_at[-1]
         if solver_set.target is None:
             for i, (n, finer) in enumerate(itertools.pairwise(plan.steps)):
-                shared = self.save_at[i] * (finer // n)
+                # Meshes that are not nested are compared only at the last time, or not at all.
+                shared = self.save_at[i] * finer // n
                 self.save_at[i + 1] = np.union1d(self.save_at[i + 1], shared)
                 self.rows.append(self.save_at[i + 1].searchsorted(shared))
         else:
@@ -89,6 +94,8 @@ class BatchRunner:
             each = zip(self.save_at, plan.steps, strict=True)
             times = [save_at * self.target_steps // n for save_at, n in each]
             self.target_save_at = np.unique(np.concatenate(times))
+            if self._keeps_all:
+                self.target_save_at = np.arange(self.target_steps + 1)
             self.rows = [self.target_save_at.searchsorted(save_at) for save_at in times]
         ratio = self.target_steps // plan.steps[-1] or 1
         #: By what factor the check coarsens the target.
@@ -135,6 +142,8 @@ class BatchRunner:
             each_integration.tolerance = tolerance
         if checks_target and solver_set.checker is not None:
             save_at = self.target_save_at[self.rows[-1]] // self.coarsening
+            if self._keeps_all:
+                save_at = np.arange(self.target_steps // self.coarsening + 1)
             solutions.check = integration(
                 solver_set.checker, self.target_steps // self.coarsening, save_at, stream
             )

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import checks, laws
-from ..arrays import LANES, Array, State
+from ..arrays import LANES, Array
 from ..compiler.lanes import NARROWEST
 from ..equations.base import Equation, Problem, equation_of
 from ..estimate.evidence import Reference
-from ..estimate.kinds import KINDS, KindName, Measure
+from ..estimate.kinds import KINDS, OF_PATHS, KindName, Measure
 from ..mesh import Mesh
 from ..methods.base import BatchMethod, Method, PathMethod
 from ..methods.implicit import ImplicitEuler
@@ -24,12 +24,14 @@ from ..random.streams import Stream
 from ..space import Numbers
 from ..study import budget
 from ..study.ladder import Ladder
-from ..study.source import Family, Plan
+from ..study.source import Family, Job, Plan
 from . import faults, norms
 from .batch import Batch
 from .comparison import LARGE, Comparison, Metric
+from .functionals import Functional, takes_a_path
 from .grids import stride_of, tied_family
 from .integration import Integration
+from .levels import LevelPairs, in_pairs
 from .probing import Lines, count_lines
 from .runner import SolverSet
 from .setup import Setup
@@ -47,6 +49,8 @@ _LOOP_BATCH, _LARGEST_BATCH = 2048, 2**14
 _EVENT = 150
 # What each mesh adds to a batch, and the steps of a weak error's path to its controls.
 _MESH, _CONTROLLED_STEP = 200_000, 8
+# A function of the whole path costs this for each time, and that for each call.
+_FUNCTIONAL_STEP, _COMPILED_CALL, _PYTHON_CALL = 3, 100, 5000
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Design:
     kind: KindName
     norm: norms.Norm
     moment: float
-    phi: Callable[[State], float] | None
+    phi: Callable[..., float] | None
     exact_mean: float | None
     #: By the steps of each given mesh, if the meshes are tied to spatial grids.
     strides: dict[int, int] | None
@@ -81,6 +85,11 @@ def _stay(paths: Paths) -> Numbers:
     return paths.x0
 
 
+def _standing(x0: Array) -> Array:
+    """Paths that stay where they start, on enough times for any function of a path."""
+    return np.repeat(x0[None], 17, axis=0)
+
+
 def _power_of_two(most: int) -> int:
     return 1 << max(most, 1).bit_length() - 1
 
@@ -93,7 +102,7 @@ class Engine:
     def __init__(self, design: Design) -> None:
         self.design, problem = design, design.problem
         self.duration, self.moment = problem.t_span[1] - problem.t_span[0], design.moment
-        self.kind = KINDS[design.kind]
+        self.kind = (OF_PATHS if design.phi and takes_a_path(design.phi) else KINDS)[design.kind]
         self._given = given_target(equation_of(problem), design.target, design.exact_mean)
         self._has_formula = self._given is not design.target
         self.reference = reference_of(design.method, self._given)
@@ -130,7 +139,9 @@ class Engine:
         for grid in self._grids:
             self._measure(grid)
         with np.errstate(all="ignore"):
-            starts = self._measure(self._grids[-1])(setup.example.state[None, :: self._grids[-1]])
+            starts = self._measure(self._grids[-1])(
+                _standing(setup.example.state[:: self._grids[-1]])
+            )
         self.initial_size = float(np.nan_to_num(np.abs(starts), posinf=0.0).mean())
         self.family = Family(2, 1, checks.MAX_STEPS) if self._has_free_meshes else None
         if design.strides:
@@ -142,6 +153,10 @@ class Engine:
 
     def _is_target_exact(self) -> bool:
         """A formula may hold a quadrature. Then it changes with the mesh, on one path."""
+        # A function of the path changes with the mesh, even where the states on it are exact.
+        needs_no_mesh = self.design.exact_mean is not None or not self.kind.takes_paths
+        if self.kind.is_between_levels or not needs_no_mesh:
+            return False
         if not self._has_formula:
             return isinstance(self._given, PathMethod)
         fine, coarse = self._trial_batch(self._target("given"), 1, (64, 16), "exact")
@@ -186,6 +201,8 @@ class Engine:
 
     def _prepared_measure(self, grid: int) -> Measure:
         setup, phi = self._setup, self.design.phi
+        if phi and self.kind.takes_paths:
+            return Functional(phi, setup.space, setup.problem.t_span, setup.example.state)
         if phi:
             return norms.observable(phi, setup.space, setup.example.state)
         return norms.prepare(self.design.norm, setup.space.thinned(grid))
@@ -201,7 +218,7 @@ class Engine:
         solvers = [self._finest, *([self._target(plan.reference)] if plan.reference else [])]
         takers = [solver for solver in solvers if solver.solve_batch]
         equation, width = self._equation, math.prod(self._setup.noise_shape)
-        is_weak_sde = self.kind.is_signed and equation.wiener_shape is not None
+        is_weak_sde = not self.kind.compares_states and equation.wiener_shape is not None
         is_quicker = is_weak_sde and all(solver.in_lanes for solver in solvers)
         if not (takers or equation.has_events or is_quicker):
             return None
@@ -221,9 +238,15 @@ class Engine:
 
         return count_lines(solve, self.design.trial_mesh)
 
-    def _job(self, plan: Plan) -> Comparison:
+    def _solved(self, plan: Plan) -> Plan:
+        """What is solved for a plan. A trial against a target stays one, to check the equation."""
+        is_table_of_levels = self.kind.is_between_levels and plan.reference and not plan.is_trial
+        return in_pairs(plan, self.noise_refinement) if is_table_of_levels else plan
+
+    def _job(self, plan: Plan) -> Job:
         with faults.excusing(plan):
-            return self._comparison(plan)
+            comparison = self._comparison(solved := self._solved(plan))
+        return comparison if solved is plan else LevelPairs(comparison)
 
     def _comparison(self, plan: Plan) -> Comparison:
         if batch := self._batch(plan):
@@ -254,6 +277,7 @@ class Engine:
         return Comparison(self._setup.on_mesh(plan.target_steps), plan, solver_set, metric)
 
     def work(self, plan: Plan, paths: int) -> float:
+        plan = self._solved(plan)
         setup, equation, batch = self._setup, self._equation, self._batch(plan)
         batches, lanes = -(-paths // (batch or LANES)), max(paths, NARROWEST)
 
@@ -282,6 +306,10 @@ class Engine:
             steps = n * self._finest.substeps(plan.target_steps // n)
             total += (_CONTROLLED_STEP * (steps + 16) if self.kind.is_signed else steps) * paths
             total += of_mesh(self._finest, steps, setup.size / self._grid(n))
+        if isinstance(measure := self._measure(self._grids[-1]), Functional):
+            meshes = [*plan.steps, *([plan.target_steps] * 2 if plan.reference else [])]
+            call = _COMPILED_CALL if measure.is_compiled else _PYTHON_CALL
+            total += paths * sum(call + _FUNCTIONAL_STEP * setup.size * n for n in meshes)
         if plan.reference:
             target = self._target(plan.reference)
             total += of_mesh(target, plan.target_steps, setup.size) * (2 if target.step_loop else 1)
@@ -316,7 +344,7 @@ class Engine:
                 )
         ramp = np.arange(1.0, len(x0[:: self._grids[-1]]) + 1)[None, :, None]
         measure, is_weak = self._measure(self._grids[-1]), self.design.phi is not None
-        found["weak" if is_weak else "the norm"] = measure(x0[None] if is_weak else ramp)
+        found["weak" if is_weak else "the norm"] = measure(_standing(x0) if is_weak else ramp)
         return found
 
     def is_deterministic(self, seed: int) -> bool:

@@ -16,8 +16,9 @@ from ..arrays import Array
 from ..caching import cached_property
 from . import thresholds as limits
 
-#: The powers of dt in which an error expands. A rough noise brings in half powers.
-Expansion = Literal["half powers", "whole powers"]
+#: The powers of dt in which an error expands. A rough noise brings in half powers. The mean
+#: of a function of a whole path, such as a barrier, is a smooth function of the root of dt.
+Expansion = Literal["half powers", "whole powers", "powers of the root"]
 
 # The grids of the models. They need only be fine enough for their neighbours to overlap.
 _POWERS, _RADII, _SPREADS = np.arange(1, 4)[:, None], 8, 3.0 ** np.arange(-4, 1)[:, None]
@@ -66,7 +67,7 @@ class Models:
         fast beyond the radius that coarser meshes count for nothing.
         """
         radii, wild_from = (each[:, None] for each in self.radii)
-        u = np.exp(x - radii)
+        u = np.exp((x - radii) / (2 if self.expansion == "powers of the root" else 1))
         terms = np.minimum(u, 1)[:, None] ** _POWERS / _POWERS
         rest = np.minimum(limits.IRREGULAR * u + u**4 / 4, limits.WILDEST)
         rest[(x > wild_from) & (wild_from < radii)] = limits.WILDEST

@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .curve import Measured
+from .kinds import ErrorKind
 from .limit import Fit, Limit, LimitingOrder
 from .table import Table, curve_of, kind_of
 
@@ -128,7 +129,7 @@ class Estimate(Table):
         return self.evidence.limit.order(confidence)
 
 
-def fit_table(table: Table, floored: int = 0) -> tuple[Limit, int]:
+def fit_table(table: Table, floored: int = 0, kind: ErrorKind | None = None) -> tuple[Limit, int]:
     """Where a table is all that there is, it is the ladder.
 
     Return its limit, and how many coarse rows count for nothing in that.
@@ -139,5 +140,5 @@ def fit_table(table: Table, floored: int = 0) -> tuple[Limit, int]:
     if not curve.covariance.any() and curve.scatter < 1e-12:  # an exact power law has no bias
         return replace(Limit.of_slope(curve.slope()), trend="settling"), 0
     is_smooth = table.sampling.deterministic and not table.adaptive
-    fit = Fit(curve, "whole powers" if is_smooth else kind_of(table).expansion)
+    fit = Fit(curve, "whole powers" if is_smooth else (kind or kind_of(table)).expansion)
     return fit.limit, min(int((curve.log_dts > fit.start).sum()), len(curve) - 3)

@@ -10,6 +10,8 @@ from .kinds import KindName
 
 #: Sample ``i`` goes in group ``i % GROUPS``. Resampling picks whole groups.
 GROUPS = 128
+#: The one further part of a weak error. It is no part of the claim, and serves only as a check.
+OF_THE_SQUARE = "of the square of weak"
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,8 @@ SECOND_TERMS = {
         (1.0, "divides"): 0.05,
         (0.5, "adds"): 0.002,
     },
+    # These are the whole powers, with the root of dt in place of dt.
+    "powers of the root": {(0.5, "adds"): 0.02, (0.5, "cancels"): 0.02, (0.5, "divides"): 0.05},
 }
 #: Further terms may change the effect of the second one by this share.
 MISSHAPEN = 0.15

@@ -98,6 +98,17 @@ def _numbers(name: str, values: ArrayLike) -> Array:
             f"{name} holds dates or durations. Pass numbers in the unit of your model, such as "
             "(t - t[0]) / np.timedelta64(1, 'h')."
         )
+    for place, item in enumerate(array.flat if array.dtype.kind in "OUS" else ()):
+        if isinstance(item, str | bytes):
+            remedy = (
+                "Convert numbers with np.asarray(t, float). For dates, set t = np.asarray(t, "
+                "'datetime64[s]') or pandas.to_datetime(t), and pass numbers in the unit of your "
+                "model, such as (t - t[0]) / np.timedelta64(1, 'h')."
+                if name == "t"
+                else "Convert it to numbers, for example with pandas.to_numeric."
+            )
+            row = np.unravel_index(place, array.shape or (1,))[0]
+            raise TypeError(f"{name} holds text, such as {str(item)!r:.40} in row {row}. {remedy}")
     if array.dtype == object:  # pandas marks a gap with objects of its own
         is_gap = np.frompyfunc(lambda item: item is None or repr(item) == "<NA>", 1, 1)(array)
         array = np.where(np.asarray(is_gap, dtype=bool), np.nan, array).tolist()

@@ -1,17 +1,18 @@
 """The shared style, and the figures of estimates."""
 
-from collections.abc import ItemsView, Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 from ..arrays import Array
 from ..estimate.decision import Reading, read
 from ..estimate.evidence import Estimate
 from ..estimate.table import kind_of
-from .errors import basis
+from .errors import basis, named
 from .tables import interval
 
 if TYPE_CHECKING:
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 BLUE, VERMILION, *_ = COLOURS
 _COSTS = {"evaluations": "evaluations of f", "time": "seconds", "steps": "steps"}
-_MARKERS = "os^Dv<>P"
+_MARKERS, _DASHES = "os^Dv<>P", ("--", ":", "-.")
+# A reference slope passes below the errors by this factor, so that it hides none of them.
+_BELOW = 0.6
 
 
 def styled(ax: "Axes | None" = None, size: tuple[float, float] = (6.4, 4.2)) -> "Axes":
@@ -93,6 +96,20 @@ def claimed_slope(estimate: Estimate, order: float, ax: "Axes") -> None:
         ax.legend(loc="best", frameon=False)
 
 
+def reference_slopes(estimates: Iterable[Estimate], slopes: ArrayLike, ax: "Axes") -> None:
+    """Add a line of each slope, a little below the result whose own slope is nearest to it."""
+    orders = checks.real_array("slopes", slopes).ravel()
+    if not np.isfinite(orders).all():
+        raise ValueError(f"slopes must be finite numbers, such as [0.5, 1], got {slopes!r}.")
+    shown = [each for each in estimates if _measurable(each).sum() > 1]
+    for order, dashes in zip(orders if shown else (), itertools.cycle(_DASHES), strict=False):
+        nearest = min(shown, key=lambda each: np.nan_to_num(abs(each.order - order), nan=np.inf))
+        dts, errors = (values[_measurable(nearest)] for values in (nearest.dts, nearest.errors))
+        line = _BELOW * (errors / dts**order).min() * dts**order
+        ax.plot(dts, line, linestyle=dashes, color="#555", linewidth=1, label=f"slope {order:g}")
+        ax.legend(loc="best", frameon=False)
+
+
 def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
     # Matplotlib's log scale overflows near the end of the range of floats.
     return (estimate.errors > 0) & (estimate.errors < 1e200)
@@ -100,7 +117,7 @@ def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
 
 def _next_series(ax: "Axes | None", estimate: Estimate) -> tuple["Axes", dict[str, str]]:
     """The axes, and a colour and a marker that no result on them has."""
-    ax, name = styled(ax), f"{kind_of(estimate).label} error"
+    ax, name = styled(ax), kind_of(estimate).quantity
     count = len(ax.containers)
     ax.set_ylabel(name if count == 0 or ax.get_ylabel() == name else "error")
     return ax, {"color": COLOURS[count % len(COLOURS)], "marker": _MARKERS[count % len(_MARKERS)]}
@@ -126,20 +143,17 @@ def _draw_errors(
     ax.set_yscale("log")
 
 
-def _named(results: Mapping[str, Estimate]) -> ItemsView[str, Estimate]:
-    is_valid = isinstance(results, Mapping) and all(
-        isinstance(r, Estimate) for r in results.values()
-    )
-    if not is_valid or not results:
-        raise TypeError(f"results must be a dict from names to results, got {results!r:.60}.")
-    return results.items()
+def compare(
+    results: Mapping[str, Estimate], ax: "Axes | None" = None, *, slopes: ArrayLike = ()
+) -> "Axes":
+    """Plot the errors of the named results against the time step, each with its fit.
 
-
-def compare(results: Mapping[str, Estimate], ax: "Axes | None" = None) -> "Axes":
-    """Plot the errors of the named results against the time step, each with its fit."""
-    for name, result in _named(results):
+    Each of ``slopes``, such as ``[0.5, 1]``, adds a dashed line of that slope for reference.
+    """
+    for name, result in named(results):
         ax = convergence(result, ax, str(name))
-    return styled(ax)
+    reference_slopes(results.values(), slopes, ax := styled(ax))
+    return ax
 
 
 def work_precision(
@@ -157,11 +171,11 @@ def work_precision(
         of those, as that of a :class:`~strongorder.BatchMethod` has not.
     """
     checks.choice("against", against, _COSTS)
-    named = _named(results)
-    if against == "evaluations" and any(r.evidence.setting.evaluations is None for _, r in named):
+    items = named(results)
+    if against == "evaluations" and any(r.evidence.setting.evaluations is None for _, r in items):
         against = "steps"
-    costs = {name: _cost(name, result, against) for name, result in named}
-    for name, result in named:
+    costs = {name: _cost(name, result, against) for name, result in items}
+    for name, result in items:
         ax, style = _next_series(ax, result)
         label = f"{name}, by tolerance" if result.adaptive else str(name)
         _draw_errors(ax, costs[name], result, style, literal(label), line="-")

@@ -8,6 +8,7 @@ from ..estimate import thresholds as limits
 from ..estimate.claim import Claim, Status
 from ..estimate.decision import Decision, Reading, Reason, decide
 from ..estimate.evidence import Ending, Estimate, Stray
+from ..estimate.summary import OF_THE_SQUARE
 from ..estimate.table import curve_of, kind_of, mesh_name
 from . import remedies
 from .errors import basis
@@ -99,6 +100,12 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
 
 def _straying(stray: Stray) -> str:
     other = "the target" if stray.reference == "given" else "a built-in method"
+    if stray.part == OF_THE_SQUARE:
+        return (
+            f"The mean of weak has that order as far as the run can see, but on N = {stray.steps} "
+            f"the mean of its square is {stray.distance:.2g} away from that of {other}. So the "
+            "method seems to solve another equation. Check its diffusion, and test the square too."
+        )
     if not stray.is_sure:
         where = f" in the error {stray.part}" if stray.part else ""
         return (

@@ -14,6 +14,7 @@ import numpy as np
 from ..estimate import thresholds as limits
 from ..estimate.curve import Measured
 from ..estimate.evidence import Stray
+from ..estimate.summary import OF_THE_SQUARE
 from . import budget
 from .ladder import Ladder
 from .pool import Pool
@@ -30,9 +31,14 @@ class Gap(NamedTuple):
     difference: Measured
     movement: Measured
     rounding: float
+    #: All of these are that power of a distance.
+    power: int
 
     def excess(self, differences: float, movements: float) -> Measured:
-        """By how much it is more than so many times each of the two."""
+        """By how much it is more than so many times each of the two, taken as distances."""
+        # The power of a sum of two terms is at most this many times the sum of their powers.
+        factor = 2 ** (self.power - 1)
+        differences, movements = (factor * each**self.power for each in (differences, movements))
         rest = self.distance.minus(self.difference.times(differences))
         return rest.minus(self.movement.times(movements)).minus(Measured(self.rounding, 0.0))
 
@@ -46,6 +52,7 @@ class Gaps:
     def __init__(self, measured: Ladder, pool: Pool) -> None:
         self._measured, self.steps = measured, measured.top
         limit, source = pool.fit and pool.fit.limit, measured.source
+        self._power = source.kind.power
         self._ratio = source.family.ratio if source.family else 2
         # Differences that are all at rounding level have no order, and need none.
         self._order = min(limit.value, limit.slope.value) if limit else 1.0
@@ -55,6 +62,7 @@ class Gaps:
         self._gaps: dict[str, Gap] = {}
         if ladder and parts and self._order > limits.FLAT and self.steps > pool.unstable_steps:
             self._gaps = {name: self._gap(ladder, i) for i, name in enumerate(parts.names)}
+        self._square = self._gaps.pop(OF_THE_SQUARE, None)
 
     @np.errstate(all="ignore")
     def _gap(self, ladder: Ladder, part: int) -> Gap:
@@ -78,10 +86,11 @@ class Gaps:
             difference,
             self._measured.movement(part),
             limits.AMPLIFIED * max(own.rounding[row], theirs.rounding[-1]),
+            self._power,
         )
 
     def _bound(self, order: float) -> float:
-        return 1 / (1 - self._ratio**-order)
+        return 1 / (1 - self._ratio ** (-order / self._power))
 
     @property
     def is_valid(self) -> bool:
@@ -108,6 +117,11 @@ class Gaps:
             if excess.value > 0 or gap.exceeds(self._usual_bound, limits.REFERENCE_BOUND):
                 facts = self.steps, float(gap.distance.value), reference, name or None
                 found.append(Stray(*facts, is_sure=excess.surely_above(0)))
+        # A mean may hardly depend on a wrong diffusion. A wrong mean square shows that the law is
+        # wrong, but not that the mean is, so it only keeps the claim from being confirmed.
+        if self._square and self._square.exceeds(self._safe_bound, limits.REFERENCE_BOUND):
+            facts = self.steps, float(self._square.distance.value), reference, OF_THE_SQUARE
+            found.insert(0, Stray(*facts, is_sure=False))
         return max(found, key=lambda stray: stray.is_sure, default=None)
 
     @property
@@ -121,11 +135,14 @@ class Gaps:
         for name, gap in self._gaps.items():
             usual = self._bound(self._order)
             if earlier and (before := earlier._gaps.get(name)) and before.difference.value:
-                usual = min(usual, max(before.distance.value / before.difference.value, 1))
+                usual = min(
+                    usual,
+                    max(before.distance.value / before.difference.value, 1) ** (1 / self._power),
+                )
             yield gap.excess(budget.SUSPECT * usual, 1)
 
     def may_be_suspect(self, earlier: "Gaps | None") -> bool:
-        return any(each.value > each.stderr for each in self._surprises(earlier))
+        return any(each.value > 0 for each in self._surprises(earlier))
 
     def is_suspect(self, earlier: "Gaps | None") -> bool:
         """A false alarm costs only a finer ladder, so two standard errors are enough."""

@@ -114,10 +114,16 @@ class Study:
         fault = table.fault if table.paths else "The time ran out before the table had a path."
         if search is None:
             unchecked = "it needs further meshes" if table.plan.reference == "itself" else None
-            return Findings(table, fault, fit_table(table.table)[0], ending, unchecked=unchecked)
+            return Findings(
+                table,
+                fault,
+                fit_table(table.table, kind=table.source.kind)[0],
+                ending,
+                unchecked=unchecked,
+            )
         search.check.consult(table, search.pool)
         pool, stray, shown = search.pool, search.check.stray, self._shown_by(search.pool)
-        limit = pool.fit.limit if pool.fit else fit_table(table.table)[0]
+        limit = pool.fit.limit if pool.fit else fit_table(table.table, kind=table.source.kind)[0]
         if self._simulation.source.kind.is_signed and pool.half_width(0.95) > limits.VAGUE:
             limit = limit.opened_below()
         if search.check.has_failed:  # however fast its differences fall, its error stays

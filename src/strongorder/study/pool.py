@@ -156,6 +156,8 @@ class Pool:
         ladder = max(self.curves, key=lambda each: (len(self.curves[each]) > 2, each.top))
         if (parts := ladder.summary.breakdown) is None or not self.fit:
             return []
+        if ladder.source.kind.is_signed:
+            return []
         ends = np.flatnonzero(np.isin(ladder.plan.rows, self.steps(self.curves[ladder])))[-3:]
         with np.errstate(all="ignore"):
             falls = parts.sums[1:, ends[0]] / parts.sums[1:, ends[-1]]
