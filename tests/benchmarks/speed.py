@@ -13,7 +13,7 @@ import styles
 from strongorder.paper import EXPERIMENTS
 from strongorder.report.tables import render
 
-COMPARISONS = "harness", "milstein", "complex"
+COMPARISONS = "harness", "milstein", "markov", "complex"
 
 
 def timed(work):
@@ -88,6 +88,14 @@ def main():
         print(
             f"Milstein() takes {built_in:.2f} s. A plain step takes {step / built_in:.2f} times as "
             f"long, and a BatchMethod {batch / built_in:.1f} times."
+        )
+    if "markov" in options.names:
+        works = styles.cir_noises()
+        cold = timed(works[0])[0]
+        markov, loop = fastest(works, options.repeats)
+        print(
+            f"A loop in Python takes {loop:.1f} s. A Markov noise takes {markov / loop:.2f} times "
+            f"as long, or {cold / loop:.2f} times with its compilation."
         )
     if "complex" in options.names:
         as_complex, as_real = fastest(styles.oscillators(), 3 * options.repeats)

@@ -186,6 +186,27 @@ def milsteins():
     return [functools.partial(suite.run, threads=1) for suite in suites]
 
 
+def cir_step(t, dt, y, rng):
+    scale = (1 - math.exp(-2 * dt)) / 8
+    return scale * rng.noncentral_chisquare(8, y * math.exp(-2 * dt) / scale)
+
+
+class LoopedCir(so.Noise):
+    def path(self, t, rng):
+        y = [1.0]
+        for start, dt in zip(t.tolist(), np.diff(t).tolist(), strict=False):
+            y.append(cir_step(start, dt, y[-1], rng))
+        return np.array(y)
+
+
+def cir_noises():
+    """Whole runs to a verdict, with an exact CIR noise from its step and from a loop in Python."""
+    problems = [
+        so.RODE(lambda t, x, y: 1 - y * x, 0, n) for n in (so.Markov(cir_step, 1), LoopedCir())
+    ]
+    return [functools.partial(so.ConvergenceSuite(each).run, threads=1) for each in problems]
+
+
 def oscillators():
     """The Kubo oscillator in complex form, and in real coordinates."""
     forms = [

@@ -144,10 +144,12 @@ def test_the_law_holds_across_the_engines_blocks(name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_exact_noises_conform(name):
+@pytest.mark.filterwarnings("error")
+def test_exact_noises_conform(name, order_seed):
     noise, mean, covariance = CASES[name]
     moments = (lambda t: mean(t - T0)), (lambda t: covariance(t - T0, t - T0))
-    so.check_noise(noise, *moments, t_span=(T0, T1), samples=3000)
+    options = {"t_span": (T0, T1), "samples": 3000, "seed": order_seed}
+    so.check_noise(noise, *moments, covariance=lambda s, t: covariance(s - T0, t - T0), **options)
 
 
 def test_correlated_wiener():
