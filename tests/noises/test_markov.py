@@ -49,6 +49,7 @@ def test_it_draws_what_a_loop_in_python_draws_whatever_the_blocks():
     for start, stop in (0, 1), (1, 3), (3, 5):
         fill(found[start:stop], start)
     np.testing.assert_allclose(found, expected, 1e-12)
+    assert CIR.sample([2.0]).tolist() == [[0.5]]
 
 
 def test_a_vector_with_a_random_start_reads_the_time_and_composes():

@@ -101,7 +101,8 @@ class _Steps:
 
         self._plain = _loop(bool(shape), checked, np.copyto)
         self._level = starts(noise.y0, Stream(0), _CHECKED_PATHS).reshape(-1, _CHECKED_PATHS)
-        self._times = _times(Mesh(mesh.t0, mesh.t1, _CHECKED_STEPS), 1, _CHECKED_STEPS + 1)
+        trial = Mesh(mesh.t0, mesh.t0 + (mesh.duration or 1.0), _CHECKED_STEPS)
+        self._times = _times(trial, 1, _CHECKED_STEPS + 1)
         expected = self._trial(self._plain)
         if not np.array_equal(expected, self._trial(self._plain), equal_nan=True):
             raise Irreproducible("step")
