@@ -10,8 +10,7 @@ nox.options.sessions = ["lint", "tests", "verify"]
 
 PARALLEL = ("-n", "auto", "--dist", "worksteal")
 VERIFY = ("pytest", "--pyargs", "strongorder.paper", *PARALLEL)
-# That test is by far the slowest, and is left to the peers.
-TESTS = ("pytest", *PARALLEL, "--deselect", "tests/peers/test_sdeint.py::test_sri2")
+TESTS = ("pytest", *PARALLEL, "--ignore", "tests/peers")
 # The manual states findings about these versions. This brian2 needs an older NumPy, and this
 # nodepy imports six without requiring it.
 PEERS = (
@@ -29,9 +28,16 @@ def verify(session: nox.Session) -> None:
 
 @nox.session(reuse_venv=True)
 def tests(session: nox.Session) -> None:
-    """Run the test suite."""
+    """Run the test suite, but for its slowest tests."""
     session.install("-e", ".[test]")
-    session.run(*TESTS, *session.posargs)
+    session.run(*TESTS, "-m", "not slow", *session.posargs)
+
+
+@nox.session(reuse_venv=True)
+def slow(session: nox.Session) -> None:
+    """Run the slowest tests."""
+    session.install("-e", ".[test]")
+    session.run(*TESTS, "-m", "slow", *session.posargs)
 
 
 @nox.session(reuse_venv=True)

@@ -1,6 +1,7 @@
 """Problems that several test files share, so that each process compiles them once."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import strongorder as so
@@ -23,3 +24,8 @@ def assert_mean(values, expected):
     values = np.asarray(values)
     stderr = values.std(axis=0) / np.sqrt(len(values))
     assert np.all(np.abs(values.mean(axis=0) - expected) <= 5 * stderr + 1e-12)
+
+
+def slow_among(names, slow):
+    """The names as parameters of a test. Those in ``slow`` are left to ``nox -s slow``."""
+    return [pytest.param(name, marks=pytest.mark.slow) if name in slow else name for name in names]

@@ -19,6 +19,7 @@ jobs:
           - session: lint
           - session: docs
           - session: peers
+          - session: slow
           - { session: tests, python: "3.11" }
           - { session: tests, python: "3.14" }
           - { session: lowest, python: "3.11" }

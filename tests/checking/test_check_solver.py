@@ -6,14 +6,16 @@ import re
 import numpy as np
 import pytest
 from calibration import solvers
+from models import slow_among
 from scipy import stats
 
 import strongorder as so
 from strongorder.checking import cubature
 from strongorder.equations.coupling import Coupling
 
-# `nox -s calibrate -- solvers` runs these too. They take Monte Carlo on general noise.
+# These take Monte Carlo. Every other sound solver is left to `nox -s slow` too.
 SLOW = {"reversible-heun", "reversible-claims-1", "random-time", "two-point-is-quiet"}
+SLOW |= {"two-point-claims-2", "sriw1-single", "signs"}
 EULER, MUTANTS = solvers.SOUND["euler"][0], solvers.mutants()
 
 
@@ -23,7 +25,7 @@ def failure(method, **claims):
     return " ".join(str(caught.value).split())
 
 
-@pytest.mark.parametrize("name", [name for name in solvers.SOUND if name not in SLOW])
+@pytest.mark.parametrize("name", slow_among(solvers.SOUND, SLOW | {*list(solvers.SOUND)[1::2]}))
 def test_sound_solvers_pass(name, order_seed):
     method, claims = solvers.SOUND[name]
     report = so.check_solver(method, seed=order_seed, **claims)
@@ -35,12 +37,13 @@ def test_sound_solvers_pass(name, order_seed):
 @pytest.mark.parametrize(
     "name, seed", [("dop853", 0), ("dop853", 700), ("dop853", 703), ("rk4-single", 715)]
 )
+@pytest.mark.slow
 def test_a_slope_that_still_rises_at_rounding_level_fails_no_solver(name, seed):
     method, claims = solvers.SOUND[name]
     assert so.check_solver(method, seed=seed, **claims).strong > claims["strong"] - 1
 
 
-@pytest.mark.parametrize("name", [name for name in solvers.BROKEN if name not in SLOW])
+@pytest.mark.parametrize("name", slow_among(solvers.BROKEN, SLOW))
 def test_broken_solvers_fail(name, order_seed):
     assert "does not have" in failure(
         solvers.BROKEN[name][0], seed=order_seed, **solvers.BROKEN[name][1]

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from calibration import loops, mutation, programs, solvers
+from models import slow_among
 from scipy import integrate
 
 import strongorder as so
@@ -42,13 +43,14 @@ def test_a_bug_outside_the_formula_fails(name, order_seed):
     assert "check_solver" not in message and "look_further" not in message
 
 
-@pytest.mark.parametrize("name", loops.SOUND)
+@pytest.mark.parametrize("name", slow_among(loops.SOUND, {"matrix-for-diagonal", "dense-output"}))
 def test_an_unusual_sound_solver_passes(name, order_seed):
     report = so.check_solver(loops.SOUND[name][0], seed=order_seed, **loops.SOUND[name][1])
     assert report.decided or name in ("unseeded", "dense-output")
 
 
 @pytest.mark.parametrize("seed", [70008, 70032, 70058])
+@pytest.mark.slow
 def test_errors_that_scatter_from_mesh_to_mesh_fail_no_sound_solver(seed):
     """On these equations, the fit of the interpolated last state has an order far below 5."""
     method, claims = loops.SOUND["dense-output"]

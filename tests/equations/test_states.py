@@ -113,6 +113,7 @@ def test_each_route_takes_a_matrix_with_two_noises(size, kind):
     np.testing.assert_allclose(path.x[0, -1], x)
 
 
+@pytest.mark.slow
 def test_solvers_norms_and_phi_see_the_state_as_it_is(order_seed):
     def euler(t, x0, y, rng):
         steps = zip(np.diff(t), y, strict=False)

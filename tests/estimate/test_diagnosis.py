@@ -162,6 +162,7 @@ def test_the_budget_runs_out():
     assert_diagnosed(result, r"budget \(max_samples=300\) ran out.* about [\d,]+ samples")
 
 
+@pytest.mark.slow
 def test_a_hopeless_precision_stops_early():
     result = suite().run(precision=1e-4)
     assert result.samples < 10_000

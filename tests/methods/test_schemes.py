@@ -108,6 +108,7 @@ def test_the_stiff_example(rate):
     assert implicit.check(1).status == "inconclusive"
 
 
+@pytest.mark.slow
 def test_the_default_target_copes_with_a_stiff_problem(order_seed):
     def pair(t, x, y):
         return -x[0] + x[1] + y, -1e6 * (x[1] - math.sin(x[0]))
@@ -149,7 +150,11 @@ def implicit_maruyama(x, dt, drift, shock):
     return optimize.fsolve(lambda z: z - x - dt * drift(z) - shock, x, xtol=1e-12)
 
 
-@pytest.mark.parametrize("x0", [2.0, [2.0, -1.0], np.linspace(-2, 2, 40)], ids=["1", "2", "40"])
+@pytest.mark.parametrize(
+    "x0",
+    [2.0, [2.0, -1.0], pytest.param(np.linspace(-2, 2, 40), marks=pytest.mark.slow)],
+    ids=["1", "2", "40"],
+)
 @pytest.mark.parametrize(
     "method, formula", [(so.TamedEuler(), tamed_maruyama), (so.ImplicitEuler(), implicit_maruyama)]
 )
@@ -164,7 +169,7 @@ def test_a_scheme_for_an_sde_follows_its_formula(method, formula, x0):
 
 
 @pytest.mark.parametrize("method", [so.TamedEuler(), so.ImplicitEuler()], ids=repr)
-@pytest.mark.parametrize("name", ["nonlinear", "merton"])
+@pytest.mark.parametrize("name", [pytest.param("nonlinear", marks=pytest.mark.slow), "merton"])
 @so.convergence_order(0.5)
 def test_tamed_and_implicit_euler_keep_the_order_of_euler_maruyama(method, name):
     return so.ConvergenceSuite(so.sdes.CATALOGUE[name], method=method)

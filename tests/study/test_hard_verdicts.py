@@ -275,6 +275,7 @@ def test_no_budget_is_small_enough_to_confirm_a_wrong_equation(max_work):
         )
 
 
+@pytest.mark.slow
 def test_a_wild_path_does_not_lend_its_own_slope_to_the_mean_error():
     """On this generated problem and seed, a few paths carry the error of the finest meshes."""
     *_, suite, order = generated.case(30009)

@@ -206,6 +206,7 @@ def test_errors_with_no_mean_get_no_request_for_samples(order_seed):
     assert "no finite mean" in verdict.message and "more samples" not in verdict.message
 
 
+@pytest.mark.slow
 def test_a_doubt_at_the_last_time_is_followed_up():
     """Milstein's correction is 10% short. The first paths of a look seldom show that surely."""
 
