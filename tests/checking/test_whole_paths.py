@@ -68,6 +68,24 @@ def test_a_mutant_of_a_program_passes_only_if_it_keeps_its_order(name, order_see
         assert mutation.order_of_the_change(name) > claims["strong"] - 0.2
 
 
+def test_a_lost_step_shows_where_the_diffusion_is_small():
+    """On this seed the diffusion is at most 0.1 near the initial value."""
+    method, claims = loops.BROKEN["floored-count"]
+    assert "loses a step" in failure(method, seed=82034, **claims)
+
+
+def test_a_solver_is_called_with_few_shapes():
+    """JAX compiles a solver for each."""
+    shapes, euler = set(), loops.euler()
+
+    def solve(paths):
+        shapes.add((paths.problem.diffusion, paths.dW.shape))
+        return euler.solve(paths)
+
+    so.check_solver(solve, **loops.EULER)
+    assert len(shapes) <= 17
+
+
 def test_every_returned_state_counts(order_seed):
     def solve(paths):
         states = programs.rk4_into_a_list(paths)
@@ -127,7 +145,7 @@ def test_each_step_gets_its_own_length(method, claims, order_seed):
 
 @pytest.mark.parametrize("length", [0.03, 0.03**2, 0.03 / 16, 0.03**2 / 16])
 def test_the_awkward_meshes_trip_the_usual_counts(length):
-    short, long = (case.mesh(length) for case in awkward._FOR_THE_FIRST[1:3])
+    short, long = (case.mesh(length) for case in awkward._COUNTING[2:])
     assert int((short.t1 - short.t0) / short.dt) == short.steps - 1
     assert len(np.arange(long.t0, long.t1, long.dt)) == long.steps + 1
 

@@ -88,9 +88,10 @@ _CASES = (
     Case("Here the time is negative, so check the clock.", start=-2.5, is_extreme=True),
     Case(f"Here an increment is {_RARE_NORMAL} standard deviations.", has_rare_normals=True),
 )
-_ONE_PATH = Case("Here the batch has one path.", lanes=1)
-#: The cases of other sizes are shared out between the two equations.
-_FOR_THE_FIRST = (
+#: A lost step or path moves the state little if the diffusion happens to be small. So the first
+#: equation gets these with a faint noise too, where the drift shows it.
+_COUNTING = (
+    Case("Here the batch has one path.", lanes=1),
     Case("Here N is odd.", steps=29),
     Case(
         "Here rounding leaves T / dt just below N, so int(T / dt) loses a step.",
@@ -102,6 +103,9 @@ _FOR_THE_FIRST = (
         steps=29,
         quirk=_overshoots,
     ),
+)
+#: The other sizes are shared out between the two equations.
+_FOR_THE_FIRST = (
     Case("Here there is only one step.", steps=1, is_extreme=True),
     Case("Here the batch is large.", steps=8, lanes=1031, is_extreme=True),
 )
@@ -265,7 +269,7 @@ def _tests(
         short(pathwise[0], case) for case in (_FOR_THE_FIRST if is_first else _FOR_THE_SECOND)
     )
     if is_first:
-        yield from (short(own, _ONE_PATH) for own in pathwise)
+        yield from (short(own, case) for own in pathwise for case in _COUNTING)
         yield _Test(f"N = {_LONG_MESH.steps:,}", partial(_on_a_long_span, pathwise[0]))
 
 
