@@ -2,8 +2,8 @@ r"""
 Compare methods in one table
 ============================
 
-How do several schemes fare on one equation? This page measures four of them on the same meshes, and
-ends with a table for a paper. The equation has a drift with two wells and a multiplicative noise.
+How do several schemes fare on one equation? This page measures three of them on the same meshes,
+and ends with a table for a paper. The drift has two wells, and the noise is multiplicative.
 
 .. math:: dX_t = (X_t - X_t^3) \, dt + 0.5 \, X_t \, dW_t, \qquad X_0 = 0.8
 """
@@ -20,12 +20,7 @@ def platen(f, g, t, dt, x, dW):
 
 
 problem = so.SDE(lambda t, x: x - x**3, lambda t, x: 0.5 * x, x0=0.8)
-methods = {
-    "Euler": so.Euler(),
-    "Implicit Euler": so.ImplicitEuler(),
-    "Milstein": so.Milstein(),
-    "Platen": platen,
-}
+methods = {"Euler": so.Euler(), "Milstein": so.Milstein(), "Platen": platen}
 results = {
     name: so.ConvergenceSuite(problem, [32, 64, 128, 256, 512], method).run()
     for name, method in methods.items()

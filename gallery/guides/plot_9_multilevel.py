@@ -50,4 +50,4 @@ so.table(variances)
 # so Milstein's method gains nothing here, and the weak order is 1/2 too.
 weak = so.ConvergenceSuite(stock, method=so.Milstein(), weak=lookback).run()
 print(weak.check(0.5))
-weak.plot(slopes=[0.5, 1])
+weak.plot(slopes=[0.5])

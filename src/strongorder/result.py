@@ -127,6 +127,9 @@ class ConvergenceResult(Estimate):
 def table(results: Mapping[str, ConvergenceResult], format: str = "text") -> str:
     """The errors and the orders of several results, side by side.
 
+    Each result has a column of errors, and one of the slopes from the mesh before. The last rows
+    hold the order that a verdict would rest on, and its 95% interval.
+
     Parameters
     ----------
     results
@@ -139,11 +142,12 @@ def table(results: Mapping[str, ConvergenceResult], format: str = "text") -> str
     >>> first = so.estimate_order([0.2, 0.1], [0.4, 0.2])
     >>> second = so.estimate_order([0.2, 0.1], [0.04, 0.01])
     >>> print(so.table({"Euler": first, "Heun": second}))
-              dt      Euler  local order       Heun  local order
-             0.2  4.000e-01               4.000e-02
-             0.1  2.000e-01         1.00  1.000e-02         2.00
-           order      1.000                   2.000
-    95% interval          -                       -
+          dt      Euler  slope       Heun  slope
+         0.2  4.000e-01         4.000e-02
+         0.1  2.000e-01   1.00  1.000e-02   2.00
+       order      1.000             2.000
+    95% from          -                 -
+          to          -                 -
     The entries are the strong error.
     """
     return side_by_side(results, format)

@@ -81,17 +81,17 @@ def side_by_side(results: Mapping[str, Estimate], format: str) -> Table:
     ]
     if all(len(counts) == 1 and None not in counts for counts in steps):
         header, columns = ["N", *header], [[str(*counts) for counts in steps], *columns]
-    ending = [[*[""] * (len(header) - 1), label] for label in ("order", "95% interval")]
+    ending = [[*[""] * (len(header) - 1), label] for label in ("order", "95% from", "to")]
     for (name, estimate), own in zip(results.items(), places, strict=True):
         errors = [number(error, ".3e") for error in estimate.errors]
         slopes = ["", *(number(order, ".2f") for order in estimate.local_orders)]
-        header += [str(name), "local order"]
+        header += [str(name), "slope"]
         columns += [
             [cells[own[dt]] if dt in own else "" for dt in dts] for cells in (errors, slopes)
         ]
         order, low, high = read(estimate).order
-        ending[0] += [number(order, "z.3f"), ""]
-        ending[1] += [interval(low, high) if high > low else "-", ""]
+        for row, value in zip(ending, (order, low, high), strict=True):
+            row += [number(value, "z.3f") if row is ending[0] or high > low else "-", ""]
     quantities = dict.fromkeys(kind_of(estimate).quantity for estimate in estimates)
     caption = f"The entries are the {' or the '.join(quantities)}."
     return render(header, [*zip(*columns, strict=True), *ending], format, caption=caption)

@@ -105,9 +105,9 @@ def reference_slopes(estimates: Iterable[Estimate], slopes: ArrayLike, ax: "Axes
     for order, dashes in zip(orders if shown else (), itertools.cycle(_DASHES), strict=False):
         nearest = min(shown, key=lambda each: np.nan_to_num(abs(each.order - order), nan=np.inf))
         dts, errors = (values[_measurable(nearest)] for values in (nearest.dts, nearest.errors))
-        line = _BELOW * (errors / dts**order).min() * dts**order
-        ax.plot(dts, line, linestyle=dashes, color="#555", linewidth=1, label=f"slope {order:g}")
-        ax.legend(loc="best", frameon=False)
+        line, name = _BELOW * (errors / dts**order).min() * dts**order, f"slope {order:g}"
+        ax.plot(dts, line, linestyle=dashes, color="#555", linewidth=1, label=name)
+        ax.annotate(name, (dts[-2], line[-2]), (2, -2), textcoords="offset points", va="top")
 
 
 def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
