@@ -9,7 +9,6 @@ import pytest
 import strongorder as so
 
 jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_disable_most_optimizations", True)  # compiling takes longer than solving
 CATALOGUE = so.sdes.CATALOGUE
 
 
@@ -34,11 +33,13 @@ def terms(drift, diffusion, path):
 
 def adapted(solver):
     @functools.partial(jax.jit, static_argnums=(0, 1))
-    @functools.partial(jax.vmap, in_axes=(None, None, None, 0, 0))
     def batch(drift, diffusion, t, x0, areas):
-        steps = {"stepsize_controller": diffrax.StepTo(t), "max_steps": len(t), "throw": False}
-        equation = terms(drift, diffusion, Given(t[0], t[-1], areas))
-        return diffrax.diffeqsolve(equation, solver, t[0], t[-1], None, x0, **steps).ys[0]
+        def one(x0, areas):
+            steps = {"stepsize_controller": diffrax.StepTo(t), "max_steps": len(t)}
+            equation = terms(drift, diffusion, Given(t[0], t[-1], areas))
+            return diffrax.diffeqsolve(equation, solver, t[0], t[-1], None, x0, **steps).ys[0]
+
+        return jax.vmap(one)(x0, areas)
 
     return so.BatchMethod(
         lambda p: batch(p.problem.drift, p.problem.diffusion, p.t, p.x0, (p.dW, p.H, p.K))
