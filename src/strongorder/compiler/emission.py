@@ -70,6 +70,11 @@ class Program:
         #: Equal for two programs only if they compile to the same code.
         self.structure = repr((lines, states, [numbers[output] for output in outputs]))
 
+    @property
+    def identity(self) -> Hashable:
+        """Equal for two programs only if they compute the same."""
+        return self.structure, self.numbers.tobytes(), tuple(table.digest for table in self.tables)
+
     def fusable(self) -> dict[Node, int]:
         """The sums that may skip the rounding of a product, and which operand that is.
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..tracing import introspection
 from ..tracing.paths import Irreproducible, Untraceable
+from .crosscheck import are_close
 
 Kernel = TypeVar("Kernel")
 #: Begins a reason in Numba's words, which are seldom as clear as ours.
@@ -45,15 +46,25 @@ def first_route(
     return min(telling, key=lambda refusal: refusal.reason.startswith(NUMBA_SAYS))
 
 
-def are_close(compiled: Array, plain: Array, origin: Array | float = 0.0) -> bool:
-    """Whether two sets of results, points on the last axis, differ by no more than rounding."""
-    with np.errstate(all="ignore"):
-        usable = np.isfinite(plain) & (np.abs(plain) < 1e100)
-        change = np.where(usable, np.abs(plain - origin), np.nan)
-        typical = np.sort(np.nan_to_num(change), axis=-1)[..., 3 * change.shape[-1] // 4, None]
-        slack = 1e-7 * (change + typical) + 1e-13 * np.abs(plain) + 1e-12 * np.nanmax(typical)
-        hides_nan = (np.isnan(plain) & np.isfinite(compiled)).any()
-        return bool((np.abs(compiled - plain) <= slack + 1e-300)[usable].all() and not hides_nan)
+def compiled_if_same(
+    name: str,
+    function: object,
+    plain: Kernel,
+    build: Callable[[], Kernel],
+    trial: Callable[[Kernel], Array],
+) -> Kernel | None:
+    """Return the kernel that ``build`` compiles, if a trial gives what it gives for ``plain``.
+
+    Otherwise warn that the user's ``function`` runs in Python, and return None.
+    """
+    expected = trial(plain)
+    if not np.array_equal(expected, trial(plain), equal_nan=True):
+        raise Irreproducible(name)
+    found = first_route([build], lambda kernel: are_close(trial(kernel), expected))
+    if isinstance(found, Untraceable):
+        warn_uncompiled(name, function, found)
+        return None
+    return found
 
 
 def warn_uncompiled(name: str, function: object, refusal: Untraceable) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -147,6 +147,11 @@ class UserFunction:
     @cached_property
     def is_flat(self) -> bool:
         return all(space.is_flat for space in (*self.spaces, self.result))
+
+    @property
+    def interface(self) -> Hashable:
+        """All that decides how the function is called, apart from ``args``."""
+        return *self.spaces, self.result, self.inplace, self.span, self.arity
 
     @property
     def time_limits(self) -> tuple[float, float]:

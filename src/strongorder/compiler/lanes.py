@@ -44,7 +44,7 @@ class LaneKernel:
 
     def __init__(self, states: Sequence[Node], recorded: Sequence[Node], fault: Node) -> None:
         self._states, self._recorded = len(states), len(recorded)
-        self._program = program = Program([*states, *recorded, fault], len(states))
+        self.program = program = Program([*states, *recorded, fault], len(states))
         # Several registers at once hide the wait for each result, but take longer to compile.
         size = len(program.nodes)
         registers = 8 if size < 80 else 4 if size < 400 else 2
@@ -55,8 +55,8 @@ class LaneKernel:
     def _compile(self, width: int) -> native.Routine:
         shape = self._states, self._recorded, width
         return native.routine(
-            f"lanes {shape} {self._program.structure}",
-            lambda: _Writer(self._program, *shape).module(),
+            f"lanes {shape} {self.program.structure}",
+            lambda: _Writer(self.program, *shape).module(),
         )
 
     def __call__(
@@ -93,7 +93,7 @@ class LaneKernel:
             save_at.ctypes.data,
             out.ctypes.data,
             *(stride // 8 for stride in out.strides[1::-1]),
-            *self._program.addresses,
+            *self.program.addresses,
         )
         if not failed:
             state[...] = following[:, :lanes]

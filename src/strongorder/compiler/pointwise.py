@@ -1,5 +1,6 @@
 """Applies a user's function to every time and path of a block."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -9,15 +10,34 @@ from ..arrays import Array, State
 from ..interrupt import checkpoint
 from ..tracing.arrays import symbols
 from ..tracing.graph import Input, Node, variable
-from ..tracing.paths import Irreproducible, Untraceable, explore
-from .fallback import are_close, first_route, warn_uncompiled
+from ..tracing.paths import Irreproducible, Trace, Untraceable, explore
+from . import crosscheck
+from .crosscheck import Points
+from .fallback import first_route, warn_uncompiled
 from .functions import UserFunction, result_nodes
 from .lanes import LaneKernel
+from .snapshots import may_loop_forever
 
 _MAX_UNROLLED = 128
-_CHECKED_POINTS = 24
 #: ``kernel(out, block, t)``. False means that Python must redo it.
 Kernel = Callable[[Array, Array, Array], bool]
+
+
+class _Traced:
+    """The kernel for a function that could be traced."""
+
+    def __init__(self, trace: Trace) -> None:
+        self._scan = LaneKernel([], *trace)
+        self.program = self._scan.program
+
+    def __call__(self, out: Array, block: Array, t: Array) -> bool:
+        columns, no_state = np.repeat(t, 2).reshape(-1, 2), np.empty((0, block.shape[2]))
+        return self._scan(no_state, block, columns, 1, np.arange(len(t) + 1), out.swapaxes(0, 1))
+
+
+def _row_of(given: Input) -> int:
+    """Where an input of the trace stands among the two times and the value."""
+    return 0 if given.source == "column" else 2 + given.index
 
 
 class Pointwise:
@@ -35,9 +55,13 @@ class Pointwise:
         self.width = math.prod(function.shape)
         self._plain_loop = _loop(self._shape, function.shape, self._is_timed, function.plain)
         t = np.zeros(example.shape[1]) if t is None else t
-        once, again = (self._result(self._plain, example[:, :1, :1], t[:1]) for _ in range(2))
+        once, again = np.empty((2, self.width, 1, 1))
+        for out in once, again:
+            self._plain(out, example[:, :1, :1], t[:1])
         if not np.array_equal(once, again, equal_nan=True):
             raise Irreproducible(function.name)
+        #: Points on the branches of a trace. Numba's code is tried on them too, if its turn comes.
+        self._branches: list[Points] = []
         routes = [self._in_lanes, self._in_numba] if warns else [self._in_lanes]
         found = first_route(routes, lambda kernel: self._agrees(kernel, example, t))
         self._kernel = None if isinstance(found, Untraceable) else found
@@ -53,26 +77,38 @@ class Pointwise:
         if not (self._kernel and self._kernel(out, block, t)):
             self._plain(out, block, t)
 
-    def _plain(self, out: Array, block: Array, t: Array) -> bool:
+    def _plain(self, out: Array, block: Array, t: Array) -> None:
         for lane in range(block.shape[2]):
             checkpoint()
             with np.errstate(all="ignore"):
                 self._plain_loop(out[:, :, lane : lane + 1], block[:, :, lane : lane + 1], t)
-        return True
-
-    def _result(self, kernel: Kernel, block: Array, t: Array) -> Array:
-        out = np.empty((self.width, *block.shape[1:]))
-        return out if kernel(out, block, t) else np.full_like(out, np.nan)
 
     def _agrees(self, kernel: Kernel, example: Array, t: Array) -> bool:
-        results = []
-        for i, row in enumerate(np.linspace(0, len(t) - 1, _CHECKED_POINTS).astype(int)):
-            point = example[:, row : row + 1, i % example.shape[2], None], t[row : row + 1]
-            try:
-                results.append([self._result(run, *point)[:, 0] for run in (kernel, self._plain)])
-            except Exception:  # the run itself will meet it, if its paths go there
-                continue
-        return not results or are_close(*(np.hstack(part) for part in zip(*results, strict=True)))
+        """Whether the kernel gives the values that Python does."""
+        user, program = self._function, kernel.program if isinstance(kernel, _Traced) else None
+        functions = user.function, user.args
+
+        def compare() -> bool:
+            if program:
+                calls = crosscheck.CALLS_IF_TRACED // (1 + len(program.nodes) // 32)
+            else:
+                calls = crosscheck.CALLS_IN_NUMBA // max(len(example) // 4, 1)
+            goes_far = program is not None or not may_loop_forever(functions)
+            paths = np.column_stack([t, t]), example.swapaxes(0, 1)
+            points = crosscheck.around_paths(*paths, calls, goes_far=goes_far)
+            if program:
+                self._branches += crosscheck.on_each_branch(program.outputs, _row_of, points)
+            sides = (functools.partial(self._value_at, run) for run in (kernel, self._plain_loop))
+            return crosscheck.agrees(*sides, [*points, *self._branches])
+
+        key = program and program.identity, user.interface, example[:, -1].tobytes(), t[-1]
+        return crosscheck.once(key, functions, compare)
+
+    def _value_at(self, run: Callable[..., object], points: Points) -> Array:
+        out = np.empty((self.width, 1, points.values.shape[1]))
+        if run(out, points.values[:, None], points.times[:1]) is False:
+            raise ArithmeticError("Python would redo this value.")
+        return out[:, 0]
 
     def _in_lanes(self) -> Kernel:
         size = math.prod(self._shape)
@@ -84,13 +120,7 @@ class Pointwise:
             time = [symbols([variable(Input("column"))], ())] * self._is_timed
             return result_nodes(self._function.symbolic(*time, value), self._function.shape)
 
-        scan = LaneKernel([], *explore(run))
-
-        def kernel(out: Array, block: Array, t: Array) -> bool:
-            columns, nothing = np.repeat(t, 2).reshape(-1, 2), np.empty((0, block.shape[2]))
-            return scan(nothing, block, columns, 1, np.arange(len(t) + 1), out.swapaxes(0, 1))
-
-        return kernel
+        return _Traced(explore(run))
 
     def _in_numba(self) -> Kernel:
         from . import through_numba  # slow to import, and few functions need it

@@ -23,8 +23,9 @@ from ..tracing.stand_ins import PRIMITIVES, check_plain_array
 
 Held = TypeVar("Held")
 Names = tuple[str, ...]
-# Fused multiply-add is the only liberty: full fastmath would delete the checks for NaN.
-OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract"}}
+# There is no fastmath. Even a fused multiply-add changes on which side of a comparison a value
+# falls, and can make the argument of a square root negative where Python's is 0.
+OPTIONS: dict[str, object] = {"error_model": "numpy"}
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -101,6 +102,12 @@ def _reachable(value: object) -> Iterator[object]:
             yield seen.setdefault(key, value)
             parts, attributes = _parts(value, attributes)
             pending += [(part, attributes) for part in parts]
+
+
+def may_loop_forever(value: object) -> bool:
+    """Whether it leads to a ``while`` loop of the user's, which may not end for an odd argument."""
+    codes = (source.__code__ for source in map(_source_of, _reachable(value)) if source)
+    return any(reads(code).has_while_loop for code in codes)
 
 
 def interpreted(value: Held) -> Held:

@@ -44,14 +44,6 @@ _RENAMED = {
 _SPECIAL = {"erf", "erfc", "lgamma", "tgamma"}
 
 
-def _lookup(table: Array, index: Array) -> Array:
-    return table[np.clip(np.nan_to_num(index), 0, len(table) - 1).astype(int)]
-
-
-def _rank(table: Array, value: Array) -> Array:
-    return table.searchsorted(value, side="right").astype(float)
-
-
 class Source:
     """The lines that compute a traced function of real states."""
 
@@ -63,7 +55,7 @@ class Source:
             for index, node in zip(np.ndindex(space.shape), nodes, strict=True):
                 self._names[node] = f"{name}{list(index)}" if index else name
         self._constants: list[float] = []
-        self._tables: dict[str, Array] = {}
+        self._tables: dict[str, Table] = {}
         self._operations: set[str] = set()
         self._lines: list[str] = []
         for node in in_order(self._outputs):
@@ -84,8 +76,8 @@ class Source:
             return f"constants[{len(self._constants) - 1}]"
         operands = [self._names[operand] for operand in node.operands]
         if isinstance(node.detail, Table):
-            self._tables[table := f"table{len(self._tables)}"] = node.detail.values
-            return f"{node.op}({table}, {operands[0]})"
+            self._tables[table := f"table{len(self._tables)}"] = node.detail
+            return f"{table}.{node.op}_numbers({operands[0]})"
         if node.op == "select" or node.op not in _EXPRESSIONS:
             self._operations.add(node.op)
         call = f"{_RENAMED.get(node.op, node.op)}({', '.join(operands)})"
@@ -94,8 +86,7 @@ class Source:
     def _defined(
         self, parameters: list[str], ending: list[str], library: ModuleType, special: ModuleType
     ) -> Callable[..., State]:
-        names = {"np": np, "lookup": _lookup, "rank": _rank, "constants": self.constants}
-        names |= self._tables
+        names = {"np": np, "constants": self.constants} | self._tables
         for op in self._operations:
             name = _RENAMED.get(op, op)
             home = special if op in _SPECIAL else library

@@ -19,7 +19,9 @@ from ..tracing.loops import Substeps
 from ..tracing.paths import Irreproducible, Trace, Untraceable
 from ..tracing.stand_ins import StandIns
 from ..tracing.symbols import Symbol, number_node
-from .fallback import are_close, first_route, warn_uncompiled
+from . import crosscheck
+from .crosscheck import Points
+from .fallback import first_route, warn_uncompiled
 from .functions import (
     LIKE_X0,
     UNWRITTEN,
@@ -33,14 +35,14 @@ from .functions import (
 from .lanes import LaneKernel
 from .locking import COMPILING
 from .per_path import PerPathKernel
-from .snapshots import interpreted
+from .snapshots import interpreted, may_loop_forever
 
 #: A system of up to this size is unrolled, with its paths in SIMD lanes. A larger one is only if
 #: Numba cannot take it, up to that size.
 MAX_LANE_SIZE, _MAX_UNROLLED_SIZE = 32, 2048
 _MAX_UNROLLED_SUBSTEPS = 2500  # operations, as a run compiles for several counts
-#: Steps that are compared with Python's. Numba's meaning is less sure, so a small system gets more.
-_CHECKED_POINTS, _CHECKED_VALUES = 24, 2**13
+#: As ``save_at``, it makes a single step record nothing.
+_NO_ROWS = np.array([1])
 
 #: ``kernel(state, block, times, substeps, save_at, record)``, as :class:`LaneKernel` describes it.
 Kernel = Callable[[Array, Array, Array, int, Indices, Array], bool]
@@ -70,7 +72,8 @@ class _ForEachCount:
 
     def __init__(self, unroll: Callable[[int], Kernel], other: Callable[[], Kernel]) -> None:
         self._unroll, self._other = unroll, other
-        self._kernels: dict[int, Kernel | Untraceable] = {2: unroll(2)}
+        self.first = unroll(2)
+        self._kernels: dict[int, Kernel | Untraceable] = {2: self.first}
 
     def __call__(
         self,
@@ -127,7 +130,9 @@ class StepLoop:
         if not only_traced:
             loops.append(in_numba)
         routes = [*traces, *loops] if self._size <= MAX_LANE_SIZE else [*loops, *traces]
-        found = first_route(routes, lambda kernel: self._agrees(kernel, example))
+        #: Points on the branches of a trace. Numba's code is tried on them too, if its turn comes.
+        self._branches: list[Points] = []
+        found = first_route(routes, self._agrees)
         self._kernel = None if isinstance(found, Untraceable) else found
         self.in_lanes = isinstance(found, LaneKernel | _ForEachCount)
         self.refusal = found if isinstance(found, Untraceable) else None
@@ -265,40 +270,69 @@ class StepLoop:
         if not np.array_equal(once, again, equal_nan=True):
             raise Irreproducible(" or ".join([*(user.name for user in self._functions), "step"]))
 
-    def _agrees(self, kernel: Kernel, example: Example) -> bool:
-        """Compare single steps with Python's, at points along the example's paths."""
-        state, block, times = example
-        rows, lanes = len(times), state.shape[1]
-        path = np.full((rows + 1, len(range(0, self._size, self._layout.stride)), lanes), np.nan)
-        substeps = 2 if self._layout.reads_inside else 1
+    def _agrees(self, kernel: Kernel) -> bool:
+        """Whether single steps of the kernel are those of Python."""
+        traced_kernel = kernel.first if isinstance(kernel, _ForEachCount) else kernel
+        program = traced_kernel.program if isinstance(traced_kernel, LaneKernel) else None
+        state, block, times = self._example
+        paths = state.tobytes(), block[:, -1].tobytes(), times[-1].tobytes()
+        contracts = tuple(user.interface for user in self._functions)
+        key = program.identity if program else type(kernel), self._layout, contracts, paths
+        functions = [self._step, *((user.function, user.args) for user in self._functions)]
+
+        def compare() -> bool:
+            each = max(self.evaluations(2), 1)
+            if program:
+                calls = crosscheck.CALLS_IF_TRACED / (each + len(program.nodes) // 32)
+            else:
+                calls = crosscheck.CALLS_IN_NUMBA / each / max(self._size / 4, 1)
+            goes_far = program is not None or not may_loop_forever(functions)
+            points = crosscheck.around_paths(*self._paths(kernel), int(calls), goes_far=goes_far)
+            if program:
+                self._branches += crosscheck.on_each_branch(program.outputs, self._row_of, points)
+            sides = (functools.partial(self._step_at, run) for run in (kernel, self._plain_loop))
+            return crosscheck.agrees(*sides, [*points, *self._branches], self._size)
+
+        return crosscheck.once(key, functions, compare)
+
+    @property
+    def _checked_times(self) -> int:
+        """At how many times a step that is compared with Python gets the noise."""
+        return 3 if self._layout.reads_inside else 2
+
+    def _paths(self, kernel: Kernel) -> tuple[Array, Array]:
+        """The times of the example's steps, and the state and the noise that each step is given."""
+        state, block, times = self._example
+        rows, substeps = len(times), self._checked_times - 1
         if substeps > 1:  # a value inside each step, unlike those at its ends
             block = np.repeat(block, 2, axis=1)[:, :-1]
             block[:, 1::2] = 0.3 * block[:, :-1:2] + 0.7 * block[:, 2::2]
+        path = np.full((rows + 1, *state.shape), np.nan)
         if self._layout.stride == 1:
-            kernel(
-                np.array(state, order="C"), block, times, substeps, np.arange(rows + 1), path[1:]
-            )
-        results = []
-        is_traced = isinstance(kernel, LaneKernel | _ForEachCount)
-        points = max(_CHECKED_POINTS, 0 if is_traced else min(_CHECKED_VALUES // self._size, rows))
-        for i, row in enumerate(np.linspace(0, rows - 1, points).astype(int)):
-            one = slice(i % lanes, i % lanes + 1)
-            x = path[row, :, one] if (np.abs(path[row, :, one]) < 1e30).all() else state[:, one]
-            point = (
-                x,
-                block[:, row * substeps : (row + 1) * substeps + 1, one],
-                times[row : row + 1],
-            )
-            try:
-                results.append(
-                    (x, self._one_step(self._plain, *point), self._one_step(kernel, *point))
-                )
-            except Exception:  # the run itself will meet it, if its paths go there
-                continue
-        if not results:
-            return True
-        starts, plain, compiled = (np.hstack(part) for part in zip(*results, strict=True))
-        return are_close(compiled, plain, starts)
+            start = np.array(state, order="C")
+            kernel(start, block, times, substeps, np.arange(rows + 1), path[1:])
+        is_usable = (np.abs(path[:-1]) < 1e30).all(axis=1, keepdims=True)
+        noise = block[:, substeps * np.arange(rows)[:, None] + np.arange(substeps + 1)]
+        noise = noise.swapaxes(0, 1).reshape(rows, -1, state.shape[1])
+        return times, np.concatenate([np.where(is_usable, path[:-1], state), noise], axis=1)
+
+    def _row_of(self, given: Input) -> int:
+        """Where an input of the trace stands among the two times, the state and the noise."""
+        if given.source in ("column", "share"):
+            return given.index
+        if given.source in ("state", "carried"):  # an iteration starts near the state
+            return 2 + given.index % self._size
+        named = {"start": 0, "end": self._checked_times - 1}
+        time = int(given.source) if given.source.isdecimal() else named.get(given.source, 1)
+        return 2 + self._size + given.index * self._checked_times + time
+
+    def _step_at(self, run: Callable[..., object], points: Points) -> Array:
+        state, lanes = points.values[: self._size].copy(), points.values.shape[1]
+        noise = points.values[self._size :].reshape(-1, self._checked_times, lanes).copy()
+        nowhere, substeps = np.empty((0, self._size, lanes)), self._checked_times - 1
+        if run(state, noise, points.times[None], substeps, _NO_ROWS, nowhere) is False:
+            raise ArithmeticError("Python would redo this step.")
+        return state
 
     def _trace(
         self,

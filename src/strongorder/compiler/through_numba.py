@@ -262,6 +262,6 @@ def compiled_loop(
         loop.disable_compile()
         return loop
 
-    contracts = tuple((*u.spaces, u.result, u.inplace, u.span, u.arity) for u in users)
+    contracts = tuple(user.interface for user in users)
     uses = [(user.function, user.args) for user in users]
     return attempt((make, layout, contracts), (uses, list(helpers)), build)

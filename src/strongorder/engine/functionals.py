@@ -7,17 +7,16 @@ import numpy as np
 
 from ..arrays import LANES, Array
 from ..compiler import snapshots
-from ..compiler.fallback import are_close, first_route, warn_uncompiled
+from ..compiler.fallback import compiled_if_same
 from ..compiler.functions import checked_result
 from ..interrupt import checkpoint
 from ..space import Numbers, Space
-from ..tracing.paths import Irreproducible, Untraceable
 
 Phi = Callable[..., float]
 #: ``apply(out, t, paths)``, where ``paths`` has the samples first and then the times.
 Apply = Callable[[Array, Array, Numbers], None]
 # Compiled code must agree with Python on this many paths of this many steps.
-_CHECKED_PATHS, _CHECKED_STEPS = 64, 16
+_CHECKED_PATHS, _CHECKED_STEPS = 256, 16
 _CACHED_VALUES = 2**15
 
 
@@ -46,16 +45,13 @@ class Functional:
         shape = _CHECKED_STEPS + 1, len(starts), _CHECKED_PATHS
         walks = np.random.default_rng(0).normal(0, 0.15, shape).cumsum(axis=0)
         example = np.resize(starts.T, shape[:0:-1]).T * np.exp(walks - walks[0])
-        expected = self._values(self._plain, example)
-        if not np.array_equal(expected, self._values(self._plain, example), equal_nan=True):
-            raise Irreproducible("weak")
-        found = first_route(
-            [lambda: _compiled(phi, self._paths(example))],
-            lambda apply: are_close(self._values(apply, example), expected),
+        self._compiled = compiled_if_same(
+            "weak",
+            phi,
+            self._plain,
+            lambda: _compiled(phi, self._paths(example)),
+            lambda apply: self._values(apply, example),
         )
-        self._compiled = None if isinstance(found, Untraceable) else found
-        if isinstance(found, Untraceable):
-            warn_uncompiled("weak", phi, found)
 
     @property
     def is_compiled(self) -> bool:

@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 from .. import checks, laws
 from ..arrays import Array, Shape, State
 from ..compiler import snapshots
-from ..compiler.fallback import are_close, first_route, warn_uncompiled
+from ..compiler.fallback import compiled_if_same
 from ..compiler.functions import checked_result
 from ..interrupt import checkpoint
 from ..laws import Law
 from ..mesh import Mesh
 from ..random.streams import Stream
 from ..space import Space
-from ..tracing.paths import Irreproducible, Untraceable
 from .base import BlockNoise
 from .sampler import PYTHON_STEP, Fill, Sampler, prepared, starts
 
@@ -26,7 +25,7 @@ Transition = Callable[[float, float, State, np.random.Generator], ArrayLike]
 #: values ``level``. Each row of ``times`` holds the start and the length of a step.
 Advance = Callable[[Array, Array, Array, np.random.Generator], None]
 # Compiled code must draw what Python draws, on this many steps of this many paths.
-_CHECKED_STEPS, _CHECKED_PATHS = 64, 8
+_CHECKED_STEPS, _CHECKED_PATHS = 256, 8
 # What a compiled step counts for. Unlike a Wiener process's, its draws are not in SIMD lanes.
 _COMPILED_STEP = 40
 
@@ -103,16 +102,8 @@ class _Steps:
         self._level = starts(noise.y0, Stream(0), _CHECKED_PATHS).reshape(-1, _CHECKED_PATHS)
         trial = Mesh(mesh.t0, mesh.t0 + (mesh.duration or 1.0), _CHECKED_STEPS)
         self._times = _times(trial, 1, _CHECKED_STEPS + 1)
-        expected = self._trial(self._plain)
-        if not np.array_equal(expected, self._trial(self._plain), equal_nan=True):
-            raise Irreproducible("step")
-        found = first_route(
-            [functools.partial(_compiled, noise.step, bool(shape))],
-            lambda advance: are_close(self._trial(advance), expected),
-        )
-        self.compiled = None if isinstance(found, Untraceable) else found
-        if isinstance(found, Untraceable):
-            warn_uncompiled("step", noise.step, found)
+        build = functools.partial(_compiled, noise.step, bool(shape))
+        self.compiled = compiled_if_same("step", noise.step, self._plain, build, self._trial)
 
     def _trial(self, advance: Advance) -> Array:
         out = np.empty((len(self._level), _CHECKED_STEPS, _CHECKED_PATHS))

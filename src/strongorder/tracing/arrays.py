@@ -70,6 +70,14 @@ class Table:
         """How many of the sorted entries are at most ``value``."""
         return Symbol(node("rank", number_node(value), detail=self), True)
 
+    def lookup_numbers(self, indices: Array) -> Array:
+        """What :meth:`at` records, computed for plain numbers."""
+        return self.values[np.clip(np.nan_to_num(indices), 0, len(self.values) - 1).astype(int)]
+
+    def rank_numbers(self, values: Array) -> Array:
+        """What :meth:`rank` records, computed for plain numbers."""
+        return self.values.searchsorted(values, side="right").astype(float)
+
 
 class Constants(np.ndarray):
     """A user's array of plain numbers. A symbol can index it, and a copy can hold symbols."""

@@ -54,6 +54,7 @@ class Reads(NamedTuple):
     #: The outer names that it assigns.
     assigned: tuple[str, ...]
     catches: bool
+    has_while_loop: bool
 
 
 @functools.lru_cache(maxsize=1024)
@@ -77,7 +78,14 @@ def reads(code: types.CodeType) -> Reads:
         (*names("STORE_GLOBAL"), *(name for name in rebound if name not in code.co_cellvars)),
         any(a.opname == "PUSH_EXC_INFO" and b.opname != "WITH_EXCEPT_START" for a, b in following)
         or any(r.catches for r in inner),
+        _has_while_loop(steps) or any(r.has_while_loop for r in inner),
     )
+
+
+def _has_while_loop(steps: list[dis.Instruction]) -> bool:
+    """Whether the code jumps back to anything but the head of a ``for`` loop."""
+    heads = {step.offset for step in steps if step.opname in ("FOR_ITER", "EXTENDED_ARG")}
+    return any("JUMP_BACKWARD" in step.opname and step.argval not in heads for step in steps)
 
 
 @functools.cache
