@@ -111,7 +111,7 @@ def bench(session: nox.Session) -> None:
 @nox.session(reuse_venv=True)
 def scale(session: nox.Session) -> None:
     """Measure start-up, and time and memory as samples and steps grow."""
-    session.install("-e", ".")
+    session.install("-e", ".", "psutil; sys_platform == 'win32'")
     session.run("python", "tests/benchmarks/scale.py", *session.posargs)
 
 

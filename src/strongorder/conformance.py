@@ -65,33 +65,34 @@ def check_noise(
     seed = 2 * checks.integer("seed", seed, at_least=0)
     t, fine_t = np.linspace(*span, _COARSE + 1), np.linspace(*span, _FINE + 1)
     try:
-        _check_repeatable(noise, fine_t, seed)
-        coarse, fine = _paths(noise, t, samples, seed), _paths(noise, fine_t, samples, seed + 1)
-        if coarse.shape[2] != fine.shape[2]:
-            _reject("its number of components depends on the mesh: fix the shape of the path")
-        is_certain = (
-            variance is not None
-            and not moments.claimed("variance", variance, t, fine.shape[2]).any()
-        )
-        if not (is_certain or type(noise).path is BlockNoise.path):
-            _check_varied(fine)
-        thinned = fine[:, :: _FINE // _COARSE]
-        _check_independent(thinned)
-        _check_same_law(t, coarse, thinned, _COARSE)
-        _check_short_increments(noise, fine_t, fine, seed + _OTHER_SEEDS)
-        both = np.concatenate([coarse, thinned])
-        for times, paths in (t, both), (fine_t, fine):
-            for name, moment in ("mean", mean), ("variance", variance):
-                if moment is not None and (
-                    fault := moments.wrong_moment(name, moment, times, paths)
-                ):
-                    _reject(fault)
-        if covariance is not None and (
-            fault := moments.wrong_covariance(covariance, t, both)
-            or moments.wrong_moment("variance", _variance_of(covariance), fine_t, fine)
-            or moments.wrong_increments(covariance, fine_t, fine)
-        ):
-            _reject(fault)
+        with np.errstate(all="ignore"):  # a moment that overflows is reported as wrong
+            _check_repeatable(noise, fine_t, seed)
+            coarse, fine = _paths(noise, t, samples, seed), _paths(noise, fine_t, samples, seed + 1)
+            if coarse.shape[2] != fine.shape[2]:
+                _reject("its number of components depends on the mesh: fix the shape of the path")
+            is_certain = (
+                variance is not None
+                and not moments.claimed("variance", variance, t, fine.shape[2]).any()
+            )
+            if not (is_certain or type(noise).path is BlockNoise.path):
+                _check_varied(fine)
+            thinned = fine[:, :: _FINE // _COARSE]
+            _check_independent(thinned)
+            _check_same_law(t, coarse, thinned, _COARSE)
+            _check_short_increments(noise, fine_t, fine, seed + _OTHER_SEEDS)
+            both = np.concatenate([coarse, thinned])
+            for times, paths in (t, both), (fine_t, fine):
+                for name, moment in ("mean", mean), ("variance", variance):
+                    if moment is not None and (
+                        fault := moments.wrong_moment(name, moment, times, paths)
+                    ):
+                        _reject(fault)
+            if covariance is not None and (
+                fault := moments.wrong_covariance(covariance, t, both)
+                or moments.wrong_moment("variance", _variance_of(covariance), fine_t, fine)
+                or moments.wrong_increments(covariance, fine_t, fine)
+            ):
+                _reject(fault)
     except (_Rejected, PathShapeError) as cause:
         raise AssertionError(f"{type(noise).__name__} does not conform: {cause}") from None
     _check_shorter_span(noise, fine_t, fine, seed + _OTHER_SEEDS + 1)
@@ -152,6 +153,7 @@ def _check_independent(paths: Array) -> None:
             _reject("successive paths are not independent. Keep no state between calls of path")
 
 
+@np.errstate(all="ignore")
 def _difference_in_law(t: Array, one: Array, other: Array, places: tuple[str, str]) -> str | None:
     """Kolmogorov-Smirnov tests on the values and increments of two samples at the times ``t``."""
     names = [f"Its value at t = {time:.4g}" for time in t]

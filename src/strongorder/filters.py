@@ -19,6 +19,19 @@ class _InThread:
         return self.thread == threading.get_ident() and self.text in message
 
 
+class _NeverIssued(Warning):
+    pass
+
+
+def forget_shown() -> None:
+    """Let the filters see again each warning that Python has shown once for its line.
+
+    Python skips such a warning before it looks at any filter, even one that would raise it. It
+    forgets them whenever a filter is added, and adding the same one again changes nothing else.
+    """
+    warnings.simplefilter("default", _NeverIssued, append=True)
+
+
 @contextlib.contextmanager
 def filtered(
     action: Literal["ignore", "error"], category: type[Warning], text: str = ""

@@ -123,7 +123,8 @@ def solve(
         integration = Integration(
             solver, mesh, x0, np.arange(steps + 1), stream.child(Role.METHOD), substeps
         )
-        (_whole if is_whole else _in_blocks)(setup, integration, stream, y[own])
+        with np.errstate(all="ignore"):  # one warning below says where a path overflows
+            (_whole if is_whole else _in_blocks)(setup, integration, stream, y[own])
         x[own] = integration.record.transpose(2, 0, 1)
     _warn_if_not_finite(setup, mesh, method, x, y)
     return Solution(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, Shape, describe
+from .caching import cached_property
 
 #: States as a user sees them, real or complex.
 Numbers = np.ndarray
@@ -24,7 +25,7 @@ class Space:
     #: ``(m,)`` for a value with one state for each Wiener process, on the last axis.
     columns: Shape = ()
 
-    @property
+    @cached_property
     def is_flat(self) -> bool:
         """Whether the engine and the user see the same."""
         return not self.is_complex and len(self.shape) < 2
@@ -33,19 +34,19 @@ class Space:
     def dtype(self) -> type[float] | type[complex]:
         return complex if self.is_complex else float
 
-    @property
+    @cached_property
     def entries(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.entries * (1 + self.is_complex)
 
-    @property
+    @cached_property
     def own_shape(self) -> Shape:
         return self.shape + self.columns
 
-    @property
+    @cached_property
     def flat_shape(self) -> Shape:
         return self.own_shape if self.is_flat else (self.size, *self.columns)
 

@@ -398,6 +398,7 @@ class ConvergenceSuite:
         with (
             workers.drawing(engine, seed, threads, executor) as draw,
             contextlib.closing(Progress(progress)) as bar,
+            np.errstate(all="ignore"),  # the verdict reports zeros and overflows in words
         ):
             found = Study(Simulation(engine, request, draw, bar)).run()
         estimate = Estimate.of(found.table.table, self._evidence(found, engine, request))

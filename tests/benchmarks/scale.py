@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -41,9 +40,18 @@ def run(name, samples, steps):
 def measured(suite):
     started = time.perf_counter()
     result = suite.run(threads=2)
+    return result, f"{time.perf_counter() - started:.1f} s, {peak_bytes() / 1e6:.0f} MB"
+
+
+def peak_bytes():
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
     unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return result, f"{time.perf_counter() - started:.1f} s, {peak / 1e6:.0f} MB"
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def ring(size, diagonal=True):

@@ -5,6 +5,7 @@ import dataclasses
 import importlib
 import time
 
+import against
 import baseline
 import first_call
 import numpy as np
@@ -57,6 +58,18 @@ def first(name, options, peer):
     return [name, f"{ours:.1f}", f"{plain:.1f}", "-"]
 
 
+def against_a_commit(options):
+    names = [name for name in options.names if name in styles.CASES or name in EXPERIMENTS]
+    rows = []
+    for name, now, then in against.speedups(
+        options.against, names, options.samples, options.repeats
+    ):
+        rows.append([name, f"{1e3 * now:.1f}", f"{1e3 * then:.1f}", f"{then / now:.2f}"])
+        print(*rows[-1], sep="  ", flush=True)
+    header = ["work", "now, ms", f"{options.against}, ms", "times as fast"]
+    print("", render(header, rows, "markdown", left=(0,)), sep="\n")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -67,7 +80,10 @@ def main():
     parser.add_argument("--diffrax", action="store_true", help="time diffrax too")
     parser.add_argument("--repeats", type=int, default=3, help="the fastest one counts")
     parser.add_argument("--samples", type=int, help="at most this many paths a published suite")
+    parser.add_argument("--against", metavar="COMMIT", help="compare with it, and not with Numba")
     options = parser.parse_args()
+    if options.against:
+        return against_a_commit(options)
     peer = importlib.import_module("peer") if options.diffrax else None
     parts = [
         (styles.CASES, styled, ["work", "ours, ns", "plain, ns", "ratio"]),

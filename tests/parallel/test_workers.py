@@ -1,7 +1,6 @@
 import concurrent.futures as futures
 import multiprocessing
 import os
-import signal
 import threading
 
 import numba
@@ -75,7 +74,7 @@ def test_dask_changes_no_bit_even_when_a_worker_is_killed(client, local, tmp_pat
         value = rng.normal()
         if value > 2.5 and os.getpid() != home and not os.path.exists(flag):
             open(flag, "w").close()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         return value
 
     risky = suite(x0=lethal, samples=3000)
@@ -162,3 +161,46 @@ def test_a_reused_worker_solves_the_same_problem_or_says_so(monkeypatch):
         law.value = 100.0
         with pytest.raises(RuntimeError, match="another problem: on a trial, x0 differs"):
             small(x0=law).run(executor=pool)
+
+
+@pytest.fixture
+def client_in_this_process():
+    options = {"processes": False, "dashboard_address": None}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+class Damping:
+    scale = 1.0
+
+    def __call__(self, t, x, y):
+        return -self.scale * RATE * x + y
+
+
+def test_workers_in_this_process_leave_a_class_alone(client_in_this_process, monkeypatch):
+    members, few = dict(vars(Damping)), {"samples": 32, "look_further": False}
+    suite(f=Damping(), **few).run(executor=client_in_this_process)
+    assert all(vars(Damping)[name] is member for name, member in members.items())
+    monkeypatch.setitem(globals(), "RATE", 5.0)
+    assert Damping()(0.0, 1.0, 0.0) == -5
+
+
+def test_an_exception_of_a_local_class_comes_back_as_itself(client_in_this_process):
+    class Breakdown(Exception):
+        def __init__(self, where, *, size):
+            super().__init__(f"at {where}")
+            self.size = size
+
+    def start(rng):
+        if (value := rng.normal()) > 3:
+            raise Breakdown("the start", size=value)
+        return value
+
+    failing, members = suite(x0=start, samples=20_000, look_further=False), dict(vars(Breakdown))
+    with futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for executor in pool, client_in_this_process:
+            with pytest.raises(Breakdown, match=r"^at the start$") as caught:
+                failing.run(executor=executor)
+            assert caught.value.size > 3
+            assert "in start" in str(caught.value.__cause__)
+    assert vars(Breakdown)["__init__"] is members["__init__"]

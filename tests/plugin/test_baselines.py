@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -98,7 +99,7 @@ def test_every_kind_of_failure_is_stored_as_one(write, run, pytester):
 
 
 def test_an_undecodable_name_is_reported(write, run, pytester):
-    write('@convergence_order(1)\ndef test_it(): raise OSError(os.fsdecode(b"caf\\xe9"))')
+    write('@convergence_order(1)\ndef test_it(): raise OSError("caf" + chr(0xDCE9))')
     quiet = "--tb=no", "-rN"  # pytester cannot read such a name back
     run("--order-json=orders.json", "--order-html=orders.html", *quiet).assert_outcomes(failed=1)
     assert "caf\\udce9" in (pytester.path / "orders.html").read_text(encoding="utf-8")
@@ -171,3 +172,43 @@ def test_a_huge_baseline_is_refused(write, run, pytester):
     write(SCALED.format(names=["a"]))
     (pytester.path / "base.json").write_text("[" + "[]," * 3_000_000 + "[]]")
     run("--order-compare=base.json").stderr.fnmatch_lines(["*over the limit of 64 MiB*"])
+
+
+#: Each run waits after it has read the baseline, until the other has read it too or is locked out.
+MEETING = """
+import os, pathlib, time
+from strongorder.plugin.collector import Collector
+
+read = Collector._stored
+
+def stored(self, path):
+    found, deadline = read(self, path), time.monotonic() + 2
+    pathlib.Path(f"read-{os.getpid()}").touch()
+    while len(list(pathlib.Path().glob("read-*"))) < 2 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return found
+
+Collector._stored = stored
+
+def pytest_runtest_teardown():
+    pathlib.Path(f"done-{os.getpid()}").touch()
+    deadline = time.monotonic() + 60
+    while len(list(pathlib.Path().glob("done-*"))) < 2 and time.monotonic() < deadline:
+        time.sleep(0.01)
+"""
+
+
+def test_two_runs_that_save_at_once_keep_both_entries(write, pytester):
+    write("""
+        @convergence_order(1)
+        def test_a(): return table()
+
+        @convergence_order(1)
+        def test_b(): return table()
+    """)
+    pytester.makeconftest(MEETING)
+    command = [sys.executable, "-m", "pytest", "-pno:cacheprovider", "--order-json=orders.json"]
+    quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+    runs = [subprocess.Popen([*command, f"test_it.py::test_{name}"], **quiet) for name in "ab"]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert len(entries(pytester.path / "orders.json")) == 2

@@ -1,7 +1,13 @@
 import json
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
+
+import strongorder as so
+from strongorder.estimate.claim import Claim
+from strongorder.report.page import page
+from strongorder.report.records import Record
 
 PROJECT = """
     @convergence_order(1, tol=0.3)
@@ -138,5 +144,39 @@ def test_the_html_report_is_self_contained_with_failures_first(write, run, pytes
     ]
     assert "<script>" in page.titles[2]
     assert not {"script", "b", "link"} & set(page.tags)
-    assert [source[:14] for source in page.sources] == ["data:image/png"] * 3
+    assert page.tags.count("svg") == 3 and not page.sources
     assert stored(pytester.path / "all.json")["tests"][1]["result"]["errors"] == [1, None, "inf", 0]
+
+
+def test_a_report_on_hundreds_of_tests_stays_small():
+    dts = 0.5 ** np.arange(4, 9)
+    record = Record.judged("test_it.py::test_it", Claim(1), so.estimate_order(dts, dts), 0.0)
+    text = page([record.renamed(f"test_it.py::test_{i}") for i in range(100)], 0, {})
+    assert len(text) < 100 * 6000
+
+
+def test_a_test_that_is_run_again_has_its_properties_once(write, pytester):
+    write("""
+        @convergence_order(1)
+        def test_it(record_property):
+            record_property("own", 1)
+            return table()
+    """)
+    pytester.makeconftest("""
+        from _pytest.runner import runtestprotocol
+
+        def pytest_runtest_protocol(item, nextitem):
+            runtestprotocol(item, log=False, nextitem=nextitem)
+    """)
+    pytester.runpytest_subprocess("--junitxml=run.xml").assert_outcomes(passed=1)
+    text = (pytester.path / "run.xml").read_text()
+    assert text.count('name="order_verdict"') == 1 and 'name="own"' in text
+
+
+@pytest.mark.skipif(pytest.version_tuple < (9,), reason="pytest has no native TOML table")
+def test_numbers_in_the_native_toml_table(write, pytester):
+    write("def test_it(order_seed): assert order_seed == 3")
+    pytester.makepyprojecttoml("[tool.pytest]\norder_seed = 3\norder_max_seconds = 2.5")
+    pytester.runpytest_subprocess().assert_outcomes(passed=1)
+    pytester.makepyprojecttoml("[tool.pytest]\norder_json = 3")
+    pytester.runpytest_subprocess().stderr.fnmatch_lines(["*order_json must be text in quotes*"])

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+
 from .. import checks, listening
 from ..equations.base import equation_of
 from ..equations.generic import Recipe
@@ -95,7 +97,7 @@ def check_solver(
     is_strict, deadline = checks.flag("strict", strict), checks.deadline(max_seconds)
     findings = _Findings(trials, claims)
     try:
-        with until(deadline):
+        with until(deadline), np.errstate(all="ignore"):  # an overflow is reported in words
             failure = findings.gather(stages)
     except TimeIsUp:
         failure = ""

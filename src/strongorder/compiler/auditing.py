@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from numba import types
-from numba.core import compiler, compiler_machinery, ir, ir_utils, typed_passes
+from numba.core import compiler, compiler_machinery, ir, ir_utils, typed_passes, untyped_passes
 from numba.extending import register_jitable
 
 from ..tracing.introspection import Place
 from ..tracing.paths import Untraceable
+from .products import PromoteFactors
 
 #: By name, in ``builtins``, ``math`` and NumPy, or as methods. ``nox -s campaign`` tests each.
 SAME = frozenset(
@@ -35,6 +36,8 @@ SAME = frozenset(
 )
 #: These mean the same only without NaN, in their arguments from that one on.
 _WITHOUT_NAN = {"clip": 1, "median": 0, "norm": 0}
+#: With this second argument, NumPy's function returns its first, and Numba's returns a copy.
+_IDENTITIES = {"diff": 0, "matrix_power": 1}
 _ROUNDING = int, round, math.floor, math.ceil, math.trunc
 _INTEGER_LIMIT = 2.0**62
 
@@ -55,6 +58,21 @@ def _power_fits(a: int, b: int) -> None:
 def _shift_fits(a: int, b: int) -> None:
     if b < 0 or abs(float(a)) * 2.0**b > _INTEGER_LIMIT:
         raise OverflowError
+
+
+@register_jitable
+def _power_is_real(a: float, b: float) -> None:
+    """A negative float of Python's has complex powers, where Numba has NaN."""
+    if a < 0 and b != np.floor(b):
+        raise FloatingPointError
+
+
+@register_jitable
+def _has_full_rank(solution: tuple[np.ndarray, ...], matrix: np.ndarray) -> None:
+    """NumPy's ``lstsq`` has a larger ``rcond``, and ignores singular values that Numba's keeps."""
+    values = solution[3]
+    if values[-1] <= 2 * np.finfo(np.float64).eps * max(matrix.shape) * values[0]:
+        raise FloatingPointError
 
 
 @register_jitable
@@ -194,6 +212,8 @@ class _Function:
         elif all(isinstance(kind, types.Integer | types.Boolean) for kind in kinds):
             if op in _INTEGER_GUARDS:
                 yield _INTEGER_GUARDS[op], *pair
+        elif op is operator.pow and _may_be_complex(*kinds):
+            yield _power_is_real, *pair
         elif expr.op == "inplace_binop" and all(map(_has_entries, kinds)):
             yield _are_apart, *pair
 
@@ -208,6 +228,8 @@ class _Function:
         function, given = self._callee(expr)
         if function is np.arange and any(_holds_floats(self._type(each)) for each in given):
             yield _is_not_empty, result, result
+        elif function is np.linalg.lstsq:
+            yield _has_full_rank, result, given[0]
 
     def _call(self, expr: ir.Expr) -> Iterator[Guard]:
         called, (function, given) = self._type(expr.func), self._callee(expr)
@@ -230,14 +252,56 @@ class _Function:
             raise _refuse("it rounds to decimal places", expr.loc)
         if not (name in SAME or isinstance(function, np.ufunc)):
             raise _refuse(f"it calls {name}, which may mean something else when compiled", expr.loc)
+        if self._copies_a_view(name, given, called) and self._is_written_after(expr):
+            reason = f"it changes an array that {name} shares in NumPy and copies when compiled"
+            raise _refuse(reason, expr.loc)
         floats = [each for each in given if _holds_floats(self._type(each))]
         if function in _ROUNDING:
             yield from ((_rounds, each, each) for each in floats)
         elif function is pow and not floats:
             yield _power_fits, *given[:2]
+        elif function is pow and _may_be_complex(*map(self._type, given[:2])):
+            yield _power_is_real, *given[:2]
         elif name in _WITHOUT_NAN and (name != "norm" or len(given) > 1):
             checked = given[_WITHOUT_NAN[name] :]
             yield from ((_has_no_nan, each, each) for each in floats if each in checked)
+
+    def _copies_a_view(self, name: str, given: list[ir.Var], called: types.Type) -> bool:
+        """Whether NumPy may return the first argument or a view of it, where Numba copies it."""
+        if not (given and _has_entries(array := self._type(given[0]))):
+            return False
+        if name in ("conj", "conjugate"):
+            is_method = isinstance(called, types.BoundFunction)
+            return is_method and not isinstance(array.dtype, types.Complex)
+        if name in _IDENTITIES and len(given) > 1:
+            second = self._state.typemap[given[1].name]
+            return getattr(second, "literal_value", _IDENTITIES[name]) == _IDENTITIES[name]
+        return name == "diag" and array.ndim == 2
+
+    def _is_written_after(self, call: ir.Expr) -> bool:
+        """Whether a later statement writes to an array that may share memory with the call's."""
+        blocks = self._state.func_ir.blocks
+        statements = [each for label in sorted(blocks) for each in blocks[label].body]
+        groups, shared, written = list[set[str]](), set[str](), set[str]()
+        for statement in statements:
+            value = statement.value if isinstance(statement, ir.Assign) else None
+            operation = getattr(value, "op", None)
+            if shared and isinstance(statement, ir.SetItem | ir.StaticSetItem):
+                written.add(statement.target.name)
+            elif shared and operation == "inplace_binop":
+                written.add(value.lhs.name)  # type: ignore[union-attr]
+            elif value is not None and operation not in ("binop", "unary", "inplace_binop"):
+                # Arithmetic makes a new array. Anything else may pass an array on.
+                names = {each.name for each in statement.list_vars() if self._holds_array(each)}
+                groups.append(names)
+                shared = shared or (set(names) if value is call else shared)
+        for _ in groups:
+            shared = shared.union(*(group for group in groups if group & shared))
+        return bool(shared & written)
+
+    def _holds_array(self, variable: ir.Var) -> bool:
+        kind = self._type(variable)
+        return _has_entries(kind.this if isinstance(kind, types.BoundFunction) else kind)
 
     def _check_casts(self, given: list[ir.Var], taken: list[types.Type], where: ir.Loc) -> None:
         for variable, kind in zip(given, taken, strict=False):
@@ -248,6 +312,10 @@ class _Function:
 def _is_standard(function: Callable[..., np.ndarray | None]) -> bool:
     package = (getattr(function, "__module__", None) or "").partition(".")[0]
     return package in ("builtins", "math", "numpy")
+
+
+def _may_be_complex(base: types.Type, exponent: types.Type) -> bool:
+    return isinstance(base, types.Float | types.Integer) and isinstance(exponent, types.Float)
 
 
 def _has_entries(kind: types.Type) -> bool:
@@ -263,6 +331,7 @@ class Audited(compiler.CompilerBase):
 
     def define_pipelines(self) -> list[compiler_machinery.PassManager]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(PromoteFactors, untyped_passes.IRProcessing)
         passes.add_pass_after(_Audit, typed_passes.NopythonTypeInference)
         passes.finalize()
         return [passes]

@@ -18,11 +18,16 @@ from ..interrupt import checkpoint
 from ..tracing.branches import RowOf, points_on_each_branch
 from ..tracing.graph import Node
 from . import snapshots
+from .lanes import NARROWEST
 
 #: How many calls of a small function a comparison may take. Numba's code gets more, because its
 #: meaning is less certain and its compilation takes seconds anyway.
 CALLS_IF_TRACED, CALLS_IN_NUMBA = 2**11, 2**14
-_FEWEST_POINTS, _MOST_POINTS, _MOST_TIMES = 64, 2**11, 256
+_FEWEST_POINTS, _MOST_POINTS = 64, 2**11
+# Points share their times only as far as that leaves this many different ones.
+_MANY_TIMES = 128
+# A very wide system or noise gets fewer points, so that they hold no more numbers than this.
+_MOST_VALUES = 2**20
 # The points that lie far from the paths are larger or smaller by up to this factor.
 _FAR = 30.0
 # The largest differences are each tried again at this many points, at this relative distance.
@@ -37,9 +42,6 @@ class Points(NamedTuple):
     #: Every other argument, with one column for each point. The state comes first.
     values: Array
 
-    def each(self) -> list["Points"]:
-        return [Points(self.times, self.values[:, i : i + 1]) for i in range(self.values.shape[1])]
-
 
 #: A function that returns one column of results for each point, or raises.
 Evaluate = Callable[[Points], Array]
@@ -50,8 +52,9 @@ def around_paths(times: Array, values: Array, count: int, *, goes_far: bool) -> 
 
     ``times`` has the shape ``(rows, 2)``, and ``values`` the shape ``(rows, arguments, paths)``.
     """
-    count, rng = min(max(count, _FEWEST_POINTS), _MOST_POINTS), np.random.default_rng(0)
-    lanes = max(count // _MOST_TIMES, 2)
+    most = min(_MOST_POINTS, max(_MOST_VALUES // values.shape[1], 4))
+    count, rng = min(max(count, _FEWEST_POINTS), most), np.random.default_rng(0)
+    lanes = min(max(count // _MANY_TIMES, 2), NARROWEST)
     rows = np.linspace(0, len(times) - 1, count // lanes).round().astype(int)
     paths = (np.arange(len(rows))[:, None] + np.arange(lanes)) % values.shape[2]
     chosen = values[rows[:, None], :, paths].swapaxes(1, 2)
@@ -95,9 +98,10 @@ def agrees(compiled: Evaluate, plain: Evaluate, groups: Iterable[Points], states
 
 
 class _Comparison(NamedTuple):
-    """The results of both sides. Each array has one column for each of the points."""
+    """The results of both sides. ``times`` has a row for each point, and the others a column."""
 
-    points: list[Points]
+    times: Array
+    values: Array
     differences: Array
     tolerances: Array
     differs: NDArray[np.bool_]
@@ -106,32 +110,34 @@ class _Comparison(NamedTuple):
 def _compare(
     compiled: Evaluate, plain: Evaluate, groups: Iterable[Points], states: int
 ) -> _Comparison | None:
-    points, expected, found = list[Points](), list[Array](), list[Array]()
+    used, expected, found = list[Points](), list[Array](), list[Array]()
     for group in groups:
         checkpoint()
-        usable = [(p, value) for p in group.each() if (value := _attempt(plain, p)) is not None]
-        if not usable:
-            continue
-        together = _attempt(compiled, Points(group.times, np.hstack([p.values for p, _ in usable])))
-        for i, (point, value) in enumerate(usable):
-            own = _attempt(compiled, point) if together is None else together[:, i : i + 1]
-            if own is not None:
-                points.append(point)
-                expected.append(value)
-                found.append(own)
-    if not points:
+        for points, pythons in _where_it_returns(plain, group):
+            for some, ours in _where_it_returns(compiled, points):
+                used.append(some)
+                found.append(ours)
+                expected.append(pythons if some is points else plain(some))
+    if not used:
         return None
-    ours, pythons = np.concatenate(found, axis=1), np.concatenate(expected, axis=1)
-    origin = np.concatenate([p.values for p in points], axis=1)[:states] if states else 0.0
-    tolerances = _tolerances(pythons, origin)
-    return _Comparison(points, ours - pythons, tolerances, _differs(ours, pythons, tolerances))
+    ours, pythons = np.hstack(found), np.hstack(expected)
+    times = np.repeat([each.times for each in used], [len(each.T) for each in found], axis=0)
+    values = np.hstack([each.values for each in used])
+    tolerances = _tolerances(pythons, values[:states] if states else 0.0)
+    differs = _differs(ours, pythons, tolerances)
+    return _Comparison(times, values, ours - pythons, tolerances, differs)
 
 
-def _attempt(evaluate: Evaluate, points: Points) -> Array | None:
+def _where_it_returns(evaluate: Evaluate, points: Points) -> list[tuple[Points, Array]]:
+    """The results for all the points, or else for each half of them that does not raise."""
     try:
-        return evaluate(points)
+        return [(points, evaluate(points))]
     except Exception:
-        return None
+        times, values = points
+        halves = np.array_split(values, 2, axis=1) if values.shape[1] > 1 else []
+        return [
+            each for half in halves for each in _where_it_returns(evaluate, Points(times, half))
+        ]
 
 
 def _persists(compiled: Evaluate, plain: Evaluate, found: _Comparison, i: int) -> bool:
@@ -141,7 +147,7 @@ def _persists(compiled: Evaluate, plain: Evaluate, found: _Comparison, i: int) -
     function has made them large. The time and round numbers stay as they are, because a function
     may test them for equality.
     """
-    (times, values), entries = found.points[i], found.differs[:, i]
+    times, values, entries = found.times[i], found.values[:, i : i + 1], found.differs[:, i]
     factors = 1 + _NEARBY * np.random.default_rng(i).normal(size=(len(values), _NEIGHBOURS))
     neighbours = np.where(values == values.astype(np.float32), values, values * factors)
     if (nearby := _compare(compiled, plain, [Points(times, neighbours)], 0)) is None:

@@ -11,14 +11,14 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, Shape, State, describe
 from ..caching import cached_property
-from ..filters import filtered
+from ..filters import filtered, forget_shown
 from ..space import NOT_REAL, Numbers, Space
 from ..tracing import complexes, introspection
 from ..tracing.arrays import as_float, objects, symbols
-from ..tracing.graph import FALSE, Input, Node, in_order, node, substituted, variable
+from ..tracing.graph import FALSE, Input, Node, constant, in_order, node, substituted, variable
 from ..tracing.paths import Trace, Untraceable, WrongResult, current, explore
 from ..tracing.stand_ins import StandIns
-from ..tracing.symbols import Symbol, is_complex, number_node, select
+from ..tracing.symbols import Symbol, is_complex, number_node
 from .snapshots import interpreted
 
 #: No computation yields this NaN, so finding it means that f left an entry of ``out`` unset.
@@ -174,9 +174,15 @@ class UserFunction:
         inverts = code is not None and "UNARY_INVERT" in introspection.reads(code).operations
 
         if any(space.is_complex for space in self.spaces):
+            forget_shown()
             function = _keeping_imaginary_parts(self.name)(function)
 
-        def evaluate(number: Callable[[float], float], inputs: tuple[State, ...]) -> State:
+        takes_numbers = self.is_flat and not (self.inplace or any(self.inputs.values()))
+
+        def evaluate(number: Callable[..., float], inputs: tuple[State, ...]) -> State:
+            if takes_numbers:  # nothing needs a copy, and the function can change no argument
+                value = function(*map(number, inputs[: self.arity]), *args)
+                return checked_result(self.name, value, self.result, self.contract)
             own = [v.copy() if isinstance(v, np.ndarray) else number(v) for v in inputs]
             given = (own if self.is_flat else list(map(own_value, own, self.spaces)))[: self.arity]
             if self.inplace:
@@ -278,8 +284,9 @@ class UserFunction:
         return symbols(outputs, self.shape)
 
     def symbolic_time(self, given: Node) -> Node:
-        t, (last, overshoot) = Symbol(given), self.time_limits
-        return select((t > last) & (t <= overshoot), last, t).node
+        last, overshoot = map(constant, self.time_limits)
+        is_just_past = node("and", node("lt", last, given), node("le", given, overshoot))
+        return node("select", is_just_past, last, given)
 
 
 def traced(name: str, run: Callable[[StandIns], list[Node]]) -> Trace:

@@ -73,38 +73,58 @@ class LaneKernel:
         The shapes are ``(states, lanes)``, ``(width, rows * substeps + 1, lanes)``, ``(rows, 2)``
         and ``(len(save_at), recorded, lanes)``. The last index must lie beyond the rows.
         """
-        lanes, used = block.shape[2], int(save_at.searchsorted(len(columns)))
-        padded = -(-lanes // NARROWEST) * NARROWEST
-        start, out = np.ascontiguousarray(_padded(state, padded)), record
-        block = _padded(block[:, : len(columns) * substeps + 1], padded)
-        if padded != lanes or record.strides[2] != 8:
-            out = aligned(used, self._recorded, padded)
-        following = np.empty((len(state), padded))
-        routine = self._routine(NARROWEST if padded % self._width else self._width)
-        failed = routine(
+        lanes = block.shape[2]
+        if lanes % NARROWEST or not (_has_adjacent_lanes(block) and _has_adjacent_lanes(record)):
+            return self._on_padded_copies(state, block, columns, substeps, save_at, record)
+        # A fault must leave the state as it is, so the kernel works on a copy, in place.
+        following = np.array(state, order="C")
+        (block_width, block_row, _), (record_row, record_width, _) = block.strides, record.strides
+        failed = self._routine(NARROWEST if lanes % self._width else self._width)(
             len(columns),
-            padded,
+            lanes,
             substeps,
             columns.ctypes.data,
-            start.ctypes.data,
-            following.ctypes.data,
+            address := following.ctypes.data,
+            address,
             block.ctypes.data,
-            *(stride // 8 for stride in block.strides[:2]),
+            block_width // 8,
+            block_row // 8,
             save_at.ctypes.data,
-            out.ctypes.data,
-            *(stride // 8 for stride in out.strides[1::-1]),
+            record.ctypes.data,
+            record_width // 8,
+            record_row // 8,
             *self.program.addresses,
         )
         if not failed:
-            state[...] = following[:, :lanes]
-            if out is not record:
-                record[:used] = out[:, :, :lanes]
+            state[...] = following
         return not failed
+
+    def _on_padded_copies(
+        self,
+        state: Array,
+        block: Array,
+        columns: Array,
+        substeps: int,
+        save_at: Indices,
+        record: Array,
+    ) -> bool:
+        """The same for a batch whose paths do not fill whole registers, or are not adjacent."""
+        lanes, used = block.shape[2], int(save_at.searchsorted(len(columns)))
+        padded = -(-lanes // NARROWEST) * NARROWEST
+        following, out = _padded(state, padded), aligned(used, self._recorded, padded)
+        block = _padded(block[:, : len(columns) * substeps + 1], padded)
+        if succeeded := self(following, block, columns, substeps, save_at, out):
+            state[...], record[:used] = following[:, :lanes], out[:, :, :lanes]
+        return succeeded
+
+
+def _has_adjacent_lanes(values: Array) -> bool:
+    return values.strides[-1] == 8 or not values.size
 
 
 def _padded(values: Array, lanes: int) -> Array:
     """With adjacent lanes, and the last one repeated, so that padding faults only if it does."""
-    if values.shape[-1] == lanes and values.strides[-1] == 8:
+    if values.shape[-1] == lanes and _has_adjacent_lanes(values):
         return values
     wide = aligned(*values.shape[:-1], lanes)
     wide[..., : values.shape[-1]] = values

@@ -7,6 +7,7 @@ import hashlib
 import math
 import os
 import re
+import struct
 import sys
 import threading
 import time
@@ -45,10 +46,10 @@ class Routine:
         self._engine.finalize_object()
         if not (address := self._engine.get_function_address("run")):
             raise RuntimeError("LLVM did not load the compiled code")
-        self._run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(address)
+        self._run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(address)
 
     def __call__(self, *frame: int) -> int:
-        arguments, started = (ctypes.c_int64 * len(frame))(*frame), time.perf_counter()
+        arguments, started = struct.pack(f"{len(frame)}q", *frame), time.perf_counter()
         status: int = self._run(arguments)
         _clock.seconds = seconds_spent() + time.perf_counter() - started
         return status

@@ -1,8 +1,8 @@
 """Applies a user's function to every time and path of a block."""
 
-import functools
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -98,8 +98,8 @@ class Pointwise:
             points = crosscheck.around_paths(*paths, calls, goes_far=goes_far)
             if program:
                 self._branches += crosscheck.on_each_branch(program.outputs, _row_of, points)
-            sides = (functools.partial(self._value_at, run) for run in (kernel, self._plain_loop))
-            return crosscheck.agrees(*sides, [*points, *self._branches])
+            compiled, plain = (partial(self._value_at, run) for run in (kernel, self._plain_loop))
+            return crosscheck.agrees(compiled, plain, [*points, *self._branches])
 
         key = program and program.identity, user.interface, example[:, -1].tobytes(), t[-1]
         return crosscheck.once(key, functions, compare)

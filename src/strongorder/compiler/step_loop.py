@@ -1,9 +1,9 @@
 """Takes a scheme's steps down a block of noise, for a batch of paths."""
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -85,7 +85,7 @@ class _ForEachCount:
         record: Array,
     ) -> bool:
         if substeps not in self._kernels:
-            routes = functools.partial(self._unroll, substeps), self._other
+            routes = partial(self._unroll, substeps), self._other
             with COMPILING:
                 if substeps not in self._kernels:
                     self._kernels[substeps] = first_route(routes, lambda _: True)
@@ -122,7 +122,7 @@ class StepLoop:
         #: Whether a batch of 32 paths costs little more than one path.
         self.in_lanes = False
         self._check_first_step(example)
-        in_numba = functools.partial(self._in_numba, example)
+        in_numba = partial(self._in_numba, example)
         traces: list[Callable[[], Kernel]] = [self._in_lanes]
         if layout.reads_inside:
             traces.append(lambda: _ForEachCount(self._in_lanes, in_numba))
@@ -277,7 +277,7 @@ class StepLoop:
         state, block, times = self._example
         paths = state.tobytes(), block[:, -1].tobytes(), times[-1].tobytes()
         contracts = tuple(user.interface for user in self._functions)
-        key = program.identity if program else type(kernel), self._layout, contracts, paths
+        key = program.identity if program else type(kernel).__name__, self._layout, contracts, paths
         functions = [self._step, *((user.function, user.args) for user in self._functions)]
 
         def compare() -> bool:
@@ -290,8 +290,8 @@ class StepLoop:
             points = crosscheck.around_paths(*self._paths(kernel), int(calls), goes_far=goes_far)
             if program:
                 self._branches += crosscheck.on_each_branch(program.outputs, self._row_of, points)
-            sides = (functools.partial(self._step_at, run) for run in (kernel, self._plain_loop))
-            return crosscheck.agrees(*sides, [*points, *self._branches], self._size)
+            compiled, plain = (partial(self._step_at, run) for run in (kernel, self._plain_loop))
+            return crosscheck.agrees(compiled, plain, [*points, *self._branches], self._size)
 
         return crosscheck.once(key, functions, compare)
 

@@ -146,7 +146,7 @@ class Comparison:
             signed = np.concatenate(
                 [np.stack(each, axis=1) for each in ([*errors, moved], squares)]
             )
-            sizes = np.array([size, size**2])
+            sizes = np.array([size, size * size])  # a power of a float would raise on overflow
             summary.breakdown = Breakdown.of(("", OF_THE_SQUARE), signed, 1, sizes)
         elif in_parts:
             parts.append(self._parts(kind, rows - 1, movement, moved))

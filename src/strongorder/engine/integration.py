@@ -19,11 +19,15 @@ from .solvers import Solver
 
 def _times(mesh: Mesh, start: int, stop: int) -> Array:
     """The beginning and the length of each step that ends at these indices."""
-    times = np.empty((stop - start, 2))
     if mesh.points is None:
-        times[:, 0], times[:, 1] = mesh.t0 + np.arange(start - 1.0, stop - 1) * mesh.dt, mesh.dt
-    else:
-        times[:, 0], times[:, 1] = mesh.points[start - 1 : stop - 1], mesh.widths(start, len(times))
+        return _even_times(mesh.t0, mesh.dt, start, stop)
+    return np.column_stack([mesh.points[start - 1 : stop - 1], mesh.widths(start, stop - start)])
+
+
+@functools.lru_cache(maxsize=32)  # every batch of a run asks for the same blocks
+def _even_times(t0: float, dt: float, start: int, stop: int) -> Array:
+    times = np.empty((stop - start, 2))
+    times[:, 0], times[:, 1] = t0 + np.arange(start - 1.0, stop - 1) * dt, dt
     return times
 
 
@@ -43,12 +47,11 @@ class Integration:
         self.solver, self.mesh, self.stream, self.substeps = solver, mesh, stream, substeps
         self.stride = solver.layout.stride
         self.state = np.array(x0, order="C")
-        self.save_at = np.append(save_at, mesh.steps + 1)
+        self.save_at = np.concatenate((save_at, (mesh.steps + 1,)))
         size, lanes = x0[:: self.stride].shape
         self.record = room(len(save_at), size, lanes)
-        if (
-            solver.step_loop and not solver.in_lanes and size > lanes
-        ):  # it writes one path at a time
+        if solver.step_loop and not solver.in_lanes and size > lanes:
+            # Such a loop solves one path at a time, so each path gets adjacent memory.
             self.record = self.record.reshape(lanes, len(save_at), size).transpose(1, 2, 0)
         #: The time that the method itself has taken.
         self.seconds = 0.0

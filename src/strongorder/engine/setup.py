@@ -55,6 +55,9 @@ class Setup:
         self.noise_shape = self.equation.wiener_shape or self.sampler.shape
         self.space = self.equation.space
         self.size = self.space.size
+        self._constant_x0 = None
+        if laws.is_constant(problem.x0):
+            self._constant_x0 = self.space.flat(self.equation.x0[:1])
         self._solvers: list[Solver] = []
         self.scratch = Scratch()
         self.example = self._draw_example()
@@ -122,6 +125,8 @@ class Setup:
 
     def initial(self, stream: Stream, lanes: int) -> Array:
         """Initial values, shape ``(size, lanes)``."""
+        if self._constant_x0 is not None:  # a generator takes longer to seed than a short solve
+            return self._constant_x0.repeat(lanes, axis=0).T
         drawn = laws.draw("x0", self.problem.x0, stream.child(Role.X0).generator(), lanes)
         if np.iscomplexobj(drawn) and not self.space.is_complex:
             raise TypeError(

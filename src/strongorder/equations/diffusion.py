@@ -12,6 +12,7 @@ from ..arrays import Shape, State, describe
 from ..caching import cached_property
 from ..compiler.functions import UserFunction
 from ..compiler.step_loop import Example, Layout, StepLoop
+from ..filters import filtered
 from ..methods import stochastic
 from ..methods.base import BatchMethod, Method, Stepper
 from ..methods.explicit import Euler, Heun, TamedEuler
@@ -69,7 +70,8 @@ class Diffusion(Equation):
     def _checked_wiener_shape(self) -> Shape:
         sde, shape = self._problem, self.space.shape
         try:
-            with np.errstate(all="ignore"):
+            # The first step reports a lost imaginary part, as an error.
+            with np.errstate(all="ignore"), filtered("ignore", np.exceptions.ComplexWarning):
                 value = sde.diffusion(sde.t_span[0], self.x0[0].copy(), *sde.args)
         except (IndexError, TypeError, ValueError) as error:
             checks.explain_indexing(error, "diffusion", f"x is {self.space}")

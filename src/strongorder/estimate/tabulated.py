@@ -21,6 +21,7 @@ _DOUBLE, _SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).e
 _FEWEST_ROWS = 3
 
 
+@np.errstate(all="ignore")  # the verdict reports zeros and overflows in words
 def from_errors(
     dts: ArrayLike, errors: ArrayLike, stderrs: ArrayLike | None, moment: float, *, weak: bool
 ) -> Estimate:
@@ -61,7 +62,8 @@ def from_errors(
         first, fault = floor
         if first >= _FEWEST_ROWS:
             fault, floored = None, len(steps) - first
-    for i in np.flatnonzero((table.errors + table.stderrs)[: len(steps) - floored] == 0):
+    sizes = table.errors + table.stderrs if weak else table.errors  # a signed mean may be 0
+    for i in np.flatnonzero(sizes[: len(steps) - floored] == 0):
         fault = fault or diagnosis.vanishing(table, int(i))
     if given.shape[2] == 1 and not fault:
         signs = np.sign(given.mean(axis=0)[:, 0]) * (np.arange(len(steps)) < len(steps) - floored)

@@ -129,6 +129,7 @@ def sampler_of(noise: Noise, mesh: Mesh) -> Sampler:
     return _path_by_path(noise, mesh)
 
 
+@np.errstate(all="ignore")  # a path that overflows holds infinities, which say so themselves
 def _draw(sampler: Sampler, mesh: Mesh, samples: int, stream: Stream) -> Array:
     size = 8 * sampler.width * (mesh.steps + 1)
     checks.fits_in_memory("This sample", samples * size, "Ask for fewer samples or times")

@@ -27,7 +27,8 @@ def autoregression(
     law = remembered(law, mesh, stationary=stationary)
 
     def begin(stream: Stream, lanes: int) -> Fill:
-        levels, states = np.pad(starts(y0, stream, lanes), (0, LANES - lanes)), stream.lane_states()
+        levels, states = np.zeros(LANES), stream.lane_states()
+        levels[:lanes] = starts(y0, stream, lanes)
         return lambda out, start: autoregress(out, levels, states, law(start, len(out)))
 
     return Sampler(begin, faults_persist=True)

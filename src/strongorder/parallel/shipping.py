@@ -1,14 +1,19 @@
 """Sends a source to other processes, users' functions included."""
 
+import contextlib
 import functools
 import io
+import os
 import pickle
 import sys
 import sysconfig
 import threading
 import types
 import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
+from typing import NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -18,8 +23,34 @@ from ..estimate.summary import Summary
 from ..filters import filtered
 from ..study.source import Plan, Source
 from ..tracing.introspection import is_jitted
+from .remote_errors import RemoteError
 
 _lock = threading.Lock()
+_IMPORT = uuid.uuid4()
+
+
+class Parcel(NamedTuple):
+    """What each task of a run carries."""
+
+    #: It is new for each run, so that a worker prepares each run afresh.
+    run: uuid.UUID
+    sender: tuple[uuid.UUID, int]
+    pickled: bytes
+
+
+class _Contents(NamedTuple):
+    source: Source
+    #: Every class that the source refers to, in the same order on both sides.
+    classes: list[type]
+
+
+#: The runs that this process has sent, while they last.
+_sent: dict[uuid.UUID, _Contents] = {}
+
+
+def _this_process() -> tuple[uuid.UUID, int]:
+    """A process on another machine may have our number, and a forked one has our modules."""
+    return _IMPORT, os.getpid()
 
 
 def _is_local(module: types.ModuleType) -> bool:
@@ -50,8 +81,11 @@ class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.registered: list[types.ModuleType] = []
+        self.classes: list[type] = []
 
     def reducer_override(self, value: object) -> object:
+        if isinstance(value, type):
+            self.classes.append(value)
         kind = type(value)
         if kind.__module__.startswith("scipy.stats") and "__new__" in vars(kind):
             # Unpickling calls Normal.__new__ without the parameters, and gets a StandardNormal.
@@ -73,12 +107,15 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def pack(source: Source) -> bytes:
+@contextlib.contextmanager
+def sending(source: Source) -> Iterator[Parcel]:
+    """Pack a source for the workers, for the length of one run."""
     buffer, trials = io.BytesIO(), source.trials()
     pickler = _Pickler(buffer)
     with _lock:
         try:
-            pickler.dump((uuid.uuid4(), source, trials))  # each run is prepared afresh on a worker
+            pickler.dump((source, trials))
+            pickler.dump(classes := list(pickler.classes))
         except (pickle.PicklingError, TypeError) as error:
             raise TypeError(
                 f"The suite cannot be sent to executor: {error}. Keep open files, locks and the "
@@ -87,14 +124,19 @@ def pack(source: Source) -> bytes:
         finally:
             for module in pickler.registered:
                 cloudpickle.unregister_pickle_by_value(module)
-    return buffer.getvalue()
+    parcel = Parcel(uuid.uuid4(), _this_process(), buffer.getvalue())
+    _sent[parcel.run] = _Contents(source, classes)
+    try:
+        yield parcel
+    finally:
+        del _sent[parcel.run]
 
 
 @functools.lru_cache(maxsize=4)
-def _unpack(parcel: bytes) -> Source:
+def _unpack(parcel: Parcel) -> _Contents:
     """The source, once it has shown that it is the one that was sent."""
-    source: Source
-    _, source, expected = pickle.loads(parcel)
+    unpickler = pickle.Unpickler(io.BytesIO(parcel.pickled))
+    (source, expected), classes = unpickler.load(), unpickler.load()
     found = source.trials()
     for what, values in expected.items():
         own, scale = found.get(what), np.abs(values[np.isfinite(values)]).max(initial=0)
@@ -104,13 +146,29 @@ def _unpack(parcel: bytes) -> Source:
                 "process's. It does not survive pickling, or reads state that the worker lacks. "
                 "Pass its values in args or in a closure, or run without an executor."
             )
-    return source
+    return _Contents(source, classes)
 
 
 def summarise(
-    parcel: bytes, plan: Plan, seed: int, batches: list[tuple[int, int]]
-) -> list[Summary]:
-    # The sender has warned of what cannot compile.
-    with _lock, filtered("ignore", UncompiledWarning):
-        job = _unpack(parcel).job(plan)
-    return [job.summarise(seed, *batch) for batch in batches]
+    parcel: Parcel, plan: Plan, seed: int, batches: list[tuple[int, int]]
+) -> list[Summary] | RemoteError:
+    """The task that a worker runs."""
+    with _lock, filtered("ignore", UncompiledWarning):  # the sender has given that warning
+        # Unpickling in the sender's own process would overwrite the members of the user's classes
+        # with copies, since cloudpickle recognises a class that it has sent.
+        contents = _sent.get(parcel.run) if parcel.sender == _this_process() else _unpack(parcel)
+    if contents is None:
+        raise CancelledError("The run has ended.")
+    try:
+        with _lock, filtered("ignore", UncompiledWarning):
+            job = contents.source.job(plan)
+        return [job.summarise(seed, *batch) for batch in batches]
+    except Exception as error:
+        return RemoteError.of(error, contents.classes)
+
+
+def received(parcel: Parcel, outcome: list[Summary] | RemoteError) -> list[Summary]:
+    """Return the summaries of a task, or raise what it raised."""
+    if isinstance(outcome, RemoteError):
+        raise outcome.unpack(_sent[parcel.run].classes)
+    return outcome

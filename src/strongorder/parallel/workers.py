@@ -7,16 +7,18 @@ import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from .. import cores
 from ..estimate.summary import Summary
 from ..interrupt import checkpoint, stoppable
 from ..study.source import Draw, Plan, Source
 from . import shipping
+from .remote_errors import RemoteError
 
 #: The number of a batch's first sample, and how many it has.
 Batch = tuple[int, int]
+Outcome = TypeVar("Outcome")
 
 # A task for another process carries about this much work, to outweigh its overhead.
 _REMOTE_TASK_WORK = 2**25
@@ -63,7 +65,8 @@ def drawing(
     elif isinstance(executor, ThreadPoolExecutor):
         yield from _on_threads(source, seed, executor, lambda: _size(executor))
     else:
-        yield _on_processes(source, seed, executor)
+        with shipping.sending(source) as parcel:
+            yield _on_processes(source, parcel, seed, executor)
 
 
 def _batches(lanes: int, first: int, stop: int) -> Iterator[Batch]:
@@ -104,7 +107,8 @@ def _on_threads(
         def submit(task: list[Batch]) -> Future[list[Summary]]:
             return pool.submit(contextvars.copy_context().run, work, task)  # with the deadline
 
-        return _in_order(submit, _batches(job.lanes, first, stop), 1, _size(pool))
+        for summaries in _in_order(submit, _batches(job.lanes, first, stop), 1, _size(pool)):
+            yield from summaries
 
     try:
         yield draw
@@ -112,21 +116,21 @@ def _on_threads(
         abandoned.set()
 
 
-def _on_processes(source: Source, seed: int, executor: Cluster) -> Draw:
+def _on_processes(source: Source, parcel: shipping.Parcel, seed: int, executor: Cluster) -> Draw:
     if not isinstance(executor, Executor):
         workers, pool = sum(executor.nthreads().values()), executor.get_executor(pure=False)
     else:
         workers, pool = _size(executor), executor
-    parcel = shipping.pack(source)
 
     def draw(plan: Plan, first: int, stop: int) -> Iterator[Summary]:
         lanes = source.job(plan).lanes
         per_task = min(max(int(_REMOTE_TASK_WORK / source.work(plan, lanes)), 1), 4)
 
-        def submit(task: list[Batch]) -> Future[list[Summary]]:
+        def submit(task: list[Batch]) -> Future[list[Summary] | RemoteError]:
             return pool.submit(shipping.summarise, parcel, plan, seed, task)
 
-        return _in_order(submit, _batches(lanes, first, stop), per_task, max(workers, 2))
+        for outcome in _in_order(submit, _batches(lanes, first, stop), per_task, max(workers, 2)):
+            yield from shipping.received(parcel, outcome)
 
     return draw
 
@@ -136,27 +140,27 @@ def _size(pool: Executor) -> int:
 
 
 def _in_order(
-    submit: Callable[[list[Batch]], Future[list[Summary]]],
+    submit: Callable[[list[Batch]], Future[Outcome]],
     batches: Iterable[Batch],
     per_task: int,
     workers: int,
-) -> Iterator[Summary]:
+) -> Iterator[Outcome]:
     """Keep a few tasks ahead of the workers, so that memory does not grow with the samples."""
     remaining = iter(batches)
-    pending: collections.deque[Future[list[Summary]]] = collections.deque()
+    pending: collections.deque[Future[Outcome]] = collections.deque()
     try:
         while task := list(itertools.islice(remaining, per_task)):
             pending.append(submit(task))
             if len(pending) > 2 * workers:
-                yield from _outcome(pending.popleft())
+                yield _outcome(pending.popleft())
         while pending:
-            yield from _outcome(pending.popleft())
+            yield _outcome(pending.popleft())
     finally:
         for future in pending:
             future.cancel()
 
 
-def _outcome(future: Future[list[Summary]]) -> list[Summary]:
+def _outcome(future: Future[Outcome]) -> Outcome:
     while not future.done():
         # On Windows, Ctrl-C does not interrupt an endless wait.
         with contextlib.suppress(TimeoutError):

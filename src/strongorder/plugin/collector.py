@@ -128,7 +128,7 @@ class Collector:
         return True
 
     def _write_json(self, path: Path, session: pytest.Session, exitstatus: int) -> None:
-        from ..report.records import write_run
+        from ..report.storage import locked
 
         code, records = pytest.ExitCode, self._records
         # xdist reports -x as an interruption.
@@ -141,9 +141,14 @@ class Collector:
             return
         if path == self.settings.compare and exitstatus != code.OK:
             self._notes.append("The run failed, so the baseline is unchanged.")
-            path = path.with_name(f"{path.stem}.failed{path.suffix}")
-        else:
-            records = self._merged(path, session)
+            self._write_records(path.with_name(f"{path.stem}.failed{path.suffix}"), records)
+            return
+        with locked(path):  # another run may be merging its own results into the same file
+            self._write_records(path, self._merged(path, session))
+
+    def _write_records(self, path: Path, records: "dict[str, Record]") -> None:
+        from ..report.records import write_run
+
         ordered = [records[test] for test in sorted(records)]
         self._write("Results", path, write_run(ordered, self.settings.seed))
 

@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import secrets
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,9 +67,18 @@ def _text(config: pytest.Config, name: str) -> str | None:
     if given is None:
         try:
             given = config.getini(f"order_{name}")
-        except TypeError as error:  # a bare number in a TOML file
-            raise pytest.UsageError(f"Put the value of order_{name} in quotes. {error}") from None
+        except (TypeError, pytest.UsageError):
+            given = _number_in_toml(config, f"order_{name}")
     return str(given).strip() or None
+
+
+def _number_in_toml(config: pytest.Config, key: str) -> float:
+    """Before version 9.2, pytest has no type of option that takes both text and a TOML number."""
+    document = tomllib.loads(config.inipath.read_text("utf-8")) if config.inipath else {}
+    value = (document.get("pytest") or document.get("tool", {}).get("pytest", {})).get(key)
+    if key not in ("order_seed", "order_max_seconds") or type(value) not in (int, float):
+        raise pytest.UsageError(f"{key} must be text in quotes, got {value!r} in {config.inipath}.")
+    return value
 
 
 def _path(config: pytest.Config, name: str) -> Path | None:

@@ -10,7 +10,7 @@ import shlex
 import subprocess
 import time
 import unittest
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -40,12 +40,19 @@ TEST_FIELD, RECORD_FIELD = "strongorder_test", "strongorder_record"
 
 _RECORD = pytest.StashKey["Record"]()
 _CHECKS: "pytest.StashKey[list[Check]]" = pytest.StashKey()
+_PROPERTIES = pytest.StashKey[list[tuple[str, object]]]()
 #: Why a part of the test failed: its set-up, a subtest, its call or its teardown.
 _FAILURE = pytest.StashKey[str]()
 
 
 def _fail(message: str) -> NoReturn:
     raise pytest.fail.Exception(message, pytrace=False) from None
+
+
+def _add_properties(item: pytest.Item, properties: Sequence[tuple[str, object]]) -> None:
+    """Add them for JUnit, and note them so that a second run of the test can take them out."""
+    item.user_properties += properties
+    item.stash.setdefault(_PROPERTIES, []).extend(properties)
 
 
 def _read_marker(mark: pytest.Mark) -> "tuple[Claim, float | None]":
@@ -160,6 +167,11 @@ class Runner:
             with contextlib.suppress(KeyError):
                 del item.stash[key]  # type: ignore[misc]
         item.stash.get(_CHECKS, []).clear()
+        earlier = item.stash.get(_PROPERTIES, [])
+        item.user_properties[:] = [
+            each for each in item.user_properties if not any(each is ours for ours in earlier)
+        ]
+        earlier.clear()
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, object, object]:
@@ -217,7 +229,7 @@ class Runner:
         if (result := record.result) is None:
             return
         (low, high), limit = record.interval, result.limiting_order(claim.confidence)
-        item.user_properties += [
+        properties = [
             ("order", result.order),
             ("order_interval", f"[{low}, {high}]"),
             ("order_verdict", record.verdict),
@@ -225,6 +237,7 @@ class Runner:
             ("order_limit", limit.value),
             ("order_limit_interval", f"[{limit.low}, {limit.high}]"),
         ]
+        _add_properties(item, properties)
         if record.verdict != "confirmed":
             table = error_table(result, "text")
             _fail(f"{record.message}\n\n{table}\n\nReproduce with: {self._command(item)}")
@@ -247,7 +260,7 @@ class Runner:
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         checks, is_marked = item.stash.get(_CHECKS, []), item.get_closest_marker(MARKER)
         if call.when == "teardown":  # JUnit takes the properties from this last report
-            item.user_properties += [each for check in checks for each in check.properties()]
+            _add_properties(item, [each for check in checks for each in check.properties()])
         report = yield
         if not (is_marked or checks):
             return report

@@ -113,7 +113,7 @@ def autoregress(out: Array, levels: Array, states: NDArray[np.uint64], law: Arra
             )
         states[:] = rng.integers(2**63, size=states.shape)
     elif lanes == padded and out.flags.c_contiguous:
-        routine(rows, *(array.ctypes.data for array in (out, levels, states, law)))
+        routine(rows, out.ctypes.data, levels.ctypes.data, states.ctypes.data, law.ctypes.data)
     else:
         wide = aligned(min(rows, _NARROW_ROWS), padded)
         for first in range(0, rows, _NARROW_ROWS):

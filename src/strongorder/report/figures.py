@@ -1,8 +1,8 @@
 """The shared style, and the figures of estimates."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -45,55 +45,73 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def convergence(
-    estimate: Estimate, ax: "Axes | None", label: str | None = None, reading: Reading | None = None
-) -> "Axes":
+class Series(NamedTuple):
+    """What a figure shows of one estimate."""
+
+    label: str
+    dts: Array
+    errors: Array
+    #: How far the 95% interval of each error reaches below it and above it.
+    bars: Array
+    #: The time steps and the errors along a line whose slope is the order. Both may be empty.
+    fit: tuple[Array, Array]
+
+
+def series_of(estimate: Estimate, name: str | None, reading: Reading | None = None) -> Series:
     """The errors, and a line whose slope is the order that a verdict rests on."""
+    dts, shown, floored = estimate.dts, _measurable(estimate), estimate.evidence.floored
+    (order, low, high), is_slope, rows = reading or read(estimate)
+    fitted = np.flatnonzero(shown[: len(dts) - floored])
+    found, fit = "no order can be measured", (np.empty(0), np.empty(0))
+    if len(fitted) + floored == len(dts) and not np.isnan(order):
+        found = f"order {order:z.3f}{basis(estimate)}"
+        if high > low:
+            found += f" {interval(low, high)}"
+        if is_slope:
+            found += " on these meshes" if rows else " on the finest meshes"
+        # A limit belongs to the fine end of the table, so its line passes through the last rows.
+        fitted = fitted[rows] if rows else fitted
+        near, stray = fitted if rows else fitted[-2:], estimate.evidence.stray
+        with np.errstate(all="ignore"):
+            height = np.mean(np.log(estimate.errors[near]) - order * np.log(dts[near]))
+            if stray and stray.is_sure and stray.part is None:
+                height = np.log(stray.distance)
+            fit = dts[fitted], np.exp(height + order * np.log(dts[fitted]))
+    label = f"{name}: {found}" if name else found
+    return Series(label, dts[shown], estimate.errors[shown], _bars(estimate), fit)
+
+
+def claimed_line(estimate: Estimate, order: float) -> tuple[str, Array, Array] | None:
+    """The name, the time steps and the errors of a line of that slope through the finest error."""
+    shown = _measurable(estimate)
+    if shown.sum() < 2:
+        return None
+    dts, errors = estimate.dts[shown], estimate.errors[shown]
+    with np.errstate(all="ignore"):
+        return f"claimed slope {order:g}", dts, errors[-1] * (dts / dts[-1]) ** order
+
+
+def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None) -> "Axes":
     ax, style = _next_series(ax, estimate)
     axis = r"time step $\Delta t$" if estimate.against == "time step" else estimate.against
     others = ax.get_xlabel().split(" or ") if ax.containers else []
     ax.set_xlabel(" or ".join(dict.fromkeys([*others, axis])))
-    dts, shown = estimate.dts, _measurable(estimate)
-    if not shown.any():
+    name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
+    series, dts = series_of(estimate, name), estimate.dts
+    if not len(series.dts):
         ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
         return ax
-    (order, low, high), is_slope, rows = reading or read(estimate)
-    fitted = np.flatnonzero(shown[: len(dts) - estimate.evidence.floored])
-    has_order = len(fitted) + estimate.evidence.floored == len(dts) and not np.isnan(order)
-    found = "no order can be measured"
-    if has_order:
-        found = f"order {order:z.3f}{basis(estimate)}"
-        found += f" {interval(low, high)}" if high > low else ""
-        found += " on these meshes" if rows else " on the finest meshes" if is_slope else ""
-    name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
-    _draw_errors(ax, dts, estimate, style, literal(f"{name}: {found}") if name else found)
-    if has_order:
-        # A limit belongs to the fine end of the table, so its line passes through the last rows.
-        fitted = fitted[rows] if rows else fitted
-        near, stray = fitted if rows else fitted[-2:], estimate.evidence.stray
-        height = np.mean(np.log(estimate.errors[near]) - order * np.log(dts[near]))
-        if stray and stray.is_sure and stray.part is None:
-            height = np.log(stray.distance)
-        line = np.exp(height + order * np.log(dts[fitted]))
-        ax.plot(dts[fitted], line, color=style["color"], linewidth=1.2)
-    if np.ptp(np.log2(estimate.errors[shown])) < 1:  # a close-up would tilt errors that are level
-        ax.update_datalim([(dts[0], estimate.errors[shown][0] * factor) for factor in (1 / 3, 3)])
+    _draw_errors(ax, dts, estimate, style, literal(series.label))
+    if len(series.fit[0]):
+        ax.plot(*series.fit, color=style["color"], linewidth=1.2)
+    if np.ptp(np.log2(series.errors)) < 1:  # a close-up would tilt errors that are level
+        ax.update_datalim([(dts[0], series.errors[0] * factor) for factor in (1 / 3, 3)])
         ax.autoscale_view()
     ax.set_xscale("log", base=10 if estimate.against == "tolerance" else 2)
     if dts[0] < 4 * dts[-1] and len(ax.containers) == 1:  # too few powers of two to read it by
         ax.set_xticks(dts[[0, -1]], [f"{dt:.3g}" for dt in dts[[0, -1]]])
     ax.legend(loc="best" if len(ax.containers) > 1 else "upper left", frameon=False)
     return ax
-
-
-def claimed_slope(estimate: Estimate, order: float, ax: "Axes") -> None:
-    """Add a line of that slope through the finest error."""
-    shown = _measurable(estimate)
-    if shown.sum() > 1:
-        dts, errors = estimate.dts[shown], estimate.errors[shown]
-        line = errors[-1] * (dts / dts[-1]) ** order
-        ax.plot(dts, line, "--", color="#555", linewidth=1, label=f"claimed slope {order:g}")
-        ax.legend(loc="best", frameon=False)
 
 
 def reference_slopes(estimates: Iterable[Estimate], slopes: ArrayLike, ax: "Axes") -> None:
@@ -115,6 +133,14 @@ def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
     return (estimate.errors > 0) & (estimate.errors < 1e200)
 
 
+@np.errstate(all="ignore")
+def _bars(estimate: Estimate) -> Array:
+    """A bar reaches no further than a factor of 100, so that it fits on a logarithmic axis."""
+    shown = _measurable(estimate)
+    errors, stderrs = estimate.errors[shown], np.nan_to_num(estimate.stderrs[shown])
+    return np.minimum(1.96 * stderrs, [0.99 * errors, 99 * errors])
+
+
 def _next_series(ax: "Axes | None", estimate: Estimate) -> tuple["Axes", dict[str, str]]:
     """The axes, and a colour and a marker that no result on them has."""
     ax, name = styled(ax), kind_of(estimate).quantity
@@ -127,12 +153,10 @@ def _draw_errors(
     ax: "Axes", x: Array, estimate: Estimate, style: dict[str, str], label: str, line: str = ""
 ) -> None:
     shown = _measurable(estimate)
-    errors, stderrs = estimate.errors[shown], np.nan_to_num(estimate.stderrs[shown])
-    bars = np.minimum(1.96 * stderrs, [0.99 * errors, 99 * errors])
     ax.errorbar(
         x[shown],
-        errors,
-        bars,
+        estimate.errors[shown],
+        _bars(estimate),
         linestyle=line,
         capsize=3,
         markersize=5,
@@ -210,15 +234,7 @@ def orders(
 
     A result whose meshes leave the limit loosely known shows its slope, as a ring.
     """
-    return orders_of(results, [read(result) for result in results.values()], expected, ax)
-
-
-def orders_of(
-    results: Mapping[str, Estimate],
-    shown: Sequence[Reading],
-    expected: Mapping[str, float] | float | None,
-    ax: "Axes | None",
-) -> "Axes":
+    shown = [read(result) for result in results.values()]
     ax = styled(ax, (6.4, 1.3 + 0.25 * len(results)))
     rows = np.arange(len(results))
     if expected is not None:

@@ -1,20 +1,14 @@
 """One self-contained HTML page for a run of order tests."""
 
-import base64
 import collections
-import functools
 import html
-import io
 import math
-from collections.abc import Callable, Mapping, Sequence
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from collections.abc import Mapping, Sequence
 
 from ..estimate.evidence import Estimate
-from ..filters import filtered
-from . import figures
-from .errors import error_table
+from ..estimate.table import kind_of
+from . import figures, svg
+from .errors import basis, error_table
 from .records import Record, environment
 from .summary import check_rows, check_table, summary_table
 from .tables import printable
@@ -30,7 +24,7 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; white-space: nowra
 .summary table { width: 100%; }
 .checks, section > .scroll { margin: 1rem 0; }
 caption { caption-side: bottom; padding-top: .4rem; color: #555; }
-img { max-width: 100%; }
+svg { max-width: 100%; }
 .confirmed { --colour: #006B4F; --tint: #E2F5EE; }
 .refuted, .regressed, .error, .failed { --colour: #A63A00; --tint: #FDE9DD; }
 .inconclusive { --colour: #7A5600; --tint: #FFF3D1; }
@@ -53,30 +47,17 @@ _RANK = {"failed": 0, "xfailed": 1}
 _LABEL_LENGTH = 48
 
 
-def _image(draw: Callable[[Axes], object], width: float, height: float, alt: str) -> str:
-    figure, picture = Figure((width, height), layout="constrained"), io.BytesIO()
-    with filtered("ignore", Warning):  # a test's name may need glyphs the font lacks
-        draw(figure.subplots())
-        figure.savefig(picture, format="png", dpi=min(130, 30_000 / height))
-    data = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{alt}" width="{width * 90:.0f}" src="data:image/png;base64,{data}">'
-
-
 def _overview(records: Sequence[Record]) -> str:
-    results, expected, readings = {}, {}, []
+    names, expected, readings = [], [], []
     for number, record in enumerate(records, 1):
         if record.result and record.claim and not math.isnan(record.result.order):
             name = printable(record.test.partition("::")[2] or record.test)
-            label = (
-                f"{number}. {name if len(name) <= _LABEL_LENGTH else '…' + name[-_LABEL_LENGTH:]}"
-            )
-            results[label], expected[label] = record.result, record.claim.expected
+            if len(name) > _LABEL_LENGTH:
+                name = "…" + name[-_LABEL_LENGTH:]
+            names.append(f"{number}. {name}{basis(record.result)}")
+            expected.append(record.claim.expected)
             readings.append(record.reading)
-    if not results:
-        return ""
-    height = 1.3 + 0.25 * len(results)
-    alt = "Measured and expected order of each test"
-    return _image(lambda ax: figures.orders_of(results, readings, expected, ax), 10, height, alt)
+    return svg.orders(names, readings, expected) if names else ""
 
 
 def _colour(label: str) -> str:
@@ -95,23 +76,27 @@ def _with_marks(table: str, labels: Sequence[str]) -> str:
     return "\n".join(lines)
 
 
-def _draw(record: Record, result: Estimate, old: Estimate | None, ax: Axes) -> None:
-    figures.convergence(result, ax, "this run" if old else None, record.reading)
+def _figure(record: Record, result: Estimate, old: Estimate | None) -> str:
+    series = [figures.series_of(result, "this run" if old else None, record.reading)]
     if old is not None and old.kind == result.kind:
-        figures.convergence(old, ax, "baseline")
-    if record.claim:
-        figures.claimed_slope(result, record.claim.expected, ax)
+        series.append(figures.series_of(old, "baseline"))
+    claimed = figures.claimed_line(result, record.claim.expected) if record.claim else None
+    return svg.convergence(series, claimed, result.against, kind_of(result).quantity)
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{html.escape(text)}</p>" if text else ""
 
 
 def _section(number: int, record: Record, old: Record | None) -> str:
-    body = f"<p>{html.escape(record.message)}</p>" * bool(record.message)
+    body = _paragraph(record.message)
     for check in record.checks:
-        body += f"<p>{html.escape(check.failure)}</p>" * bool(check.failure)
-        body += f'<div class="scroll">{check.table()._repr_html_()}</div>'
+        body += (
+            f'{_paragraph(check.failure)}<div class="scroll">{check.table()._repr_html_()}</div>'
+        )
     if result := record.result:
-        draw = functools.partial(_draw, record, result, old.result if old else None)
-        figure = _image(draw, 5, 3.3, "Error against time step")
         table = f'<div class="scroll">{error_table(result, "html", record.headline)}</div>'
+        figure = _figure(record, result, old.result if old else None)
         body += f'<div class="pair">{table}{figure}</div>'
     title = html.escape(f"{number}. {record.test}: {record.label}")
     return f'<section class="{_colour(record.label)}"><h2>{title}</h2>{body}</section>'

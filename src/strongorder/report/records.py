@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
 
+from ..caching import cached_property
 from ..estimate.claim import Claim
 from ..estimate.decision import Reading, read
 from ..estimate.evidence import Estimate
@@ -58,7 +59,7 @@ class Record:
             return math.nan, math.nan
         return self.result.interval(self.claim.confidence, self.claim.interval)
 
-    @property
+    @cached_property
     def reading(self) -> Reading:
         """The order and the interval that the verdict rests on."""
         if self.result is None or self.claim is None:
@@ -116,7 +117,7 @@ class Record:
 
     def encode(self) -> storage.Document:
         return storage.strict(
-            vars(self)
+            {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
             | {
                 "claim": self.claim and vars(self.claim),
                 "interval": self.interval,

@@ -166,8 +166,9 @@ def decode(stored: Document) -> Estimate:
     fault, kept = _text(stored["fault"]), len(table.dts) - floored
     if kept < 2 or premature > kept - 2:
         raise ValueError("dropped_rows leaves fewer than two rows")
-    is_measured = table.errors[:kept] >= 0 if table.kind == "weak" else table.errors[:kept] > 0
-    if fault is None and not is_measured.all():
+    may_be_zero = (table.stderrs > 0) | (table.kind == "weak")
+    is_measured = (table.errors > 0) | ((table.errors == 0) & may_be_zero)
+    if fault is None and not is_measured[:kept].all():
         raise ValueError("errors must be positive numbers, unless fault says why not")
     setting = Setting(
         checks.flag("chose_meshes", stored["chose_meshes"]),
@@ -294,6 +295,17 @@ def _limit(stored: Document) -> Limit:
         raise ValueError("limit is out of range")
     checks.choice("trend", stored["trend"], get_args(Trend))
     return Limit(float(_array(stored, "value")), ends, stored["trend"], slope, change)
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other processes that ask for this lock waiting, while this one reads and writes."""
+    import filelock  # slow to import, and only a run that saves its results needs it
+
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(path.with_name(f".{path.name}.lock")):
+        yield
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..estimate import diagnosis
 from ..estimate import thresholds as limits
 from ..estimate.claim import Claim, Status
@@ -44,6 +46,7 @@ class Verdict:
         return self.message
 
 
+@np.errstate(all="ignore")
 def judge(estimate: Estimate, claim: Claim) -> Verdict:
     decision, evidence = decide(estimate, claim), estimate.evidence
     status, kind = decision.status, kind_of(estimate).label.capitalize()

@@ -129,8 +129,14 @@ class Symbols(np.ndarray):
     def __iter__(self) -> Iterator[Values]:
         return (cast("Values", self[i]) for i in range(len(self)))
 
-    def astype(self, dtype: object, *_: object, **__: object) -> object:  # type: ignore[override]
-        return converted(self, dtype)
+    def astype(self, dtype: object, *, copy: bool = True) -> object:  # type: ignore[override]
+        return self if not copy and has_type(self, dtype) else converted(self, dtype)
+
+    def conjugate(self) -> object:  # type: ignore[override]
+        """NumPy's method returns a real array itself, although its function copies it."""
+        return np.conjugate(self) if has_complex(self) else self
+
+    conj = conjugate  # type: ignore[assignment]
 
     @property  # type: ignore[misc]
     def real(self) -> object:  # type: ignore[override]
@@ -175,6 +181,13 @@ def kind_of(entry: object) -> type:
 
 def has_complex(value: object) -> bool:
     return any(map(is_complex, leaves(value)))
+
+
+def has_type(array: Symbols, dtype: object) -> bool:
+    """Whether NumPy would find that the array needs no conversion to ``dtype``."""
+    return dtype is None or {np.dtype(kind_of(each)) for each in array.flat} <= {
+        np.dtype(concrete(dtype))  # type: ignore[call-overload]
+    }
 
 
 def of_one_kind(array: object) -> Values:
@@ -361,6 +374,9 @@ def _elementwise(
     elif counts and not has_complex(inputs):
         check_float(dtype)
         inputs = [entrywise(as_number)(value) for value in inputs]
+    if ufunc in (np.logical_and, np.logical_or) and method != "__call__":
+        # NumPy would return a lone entry of an array of objects as it is.
+        inputs = [np.not_equal(roomy(objects(inputs[0]).copy()), 0), *inputs[1:]]
 
     def on_entries(*values: object) -> object:
         if not any(isinstance(value, Symbol) for value in values):

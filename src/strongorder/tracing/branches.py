@@ -87,7 +87,9 @@ def _evaluate(nodes: Sequence[Node], row_of: RowOf, points: Array) -> dict[Node,
     with np.errstate(all="ignore"):
         for node in nodes:
             operands = [values[operand] for operand in node.operands]
-            if isinstance(node.detail, Input):
+            if isinstance(node.detail, Input) and node.detail.source == "share":
+                values[node] = np.zeros(points.shape[1])  # a mean over a step begins at its start
+            elif isinstance(node.detail, Input):
                 values[node] = points[row_of(node.detail)]
             elif not operands:
                 values[node] = np.full(points.shape[1], node.detail, float)
@@ -160,14 +162,15 @@ def _near_roots(equations: Sequence[_Equation], row_of: RowOf) -> Array:
 
     with np.errstate(all="ignore"):
         older, newer = points[unknowns], 1.1 * points[unknowns] + 1e-3
-        older_residuals = residuals(older)
+        older_residuals, guesses = residuals(older), []
         for _ in range(_SECANT_STEPS):
             newer_residuals = residuals(newer)
             change = newer_residuals * (newer - older) / (newer_residuals - older_residuals)
             older, older_residuals = newer, newer_residuals
-            newer = np.where(np.isfinite(change), newer - change, newer)
+            guesses.append(newer := np.where(np.isfinite(change), newer - change, newer))
         # A test for equality needs the very number that the user wrote, and that is a short one.
         roots = np.array([float(f"{root:.12g}") for root in newer])
         scales = np.where(roots == 0, 1.0, np.abs(roots))
-        around = np.hstack([moved_to(roots + offset * scales) for offset in _OFFSETS])
+        # Where the iteration has not converged, one of its guesses may still have passed the root.
+        around = np.hstack([*map(moved_to, [*(roots + _OFFSETS[:, None] * scales), *guesses])])
     return around[:, np.isfinite(around).all(axis=0)]

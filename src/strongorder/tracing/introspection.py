@@ -187,6 +187,11 @@ def is_random(value: object) -> bool:
     return isinstance(value, generators)
 
 
+def is_single_dispatch(value: object) -> bool:
+    """Whether it is a function under ``functools.singledispatch``."""
+    return isinstance(value, types.FunctionType) and {"dispatch", "registry"} <= vars(value).keys()
+
+
 def is_jitted(value: object) -> TypeGuard[Jitted]:
     is_numbas = type(value).__module__.startswith("numba.")
     return is_numbas and hasattr(value, "signatures") and hasattr(value, "py_func")

@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import DTypeLike
 
 from . import interpolation, linalg
 from .arrays import (
+    Constants,
     Symbols,
     Values,
     concrete,
@@ -18,6 +20,7 @@ from .arrays import (
     has_axis,
     has_complex,
     has_symbols,
+    has_type,
     leaves,
     objects,
     of_one_kind,
@@ -42,16 +45,23 @@ def _select(
     return default
 
 
-def _norm(x: Values, ord: float | None = None, axis: int | None = None) -> Values | Symbol:
+def _norm(
+    x: Values, ord: float | str | None = None, axis: int | tuple[int, ...] | None = None
+) -> Values | Symbol:
     if has_axis(x) and ord in (None, 2) and axis is None:
         return apply("sqrt", total(x * x))
     entries = np.abs(_array(x)) if has_complex(x) else _array(x, float)
-    is_of_vectors = entries.ndim == 1 or axis is not None
-    if has_axis(x) or not (ord is None or (is_of_vectors and ord in (1, 2, np.inf))):
+    axes = normalize_axis_tuple(range(entries.ndim) if axis is None else axis, entries.ndim)
+    is_euclidean = ord is None or (ord, len(axes)) in ((2, 1), ("fro", 2))
+    if has_axis(x) or not (is_euclidean or (ord in (1, np.inf) and len(axes) in (1, 2))):
         raise Untraceable("it takes an unusual norm", is_structural=True)
-    if ord in (None, 2):
-        return np.sqrt(np.add.reduce(entries * entries, axis))
-    return (np.add if ord == 1 else np.maximum).reduce(np.abs(entries), axis)
+    if is_euclidean:
+        return np.sqrt(np.add.reduce(entries * entries, axes))
+    if len(axes) == 1:
+        return (np.add if ord == 1 else np.maximum).reduce(np.abs(entries), axes)
+    # The norm of a matrix is its largest sum over a column, or over a row.
+    sums = np.add.reduce(np.abs(entries), axes[0] if ord == 1 else axes[1], keepdims=True)
+    return np.maximum.reduce(sums, axes)
 
 
 def _fill_diagonal(array: Symbols, values: object) -> None:
@@ -65,12 +75,25 @@ def _full_like(like: Values, value: Values | float, dtype: DTypeLike | None = No
 
 
 def _array(value: Values, dtype: DTypeLike | None = None, **options: bool) -> Values:
+    if not options.pop("copy", True) and _needs_no_copy(value, dtype):
+        return functools.partial(np.array, copy=None, subok=True)(value, **options)
     stacked = functools.partial(np.array, dtype=object)(value, **options)
     return of_one_kind(stacked) if dtype is None else converted(stacked, dtype)
 
 
-def _as_array(value: Values, dtype: DTypeLike | None = None) -> Values:
-    return value if isinstance(value, Symbols) and dtype is None else _array(value, dtype)
+def _as_array(value: Values, dtype: DTypeLike | None = None, *, copy: bool = False) -> Values:
+    return _array(value, dtype, copy=copy)
+
+
+def _needs_no_copy(value: Values, dtype: DTypeLike | None) -> bool:
+    """Whether ``np.asarray`` returns the array itself, so that a write reaches both names."""
+    return isinstance(value, Symbols) and has_type(value, dtype)
+
+
+def _as_contiguous(value: Values, dtype: DTypeLike | None = None) -> Values:
+    if _needs_no_copy(value, dtype) and value.flags.c_contiguous:
+        return value
+    return roomy(np.ascontiguousarray(objects(_array(value, dtype))))
 
 
 def _clip(
@@ -79,7 +102,7 @@ def _clip(
     a_min, a_max = named.pop("min", a_min), named.pop("max", a_max)
     if named:
         raise Untraceable("it clips in place", is_structural=True)
-    raised = a if a_min is None else np.maximum(_gathered(a), a_min)
+    raised = +_gathered(a) if a_min is None else np.maximum(_gathered(a), a_min)
     return raised if a_max is None else np.minimum(_gathered(raised), a_max)
 
 
@@ -130,7 +153,7 @@ def _names(text: str) -> frozenset[str]:
 
 #: These only move entries about, or read a shape.
 REARRANGING = _names(
-    "append array_split asanyarray atleast_1d atleast_2d broadcast_arrays broadcast_to column_stack"
+    "append array_split atleast_1d atleast_2d broadcast_arrays broadcast_to column_stack"
     " concatenate copy delete diag diagflat diagonal dstack expand_dims flip"
     " fliplr flipud hstack insert iterable meshgrid moveaxis ndim pad ravel"
     " repeat reshape resize roll rot90 shape size split squeeze stack swapaxes take tile transpose"
@@ -149,7 +172,8 @@ ARITHMETIC = _names(
 _FUNCTIONS: dict[object, Callable[..., object]] = {
     np.array: _array,
     np.asarray: _as_array,
-    np.ascontiguousarray: _as_array,
+    np.asanyarray: _as_array,
+    np.ascontiguousarray: _as_contiguous,
     np.where: entrywise(where),
     np.select: _select,
     np.clip: _clip,
@@ -197,6 +221,10 @@ def call_numpy(function: Callable[..., object], *args: Values, **options: object
         plain = list(map(concrete, args))
         result = function(*plain, **{name: concrete(value) for name, value in options.items()})
         copies = [copy for copy, arg in zip(plain, args, strict=True) if isinstance(arg, Symbols)]
+        if isinstance(result, np.ndarray) and _is_view(
+            result, [a for a in args if isinstance(a, Constants)]
+        ):
+            return result.view(Constants)  # a copy with room for symbols would lose a write
         if not _is_view(result, copies):  # a view must be of the array itself
             return roomy(result)
     if function in _FUNCTIONS:

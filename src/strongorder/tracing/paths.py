@@ -2,6 +2,7 @@
 
 import builtins
 import dis
+import functools
 import sys
 import traceback
 from collections.abc import Callable
@@ -68,6 +69,9 @@ class Path:
     operations: int = 0
     #: Whether a symbol became text, which is harmless only in the message of an exception.
     made_text: bool = False
+    #: For a value that Python may hold as a complex number, the condition under which it does.
+    #: Compiled code has NaN there, which differs only if the value is made real again.
+    complex_where: dict[Node, Node] = field(default_factory=dict)
 
     def decide(self, condition: Node) -> bool:
         if condition in (TRUE, FALSE):
@@ -83,6 +87,21 @@ class Path:
 
     def fail_if(self, condition: Node) -> None:
         self.fault = node("or", self.fault, condition)
+
+    def fail_if_complex(self, value: Node) -> None:
+        self.fail_if(self.complex_where.get(value, FALSE))
+
+    def pass_on_complexity(self, result: Node) -> None:
+        """Note where ``result`` is complex because an operand is, or fail if it is a modulus."""
+        conditions = [self.complex_where.get(operand, FALSE) for operand in result.operands]
+        if result.op == "select":
+            condition = node("select", result.operands[0], *conditions[1:])
+        else:
+            condition = functools.reduce(functools.partial(node, "or"), conditions)
+        if result.op == "fabs":
+            self.fail_if(condition)
+        elif condition is not FALSE and not result.is_truth:
+            self.complex_where[result] = condition
 
     def count(self) -> None:
         _check_callers()

@@ -16,7 +16,7 @@ from typing import Generic, Protocol, TypeVar, cast
 
 import numpy as np
 
-from . import arrays, interpolation, introspection
+from . import arrays, introspection, splines
 from .arrays import Values
 from .numpy_functions import Joiner, Ufunc, call_numpy
 from .paths import Irreproducible, Untraceable
@@ -38,6 +38,8 @@ def _number_type(real: type, convert: Callable[[Symbol], Symbol]) -> type:
         def __call__(cls, *values: object) -> object:
             if values and isinstance(values[0], Symbol):
                 return convert(values[0])
+            if real is np.float64 and values and isinstance(values[0], np.ndarray):
+                return call_numpy(np.asarray, values[0], dtype=float)
             return real(*map(arrays.concrete, values))
 
         def __instancecheck__(cls, value: object) -> bool:
@@ -113,6 +115,11 @@ _BUILTINS: dict[object, Callable[..., object]] = {
     min: _extreme(min, "less"),
     **{function: _refused(function.__name__) for function in (print, open, breakpoint, next)},
 }
+_BUILTINS_BY_NAME = {
+    name: _BUILTINS[value]
+    for name, value in vars(builtins).items()
+    if callable(value) and value in _BUILTINS
+}
 
 
 def check_plain_array(array: np.ndarray) -> None:
@@ -142,10 +149,7 @@ class StandIns:
         self._name = name
         self._made: dict[int, tuple[object, object]] = {}
         self._watched: list[tuple[str, Callable[[], list[object]], list[object]]] = []
-        self._builtins = {
-            name: _BUILTINS.get(value, value) if callable(value) else value
-            for name, value in vars(builtins).items()
-        }
+        self._builtins = vars(builtins) | _BUILTINS_BY_NAME
         self._builtins["__import__"] = lambda *args, **options: self(__import__(*args, **options))
         self._builtins["type"] = lambda value: self(type(arrays.example(value)))
 
@@ -175,8 +179,10 @@ class StandIns:
             return Joiner(value)
         if isinstance(value, np.ufunc):
             return Ufunc(value)
-        if interpolation.is_piecewise(value):
-            return interpolation.Piecewise(value, self)
+        if callable(value) and (reader := splines.reader_of(value)):
+            return splines.Spline(value, reader, self)  # type: ignore[arg-type]
+        if splines.is_splev(value):
+            return splines.splev
         if isinstance(value, np.ndarray) and value.dtype != object:
             check_plain_array(value)
             view = value.view(arrays.Constants)
@@ -226,6 +232,10 @@ class StandIns:
                 value, BaseException | enum.Enum
             )
             return self._class(value) if is_own else value
+        if introspection.is_single_dispatch(value):
+            return lambda first, *args, **options: self(
+                value.dispatch(type(arrays.example(first)))  # type: ignore[attr-defined]
+            )(first, *args, **options)
         if isinstance(value, types.FunctionType) and introspection.is_user_function(value):
             return self._function(value)
         package = (getattr(value, "__module__", None) or "").partition(".")[0]

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import numbers
+import sys
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -13,6 +14,8 @@ from .paths import Untraceable, current
 
 MAX_UNROLLED_POWER = 64
 _INTEGERS = int, np.integer, np.bool_
+#: The packages whose code may see that a symbol is one. ``abc`` answers for ``numbers.Real``.
+_EXPECT_SYMBOLS = {"strongorder", "numpy", "abc"}
 
 
 def is_complex(value: object) -> bool:
@@ -52,10 +55,13 @@ def _is_numpy(value: object) -> bool:
 
 
 def _record(op: str, operands: list[Node], sources: tuple[object, ...]) -> "Symbol":
-    current().count()
+    (path := current()).count()
     if len({operand.axis for operand in operands} - {None}) > 1:
         raise Untraceable("it mixes the state with the noise", is_structural=True)
-    return Symbol(node(op, *operands), any(map(_is_numpy, sources)))
+    result = node(op, *operands)
+    if path.complex_where:
+        path.pass_on_complexity(result)
+    return Symbol(result, any(map(_is_numpy, sources)))
 
 
 def apply(op: str, *values: object) -> "Symbol":
@@ -74,6 +80,17 @@ def select(condition: object, one: object, other: object) -> "Symbol":
 def add(a: object, b: object) -> "Symbol":
     """NumPy's truth values add up to a truth value, and Python's to a count."""
     return logic("or", a, b) if _are_numpy_truths(a, b) else apply("add", a, b)
+
+
+def _python_power(base: object, exponent: object) -> "Symbol":
+    """A negative float of Python's has complex powers, where one of NumPy's has NaN."""
+    result = operate("power", base, exponent)
+    is_whole = isinstance(exponent, numbers.Real) and not isinstance(exponent, Symbol)
+    is_whole = is_whole and float(exponent).is_integer()  # type: ignore[arg-type]
+    if not (is_whole or result.is_numpy or is_complex(result)):
+        is_fraction = apply("ne", apply("floor", exponent), exponent)
+        current().complex_where[result.node] = (apply("lt", base, 0.0) & is_fraction).node
+    return result
 
 
 def power(base: object, exponent: object) -> "Symbol":
@@ -238,7 +255,7 @@ def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], 
             return NotImplemented
         if _are_numpy_truths(*pair):
             check_on_truths(name)
-        return operate(name, *pair)
+        return _python_power(*pair) if name == "power" else operate(name, *pair)
 
     return operator
 
@@ -295,6 +312,17 @@ class Symbol:
     __hash__ = _refuse("it uses a number as a key")
     __int__ = _refuse("it needs a whole number", is_structural=True)
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:  # type: ignore[override]
+        """A ``match`` statement, or a library that dispatches on types, must see the real type."""
+        asking = sys._getframe(1)
+        if asking.f_globals.get("__name__", "").partition(".")[0] in _EXPECT_SYMBOLS:
+            return Symbol
+        if "__class__" in asking.f_code.co_names or self.node.is_whole or self.node.axis:
+            raise Untraceable("it depends on the type of a number", needs_python=True)
+        kind = complex if is_complex(self) else bool if self.node.is_truth else float
+        return np.dtype(kind).type if self.is_numpy else kind
+
     def __neg__(self) -> "Symbol":
         return operate("negative", self)
 
@@ -311,6 +339,7 @@ class Symbol:
 
     @property
     def real(self) -> "Symbol":
+        current().fail_if_complex(self.node)
         if self.node.is_truth and not self.is_numpy:
             return +self
         return Symbol(self.node.operands[0], self.is_numpy) if is_complex(self) else self
@@ -319,6 +348,7 @@ class Symbol:
     def imag(self) -> "Symbol":
         if self.node.is_truth or self.node.is_whole or self.node.axis:
             raise Untraceable("it takes the imaginary part of no float", is_structural=True)
+        current().fail_if_complex(self.node)
         return Symbol(self.node.operands[1] if is_complex(self) else constant(0.0), self.is_numpy)
 
     def __index__(self) -> int:
