@@ -290,13 +290,14 @@ class UserFunction:
 
 
 def traced(name: str, run: Callable[[StandIns], list[Node]]) -> Trace:
-    """The trace of a function that keeps no state. Two runs must record the same."""
+    """The trace of a function that changes nothing outside itself.
+
+    State that the stand-ins cannot see, such as an iterator's, shows in the comparison with Python.
+    """
     try:
         stand_ins = StandIns(name)
-        first, second = (explore(lambda: run(stand_ins)) for _ in range(2))
+        trace = explore(lambda: run(stand_ins))
     except RecursionError:
         raise Untraceable("it nests too deeply") from None
     stand_ins.check_unchanged()
-    if first != second:
-        raise Untraceable("it gives another result at each call", needs_python=True)
-    return first
+    return trace

@@ -114,7 +114,7 @@ class Comparison:
         solution = ours[-1] if self.metric.exact_mean is not None else theirs[-1]
         solution = solution[:: -(-len(solution) // 64)].copy()
         sizes = np.abs(kind.error(measures[rows - 1], solution))
-        size = float(np.nan_to_num(sizes, posinf=0.0).mean(axis=1).max())
+        size = float(np.where(sizes < np.inf, sizes, 0.0).sum(axis=1).max() / sizes.shape[1])
         moved = kind.error(measures[rows - 1], movement)
         if kind.is_signed:
             self._steady(errors, moved, solutions)
@@ -132,8 +132,9 @@ class Comparison:
         for i in range(rows):
             at_fault = i + 1 if not solutions.target and np.isfinite(ours[i]).all() else i
             integration, raised = solutions.meshes[at_fault], solutions.raised.get(at_fault)
-            times = solutions.meshes[i].mesh.at(solutions.meshes[i].save_at[:-1])[-len(errors[i]) :]
-            if failure := faults.in_errors(errors[i], moment, times, integration, raised):
+            if failure := faults.in_errors(
+                errors[i], moment, solutions.meshes[i], integration, raised
+            ):
                 summary.failures[i] = failure.sentence(first)
         if solutions.check and not kind.is_signed:
             change = kind.error(measures[-1], ours[-1] - theirs[-1] + movement) - errors[-1]
@@ -247,7 +248,7 @@ def _thinned(record: Array, rows: Indices, skip: int) -> Array:
     """A finer record at the times and on the grid of a coarser one."""
     if len(record) == 1:
         return record[:, ::skip]
-    is_nested = (np.diff(rows) == rows[1]).all()  # then a view saves a copy
+    is_nested = (rows[1:] - rows[:-1] == rows[1]).all()  # then a view saves a copy
     return record[:: rows[1], ::skip] if is_nested else record[rows, ::skip]
 
 
@@ -262,6 +263,8 @@ def _time_weights(indices: Indices) -> Array:
 def _rounding_of(integration: Integration, steps: int) -> float:
     """The worst case in float64. In float32 that would leave no mesh, so it is the usual case."""
     last = integration.record[-2:, :, :LANES]
-    if (last == last.astype(np.float32)).all() and (last != last.astype(np.float16)).any():
+    is_single = float(np.float32(one := last.item(-1))) == one  # which mostly spares the next test
+    is_single = is_single and (last == last.astype(np.float32)).all()
+    if is_single and (last != last.astype(np.float16)).any():
         return float(np.finfo(np.float32).eps) * 2 * math.sqrt(steps)
     return math.ulp(1.0) * max(steps / 4, 16)

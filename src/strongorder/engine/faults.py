@@ -1,6 +1,7 @@
 """Finds the first NaN or overflow in a batch, and says where it is."""
 
 import contextlib
+import math
 import sys
 import traceback
 from collections.abc import Iterator
@@ -75,14 +76,21 @@ def check_phi(values: Array) -> None:
         )
 
 
+def _has_finite_sum(values: Array) -> bool:
+    """The quickest sign that all is well. It runs for every block of every batch."""
+    return math.isfinite(np.add.reduce(values, None))
+
+
 def check_x0(x0: Array) -> None:
+    if _has_finite_sum(x0):
+        return
     for _, lane in np.argwhere(~np.isfinite(x0)):
         raise NotFinite("x0", lane, ": give it a law with finite values")
 
 
 def check_noise(block: Array, mesh: Mesh, start: int, sampler: Sampler) -> None:
     """``f`` may hide a NaN, as ``max(0, y)`` does, so the noise needs a check of its own."""
-    if np.isfinite((block[:, -1] if sampler.faults_persist else block).sum()):
+    if _has_finite_sum(block[:, -1] if sampler.faults_persist else block):
         return
     for row, lane in np.argwhere(~np.isfinite(block).all(axis=0)):
         rest = (
@@ -94,13 +102,13 @@ def check_noise(block: Array, mesh: Mesh, start: int, sampler: Sampler) -> None:
 
 def check_target_so_far(integration: Integration, stop: int) -> None:
     """Spare the rest of the mesh to a target that has failed before the index ``stop``."""
-    if not np.isfinite(integration.state.sum()):
+    if not _has_finite_sum(integration.state):
         check_target(integration, int(integration.save_at.searchsorted(stop)))
 
 
 def check_target(integration: Integration, rows: int | None = None) -> None:
     mesh, reached = integration.mesh, integration.record[:rows]
-    if np.isfinite(reached.sum()):
+    if _has_finite_sum(reached):
         return
     for row, lane in np.argwhere(~np.isfinite(reached).all(axis=1)):
         rest = (
@@ -112,14 +120,19 @@ def check_target(integration: Integration, rows: int | None = None) -> None:
 
 
 def in_errors(
-    errors: Array, moment: float, times: Array, integration: Integration, raised: Exception | None
+    errors: Array,
+    moment: float,
+    row: Integration,
+    integration: Integration,
+    raised: Exception | None,
 ) -> NotFinite | None:
-    if np.isfinite(errors.sum() ** moment):
+    """``errors`` are at the last saved times of ``row``, and ``integration`` is at fault."""
+    if math.isfinite(np.add.reduce(errors, None) ** moment):
         return None
     if not len(places := np.argwhere(~np.isfinite(errors**moment))):
         return None
-    row, lane = places[0]
-    where = f" ({described(raised)})" if raised else f" at t = {times[row]:.6g}"
+    (time, lane), times = places[0], row.mesh.at(row.save_at[:-1])[-len(errors) :]
+    where = f" ({described(raised)})" if raised else f" at t = {times[time]:.6g}"
     stabler = ", or a more stable method"
     if integration.solver.step_loop is None or isinstance(integration.solver.method, ImplicitEuler):
         stabler = ", and check the solver on that mesh"

@@ -86,7 +86,7 @@ class Integration:
         start, stop = (start - 1) // self.substeps + 1, (stop - 1) // self.substeps + 1
         if stop > start and (step_loop := self.solver.step_loop):
             times = _times(self.mesh, start, stop)
-            done, last = self.save_at.searchsorted((start, stop))
+            done, last = self.save_at.searchsorted(start), self.save_at.searchsorted(stop)
             save_at = self.save_at[done : last + 1] - start
             # On a coarse mesh the call takes longer than the compiled steps.
             clock = native.seconds_spent if step_loop.in_lanes else time.perf_counter

@@ -48,7 +48,10 @@ def box_muller(logarithm: Value, word: Value) -> tuple[Value, Value]:
 
 
 def _module(lanes: int) -> ir.Module:
-    code, width = Code(), min(2 * native.register_width(), NARROWEST)
+    # Several generators side by side hide the wait for each word. AVX-512 has the registers for
+    # four vectors of them, and the others for two.
+    registers = native.register_width()
+    code, width = Code(), math.gcd(lanes, registers * (4 if registers == 8 else 2))
     frame = code.arguments(["rows", "out", "levels", "states", "law"])
     rows, states = frame["rows"], code.memory(frame["states"], INTEGER)
     out, levels, law = (code.memory(frame[name]) for name in ("out", "levels", "law"))
@@ -65,8 +68,8 @@ def _module(lanes: int) -> ir.Module:
                         each.set(value)
             for k, each in enumerate(state):
                 states.store(lane + k * LANES, each.get())
-        with code.loop(lanes * _PAIRS, 2 * width) as i:
-            logarithms.store(i, log_uniform(radial.load(i, 2 * width)))
+        with code.loop(lanes * _PAIRS, 2 * min(width, NARROWEST)) as i:
+            logarithms.store(i, log_uniform(radial.load(i, 2 * min(width, NARROWEST))))
         with code.loop(_PAIRS) as pair, code.loop(lanes, width) as lane:
             i = pair * lanes + lane
             for k, drawn in enumerate(
