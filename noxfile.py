@@ -96,7 +96,7 @@ def calibrate(session: nox.Session) -> None:
 def campaign(session: nox.Session) -> None:
     """Compare compiled code with Python on thousands of generated programs."""
     session.install("-e", ".[test]")
-    files = "tests/compiler/test_generated.py", "tests/compiler/campaign.py"
+    files = "tests/jit/compiler/test_generated.py", "tests/jit/compiler/campaign.py"
     options = "--hypothesis-profile=campaign", "--hypothesis-show-statistics"
     session.run("pytest", *files, *options, *PARALLEL, *session.posargs)
 

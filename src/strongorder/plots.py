@@ -9,17 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from . import checks
-from .equations.base import equation_of
-from .filters import filtered
-from .methods.base import BatchMethod
-from .methods.plain import PlainFunction
-from .noises.base import Noise, checked_noise
-from .report.canvas import new_figure
-from .report.figures import COLOURS, compare, orders, styled, work_precision
-from .report.paths import panels
-from .solution import Solution, solve
-from .suite import ConvergenceSuite
+from ._api.solution import Solution, solve
+from ._api.suite import ConvergenceSuite
+from ._problems.equations.problem import equation_of
+from ._problems.methods.method import BatchMethod
+from ._problems.methods.plain_function import PlainFunction
+from ._problems.noises.noise import Noise, checked_noise
+from ._report.canvas import new_figure
+from ._report.figures import COLOURS, compare, orders, styled, work_precision
+from ._report.path_figures import panels
+from ._support import validate
+from ._support.filters import filtered
 
 __all__ = [
     "COLOURS",
@@ -42,8 +42,8 @@ def noises(
     seed: int = 0,
 ) -> Figure:
     """Plot a few paths of each named noise, one panel a noise."""
-    t = np.linspace(*checks.span(t_span), _RESOLUTION + 1)
-    columns = min(checks.integer("The number of noises", len(named)), 3)
+    t = np.linspace(*validate.span(t_span), _RESOLUTION + 1)
+    columns = min(validate.integer("The number of noises", len(named)), 3)
     rows = math.ceil(len(named) / columns)
     figure = new_figure((1.2 + 2.4 * columns, 0.5 + 2.0 * rows))
     for i, (name, noise) in enumerate(named.items()):
@@ -57,7 +57,7 @@ def noises(
 
 def series(t: ArrayLike, named: Mapping[str, ArrayLike]) -> Figure:
     """Plot named functions of time in stacked panels. Each has one value, or one row, a time."""
-    times, count = np.asarray(t), checks.integer("The number of series", len(named))
+    times, count = np.asarray(t), validate.integer("The number of series", len(named))
     for name, values in named.items():
         if (shape := np.shape(values))[:1] != times.shape[:1] or len(shape) > 2:
             raise ValueError(
@@ -87,17 +87,17 @@ def approximations(
     The path is that of ``solve(suite.problem, target_steps, seed=seed)``. By default
     ``target_steps`` is 4,096, or the next multiple of all of ``steps``.
     """
-    coarse = sorted({checks.integer("Each of steps", n) for n in steps})
+    coarse = sorted({validate.integer("Each of steps", n) for n in steps})
     common = math.lcm(*coarse)
     wanted = max(_TARGET_STEPS, 4 * coarse[-1], (suite.strides and suite.target_steps) or 0)
     fine = common * -(-wanted // common) if target_steps is None else target_steps
-    if checks.integer("target_steps", fine) % common:
+    if validate.integer("target_steps", fine) % common:
         raise ValueError(f"target_steps={fine} must be a multiple of each of steps {coarse}.")
     with filtered("ignore", UserWarning, "is NaN or overflows"):  # the figure shows it
         paths = [solve(suite.problem, n, suite.method, seed=seed, noise_steps=fine) for n in coarse]
         target = _target(suite, fine, seed)
     size = target.x[0, 0].size
-    if checks.integer("component", component, at_least=0) >= size:
+    if validate.integer("component", component, at_least=0) >= size:
         raise ValueError(f"component must be less than {size}, the length of x0, got {component}.")
     ax = styled(ax)
     for path in paths:

@@ -11,12 +11,18 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ._problems.equations.generic import CLASSES, generic
+from ._problems.equations.libraries import (
+    Coefficient,
+    for_all_libraries,
+    library_of,
+    like,
+    zeros_like,
+)
+from ._problems.equations.sde import CALCULI, SDE
+from ._problems.noises.jump_processes import CompoundPoisson
+from ._problems.paths import Paths
 from .arrays import Array
-from .equations.generic import CLASSES, generic
-from .equations.libraries import Coefficient, for_all_libraries, library_of, like, zeros_like
-from .equations.sde import CALCULI, SDE
-from .noises.jumps import CompoundPoisson
-from .paths import Paths
 
 __all__ = ["CATALOGUE", "MOMENTS", "generic"]
 

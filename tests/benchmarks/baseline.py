@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft
 
 import strongorder as so
-from strongorder import laws
-from strongorder.noises.fractional import autocovariance
+from strongorder._problems import laws
+from strongorder._problems.noises.fractional_brownian import autocovariance
 
 jit = functools.cache(numba.njit(error_model="numpy"))
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import strongorder as so
+from strongorder._report.tables import render
 from strongorder.paper import EXPERIMENTS
-from strongorder.report.tables import render
 
 GROWN = ["linear-wiener", "linear-hawkes", "toggle-switch", "linear-fbm"]
 FIRST_TEST = """

@@ -11,8 +11,8 @@ import first_call
 import numpy as np
 import styles
 
+from strongorder._report.tables import render
 from strongorder.paper import EXPERIMENTS
-from strongorder.report.tables import render
 
 COMPARISONS = "harness", "milstein", "markov", "complex"
 

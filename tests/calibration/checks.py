@@ -8,7 +8,7 @@ from statistics import median
 from calibration import loops, mutation, solvers
 
 import strongorder as so
-from strongorder.report.tables import render
+from strongorder._report.tables import render
 
 SETS = {
     "sound": solvers.SOUND,

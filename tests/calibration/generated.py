@@ -15,9 +15,9 @@ from calibration.problems import midpoint
 from scipy import stats
 
 import strongorder as so
-from strongorder.estimate.claim import Claim
-from strongorder.estimate.decision import read
-from strongorder.report.tables import render
+from strongorder._order.estimate.claim import Claim
+from strongorder._order.estimate.decision import read
+from strongorder._report.tables import render
 
 #: A run of weak order 2 counts as confirmed only within this many seconds.
 PATIENCE = 20

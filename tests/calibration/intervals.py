@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from calibration.cases import CASES, WEAK_CASES, weak_slope
 
-from strongorder.report.tables import render
+from strongorder._report.tables import render
 
 SAMPLE_COUNTS = (200, 1000, None)
 BIAS, WRONG_BY = 0.02, 0.2

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from calibration import defects, held_out, problems, textbook
 
+from strongorder._report.tables import render
 from strongorder.paper import EXPERIMENTS, test_methods, test_orders
 from strongorder.paper.models import further
-from strongorder.report.tables import render
 
 WRONG_BY = 0.2
 #: Meshes as a user might guess them. Each seed takes the next.

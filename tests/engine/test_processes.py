@@ -52,7 +52,7 @@ def test_a_cpu_without_vector_extensions_gets_the_same_results(tmp_path):
     import dataclasses
 
     folder = Path(__file__).parents[1]
-    files = [folder / "compiler/test_elementary.py", folder / "random/test_normals.py"]
+    files = [folder / "jit/compiler/test_elementary.py", folder / "jit/sampling/test_normals.py"]
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run(
         [sys.executable, "-c", GENERIC, *files], cwd=tmp_path, env=environment, check=True

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import strongorder as so
-from strongorder.estimate.claim import Claim
-from strongorder.report.page import page
-from strongorder.report.records import Record
+from strongorder._order.estimate.claim import Claim
+from strongorder._report.page import page
+from strongorder._report.records import Record
 
 PROJECT = """
     @convergence_order(1, tol=0.3)

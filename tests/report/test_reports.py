@@ -9,9 +9,9 @@ from matplotlib import pyplot
 from models import problem, suite
 
 import strongorder as so
-from strongorder.estimate.claim import Claim
-from strongorder.estimate.regression import regression
-from strongorder.report import records, storage, summary, tables
+from strongorder._order.estimate.claim import Claim
+from strongorder._order.estimate.regression import regression
+from strongorder._report import overview, records, storage, tables
 
 STORED = Path(__file__).parent / "stored"
 
@@ -105,7 +105,7 @@ def test_every_table_holds_the_errors_and_the_order(result, format):
 )
 def test_names_stay_text(format, expected):
     record = records.Record("a_b[<i>|$&%\\]", "error", "", 0)
-    assert expected in summary.summary_table([record], format)
+    assert expected in overview.summary_table([record], format)
 
 
 def test_the_plot_shows_the_errors_and_the_fit(result):
@@ -174,7 +174,7 @@ def test_finite_meshes_are_kept_when_one_overflows():
 
 def test_the_terminal_summary_fits_80_columns_and_shows_tol():
     found = list(records.read_run((STORED / "run-2.json").read_bytes()).values())
-    lines = summary.terminal_lines([*found, found[0].renamed(f"{'a/' * 60}::{'b' * 99}")])
+    lines = overview.terminal_lines([*found, found[0].renamed(f"{'a/' * 60}::{'b' * 99}")])
     assert max(map(len, lines)) <= 80
     assert lines[0].split() == ["test", "claim", "tol", "order", "interval", "verdict"]
     assert ["test_refuted", "weak", "2", "0.05"] in [line.split()[:4] for line in lines]
@@ -210,7 +210,7 @@ def test_every_output_shows_the_order_of_the_verdict():
     record = records.Record.judged("file.py::test", Claim(0.7), rough, 0.0)
     ax = rough.plot()
     legend = ax.get_legend().get_texts()[0].get_text()
-    for text in record.message, summary.summary_table([record]), legend, rough.table():
+    for text in record.message, overview.summary_table([record]), legend, rough.table():
         assert f"{value:.3f}" in text and tables.interval(low, high) in text
     x, y = np.log(ax.lines[-1].get_data())
     assert np.diff(y) / np.diff(x) == pytest.approx(value)

@@ -11,9 +11,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
-from ..caching import cached_property
-from ..result import ConvergenceResult
-from ..suite import ConvergenceSuite
+from .._api.result import ConvergenceResult
+from .._api.suite import ConvergenceSuite
+from .._support.caching import cached_property
 from .models import (
     companions,
     earthquake,

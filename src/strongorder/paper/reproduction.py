@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import checks
+from .._api.result import ConvergenceResult
+from .._api.suite import ConvergenceSuite
+from .._engine.engine import Engine
+from .._engine.parallel import workers
+from .._order.estimate.curve import slope_weights
+from .._order.estimate.table import mesh_name
+from .._problems.methods.method import PathMethod
+from .._report import figures, tables
+from .._support import validate
 from ..arrays import Array
-from ..engine.source import Engine
-from ..estimate.curve import slope_weights
-from ..estimate.table import mesh_name
-from ..methods.base import PathMethod
-from ..parallel import workers
-from ..report import figures, tables
-from ..result import ConvergenceResult
-from ..suite import ConvergenceSuite
 from . import EXPERIMENTS, Published
 
 if TYPE_CHECKING:
@@ -137,8 +137,11 @@ def reproduce(
     suite
         Another suite to hold to the same printed values.
     """
-    experiment = EXPERIMENTS[checks.choice("name", name, EXPERIMENTS)]
-    runs, seed = checks.integer("runs", runs, at_least=20), checks.integer("seed", seed, at_least=0)
+    experiment = EXPERIMENTS[validate.choice("name", name, EXPERIMENTS)]
+    runs, seed = (
+        validate.integer("runs", runs, at_least=20),
+        validate.integer("seed", seed, at_least=0),
+    )
     suite = _leaner(suite or experiment.published_suite)
     plan, size = suite._plan(), suite.samples or 100
     engine = Engine(suite._design(plan.target_steps))

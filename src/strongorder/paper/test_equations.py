@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import strongorder as so
+from strongorder._problems.methods.method import Method
 from strongorder.arrays import Array
-from strongorder.methods.base import Method
 
 LOGISTIC = so.ODE(
     lambda t, x: 4 * t * x * (1 - x), 0.1, exact=lambda p: 1 / (1 + 9 * np.exp(-2 * p.t**2))

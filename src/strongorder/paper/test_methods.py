@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import strongorder as so
-from strongorder.methods.base import Method
+from strongorder._problems.methods.method import Method
 
 
 def f(t: float, x: float, y: float) -> float:

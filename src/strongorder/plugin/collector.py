@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from _pytest.terminal import TerminalReporter
     from xdist.workermanage import WorkerController
 
-    from ..report.records import Record
+    from .._report.records import Record
 
 _DRY_RUNS = "collectonly", "setuponly", "setupplan", "showfixtures", "show_fixtures_per_test"
 _SELECTIONS = "keyword", "markexpr", "deselect", "ignore", "ignore_glob", "lf", "stepwise"
@@ -64,7 +64,7 @@ class Collector:
             test, file = json.loads(text)
             self._files[test] = Path(file)
         if text := getattr(report, RECORD_FIELD, None):
-            from ..report.records import Record
+            from .._report.records import Record
 
             record = Record.decode(json.loads(text))
             self._records[record.test] = record
@@ -79,7 +79,7 @@ class Collector:
             text = entry.read_text()
             entry.unlink()
         if text:
-            from ..report.records import Record
+            from .._report.records import Record
 
             test, file = json.loads(text)
             self._files[test] = Path(file)
@@ -94,7 +94,7 @@ class Collector:
             if self.settings.json:
                 self._write_json(self.settings.json, session, exitstatus)
             if self.settings.html:
-                from ..report.page import page
+                from .._report.page import page
 
                 old = {t: self.baseline[name] for t, name in self._matches(self.baseline).items()}
                 self._write(
@@ -128,7 +128,7 @@ class Collector:
         return True
 
     def _write_json(self, path: Path, session: pytest.Session, exitstatus: int) -> None:
-        from ..report.storage import locked
+        from .._report.storage import locked
 
         code, records = pytest.ExitCode, self._records
         # xdist reports -x as an interruption.
@@ -147,7 +147,7 @@ class Collector:
             self._write_records(path, self._merged(path, session))
 
     def _write_records(self, path: Path, records: "dict[str, Record]") -> None:
-        from ..report.records import write_run
+        from .._report.records import write_run
 
         ordered = [records[test] for test in sorted(records)]
         self._write("Results", path, write_run(ordered, self.settings.seed))
@@ -171,8 +171,8 @@ class Collector:
         return stored | records
 
     def _stored(self, path: Path) -> "dict[str, Record]":
-        from ..report.records import read_run
-        from ..report.storage import read_limited
+        from .._report.records import read_run
+        from .._report.storage import read_limited
 
         if not path.exists() or not path.stat().st_size:
             return {}
@@ -199,7 +199,7 @@ class Collector:
         return not is_everything or any(home.joinpath(*parts).exists() for home in homes)
 
     def _write(self, what: str, path: Path, text: str) -> None:
-        from ..report.storage import write_atomically
+        from .._report.storage import write_atomically
 
         write_atomically(path, text)
         self._notes.append(f"{what} written to {_short(path)}")
@@ -207,7 +207,7 @@ class Collector:
     def pytest_terminal_summary(self, terminalreporter: "TerminalReporter") -> None:
         if not (self._records or self._notes):
             return
-        from ..report.summary import terminal_lines
+        from .._report.overview import terminal_lines
 
         terminalreporter.section(f"convergence orders (seed {self.settings.seed})")
         table = terminal_lines(self.records) if self._records else []

@@ -4,13 +4,13 @@ import time
 
 import pytest
 
-from .. import checks
-from ..equations.base import Problem
-from ..estimate.claim import Claim
-from ..parallel.workers import Cluster
-from ..report.records import Record
-from ..result import ConvergenceResult
-from ..suite import ConvergenceSuite
+from .._api.result import ConvergenceResult
+from .._api.suite import ConvergenceSuite
+from .._engine.parallel.workers import Cluster
+from .._order.estimate.claim import Claim
+from .._problems.equations.problem import Problem
+from .._report.records import Record
+from .._support import validate
 
 
 def measure(
@@ -24,7 +24,7 @@ def measure(
 ) -> Record:
     """Judge the test, and compare it with ``old``. Automatic meshes give way to the baseline's."""
     __tracebackhide__ = True
-    deadline = checks.deadline(max_seconds)
+    deadline = validate.deadline(max_seconds)
     before = old.result if old and old.is_comparable else None
     if isinstance(returned, ConvergenceResult):
         result = comparable = returned

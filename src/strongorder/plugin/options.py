@@ -122,7 +122,7 @@ def _check_writable(name: str, path: Path | None) -> None:
 def _baseline(path: Path | None) -> bytes | None:
     if path is None:
         return None
-    from ..report.storage import read_limited
+    from .._report.storage import read_limited
 
     try:
         return read_limited(path)

@@ -16,17 +16,18 @@ from typing import TYPE_CHECKING, NoReturn
 
 import pytest
 
-from .. import cores, listening
-from ..caching import cached_property
+from .._report import listening
+from .._support import cores
+from .._support.caching import cached_property
 from . import identity
 from .options import Settings
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from ..estimate.claim import Claim
-    from ..report.checks import Check
-    from ..report.records import Record
+    from .._order.estimate.claim import Claim
+    from .._report.records import Record
+    from .._report.solver_checks import Check
 
 MARKER = "convergence_order"
 SIGNATURE = (
@@ -57,14 +58,14 @@ def _add_properties(item: pytest.Item, properties: Sequence[tuple[str, object]])
 
 def _read_marker(mark: pytest.Mark) -> "tuple[Claim, float | None]":
     """The claim, and the most seconds that measuring it may take."""
-    from .. import checks
-    from ..estimate.claim import Claim
+    from .._order.estimate.claim import Claim
+    from .._support import validate
 
     try:
         if len(mark.args) > 2:
             raise TypeError("only expected and tol may be given by position")
         keywords = dict(mark.kwargs)
-        checks.deadline(max_seconds := keywords.pop("max_seconds", None))
+        validate.deadline(max_seconds := keywords.pop("max_seconds", None))
         inspect.signature(Claim).bind(*mark.args, **keywords)
         return Claim(*mark.args, **keywords), max_seconds
     except (TypeError, ValueError) as error:
@@ -97,7 +98,7 @@ class Runner:
     def baseline(self) -> "dict[str, Record]":
         if self.settings.baseline is None:
             return {}
-        from ..report.records import read_run
+        from .._report.records import read_run
 
         try:
             stored = read_run(self.settings.baseline)
@@ -213,7 +214,7 @@ class Runner:
         returned: object,
     ) -> None:
         __tracebackhide__ = True
-        from ..report.errors import error_table
+        from .._report.errors import error_table
         from .measuring import measure
 
         name = self._name(item)
@@ -264,7 +265,7 @@ class Runner:
         report = yield
         if not (is_marked or checks):
             return report
-        from ..report.records import Record
+        from .._report.records import Record
 
         setattr(report, TEST_FIELD, self._introduction(item))
         record = item.stash.get(_RECORD, None)

@@ -1,0 +1,460 @@
+"""A convergence study: what to compare, and how to run it."""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from .._engine import norms
+from .._engine.engine import Design, Engine, given_target, reference_of
+from .._engine.functionals import takes_a_path
+from .._engine.parallel import workers
+from .._order.estimate.claim import Claim
+from .._order.estimate.evidence import Estimate, Evidence, Setting
+from .._order.study.loop import Findings, Study
+from .._order.study.simulation import Simulation
+from .._order.study.source import Plan, Request
+from .._problems import laws
+from .._problems.equations.problem import Problem, equation_of
+from .._problems.methods.explicit import Euler
+from .._problems.methods.method import BatchMethod, Method, MethodLike, Stepper, checked_method
+from .._problems.methods.plain_function import PlainFunction
+from .._report import remedies
+from .._report.progress import Progress
+from .._support import validate
+from .result import ConvergenceResult
+
+if TYPE_CHECKING:
+    from .._order.estimate.kinds import KindName
+
+#: How much finer than the finest of given meshes the default target is.
+_REFINEMENT = 64
+
+
+class _OpenSteps(tuple[int, ...]):
+    """The default of ``steps``. It reads as meshes to draw on, and survives ``replace``."""
+
+
+class _OpenCount(int):
+    """The default of ``max_samples``, likewise."""
+
+
+@dataclass(frozen=True)
+class ConvergenceSuite:
+    """Measures a method's error on several meshes, against a target on the same paths.
+
+    Parameters
+    ----------
+    problem
+        A :class:`RODE`, an :class:`SDE` or an :class:`ODE`.
+    steps
+        The number of steps of each mesh: two or more, in any order. Without it the run finds
+        meshes on which the slope is near its limit, and ``result.steps`` gives them.
+    method
+        The method under test: a built-in one, a :doc:`plain function </solvers>` or a wrapper.
+    target
+        What stands in for the true solution, in the error table and in the check that the method
+        solves the right equation. The default is the problem's ``exact``, or else :class:`Milstein`
+        for an SDE, :class:`Heun` for a RODE and a method of order 8 for an ODE. An implicit method
+        replaces the last two where they are unstable. The table of a method that beats the default
+        is measured against that method on a finer mesh. A :class:`PathMethod` is taken as exact.
+    target_steps
+        The mesh of the target and the noise. Each of ``steps`` must divide it. By default it is
+        64 times the finest of ``steps``, or less where that suffices.
+    samples
+        The number of paths. The default draws until the order is known to ``precision``, and
+        takes one path of a deterministic problem.
+    norm
+        ``"euclidean"``, ``"l1"``, ``"rms"``, or a function of the difference of two states. For
+        a real scalar equation that is a vector of length 1.
+    moment
+        1 gives the mean error, and 2 the root-mean-square error.
+    strides
+        For a PDE, one number for each of ``steps``. That mesh solves for ``x0[::stride]``, and
+        is compared with the same entries of the target. ``f`` takes its grid from ``len(x)``.
+    max_samples
+        The most paths for the table or for any one ladder, when ``samples`` is None. By default the
+        table of a weak order may have 20 times as many, and its ladders what ``max_work`` allows.
+    error
+        ``"strong"`` is the largest mean error over time, ``"final"`` the mean error at the last
+        time, and ``"pathwise"`` the mean of each path's largest error. With ``weak``,
+        ``"variance"`` is the variance of the difference in ``phi`` between a mesh and the one twice
+        as fine. Its order is the β of multilevel Monte Carlo.
+    weak
+        A function ``phi`` of one state. The error is then ``|E phi(X_N(T)) - E phi(X(T))|``, from
+        signed differences on shared paths. A function ``phi(t, x)`` with two required parameters
+        gets one whole path: the times of its mesh, and the states with time on the first axis.
+    exact_mean
+        The known ``E phi(X(T))``, in place of a target. A scheme that draws its own increments
+        from ``paths.rng`` needs it.
+    tolerances
+        For a :class:`BatchMethod` that chooses its own steps, two or more in place of ``steps``.
+        It reads ``paths.tolerance`` and ``paths.brownian``, and returns final states. The order is
+        measured against the tolerance, or against the mean step if it calls ``record_steps``.
+    look_further
+        Whether a few paths go on to much finer meshes, to find the limit of the slope. If not, a
+        table on given ``steps`` decides alone.
+    max_work
+        The budget for all but a table on given ``steps``, in compiled steps of one equation along
+        one path. A step in Python counts for 1,000. The default is about a minute on one slow core.
+
+    Examples
+    --------
+    >>> problem = so.RODE(lambda t, x, y: -x + y, x0=stats.norm(), noise=so.Wiener())
+    >>> result = so.ConvergenceSuite(problem).run()
+    >>> result.check(expected=1.0).passed
+    True
+    """
+
+    problem: Problem
+    steps: Sequence[int] = _OpenSteps((64, 128, 256, 512))
+    method: MethodLike = Euler()
+    target: MethodLike | None = None
+    target_steps: int | None = None
+    samples: int | None = None
+    norm: norms.Norm = "euclidean"
+    moment: float = 1
+    strides: Sequence[int] | None = None
+    max_samples: int = dataclasses.field(default=_OpenCount(100_000), kw_only=True)
+    error: str = dataclasses.field(default="strong", kw_only=True)
+    weak: Callable[..., float] | None = dataclasses.field(default=None, kw_only=True)
+    exact_mean: float | None = dataclasses.field(default=None, kw_only=True)
+    tolerances: Sequence[float] | None = dataclasses.field(default=None, kw_only=True)
+    look_further: bool = dataclasses.field(default=True, kw_only=True)
+    max_work: float = dataclasses.field(default=2e10, kw_only=True)
+    #: Which of ``steps`` and ``max_samples`` the run chooses, whatever their values read.
+    left_open: tuple[str, ...] = dataclasses.field(init=False)
+
+    def __post_init__(self) -> None:
+        equation = equation_of(self.problem)
+        for name in ("method", *["target"] * (self.target is not None)):
+            equation.check(checked_method(name, getattr(self, name)), name)
+        self._check_kind()
+        if not callable(self.norm):
+            validate.choice("norm, if not a function,", self.norm, norms.NAMED)
+        validate.real("moment", self.moment, at_least=1)
+        for name, most in [("target_steps", None), ("samples", validate.MAX_SAMPLES)]:
+            if getattr(self, name) is not None:
+                validate.settle(
+                    self, **{name: validate.integer(name, getattr(self, name), at_most=most)}
+                )
+        if not isinstance(self.max_samples, _OpenCount):
+            validate.settle(self, max_samples=validate.integer("max_samples", self.max_samples))
+        validate.settle(
+            self,
+            look_further=validate.flag("look_further", self.look_further),
+            max_work=validate.real("max_work", self.max_work, above=0),
+        )
+        if self.steps is None:
+            validate.settle(self, steps=ConvergenceSuite.steps)
+        if self.tolerances is not None:
+            self._settle_tolerances()
+        is_open = {
+            "steps": isinstance(self.steps, _OpenSteps) and self.strides is self.tolerances is None,
+            "max_samples": isinstance(self.max_samples, _OpenCount) and self.weak is not None,
+        }
+        validate.settle(self, left_open=tuple(name for name in is_open if is_open[name]))
+        if "steps" not in self.left_open and self.tolerances is None:
+            self._settle_meshes()
+        self._plan()
+
+    @property
+    def _method(self) -> Method:
+        return checked_method("method", self.method)
+
+    @property
+    def _target(self) -> Method | None:
+        return None if self.target is None else checked_method("target", self.target)
+
+    def _check_kind(self) -> None:
+        validate.choice("error", self.error, ("strong", "final", "pathwise", "variance"))
+        if self.error == "variance":
+            self._check_levels()
+        if self.exact_mean is not None:
+            validate.settle(self, exact_mean=validate.real("exact_mean", self.exact_mean))
+            if self.weak is None:
+                raise ValueError(
+                    "exact_mean is the mean of a function of the last state, so it needs that "
+                    "function: pass weak=lambda x: x for the mean of the state itself."
+                )
+            if self.target is not None:
+                raise ValueError(
+                    "exact_mean cannot go with a target, which it replaces. Leave out one of them."
+                )
+        if self.weak is None:
+            return
+        if not takes_a_path(self.weak):
+            remedy = "It takes one state, or the times and the states of one path."
+            validate.signature("weak", self.weak, ["x"], remedy)
+        elif self.tolerances is not None:
+            raise ValueError(
+                "With tolerances a solver returns only its last state, so weak must be a function "
+                "of that one state."
+            )
+        for name, default in {
+            "error": "variance" if self.error == "variance" else "strong",
+            "norm": "euclidean",
+            "moment": 1,
+            "strides": None,
+        }.items():
+            if np.any(getattr(self, name) != default):
+                raise ValueError(
+                    f"weak cannot go with {name}={getattr(self, name)!r}: a weak error is the "
+                    f"difference of two means at the last time. Leave out weak or {name}."
+                )
+
+    def _check_levels(self) -> None:
+        if self.weak is None:
+            raise ValueError(
+                'error="variance" is the variance of a function of the solution, so it needs that '
+                "function: pass weak=lambda x: x for the last state itself."
+            )
+        for name in ("exact_mean", "tolerances"):
+            if getattr(self, name) is not None:
+                raise ValueError(
+                    f'error="variance" cannot go with {name}, since it compares each mesh with the '
+                    f"one twice as fine. Leave out {name}."
+                )
+        if self.samples == 1 or (
+            equation_of(self.problem).is_random is False and laws.is_constant(self.problem.x0)
+        ):
+            raise ValueError(
+                'error="variance" needs paths that differ: a random problem, and samples above 1.'
+            )
+
+    def _settle_tolerances(self) -> None:
+        if not isinstance(self.steps, _OpenSteps) or self.strides is not None:
+            raise ValueError(
+                "tolerances cannot go with steps or strides, since such a solver chooses its own "
+                "steps. Leave out one of them."
+            )
+        if not isinstance(self._method, BatchMethod) or self._target == self._method:
+            raise TypeError(
+                "tolerances need a method that is a BatchMethod, or a function of paths, and reads "
+                "paths.tolerance, and another one as any target."
+            )
+        if self.error == "pathwise":
+            raise ValueError("With tolerances the error is at the last time. Leave out error.")
+        given = validate.real_array("tolerances", self.tolerances)
+        values = {validate.real("Each of tolerances", each, above=0) for each in given.ravel()}
+        if given.ndim != 1 or len(values) < 2:
+            raise ValueError(
+                f"tolerances must hold at least two distinct numbers, such as [1e-3, 1e-4, 1e-5], "
+                f"got {self.tolerances!r}."
+            )
+        validate.settle(self, tolerances=tuple(sorted(values, reverse=True)))
+
+    def _settle_meshes(self) -> None:
+        steps = _whole_numbers("steps", self.steps)
+        strides = (
+            [1] * len(steps) if self.strides is None else _whole_numbers("strides", self.strides)
+        )
+        if len(strides) != len(steps) or len(set(zip(steps, strides, strict=True))) > len(
+            set(steps)
+        ):
+            raise ValueError(
+                f"strides must have one entry for each of steps {steps}, got {strides}."
+            )
+        stride_of = dict(sorted(zip(steps, strides, strict=True)))
+        if len(stride_of) < 2:
+            raise ValueError(
+                f"steps must hold at least two distinct meshes, such as [64, 128], got {steps}."
+            )
+        validate.settle(self, steps=tuple(stride_of))
+        if self.strides is not None:
+            validate.settle(self, strides=tuple(stride_of.values()))
+
+    def _plan(self) -> Plan:
+        steps = (1,) * len(self.tolerances) if self.tolerances else tuple(self.steps)
+        common, finest = math.lcm(*steps), steps[-1]
+        suggested = common * -(-_REFINEMENT * finest // common)
+        fine = self.target_steps or suggested
+        if fine > validate.MAX_STEPS:
+            raise ValueError(
+                f"target_steps would be {fine:,}, over the limit of {validate.MAX_STEPS:,}. "
+                "Use fewer steps, or steps with a smaller common multiple."
+            )
+        if fine % common:
+            raise ValueError(
+                f"target_steps={fine} must be a multiple of each of steps {list(self.steps)}. "
+                f"Use {suggested}, or leave it out."
+            )
+        equation = equation_of(self.problem)
+        target = given_target(equation, self._target, self.exact_mean)
+        is_step = isinstance(target, Stepper) or (
+            isinstance(target, PlainFunction) and target.binding(equation.kind).is_step
+        )
+        if fine == finest and (target is None or is_step or target == self._method):
+            raise ValueError(
+                f"target_steps={fine} must be finer than the finest of steps, unless the target is "
+                f"exact. Use {suggested}, or leave it out."
+            )
+        return Plan(steps, fine, reference_of(self._method, target))
+
+    def _design(self, trial_steps: int) -> Design:
+        strides = None if self.strides is None else dict(zip(self.steps, self.strides, strict=True))
+        tolerances = tuple(self.tolerances or ())
+        kind = cast("KindName", "final" if tolerances else self.error)
+        if self.weak and kind != "variance":
+            kind = "weak"
+        measure = kind, self.norm, self.moment, self.weak, self.exact_mean
+        # No mesh of the table, whose batches keep one shape for a solver that compiles for each.
+        spare = next(n for n in itertools.count(16, 16) if n not in self.steps)
+        return Design(
+            self.problem,
+            self._method,
+            self._target,
+            *measure,
+            strides,
+            tolerances,
+            trial_steps,
+            spare,
+        )
+
+    def run(
+        self,
+        seed: int = 0,
+        precision: float = 0.05,
+        threads: int | None = None,
+        executor: workers.Cluster | None = None,
+        progress: bool | None = None,
+        *,
+        confidence: float = 0.95,
+        interval: str = "joint",
+        max_seconds: float | None = None,
+    ) -> ConvergenceResult:
+        """Draw the samples and fit the order.
+
+        On one type of CPU, a seed gives bitwise the same result for any threads or executor.
+
+        Parameters
+        ----------
+        seed
+            A whole number, 0 or more.
+        precision
+            With ``samples=None``, draw until the interval's half-width is safely below this.
+        threads
+            The default is every core, divided among the busy workers of pytest-xdist.
+        executor
+            A ``concurrent.futures.Executor`` or ``dask.distributed.Client``, in place of threads.
+        progress
+            Whether to show a bar. By default a long run does, in a terminal or a notebook.
+        confidence, interval
+            The interval that ``precision`` refers to.
+        max_seconds
+            When this time is up, the run ends after the solver's current call. The verdict is then
+            what the evidence so far supports, and says that the time ran out.
+        """
+        seed = validate.integer("seed", seed, at_least=0)
+        goal = Claim(0, confidence=confidence, precision=precision, interval=interval)
+        return self._run(
+            seed, goal, threads, executor, progress, deadline=validate.deadline(max_seconds)
+        )
+
+    def _run(
+        self,
+        seed: int,
+        goal: Claim,
+        threads: int | None = None,
+        executor: workers.Cluster | None = None,
+        progress: bool | None = None,
+        *,
+        like: Estimate | None = None,
+        deadline: float = math.inf,
+    ) -> ConvergenceResult:
+        """``like`` is an earlier result, whose meshes and sample count the run takes if it can."""
+        threads = None if threads is None else validate.integer("threads", threads)
+        workers.checked_executor(executor)
+        plan, is_automatic = self._plan(), "steps" in self.left_open
+        fixed_target = self.target_steps is not None
+        if stored := like is not None and is_automatic and self._plan_of(like):
+            plan, is_automatic = stored, False
+        engine = Engine(self._design(4096 if is_automatic else plan.target_steps))
+        if not (fixed_target or stored):
+            plan = plan.with_target(engine.default_refinement(plan.steps[-1]))
+        most = self.max_samples, self.max_samples
+        if "max_samples" in self.left_open:
+            most = 20 * self.max_samples, validate.MAX_SAMPLES
+        paired = like.samples if like and like.seed == seed else None
+        looks = self.look_further and engine.family is not None
+        request = Request(
+            plan,
+            is_automatic,
+            fixed_target,
+            looks,
+            seed,
+            goal,
+            self.samples,
+            *most,
+            self.max_work,
+            deadline,
+            paired,
+        )
+        with (
+            workers.drawing(engine, seed, threads, executor) as draw,
+            contextlib.closing(Progress(progress)) as bar,
+            np.errstate(all="ignore"),  # the verdict reports zeros and overflows in words
+        ):
+            found = Study(Simulation(engine, request, draw, bar)).run()
+        estimate = Estimate.of(found.table.table, self._evidence(found, engine, request))
+        if found.refusal:
+            sentence = remedies.refusal(found.refusal)
+            warnings.warn(f"{sentence} The verdict rests on coarser ones.", stacklevel=3)
+        return ConvergenceResult._of(estimate, self._run if "steps" in self.left_open else None)
+
+    def _evidence(self, found: Findings, engine: Engine, request: Request) -> Evidence:
+        plan, summary = found.table.plan, found.table.summary
+        setting = Setting(
+            chose_meshes=plan.is_chosen or request.finds_meshes,
+            target_steps=plan.target_steps,
+            reference=plan.reference,
+            fixed_target=request.fixed_target,
+            exact_mean=self.exact_mean,
+            max_samples=None if request.samples else request.max_samples,
+            stiffness=0.0 if self.tolerances else engine.stiffness,
+            advice=engine.advice(found.table),
+            evaluations=engine.evaluations(plan),
+            seconds=summary.seconds / summary.count if summary.points else None,
+        )
+        return Evidence(
+            found.limit,
+            found.fault,
+            search=found.search,
+            stray=found.stray,
+            is_check_due=found.is_check_due,
+            ending=found.ending,
+            obstacle=remedies.obstacle(found.ending, self.max_work, found.width_in_reach),
+            caveats=remedies.caveats(
+                found.ending, found.raised or {}, found.refusal, found.unchecked
+            ),
+            setting=setting,
+        )
+
+    def _plan_of(self, earlier: Estimate) -> Plan | None:
+        """The plan of an earlier result, with what this suite fixes. None if they conflict."""
+        if earlier.steps is None:
+            return None
+        fine = self.target_steps or earlier.evidence.setting.target_steps
+        try:
+            plan = dataclasses.replace(self, steps=earlier.steps, target_steps=fine)._plan()
+        except ValueError:
+            return None
+        reference = earlier.evidence.setting.reference
+        is_replaced = plan.reference == "built-in" and reference in ("itself", "implicit")
+        plan = dataclasses.replace(plan, is_chosen=True)
+        return dataclasses.replace(plan, reference=reference or "built-in") if is_replaced else plan
+
+
+def _whole_numbers(name: str, values: object) -> list[int]:
+    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
+        raise TypeError(f"{name} must be a sequence, one number a mesh, got {values!r}.")
+    return [
+        validate.integer(f"Each of {name}", value, at_most=validate.MAX_TABLE_STEPS)
+        for value in values
+    ]

@@ -1,0 +1,378 @@
+"""The engine as a source of summaries."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._jit.compiler.lanes import NARROWEST
+from .._jit.sampling.streams import Stream
+from .._order.estimate.evidence import Reference
+from .._order.estimate.kinds import KINDS, OF_PATHS, KindName, Measure
+from .._order.study import budget
+from .._order.study.ladder import Ladder
+from .._order.study.source import Family, Job, Plan
+from .._problems import laws
+from .._problems.equations.problem import Equation, Problem, equation_of
+from .._problems.mesh import Mesh
+from .._problems.methods.implicit import ImplicitEuler
+from .._problems.methods.method import BatchMethod, Method, PathMethod
+from .._problems.methods.substep import AveragedHeun
+from .._problems.noises.sampler import PYTHON_STEP
+from .._problems.paths import Paths
+from .._support import validate
+from .._support.space import Numbers
+from ..arrays import LANES, Array
+from . import faults, norms
+from .batch import Batch
+from .batch_runner import SolverSet
+from .comparison import LARGE, Comparison, Metric
+from .functionals import Functional, takes_a_path
+from .grids import stride_of, tied_family
+from .integration import Integration
+from .levels import LevelPairs, in_pairs
+from .probing import Lines, count_lines
+from .setup import Setup
+from .solvers import Solver
+from .whole_paths import solve_on
+
+# The work of a step outside SIMD lanes, of one in a formula on a batch, of a line of NumPy on a
+# batch, of a line with which a library starts, and of the engine's own Python around each batch.
+_UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _PLAIN_LINE, _BATCH = 10, 10, 1000, 100, 500_000
+# A batch grows with the samples while memory stays about flat. Beyond that it has as many paths
+# as its kind needs: a loop in Python pays for each step, and a weak error for each fit.
+_SMALL_BYTES, _WHOLE_BYTES = 2**25, 2**29
+_LOOP_BATCH, _LARGEST_BATCH = 2048, 2**14
+# What an event costs on each mesh, beside the row that it adds: its place, and W at its time.
+_EVENT = 150
+# What each mesh adds to a batch, and the steps of a weak error's path to its controls.
+_MESH, _CONTROLLED_STEP = 200_000, 8
+# A function of the whole path costs this for each time, and that for each call.
+_FUNCTIONAL_STEP, _COMPILED_CALL, _PYTHON_CALL = 3, 100, 5000
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a suite compares, on whatever meshes."""
+
+    problem: Problem
+    method: Method
+    target: Method | None
+    kind: KindName
+    norm: norms.Norm
+    moment: float
+    phi: Callable[..., float] | None
+    exact_mean: float | None
+    #: By the steps of each given mesh, if the meshes are tied to spatial grids.
+    strides: dict[int, int] | None
+    #: One for each mesh, if the method chooses its own steps.
+    tolerances: tuple[float, ...]
+    #: A mesh on which the noise can be drawn, and a coarse one on which to count a solver's cost.
+    trial_steps: int
+    trial_mesh: int
+
+
+def given_target(
+    equation: Equation, target: Method | None, exact_mean: float | None
+) -> Method | None:
+    return BatchMethod(_stay) if exact_mean is not None else target or equation.exact
+
+
+def _stay(paths: Paths) -> Numbers:
+    """A known mean needs no target, so this costs nothing and is never read."""
+    return paths.x0
+
+
+def _standing(x0: Array) -> Array:
+    """Paths that stay where they start, on enough times for any function of a path."""
+    return np.repeat(x0[None], 17, axis=0)
+
+
+def _power_of_two(most: int) -> int:
+    return 1 << max(most, 1).bit_length() - 1
+
+
+def reference_of(method: Method, target: Method | None) -> Reference:
+    return "built-in" if target is None else "itself" if target == method else "given"
+
+
+class Engine:
+    def __init__(self, design: Design) -> None:
+        self.design, problem = design, design.problem
+        self.duration, self.moment = problem.t_span[1] - problem.t_span[0], design.moment
+        self.kind = (OF_PATHS if design.phi and takes_a_path(design.phi) else KINDS)[design.kind]
+        self._given = given_target(equation_of(problem), design.target, design.exact_mean)
+        self._has_formula = self._given is not design.target
+        self.reference = reference_of(design.method, self._given)
+        self._has_free_meshes = design.strides is None and not design.tolerances
+        self.tolerances = design.tolerances
+        methods = [design.method, self._given, *[None] * (self.reference == "itself")]
+        self._setup = setup = Setup(problem, design.trial_steps, methods)
+        self._equation = equation = setup.equation
+        self.other_references: tuple[Reference, ...] = ()
+        if self._given is None and self._has_free_meshes:
+            self.other_references = ("implicit", "itself") if equation.stiff_target else ("itself",)
+        self._grids = tuple(design.strides.values()) if design.strides else (1,)
+        if max(self._grids) > 1 and not equation.takes_strides:
+            raise ValueError(
+                "strides need a state that is a real vector, with no jumps and no diagonal=True. "
+                "Leave strides out, and measure the order in time on one grid."
+            )
+        if max(self._grids) > 1 and max(self._grids) >= setup.size:
+            raise ValueError(
+                f"strides must be smaller than the length of x0, which is {setup.size}, "
+                f"got {max(self._grids)}."
+            )
+        self._target(self.reference)  # its errors are the first that a user should see
+        self._finest = [self._solver(n) for n in design.strides or (1,)][-1]
+        self.takes_batches = self._finest.solve_batch is not None
+        self.holds_the_gil = setup.uncompiled or self.takes_batches
+        self._lines = functools.cache(self._count_lines)
+        self.noise_refinement = self._finest.noise_refinement
+        self.is_diffusion = equation.wiener_shape is not None
+        self.built_in_order = equation.built_in_order
+        self.has_exact_target = self.reference == "given" and self._is_target_exact()
+        self.stiffness = 0.0 if design.strides else setup.stiffness()
+        self._measure = functools.cache(self._prepared_measure)
+        for grid in self._grids:
+            self._measure(grid)
+        with np.errstate(all="ignore"):
+            starts = self._measure(self._grids[-1])(
+                _standing(setup.example.state[:: self._grids[-1]])
+            )
+        self.initial_size = float(np.nan_to_num(np.abs(starts), posinf=0.0).mean())
+        self.family = Family(2, 1, validate.MAX_STEPS) if self._has_free_meshes else None
+        if design.strides:
+            self.family = tied_family(design.strides, setup.size)
+        self.job = functools.lru_cache(maxsize=2)(self._job)
+
+    def __reduce__(self) -> tuple[type["Engine"], tuple[Design]]:
+        return Engine, (self.design,)
+
+    def _is_target_exact(self) -> bool:
+        """A formula may hold a quadrature. Then it changes with the mesh, on one path."""
+        # A function of the path changes with the mesh, even where the states on it are exact.
+        needs_no_mesh = self.design.exact_mean is not None or not self.kind.takes_paths
+        if self.kind.is_between_levels or not needs_no_mesh:
+            return False
+        if not self._has_formula:
+            return isinstance(self._given, PathMethod)
+        fine, coarse = self._trial_batch(self._target("given"), 1, (64, 16), "exact")
+        return bool(np.abs(fine - coarse).max() <= 1e-12 * np.abs(fine).max())
+
+    def _trial_batch(
+        self, solver: Solver, grid: int, meshes: tuple[int, ...], name: str, paths: int = 4
+    ) -> list[Array]:
+        """The final states of a few paths on each of the meshes."""
+        setup, found = self._setup.on_mesh(meshes[0]), []
+        batch, x0 = Batch(setup, Stream(0), paths), setup.initial(Stream(0), paths)[::grid]
+        for steps in meshes:
+            mesh = Mesh(*setup.problem.t_span, steps)
+            integration = Integration(solver, mesh, x0, np.array([0, steps]), Stream(0))
+            if self.tolerances and solver.method == self.design.method:
+                integration.tolerance = self.tolerances[0]
+            with np.errstate(all="ignore"):
+                solve_on(batch, integration, name)
+            found.append(integration.record[-1])
+        return found
+
+    def default_refinement(self, finest: int) -> int:
+        """How much finer than the finest of given meshes the target is."""
+        if self.has_exact_target and self._has_formula:
+            return self.noise_refinement
+        if self.tolerances:
+            smooth, rough, most = budget.ADAPTIVE_TARGETS
+            stable = min(_power_of_two(int(8 * self.stiffness * self.duration)), most)
+            return max(smooth if self._equation.is_random is False else rough, stable)
+        if self.kind.is_signed or self._target(self.reference).solve_batch:
+            return 16
+        if self.reference != "built-in" or not self._has_free_meshes:
+            return 64
+        # On a long mesh a sharper target costs much, and the run checks this one anyway.
+        return max(min(64, 2**18 >> (finest - 1).bit_length()), 8, 2 * self.noise_refinement)
+
+    def _grid(self, steps: int) -> int:
+        return stride_of(self.design.strides, steps) if self.design.strides else 1
+
+    def _solver(self, steps: int) -> Solver:
+        return self._setup.solver(self.design.method, self._grid(steps))
+
+    def _prepared_measure(self, grid: int) -> Measure:
+        setup, phi = self._setup, self.design.phi
+        if phi and self.kind.takes_paths:
+            return Functional(phi, setup.space, setup.problem.t_span, setup.example.state)
+        if phi:
+            return norms.observable(phi, setup.space, setup.example.state)
+        return norms.prepare(self.design.norm, setup.space.thinned(grid))
+
+    def _target(self, reference: Reference) -> Solver:
+        stiff = self._equation.stiff_target
+        methods = {"itself": self.design.method, "given": self._given, "implicit": stiff}
+        method = methods.get(reference) or self._equation.built_in_target()
+        return self._setup.solver(method, stride=math.gcd(*self._grids))
+
+    def _batch(self, plan: Plan) -> int | None:
+        """How many whole paths are solved at once, or None if the noise can go by in blocks."""
+        solvers = [self._finest, *([self._target(plan.reference)] if plan.reference else [])]
+        takers = [solver for solver in solvers if solver.solve_batch]
+        equation, width = self._equation, math.prod(self._setup.noise_shape)
+        is_weak_sde = not self.kind.compares_states and equation.wiener_shape is not None
+        is_quicker = is_weak_sde and all(solver.in_lanes for solver in solvers)
+        if not (takers or equation.has_events or is_quicker):
+            return None
+        values = 4 * width + 3 * width * equation.areas_each(width) + 3 * self._setup.size
+        path_bytes = 8 * int(equation.most_rows(plan.target_steps)) * values
+        most, least = _power_of_two(_WHOLE_BYTES // path_bytes), self.kind.effort.batch
+        if not plan.samples:
+            return min(least, most)
+        if self.takes_batches or (takers and not self._has_formula):
+            least = max(least, _LOOP_BATCH)
+        most = min(max(_power_of_two(_SMALL_BYTES // path_bytes), least), most, _LARGEST_BATCH)
+        return -(-plan.samples // -(-plan.samples // most))  # as few as fit, all of one size
+
+    def _count_lines(self, solver: Solver) -> Lines:
+        def solve(steps: int, paths: int) -> None:
+            self._trial_batch(solver, self._grids[-1], (steps,), "solve", paths)
+
+        return count_lines(solve, self.design.trial_mesh)
+
+    def _solved(self, plan: Plan) -> Plan:
+        """What is solved for a plan. A trial against a target stays one, to check the equation."""
+        is_table_of_levels = self.kind.is_between_levels and plan.reference and not plan.is_trial
+        return in_pairs(plan, self.noise_refinement) if is_table_of_levels else plan
+
+    def _job(self, plan: Plan) -> Job:
+        with faults.excusing(plan):
+            comparison = self._comparison(solved := self._solved(plan))
+        return comparison if solved is plan else LevelPairs(comparison)
+
+    def _comparison(self, plan: Plan) -> Comparison:
+        if batch := self._batch(plan):
+            path_bytes = 80 * plan.target_steps * self._setup.size
+            validate.fits_in_memory("One path", path_bytes, "Use fewer steps")
+        target = checker = self._target(plan.reference) if plan.reference else None
+        is_exact = plan.reference == "given" and self.has_exact_target
+        if plan.refinement == 1 or is_exact:
+            checker = None
+        elif target and self._finest.reads_all_noise and plan.reference == "built-in":
+            # The method sees all the noise that the target does, so the check must too.
+            checker = self._setup.solver(AveragedHeun(), stride=target.layout.stride)
+        name = "exact" if self._has_formula and plan.reference == "given" else "solve"
+        grids = [self._grid(n) for n in plan.steps]
+        solver_set = SolverSet(
+            [self._solver(n) for n in plan.steps],
+            grids,
+            target,
+            checker,
+            name,
+            batch,
+            is_formula=name == "exact" and self.has_exact_target,
+            tolerances=self.tolerances,
+            has_strides=max(self._grids) > 1,
+        )
+        measures = [self._measure(grid) for grid in grids]
+        metric = Metric(self.kind, self.moment, measures, self.design.exact_mean)
+        return Comparison(self._setup.on_mesh(plan.target_steps), plan, solver_set, metric)
+
+    def work(self, plan: Plan, paths: int) -> float:
+        plan = self._solved(plan)
+        setup, equation, batch = self._setup, self._equation, self._batch(plan)
+        batches, lanes = -(-paths // (batch or LANES)), max(paths, NARROWEST)
+
+        def of_mesh(solver: Solver, steps: int, size: float) -> float:
+            events = _EVENT * equation.expected_events * paths
+            if self._has_formula and solver.method is self._given:
+                is_needless = self.kind.times == 1 and self.has_exact_target
+                return events + (0 if is_needless else _FORMULA_STEP * size * paths * steps)
+            if solver.solve_batch:
+                lines = self._lines(solver)
+                numbers = (_FORMULA_STEP * size + lines.per_batch) * paths / 2
+                each = _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
+                starts = _PLAIN_LINE * (lines.per_call * batches + lines.per_start * paths)
+                return events + steps * each + starts
+            rows = equation.most_rows(steps)
+            if solver.step_loop is None or not solver.is_compiled:
+                return events + rows * (PYTHON_STEP + size) * paths
+            calls = max((solver.evaluations(1) or 0) / 2, 1)
+            own = calls * (size + (0 if solver.in_lanes else _UNVECTORISED_STEP))
+            own += equation.extra_work(solver.method)
+            return events + rows * own * (lanes if solver.in_lanes else paths)
+
+        total: float = (_BATCH + _MESH * len(plan.steps)) * batches
+        total += plan.target_steps * lanes * setup.sampler.work
+        for n in plan.steps:
+            steps = n * self._finest.substeps(plan.target_steps // n)
+            total += (_CONTROLLED_STEP * (steps + 16) if self.kind.is_signed else steps) * paths
+            total += of_mesh(self._finest, steps, setup.size / self._grid(n))
+        if isinstance(measure := self._measure(self._grids[-1]), Functional):
+            meshes = [*plan.steps, *([plan.target_steps] * 2 if plan.reference else [])]
+            call = _COMPILED_CALL if measure.is_compiled else _PYTHON_CALL
+            total += paths * sum(call + _FUNCTIONAL_STEP * setup.size * n for n in meshes)
+        if plan.reference:
+            target = self._target(plan.reference)
+            total += of_mesh(target, plan.target_steps, setup.size) * (2 if target.step_loop else 1)
+        return total
+
+    def evaluations(self, plan: Plan) -> Array | None:
+        """For each mesh, how often one path calls ``f`` or the drift, if that is known."""
+        solver = self._finest
+        each = [solver.evaluations(solver.substeps(plan.target_steps // n)) for n in plan.steps]
+        return None if None in each else np.array(plan.steps) * np.array(each, float)
+
+    def advice(self, table: Ladder) -> str | None:
+        """A sentence on a likely cause, should the verdict not confirm."""
+        solver, read = self._finest, table.summary.read
+        if solver.step_loop and not isinstance(solver.method, ImplicitEuler):
+            return faults.stiffness_advice(self.stiffness, self.duration, table.plan.steps[0])
+        if read and not table.is_deterministic and self.design.exact_mean is None:
+            return self._equation.advice(read, None if self.kind.is_signed else table.table.order)
+        return None
+
+    def trials(self) -> dict[str, Array]:
+        x0, noise, times = self._setup.example
+        found = {"x0": x0, "the noise": noise[:64, :: max(len(times) // 16, 1)]}
+        solvers = {"method": self._finest, "target": self._target(self.reference)}
+        for name, solver in solvers.items():
+            grid = self._grids[-1] if name == "method" else 1
+            with contextlib.suppress(Exception):  # a solver of whole paths may refuse this mesh
+                found[f"a step of the {name} on f"] = (
+                    solver.step_loop.trial()
+                    if solver.step_loop
+                    else self._trial_batch(solver, grid, (16,), "solve")[0]
+                )
+        ramp = np.arange(1.0, len(x0[:: self._grids[-1]]) + 1)[None, :, None]
+        measure, is_weak = self._measure(self._grids[-1]), self.design.phi is not None
+        found["weak" if is_weak else "the norm"] = measure(_standing(x0) if is_weak else ramp)
+        return found
+
+    def is_deterministic(self, seed: int) -> bool:
+        """Whether as many paths as a first round has give one solution."""
+        if self.design.strides or not laws.is_constant(self.design.problem.x0):
+            return False
+        if self._equation.is_random is not None:
+            return not self._equation.is_random
+        is_quick = not self._setup.uncompiled and self._setup.size <= LARGE
+        setup = self._setup.on_mesh(256)
+        if is_quick:
+            setup = self._setup if self.design.trial_steps <= 4096 else self._setup.on_mesh(4096)
+        solver = self._finest if self._finest.step_loop else self._target("built-in")
+        save_at, first = np.unique(np.linspace(0, setup.mesh.steps, 65).astype(np.int64)), None
+        for batch, lanes in enumerate([2, *[LANES] * (8 if is_quick else 2)]):
+            stream = Stream(seed).child(2**32, batch)
+            integration = Integration(
+                solver, setup.mesh, setup.initial(stream, lanes), save_at, stream
+            )
+            feed = integration.feeder(setup.mesh.steps)
+            try:
+                with np.errstate(all="ignore"):
+                    for block in setup.noise_blocks(stream, lanes):
+                        feed(*block)
+            except Exception:  # nobody asked for this mesh
+                return False
+            first = integration.record[:, :, :1] if first is None else first
+            if not (integration.record == first).all():
+                return False
+        return True

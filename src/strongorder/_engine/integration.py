@@ -1,0 +1,123 @@
+"""One batch of paths on its way along one mesh."""
+
+import functools
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from .._jit.compiler import native
+from .._jit.sampling.streams import Stream
+from .._problems.mesh import Mesh
+from .._problems.methods.method import PathMethod
+from .._support.interrupt import checkpoint
+from ..arrays import Array, Indices, aligned
+from .downsampling import Downsampler, Feed
+from .solvers import Solver
+
+
+def _times(mesh: Mesh, start: int, stop: int) -> Array:
+    """The beginning and the length of each step that ends at these indices."""
+    if mesh.points is None:
+        return _even_times(mesh.t0, mesh.dt, start, stop)
+    return np.column_stack([mesh.points[start - 1 : stop - 1], mesh.widths(start, stop - start)])
+
+
+@functools.lru_cache(maxsize=32)  # every batch of a run asks for the same blocks
+def _even_times(t0: float, dt: float, start: int, stop: int) -> Array:
+    times = np.empty((stop - start, 2))
+    times[:, 0], times[:, 1] = t0 + np.arange(start - 1.0, stop - 1) * dt, dt
+    return times
+
+
+class Integration:
+    """``record``, shape ``(len(save_at), size, lanes)``, gets the state at those indices."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        mesh: Mesh,
+        x0: Array,
+        save_at: Indices,
+        stream: Stream,
+        substeps: int = 1,
+        room: Callable[[int, int, int], Array] = aligned,
+    ) -> None:
+        self.solver, self.mesh, self.stream, self.substeps = solver, mesh, stream, substeps
+        self.stride = solver.layout.stride
+        self.state = np.array(x0, order="C")
+        self.save_at = np.concatenate((save_at, (mesh.steps + 1,)))
+        size, lanes = x0[:: self.stride].shape
+        self.record = room(len(save_at), size, lanes)
+        if solver.step_loop and not solver.in_lanes and size > lanes:
+            # Such a loop solves one path at a time, so each path gets adjacent memory.
+            self.record = self.record.reshape(lanes, len(save_at), size).transpose(1, 2, 0)
+        #: The time that the method itself has taken.
+        self.seconds = 0.0
+        #: What an adaptive solver is given, and how many steps it says that it took.
+        self.tolerance: float | None = None
+        self.steps_taken = 0.0
+
+    @property
+    def noise_steps(self) -> int:
+        """The steps of the mesh on which it reads the noise."""
+        return self.mesh.steps * self.substeps
+
+    def feeder(self, given_steps: int) -> Feed:
+        """What takes the noise, block by block, on a mesh of ``given_steps``."""
+        steps, width = self.noise_steps, math.prod(self.solver.layout.noise_shape)
+        if self.solver.step_loop is None:
+            paths = np.empty((self.state.shape[1], steps + 1, width))  # solve may keep them
+            downsampler = Downsampler(
+                functools.partial(self._gather, paths), given_steps // steps, steps
+            )
+        else:
+            downsampler = Downsampler(
+                self._take_steps, given_steps // steps, steps, whole=self.substeps
+            )
+        return lambda noise, start, stop: downsampler(noise[:width], start, stop)
+
+    def _take_steps(self, noise: Array, start: int, stop: int) -> None:
+        if start == 0:  # no step ends at the first time
+            self.record[0] = self.state[:: self.stride]
+            noise, start = noise[:, 1:], 1
+        noise = noise[:, : 1 + stop - start]
+        start, stop = (start - 1) // self.substeps + 1, (stop - 1) // self.substeps + 1
+        if stop > start and (step_loop := self.solver.step_loop):
+            times = _times(self.mesh, start, stop)
+            done, last = self.save_at.searchsorted(start), self.save_at.searchsorted(stop)
+            save_at = self.save_at[done : last + 1] - start
+            # On a coarse mesh the call takes longer than the compiled steps.
+            clock = native.seconds_spent if step_loop.in_lanes else time.perf_counter
+            started = clock()
+            step_loop(self.state, noise, times, self.substeps, save_at, self.record[done:])
+            self.seconds += clock() - started
+
+    def _gather(self, paths: Array, noise: Array, start: int, stop: int) -> None:
+        """Turn each block into parts of paths while it is in the cache."""
+        paths[:, start:stop] = noise[:, 1 : 1 + stop - start].T
+        if stop == paths.shape[1] > start:
+            self._solve_paths(paths)
+
+    def _solve_paths(self, paths: Array) -> None:
+        t, method = self.mesh.times(), self.solver.method
+        space, noise_shape = self.solver.space, self.solver.layout.noise_shape
+        if not isinstance(method, PathMethod):
+            raise TypeError("A BatchMethod takes no blocks of noise.")
+        wanted, started = (len(t), *space.shape), time.perf_counter()
+        results = np.empty(self.record.shape[::-1])
+        for lane, y in enumerate(paths.reshape(-1, len(t), *noise_shape)):
+            checkpoint()
+            x0 = space.own(self.state[:, lane].copy())[()]
+            path = np.asarray(method.solve(t.copy(), x0, y, self.stream.child(lane).generator()))
+            # Many solvers return a column for a scalar equation.
+            if path.dtype.kind not in space.kinds or path.shape not in (wanted, (len(t), x0.size)):
+                raise ValueError(
+                    f"solve must return one state for each time, {space.numbers} numbers of shape "
+                    f"{wanted}, but it returned {path.dtype} of shape {path.shape}."
+                    + space.hint(path)
+                )
+            results[lane] = space.flat(path.reshape(wanted))[self.save_at[:-1], :: self.stride].T
+        self.record[...] = results.T
+        self.seconds += time.perf_counter() - started

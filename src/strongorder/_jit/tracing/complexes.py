@@ -1,0 +1,106 @@
+"""Complex arithmetic, on symbols whose node pairs a real part with an imaginary one.
+
+An operation that is not listed here is refused, since no real operation takes such a node.
+"""
+
+import numbers
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .exploration import Untraceable, current
+from .graph import Node, constant, node
+from .symbols import MAX_UNROLLED_POWER, Symbol, apply, is_complex, number_node, select
+
+Parts = tuple[Node, Node]
+_ZERO, _ONE = constant(0.0), constant(1.0)
+
+
+def parts(value: object) -> Parts:
+    if isinstance(value, np.complex64):
+        raise Untraceable("it computes in complex64", is_structural=True)
+    if isinstance(value, complex):
+        return constant(float(value.real) or 0.0), constant(float(value.imag) or 0.0)
+    if isinstance(value, Symbol) and is_complex(value):
+        return value.node.operands[0], value.node.operands[1]
+    real = number_node(value)
+    if real.axis:
+        raise Untraceable("it makes a long vector complex", is_structural=True)
+    if real.op == "constant":
+        return constant(float(real.detail) or 0.0), _ZERO  # type: ignore[arg-type]
+    return (node("mul", real, _ONE) if real.is_whole else real), _ZERO
+
+
+def _plus(a: Node, b: Node) -> Node:
+    return b if a is _ZERO else a if b is _ZERO else _real("add", a, b)
+
+
+def _minus(a: Node, b: Node) -> Node:
+    return a if b is _ZERO else _real("neg", b) if a is _ZERO else _real("sub", a, b)
+
+
+def _times(a: Node, b: Node) -> Node:
+    """Operators are mostly zeros, so leaving those out makes complex code as fast as real code."""
+    if _ZERO not in (a, b):
+        return b if a is _ONE else a if b is _ONE else _real("mul", a, b)
+    if not (other := b if a is _ZERO else a).is_polynomial:  # 0 times NaN is NaN
+        current().fail_if((~(abs(Symbol(other)) < np.inf)).node)
+    return _ZERO
+
+
+def _real(op: str, *operands: Node) -> Node:
+    return apply(op, *map(Symbol, operands)).node
+
+
+def _multiply(a: Parts, b: Parts) -> Parts:
+    real = _minus(_times(a[0], b[0]), _times(a[1], b[1]))
+    return real, _plus(_times(a[0], b[1]), _times(a[1], b[0]))
+
+
+def _divide(a: Parts, b: Parts) -> Parts:
+    """The divisor is scaled first, so that its square cannot overflow."""
+    divisor = b[0]
+    if b[1] is not _ZERO:
+        c, d = map(Symbol, b)
+        scale = select(abs(c) > abs(d), abs(c), abs(d))
+        a = _multiply(a, ((c / scale).node, (-d / scale).node))
+        divisor = (c * (c / scale) + d * (d / scale)).node
+    return _real("div", a[0], divisor), _real("div", a[1], divisor)
+
+
+def _exp(a: Parts) -> Parts:
+    modulus = _ONE if a[0] is _ZERO else _real("exp", a[0])
+    return _times(modulus, _real("cos", a[1])), _times(modulus, _real("sin", a[1]))
+
+
+def _power(a: Parts, n: int) -> Parts:
+    if n == 1:
+        return a
+    half = _power(a, n // 2)
+    return _multiply(_multiply(half, half), a if n % 2 else (_ONE, _ZERO))
+
+
+#: By the name that NumPy gives it.
+OPERATIONS: dict[str, Callable[..., Parts]] = {
+    "add": lambda a, b: (_plus(a[0], b[0]), _plus(a[1], b[1])),
+    "subtract": lambda a, b: (_minus(a[0], b[0]), _minus(a[1], b[1])),
+    "multiply": _multiply,
+    "divide": _divide,
+    "negative": lambda a: (_minus(_ZERO, a[0]), _minus(_ZERO, a[1])),
+    "positive": lambda a: a,
+    "conjugate": lambda a: (a[0], _minus(_ZERO, a[1])),
+    "square": lambda a: _multiply(a, a),
+    "exp": _exp,
+}
+
+
+def operate(name: str, values: Sequence[object]) -> Node:
+    first, last = parts(values[0]), values[-1]
+    if name == "absolute":
+        return _real("hypot", *first)
+    is_count = isinstance(last, numbers.Integral) and 0 < int(last) <= MAX_UNROLLED_POWER
+    if name == "power" and is_count:
+        return node("complex", *_power(first, int(last)))  # type: ignore[call-overload]
+    if name not in OPERATIONS:
+        raise Untraceable(f"it takes the {name} of a complex number", is_structural=True)
+    return node("complex", *OPERATIONS[name](*map(parts, values)))

@@ -1,0 +1,173 @@
+"""Reasons why a table gives no order. A result stores those that are sentences as its fault."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from . import rows
+from . import thresholds as limits
+from .curve import Measured
+from .evidence import Estimate
+from .summary import Summary
+from .table import Table, kind_of, mesh_name
+
+
+def is_faulty(estimate: Estimate) -> bool:
+    """Whether no verdict can be given. A table on meshes that the run chose is only output."""
+    evidence = estimate.evidence
+    if seems_to_lack_mean(estimate):
+        return True
+    if evidence.search:
+        is_unsound = bool(evidence.fault or thin_meshes(estimate))
+        return is_unsound and estimate.samples != 0 and not evidence.setting.chose_meshes
+    return bool(evidence.fault or thin_meshes(estimate) or lost_meshes(estimate))
+
+
+def has_too_few_samples(estimate: Estimate) -> bool:
+    search = estimate.evidence.search
+    samples = estimate.samples or (search and search.paths) or limits.MIN_SAMPLES
+    return samples < limits.MIN_SAMPLES and not estimate.sampling.deterministic
+
+
+def errors_explode(table: Table) -> bool:
+    """Whether the errors grow far on the very meshes that the user asked about."""
+    return not kind_of(table).is_signed and table.errors[-1] > limits.BLOWN_UP * table.errors[0]
+
+
+def is_too_stiff(estimate: Estimate) -> bool:
+    """Steps longer than the fastest time scale say nothing about the limit."""
+    search = estimate.evidence.search
+    reach = search.finest / estimate.steps[-1] if search and estimate.steps else 1
+    return bool(estimate.evidence.setting.stiffness * estimate.dts[-1] > max(reach, 1))
+
+
+def samples_needed(table: Table, half_width: float, precision: float) -> int | None:
+    """About how many samples bring the interval within ``precision``, with the usual margin."""
+    if not table.samples or not math.isfinite(half_width):
+        return None
+    needed = table.samples * (half_width / (limits.AIM * precision)) ** 2
+    needed = max(needed, 2 * limits.MIN_SAMPLES)
+    return int(round(needed, 1 - int(math.log10(needed))))
+
+
+def fault(table: Table, summary: Summary, signs: Array) -> str | None:
+    """A sentence on why the sums of a run give no order, whatever the number of samples."""
+    if summary.fault or summary.failures:
+        return summary.fault or summary.failures[min(summary.failures)]
+    is_signed = kind_of(table).is_signed
+    sizes = table.errors + (table.stderrs if is_signed else 0)  # a signed mean may be 0 by chance
+    if (floor := rows.floor(sizes, summary.rounding_levels)) < len(sizes):
+        return rounding(table, floor)
+    for i in np.flatnonzero(sizes <= summary.rounding_levels):
+        return vanishing(table, int(i))
+    if not np.isfinite(table.errors).all():
+        mesh = mesh_name(table, int(np.argmax(table.errors)))
+        return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."
+    if table.adaptive and table.adaptive.steps_taken is None and summary.steps_taken.any():
+        counts = ", ".join(f"{count:.4g}" for count in summary.steps_taken / summary.count)
+        return (
+            f"The recorded steps ({counts}) do not grow with each tighter tolerance: use tighter "
+            "tolerances, further apart, and record the steps at each."
+        )
+    return changing_sign(table, signs) or coarse_target(table, summary.target_checks)
+
+
+def rounding(table: Table, i: int) -> str:
+    """Mesh ``i`` is the first whose error is mere rounding."""
+    found = f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}"
+    if i == 0:
+        return (
+            f"{found}, zero or at rounding level, so the order is not measurable: use a problem "
+            "that the method does not solve exactly, or coarser meshes."
+        )
+    finer = " and the finer ones" if i < len(table.dts) - 1 else ""
+    coarser = ", and add coarser ones" if i < 3 else ""
+    return (
+        f"{found}, at rounding level, so the order is not measurable there: drop that mesh{finer}"
+        f"{coarser}."
+    )
+
+
+def vanishing(table: Table, i: int) -> str:
+    return (
+        f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}, although it is larger on a "
+        "finer mesh. It happens to pass through zero there, so drop that mesh."
+    )
+
+
+def target_check(checks: Sequence[tuple[float, float]]) -> tuple[float, Measured]:
+    """The medians of the pairs that :class:`Summary` describes: one wild path decides nothing."""
+    if not checks:
+        return 0.0, Measured(0.0, 0.0)
+    movements, changes = np.array(checks).T
+    low, change, high = np.percentile(changes, [25, 50, 75]).tolist()
+    return float(np.median(movements)), Measured(change, (high - low) / math.sqrt(len(checks)))
+
+
+def is_target_coarse(checks: Sequence[tuple[float, float]]) -> bool:
+    movement, change = target_check(checks)
+    is_changed = abs(change.value) > limits.TARGET_CHANGE + 2 * change.stderr
+    return movement > limits.TARGET_MOVEMENT or (is_changed and movement > limits.TARGET_CHANGE)
+
+
+def coarse_target(table: Table, target_checks: Sequence[tuple[float, float]]) -> str | None:
+    if not is_target_coarse(target_checks):
+        return None
+    return (
+        "The target is too coarse for this method: on a coarser mesh of its own it moves by "
+        f"{np.median(target_checks, axis=0)[0]:.0%} of the error on {mesh_name(table, -1)}, so "
+        "raise target_steps, or give an exact or higher-order target."
+    )
+
+
+def lost_meshes(table: Table) -> list[int]:
+    """Where a weak error is lost in its noise. The logarithm of a mean that may be 0 is unknown."""
+    is_clear = rows.is_clear(table.errors, table.stderrs)
+    return np.flatnonzero(~is_clear).tolist() if kind_of(table).is_signed else []
+
+
+def changing_sign(table: Table, signs: Array) -> str | None:
+    clear = np.flatnonzero(rows.is_clear(table.errors, table.stderrs))
+    for before, after in itertools.pairwise(clear.tolist()):
+        if signs[before] * signs[after] < 0:
+            return (
+                f"The mean difference changes sign from {mesh_name(table, before)} to "
+                f"{mesh_name(table, after)}, so it follows no power law: use finer meshes, and "
+                "check that the method solves the same equation."
+            )
+    return None
+
+
+def thin_meshes(table: Table) -> list[int]:
+    """The meshes whose mean error rests on a few paths."""
+    effective = table.sampling.effective_samples
+    if effective is None or table.samples is None:
+        return []
+    return np.flatnonzero(effective < min(limits.FEW_PATHS, table.samples / 10)).tolist()
+
+
+def unstable_meshes(table: Table, size: float) -> list[int]:
+    """The thin meshes on which a path blew up, far beyond the solution's ``size``.
+
+    A wrong turn of a bounded path is another matter: it is part of the mean, and needs samples.
+    """
+    effective = table.sampling.effective_samples
+    if effective is None:
+        return []
+    wildest = table.errors * (table.samples or 1) / effective
+    is_unstable = (effective < effective[-1] / 3) & (wildest > limits.BLOWN_UP * size)
+    return [i for i in thin_meshes(table) if is_unstable[i]]
+
+
+def may_lack_mean(table: Table) -> bool:
+    """Whether the errors have so heavy a tail that they may have no finite mean."""
+    return (table.sampling.tail_index or math.inf) < limits.INFINITE_MEAN_TAIL
+
+
+def seems_to_lack_mean(table: Table) -> bool:
+    """Whether the tail is heavier still, or a few paths dominate even the finest mesh."""
+    is_thin = len(table.dts) - 1 in thin_meshes(table)
+    return (table.sampling.tail_index or math.inf) < 1 or (may_lack_mean(table) and is_thin)

@@ -1,0 +1,144 @@
+"""An estimate: a table of errors, and all else that a verdict needs."""
+
+import enum
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from ..._support import validate
+from ...arrays import Array
+from .curve import Measured
+from .kinds import ErrorKind
+from .limit import Fit, Limit, LimitingOrder
+from .table import Table, curve_of, kind_of
+
+#: What stands in for the solution: the user's target, a built-in method, or the method itself.
+Reference = Literal["given", "built-in", "implicit", "itself"]
+
+
+class Ending(enum.StrEnum):
+    """Why a run stopped."""
+
+    DONE = "more work would change nothing"
+    ROUNDING = "finer meshes are at rounding level"
+    UNSOLVABLE = "finer meshes could not be solved"
+    OUT_OF_SAMPLES = "samples or max_samples allows no more paths"
+    OUT_OF_WORK = "max_work cannot buy the precision"
+    OUT_OF_TIME = "max_seconds have passed"
+
+
+@dataclass(frozen=True)
+class Search:
+    """What the ladders of a run showed."""
+
+    #: The finest mesh that was solved, and on how many paths.
+    finest: int
+    paths: int
+    #: The finest mesh whose error stands clear of rounding and of sampling noise.
+    clear: int
+    #: Whether rounding, or the noise of a weak error, hides the meshes beyond that.
+    is_cut_short: bool = False
+    #: Whether the errors are still as large as the solution there.
+    is_saturated: bool = False
+    #: Whether a random term of lower order may lie beneath them, as it does with a small noise.
+    may_hide_noise: bool = False
+    #: The component or the time that sets the limit, because its error falls slowest.
+    lagging: str | None = None
+    #: Meshes on which the slope has settled, if the table is on meshes that the user gave.
+    settled_steps: tuple[int, ...] | None = None
+    #: The slope of a straight run of the finest meshes, for a limit that stays out of reach.
+    line: Measured | None = None
+
+
+@dataclass(frozen=True)
+class Stray:
+    """The finding that a method converges to something other than the solution."""
+
+    #: The mesh of the comparison, and how far from the reference the method is there.
+    steps: int
+    distance: float
+    reference: Reference
+    #: The component or the time in which they differ, if the whole error hides that.
+    part: str | None = None
+    #: If not, the gap is only larger than expected, and the run could not settle why.
+    is_sure: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """How a suite measured its table."""
+
+    #: Whether the run chose the meshes. The verdict then does not depend on the table.
+    chose_meshes: bool = False
+    #: The target's mesh and its kind, and whether the user fixed that mesh.
+    target_steps: int | None = None
+    reference: Reference | None = None
+    fixed_target: bool = False
+    #: The known mean that stood in for the target.
+    exact_mean: float | None = None
+    #: The most paths that the run was allowed, unless their number was fixed.
+    max_samples: int | None = None
+    #: The fastest rate of decay in the problem, as far as it is known.
+    stiffness: float = 0.0
+    #: A sentence on a likely cause, for a verdict that does not confirm.
+    advice: str | None = None
+    #: For each mesh, what one path costs. The times differ from run to run, so no file has them.
+    evaluations: Array | None = None
+    seconds: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    #: The fit to the ladders, or to the table if ``search`` is None.
+    limit: Limit
+    #: A sentence on why the table gives no order, whatever the number of samples.
+    fault: str | None = None
+    #: Where the table is fitted, how many of its finest rows are dropped for being at a floor, and
+    #: how many of the coarsest for not being asymptotic yet.
+    floored: int = 0
+    premature: int = 0
+    search: Search | None = None
+    stray: Stray | None = None
+    #: Whether the run reached its limits before it could check that the equation is the right one.
+    is_check_due: bool = False
+    ending: Ending = Ending.DONE
+    #: A sentence on what kept the run from finer meshes or more paths.
+    obstacle: str | None = None
+    #: Sentences for every verdict, on what the solver raised and on what could not be checked.
+    caveats: tuple[str, ...] = ()
+    setting: Setting = field(default_factory=Setting)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Table):
+    evidence: Evidence = field(kw_only=True)
+
+    @classmethod
+    def of(cls, table: Table, evidence: Evidence) -> "Estimate":
+        return cls(**vars(table), evidence=evidence)
+
+    def limiting_order(self, confidence: float = 0.95) -> LimitingOrder:
+        """The order as the time step goes to 0, as the named tuple ``(value, low, high)``.
+
+        The interval allows for sampling and for the bias of finite meshes. It uses all that the run
+        measured, which is more than the table, and it stays wide while the slope is moving. Two
+        meshes show no trend, so they give ``order`` and ``interval()``.
+        """
+        confidence = validate.real("confidence", confidence, above=0, below=1)
+        return self.evidence.limit.order(confidence)
+
+
+def fit_table(table: Table, floored: int = 0, kind: ErrorKind | None = None) -> tuple[Limit, int]:
+    """Where a table is all that there is, it is the ladder.
+
+    Return its limit, and how many coarse rows count for nothing in that.
+    """
+    curve = curve_of(table)[: len(table.dts) - floored]
+    if len(curve) < 3 or not np.isfinite(curve.log_errors + curve.covariance).all():
+        return Limit.of_slope(curve.slope()), 0
+    if not curve.covariance.any() and curve.scatter < 1e-12:  # an exact power law has no bias
+        return replace(Limit.of_slope(curve.slope()), trend="settling"), 0
+    is_smooth = table.sampling.deterministic and not table.adaptive
+    fit = Fit(curve, "whole powers" if is_smooth else (kind or kind_of(table)).expansion)
+    return fit.limit, min(int((curve.log_dts > fit.start).sum()), len(curve) - 3)

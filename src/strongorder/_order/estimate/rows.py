@@ -1,0 +1,143 @@
+"""From mean errors to curves: which rows can be fitted, and their logarithms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Array
+from . import thresholds as limits
+from .curve import Curve
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Mean errors on meshes that share their paths. The means of a weak error have signs."""
+
+    dts: Array
+    means: Array
+    covariance: Array
+    #: The most that rounding can add to each of them.
+    rounding: Array
+
+    def __getitem__(self, rows: NDArray[np.bool_]) -> "Rows":
+        covariance = self.covariance[rows][:, rows]
+        return Rows(self.dts[rows], self.means[rows], covariance, self.rounding[rows])
+
+    @property
+    def stderrs(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def sizes(self) -> Array:
+        """How large the errors may be, since a signed mean can be 0 by chance."""
+        return np.abs(self.means) + self.stderrs
+
+    def without_zero_at(self, dt: float) -> "Rows":
+        """With the factor ``1 - dts / dt`` divided out, which leaves means of one sign."""
+        factors = 1 - self.dts / dt
+        covariance = self.covariance / np.outer(factors, factors)
+        return Rows(self.dts, self.means / factors, covariance, self.rounding / np.abs(factors))
+
+    def about(self, guesses: Array) -> Curve:
+        """The logarithms, made linear about these guesses so that a mean near 0 keeps its noise."""
+        scales = np.abs(guesses)
+        logs = np.log(scales) + self.means / guesses - 1
+        curve = Curve(np.log(self.dts), logs, self.covariance / np.outer(guesses, guesses))
+        return curve.blurred(limits.USUAL_ROUNDING * self.rounding / scales)
+
+
+def is_clear(means: Array, stderrs: Array) -> NDArray[np.bool_]:
+    """Whether each mean stands far enough from 0 to have a sign and a logarithm."""
+    return np.abs(means) > limits.CLEAR * stderrs
+
+
+def floor(sizes: Array, rounding: Array, leeway: float = 1.0) -> int:
+    """The first row from which on the errors are mere rounding, or the number of rows.
+
+    An equation can amplify rounding beyond its bound, and so can a difference quotient or the
+    tolerance of an implicit step. Errors that stall not far above the bound are therefore at a
+    floor too. An error that is tiny on one mesh alone is only passing through zero.
+    With ``leeway``, they may stall that many times higher.
+    """
+    first = int(np.flatnonzero(~(sizes <= rounding)).max(initial=-1)) + 1
+    for row in range(first - 1):
+        is_near = (sizes[row:first] <= leeway * limits.AMPLIFIED * rounding[row:first]).all()
+        if is_near and sizes[row + 1 : first].min() > sizes[row] / limits.STALLED:
+            return row
+    return first
+
+
+def zero(ladders: Sequence[Rows]) -> float:
+    """The time step at which signed means last pass through zero, or infinity if they do not.
+
+    It comes from a fit of ``dt**p (a + b dt)`` to the meshes around that change of sign.
+    """
+    dts, means, stderrs = _merged(ladders)
+    clear = np.flatnonzero(is_clear(means, stderrs))
+    turn = int(np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1))
+    if turn < 1:
+        return np.inf
+    near, fits = slice(clear[turn - 1], None), []
+    scales = np.hypot(stderrs, limits.IRREGULAR * means)[near]
+    values, steps = means[near] / scales, dts[near] / dts[clear[turn]]
+    for order in np.arange(-1, 4, 0.02):
+        design = np.column_stack([steps**order, steps ** (order + 1)]) / scales[:, None]
+        a, b = coefficients = np.linalg.lstsq(design, values)[0]
+        fits.append((np.square(values - design @ coefficients).sum(), -a / b))
+    found = float(min(fits)[1] * dts[clear[turn]])
+    return found if dts[clear[turn + 1]] < found < dts[clear[turn]] else np.inf
+
+
+def finest_clear(ladders: Sequence[Rows]) -> float:
+    """The shortest time step whose mean stands clear of its noise, or the longest of all."""
+    dts, means, stderrs = _merged([each[np.isfinite(each.sizes)] for each in ladders])
+    return float(dts[is_clear(means, stderrs)].min(initial=ladders[0].dts[0]))
+
+
+def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
+    """A curve for each ladder, on the meshes whose errors have a logarithm."""
+    if not are_signed:
+        return [each[each.means > 0].about(each.means[each.means > 0]) for each in ladders]
+    guesses = _guesses(ladders)
+    known = [each[np.isin(each.dts, list(guesses))] for each in ladders]
+    return [each.about(np.array([guesses[dt] for dt in each.dts])) for each in known]
+
+
+def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
+    """By time step, values near the signed means since their last change of sign.
+
+    A mean that is only just clear of its noise is likely to be too large, and would then seem too
+    precise. So the guess for a noisy mean continues the slope of the coarser ones, as far as the
+    mean allows that.
+    """
+    dts, means, stderrs = _merged(ladders)
+    clear = np.flatnonzero(is_clear(means, stderrs))
+    clear = clear[np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1) + 1 :]
+    if len(clear) < 2:
+        return {}
+    sign, guesses = np.sign(means[clear[0]]), dict[float, float]()
+    for i in range(clear[0], len(dts)):
+        size = sign * means[i]
+        if i in clear[:2] or size > 2 * limits.CLEAR * stderrs[i]:
+            guesses[dts[i]] = size
+        elif len(guesses) > 1:
+            (dt0, size0), (dt1, size1) = list(guesses.items())[-2:]
+            order = max(np.log(size1 / size0) / np.log(dt1 / dt0), 0)
+            continued, room = size1 * (dts[i] / dt1) ** order, 2 * stderrs[i]
+            guesses[dts[i]] = np.clip(continued, size - room, max(size, 0) + room)
+            if guesses[dts[i]] < continued and i > clear[-1]:
+                break  # finer guesses would only follow the noise
+    return {dt: sign * size for dt, size in guesses.items()}
+
+
+def _merged(ladders: Sequence[Rows]) -> tuple[Array, Array, Array]:
+    """The time steps from coarse to fine, each with its weighted mean and that one's noise."""
+    dts, rows = np.unique(-np.concatenate([each.dts for each in ladders]), return_inverse=True)
+    means = np.concatenate([each.means for each in ladders])
+    stderrs = np.concatenate([each.stderrs for each in ladders])
+    unit = np.abs(means).max(initial=0) or 1.0  # which keeps the squares in range
+    weights = np.hypot(stderrs / unit, limits.LEAST_NOISE * means / unit + 1e-100) ** -2
+    totals = np.bincount(rows, weights)
+    return -dts, np.bincount(rows, weights * means) / totals, unit / np.sqrt(totals)

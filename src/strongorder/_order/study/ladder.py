@@ -1,0 +1,165 @@
+"""The paths that were drawn on one plan, and their mean errors."""
+
+import numpy as np
+
+from ..._support.caching import cached_property
+from ...arrays import Array
+from ..estimate import diagnosis
+from ..estimate import thresholds as limits
+from ..estimate.curve import Measured
+from ..estimate.resampling import Means
+from ..estimate.rows import Rows
+from ..estimate.summary import GROUPS, Summary
+from ..estimate.table import Adaptive, Sampling, Table, curve_of
+from .source import Plan, Source
+
+
+class Ladder:
+    def __init__(self, source: Source, plan: Plan, seed: int, *, is_deterministic: bool) -> None:
+        self.source, self.plan, self.summary = source, plan, Summary(0, 0)
+        self._seed, self.is_deterministic = seed, is_deterministic
+
+    def absorb(self, following: Summary) -> None:
+        self.summary.absorb(following)
+        for name in ("_means", "table"):
+            vars(self).pop(name, None)
+
+    @property
+    def top(self) -> int:
+        """The finest mesh that has an error."""
+        return self.plan.rows[-1]
+
+    @property
+    def paths(self) -> int:
+        return self.summary.count
+
+    @property
+    def work(self) -> float:
+        return self.source.work(self.plan, self.paths)
+
+    @property
+    def _adaptive(self) -> Adaptive | None:
+        """Counts of steps serve as meshes only if they grow with each tighter tolerance."""
+        counts = self.summary.steps_taken / max(self.paths, 1)
+        is_usable = len(counts) > 1 and (np.diff(counts, prepend=0) > 0).all()
+        tolerances = self.source.tolerances
+        return Adaptive(tolerances, counts if is_usable else None) if tolerances else None
+
+    @property
+    def dts(self) -> Array:
+        if (adaptive := self._adaptive) is None:
+            return self.source.duration / np.array(self.plan.rows)
+        counts = adaptive.steps_taken
+        return np.array(adaptive.tolerances) if counts is None else self.source.duration / counts
+
+    @cached_property
+    def _means(self) -> Means:
+        moment, deterministic = self.source.moment, self.is_deterministic
+        return Means.of(self.summary, self.dts, moment, deterministic=deterministic)
+
+    @cached_property
+    def table(self) -> Table:
+        def having(sampling: Sampling) -> Table:
+            steps = None if adaptive else self.plan.rows
+            columns = self.dts, means.errors, means.stderrs, self.paths, steps, self._seed
+            return Table(*columns, kind=kind, sampling=sampling, adaptive=adaptive)
+
+        means, adaptive = self._means, self._adaptive
+        kind = self.summary.kind if self.summary.points else self.source.kind.name
+        table = having(means.sampling)
+        if not (adaptive and self.is_deterministic and len(table.dts) > 2):
+            return table
+        # A controller's choices scatter the errors of one path, which then stand in for its noise.
+        curve = curve_of(table).scattered()
+        return having(
+            Sampling(curve.covariance, curve.dof, means.sampling.peaks, deterministic=True)
+        )
+
+    @property
+    def fault(self) -> str | None:
+        return diagnosis.fault(self.table, self.summary, self._means.signs)
+
+    @np.errstate(all="ignore")
+    def rows(self, part: int = 0) -> Rows:
+        """The error that the user asked for, or one of its further parts, for the fit."""
+        if part:
+            return self.part(part, allowing_for_few_paths=True)
+        means = self._means
+        relative = np.nan_to_num(means.sampling.covariance, posinf=0.0)
+        # The largest of noisy means is too high. Resampling shows by how much, though only roughly.
+        values = means.signs * means.errors * np.exp(-means.excess)
+        covariance = (relative + np.outer(means.excess, means.excess) / 2) * np.outer(
+            values, values
+        )
+        covariance = _widened(covariance, min(self.paths, GROUPS))
+        covariance += np.diag(np.square(self._wildness * values))
+        return Rows(self.dts, values, covariance, self.summary.rounding_levels)
+
+    @property
+    def _wildness(self) -> Array:
+        """How far each log error may stray from its neighbours, if a few wild paths carry it.
+
+        Resampling cannot tell, since every replicate then has the slope of those very paths.
+        """
+        wildness, carriers = np.zeros(len(self.dts)), self.table.sampling.effective_samples
+        if carriers is not None and not self.source.kind.is_signed:
+            thin = diagnosis.thin_meshes(self.table)
+            wildness[thin] = 1 / carriers[thin].clip(1)
+        return wildness
+
+    @np.errstate(all="ignore")
+    def part(self, part: int, *, allowing_for_few_paths: bool = False) -> Rows:
+        """A part of the breakdown, of which the first is the mean over time of the whole error."""
+        if (parts := self.summary.breakdown) is None:
+            raise ValueError("These paths have no breakdown.")
+        rows = len(self.dts)
+        means, covariance = parts.means(part, self.source.moment)
+        if allowing_for_few_paths:
+            covariance = _widened(covariance, parts.count)
+        # A small component takes up the rounding of the large ones that it is computed from.
+        rounding = parts.sizes[part] * self.summary.rounding + 16 * np.spacing(self.summary.size)
+        return Rows(self.dts, means[:rows], covariance[:rows, :rows], rounding)
+
+    def movement(self, part: int) -> Measured:
+        """How far the target moves in that part, on a coarser mesh of its own."""
+        if (parts := self.summary.breakdown) is None:
+            raise ValueError("These paths have no breakdown.")
+        means, covariance = parts.means(part, self.source.moment)
+        return Measured(abs(means[-1]), covariance[-1, -1] ** 0.5, max(parts.count - 1, 1))
+
+    @property
+    def unstable_steps(self) -> int:
+        """The finest mesh on which the method failed or blew up, or 0."""
+        summary, errors = self.summary, self._means.errors
+        is_unstable = ~np.isfinite(errors) | (errors > limits.BLOWN_UP * (summary.size or np.inf))
+        return int(np.array(self.plan.rows)[is_unstable].max(initial=0))
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether the method or the target blew up on some path."""
+        summary = self.summary
+        wild = diagnosis.unstable_meshes(self.table, summary.size)
+        return bool(summary.target_failed or summary.failures or wild)
+
+    @property
+    def at_rounding(self) -> bool:
+        levels = self.summary.rounding_levels
+        return bool(len(levels) and self.table.errors[-1] + self.table.stderrs[-1] <= levels[-1])
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether few paths carry the error on its finest mesh, as rare events make them."""
+        carriers = self.table.sampling.effective_samples
+        if self.is_deterministic or carriers is None or self.unstable_steps == self.top:
+            return False
+        return bool(carriers[-1] < limits.FEW_PATHS)
+
+
+def _widened(covariance: Array, samples: int) -> Array:
+    """Least squares exploit the chance correlations of few samples, and then claim too much.
+
+    Both effects make the fit too sure by about ``samples / (samples - rows)``. A little independent
+    noise on each row keeps the covariance from being singular.
+    """
+    factor = samples / max(samples - len(covariance), samples / 2)
+    return factor**2 * covariance + np.diag(np.diag(covariance)) / samples

@@ -1,0 +1,205 @@
+"""One fit to all the ladders of a run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support.caching import cached_property
+from ...arrays import Array
+from ..estimate import rows
+from ..estimate import thresholds as limits
+from ..estimate.curve import Curve
+from ..estimate.limit import Fit
+from .ladder import Ladder
+
+# Of hundreds of components, some would seem to lag by chance. Only the slowest few are tested.
+_SUSPECTS = 3
+
+
+class Pool:
+    @np.errstate(all="ignore")  # the rows of unstable meshes overflow before they are dropped
+    def __init__(self, ladders: Sequence[Ladder], floor: float = 0.0) -> None:
+        """``floor`` is a level up to which the equation is known to amplify rounding."""
+        self.floor = floor
+        #: The time step at which a weak error passes through zero. The curves lack that factor.
+        self._zero = math.inf
+        self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
+        #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
+        self.unstable_steps = max((each.unstable_steps for each in self.ladders), default=0)
+        #: The ladder with the finest mesh, whether that counts or not.
+        self.last = max(self.ladders, key=lambda each: (each.top, each.paths), default=None)
+        self.at_rounding = self.is_saturated = False
+        #: The part of the error that sets the limit, if it falls slower than the whole.
+        self.lagging: str | None = None
+        #: The curve of each ladder, and the fit to all of them.
+        self.curves: dict[Ladder, Curve] = {}
+        self.fit: Fit | None = None
+        if self.last:
+            self.curves, self.at_rounding, self.is_saturated = self._curves(0)
+            if self.curves and len(whole := Curve.merged(list(self.curves.values()))) > 2:
+                self.fit = self._fitted(whole, self.last)
+                self._follow_a_lagging_part(self.fit, self.last)
+
+    def _fitted(self, curve: Curve, last: Ladder) -> Fit:
+        if self._zero < math.inf:  # the place of the zero is one more unknown of the fit
+            curve = curve.blurred(shared=1 / (1 - np.exp(curve.log_dts) / self._zero) - 1)
+        expansion = "whole powers" if last.is_deterministic else last.source.kind.expansion
+        radius, first = limits.SPANS * last.source.duration, math.exp(curve.log_dts[0])
+        if last.source.kind.is_signed and any(each.dts[0] > 1.5 * first for each in self.ladders):
+            radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
+        return Fit(curve, expansion, radius)
+
+    def _follow_a_lagging_part(self, whole: Fit, last: Ladder) -> None:
+        """A part of the error that falls slower than the whole takes its place in the fit."""
+        for part in self._suspects():
+            curves = self._curves(part)[0]
+            curve = Curve.merged(list(curves.values())) if curves else whole.curve[:0]
+            if len(curve) > 2 and _lags(curve, whole) and (parts := last.summary.breakdown):
+                self.curves, self.fit = curves, self._fitted(curve, last)
+                self.lagging = parts.names[part]
+                # A part that is far below the solution has room to follow its own law.
+                finest = math.exp(curve.log_errors[-1])
+                self.is_saturated &= finest > limits.SMALL * last.summary.size
+                return
+
+    @property
+    def passes_through_zero(self) -> bool:
+        return self._zero < math.inf
+
+    def half_width(self, confidence: float) -> float:
+        return self.fit.limit.half_width(confidence) if self.fit else math.inf
+
+    @cached_property
+    def _spreads(self) -> Array | None:
+        """How much the slope differs from path to path, on each of the finest five halvings."""
+        last = self.last
+        if last is None or last.is_deterministic or last.source.kind.is_signed or self.at_rounding:
+            return None
+        if len(last.plan.rows) < 6 or last.plan.rows[-6] <= self.unstable_steps:
+            return None
+        errors = last.part(0)
+        with np.errstate(all="ignore"):
+            ratios = np.diff(np.diag(1 / errors.means), axis=0)[-5:]
+            spreads = np.sqrt(np.diag(ratios @ errors.covariance @ ratios.T) * last.paths)
+        return spreads if spreads[-1] * errors.means[-1] > errors.rounding[-1] else None
+
+    @property
+    def is_roughening(self) -> bool:
+        """Whether a random term of lower order is growing beneath the errors on the finest meshes.
+
+        Such a term moves the mean error only by its square, but shows much sooner in the spread
+        of the paths' slopes. That stops growing near 1, where the term has taken over.
+        """
+        if (spreads := self._spreads) is None:
+            return False
+        return bool(spreads[-2:].sum() > limits.ROUGHENING * spreads[:2].sum() and spreads[-1] < 1)
+
+    @property
+    def may_hide_noise(self) -> bool:
+        """Whether an SDE's errors are still mostly its drift's, or a random term is growing."""
+        is_smooth = self._spreads is not None and self._spreads[-1] < limits.SMOOTH
+        return self.is_roughening or (is_smooth and self.ladders[0].source.is_diffusion)
+
+    def steps(self, curve: Curve) -> list[int]:
+        duration = self.ladders[0].source.duration
+        return np.rint(duration * np.exp(-curve.log_dts)).astype(int).tolist()
+
+    @property
+    def clear_steps(self) -> list[int]:
+        """The meshes whose errors stand clear of rounding and of sampling noise."""
+        if not self.curves:
+            return []
+        curve = self.fit.curve if self.fit else Curve.merged(list(self.curves.values()))
+        is_signed = self.ladders[0].source.kind.is_signed
+        return self.steps(curve[curve.stderrs < 1 / limits.CLEAR] if is_signed else curve)
+
+    @property
+    def frontier(self) -> float:
+        """The steps of the finest mesh whose mean error is clear of its noise, of either sign."""
+        return self.ladders[0].source.duration / rows.finest_clear([x.rows() for x in self.ladders])
+
+    def _curves(self, part: int) -> tuple[dict[Ladder, Curve], bool, bool]:
+        """The rows that count, and whether the finest are at rounding level, or saturated."""
+        stable = {
+            each: each.rows(part)[np.array(each.plan.rows) > self.unstable_steps]
+            for each in self.ladders
+        }
+        stable = {k: replace(v, rounding=v.rounding.clip(self.floor)) for k, v in stable.items()}
+        dts = np.concatenate([each.dts for each in stable.values()])
+        if not len(dts):
+            return {}, False, False
+        meshes, where = np.unique(-dts, return_inverse=True)
+        sizes, rounding = np.zeros((2, len(meshes)))
+        np.maximum.at(sizes, where, np.concatenate([each.sizes for each in stable.values()]))
+        np.maximum.at(rounding, where, np.concatenate([each.rounding for each in stable.values()]))
+        counts = sizes > rounding
+        source, size = self.ladders[0].source, (self.last or self.ladders[0]).summary.size
+        # A last state that happens to be near 0 still has the rounding of the path that led to it.
+        kind, shrinkage = source.kind, np.clip(source.initial_size / (size or np.inf), 1, None)
+        counts[(floor := rows.floor(sizes, rounding, min(shrinkage, limits.AMPLIFIED))) :] = False
+        is_large = sizes > limits.SATURATED * (size or np.inf)
+        first = 0 if kind.is_signed else int(np.flatnonzero(is_large).max(initial=-1)) + 1
+        is_saturated = first > 0 and counts[first:].sum() < 3 and floor == len(meshes)
+        if not is_saturated:
+            counts[:first] = False
+        kept = [each[np.isin(-each.dts, meshes[counts])] for each in stable.values()]
+        if kind.is_signed and counts.any():
+            self._zero = rows.zero(kept)
+            kept = [each.without_zero_at(self._zero) for each in kept]
+        curves = dict(zip(stable, rows.curves(kept, are_signed=kind.is_signed), strict=True))
+        return {k: c for k, c in curves.items() if len(c)}, floor < len(meshes), bool(is_saturated)
+
+    def _suspects(self) -> list[int]:
+        """The parts whose errors fall slowest on the finest meshes that count."""
+        ladder = max(self.curves, key=lambda each: (len(self.curves[each]) > 2, each.top))
+        if (parts := ladder.summary.breakdown) is None or not self.fit:
+            return []
+        if ladder.source.kind.is_signed:
+            return []
+        ends = np.flatnonzero(np.isin(ladder.plan.rows, self.steps(self.curves[ladder])))[-3:]
+        with np.errstate(all="ignore"):
+            falls = parts.sums[1:, ends[0]] / parts.sums[1:, ends[-1]]
+        return [1 + int(part) for part in np.argsort(falls)[:_SUSPECTS]]
+
+    def forecast(self, ladder: Ladder) -> Curve | None:
+        """The noise that one further path would have on a ladder, which may have none yet."""
+        if not self.curves:
+            return None
+        finest = math.log(ladder.dts[-1])
+        holders = [each for each, c in self.curves.items() if c.log_dts[-1] < finest + 1e-6]
+        deepest = min(self.curves, key=lambda each: self.curves[each].log_dts[-1])
+
+        def likeness(each: Ladder) -> tuple[bool, bool, bool, int]:
+            is_same_kind = bool(each.plan.mirror_steps) == bool(ladder.plan.mirror_steps)
+            return each is ladder, is_same_kind, each.dts[0] > 2 * ladder.dts[-1], each.paths
+
+        curve = self.curves[like := max(holders or [deepest], key=likeness)]
+        # The noise of a weak error depends on the mirror, so it moves with the top of the ladder.
+        shift = curve.log_dts[-1] - finest
+        if len(curve) > 1 and (shift > 0 or like.plan.mirror_steps):
+            growth = 2 if ladder.source.kind.is_signed else 1
+            covariance = curve.covariance * growth ** (shift / math.log(2))
+            curve = replace(curve, log_dts=curve.log_dts - shift, covariance=covariance)
+        coarsest = max(each.log_dts[0] for each in self.curves.values())
+        curve = curve[(curve.log_dts > finest - 1e-6) & (curve.log_dts < coarsest + 1e-6)]
+        return replace(curve, covariance=curve.covariance * like.paths) if len(curve) > 1 else None
+
+    def __str__(self) -> str:
+        if self.fit is None:
+            return "no slope yet"
+        limit = self.fit.limit
+        low, high = limit.interval(0.95)
+        return (
+            f"the order {self.lagging or 'of the error'} is {limit.value:.3f} [{low:.3f}, "
+            f"{high:.3f}], and the finest slope is {limit.slope.value:.3f} and {limit.trend}"
+        )
+
+
+def _lags(part: Curve, whole: Fit) -> bool:
+    """Whether its finest slope is surely the lower one, and not on its way up to the other."""
+    slope, change = part.blurred(whole.scatter).finest_slope()
+    onward = slope._replace(value=slope.value + limits.ONWARD * max(change.value, 0))
+    level = min(whole.limit.value, whole.limit.slope.value) - limits.LAG
+    return onward.minus(whole.limit.slope._replace(value=0.0)).surely_below(level)

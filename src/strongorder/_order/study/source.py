@@ -1,0 +1,148 @@
+"""All that a study knows of what it measures."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+from ...arrays import Array
+from ..estimate.claim import Claim
+from ..estimate.evidence import Reference
+from ..estimate.kinds import ErrorKind
+from ..estimate.summary import Summary
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Meshes to solve along shared paths."""
+
+    steps: tuple[int, ...]
+    #: The mesh of the noise, and of the target if there is one.
+    target_steps: int
+    #: Without one, each mesh but the last is compared with the next.
+    reference: Reference | None
+    #: Plans with different numbers draw independent paths. The table's is 0.
+    round: int = 0
+    #: A trial is no table. It keeps few times, and survives a coarse mesh that fails.
+    is_trial: bool = False
+    #: The exceptions with which the user's code may refuse these meshes. They become `Unsolvable`.
+    refusals: tuple[type[Exception], ...] = ()
+    #: Whether the run chose these meshes for its table, so that they may be very fine.
+    is_chosen: bool = False
+    #: How many paths it starts with, if that is known beforehand.
+    samples: int | None = None
+    #: If the Wiener paths come in antithetic sets, the mesh about which they are mirrored.
+    mirror_steps: int | None = None
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """The meshes that get an error."""
+        return self.steps if self.reference else self.steps[:-1]
+
+    @property
+    def refinement(self) -> int:
+        return self.target_steps // self.steps[-1]
+
+    def with_target(self, refinement: int) -> "Plan":
+        """With the first target that holds every mesh and is this much finer than the finest."""
+        common = math.lcm(*self.steps)
+        return replace(self, target_steps=common * -(-refinement * self.steps[-1] // common))
+
+    def __str__(self) -> str:
+        against = f"the {self.reference} target" if self.reference else "its neighbour"
+        return f"N = {self.steps[0]} to {self.steps[-1]} (each against {against})"
+
+
+class Family(NamedTuple):
+    """The meshes that a source can solve. Each has ``ratio`` times the steps of the one before."""
+
+    ratio: int
+    coarsest: int
+    finest: int
+    #: Whether these are tied to spatial grids, so that there are no others in between.
+    is_tied: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a suite asks of a study."""
+
+    #: The table's plan. If the run finds the meshes, it serves where the run finds none.
+    plan: Plan
+    finds_meshes: bool
+    fixed_target: bool
+    looks: bool
+    seed: int
+    #: Its interval and ``precision`` say when to stop. Its order means nothing.
+    goal: Claim
+    #: The table's paths, if they are fixed, and else the most that it and any ladder get.
+    samples: int | None
+    max_samples: int
+    max_ladder_samples: int
+    max_work: float
+    #: The time of ``time.monotonic`` at which the run must end.
+    deadline: float = math.inf
+    #: A count to try first for the table, and to keep if it meets ``precision`` at all.
+    preferred: int | None = None
+
+
+class Unsolvable(Exception):
+    """A mesh that nobody asked for is too large, or the user's code refuses it."""
+
+
+class Job(Protocol):
+    """A plan made ready. Threads share it, and a batch depends only on its arguments."""
+
+    #: The paths in a batch.
+    lanes: int
+
+    def summarise(self, seed: int, first: int, count: int) -> Summary:
+        """The errors of ``count`` samples, from number ``first``, which starts a batch."""
+
+
+class Source(Protocol):
+    """A method, a problem and a target. Pickling one sends it to a worker."""
+
+    #: The length of the time span.
+    duration: float
+    #: The power of the errors that the summaries add up.
+    moment: float
+    kind: ErrorKind
+    #: The fastest rate of decay in the problem, or 0 if that is not known.
+    stiffness: float
+    #: How large the initial value is, as the error would measure it.
+    initial_size: float
+    #: The table's target, and what may take its place if that is unstable or too coarse.
+    reference: Reference
+    other_references: tuple[Reference, ...]
+    #: Whether the equation is an SDE, whose noise brings in terms of every half order.
+    is_diffusion: bool
+    #: The order that the built-in target can be relied on to have.
+    built_in_order: float
+    #: The method reads the noise on a mesh this many times finer than its own.
+    noise_refinement: int
+    #: Whether the table's target has no error of its own.
+    has_exact_target: bool
+    #: What an adaptive solver is given in place of meshes, from loose to tight.
+    tolerances: tuple[float, ...]
+    #: None if it can solve only the meshes that the user gave.
+    family: Family | None
+    #: Whether the method is given whole batches of paths.
+    takes_batches: bool
+    #: Whether threads would only wait for one another.
+    holds_the_gil: bool
+
+    def job(self, plan: Plan) -> Job: ...
+
+    def work(self, plan: Plan, paths: int) -> float:
+        """What they cost, in compiled steps of one equation. It is a count, never a time."""
+
+    def trials(self) -> dict[str, Array]:
+        """A few named draws and steps, which must come out the same in every process."""
+
+    def is_deterministic(self, seed: int) -> bool:
+        """Whether the problem has the same solution on every path."""
+
+
+#: ``draw(plan, first, stop)`` yields the summaries of those samples, in order.
+Draw = Callable[[Plan, int, int], Iterator[Summary]]

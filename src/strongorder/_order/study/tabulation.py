@@ -1,0 +1,228 @@
+"""The table that a result shows: its meshes if the run chooses them, its target and its paths."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support.validate import MAX_STEPS, MAX_TABLE_STEPS
+from ..estimate import diagnosis
+from ..estimate import thresholds as limits
+from ..estimate.summary import GROUPS
+from ..estimate.table import curve_of
+from . import budget
+from .ladder import Ladder
+from .pool import Pool
+from .simulation import Simulation, log
+from .source import Plan, Source
+
+
+def settled_meshes(pool: Pool) -> list[tuple[int, ...]]:
+    """Runs of measured meshes, from coarse to fine, up to the first whose slope is the limit's."""
+    if not pool.curves:
+        return []
+    first = next(iter(pool.curves))
+    source, clear = first.source, pool.clear_steps
+    effort, ratio = source.kind.effort, source.family.ratio if source.family else 2
+    # Only the meshes of one family share a target. That has more steps, and so more rounding.
+    family = {round(first.top * float(ratio) ** k, 6) for k in range(-32, 32)}
+    for each in pool.ladders:
+        rows = each.rows()
+        family -= {*np.array(each.plan.rows)[rows.sizes < budget.OWN_REFINEMENT * rows.rounding]}
+    steps, found = [n for n in clear if n in family and n <= MAX_TABLE_STEPS], []
+    for stop in range(max(min(effort.table_meshes, len(steps)), 2), len(steps) + 1):
+        found.append(run := tuple(steps[max(stop - effort.table_meshes, 0) : stop]))
+        if fit := pool.fit:
+            curve = fit.curve[np.isin(pool.steps(fit.curve), run)]
+            slope = curve.weighted_slope()
+            room = budget.SETTLED + math.hypot(slope.stderr, fit.limit.half_width(0.68))
+            is_near = abs(slope.value - fit.limit.value) < room
+            if is_near and not curve.bend().sign(2 * limits.BENT) and run[-1] >= effort.steps:
+                break
+    return found
+
+
+class Tabulation:
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self._request = simulation, simulation.request
+        self._source = simulation.source
+        #: The table so far. It has no paths until its first batch is done.
+        self.table = simulation.new(simulation.request.plan)
+
+    def on_given_meshes(self, allowance: float) -> None:
+        self._simulation.detect_determinism(self._request.plan)
+        self._start(self._request.plan, allowance)
+        self._simulation.keep_batches_of(self.table)
+
+    def on_chosen_meshes(self, pool: Pool, allowance: float) -> None:
+        """On the settled meshes if they are affordable, or on finer ones if rare paths blow up."""
+        simulation, request = self._simulation, self._request
+        plans = list(filter(None, (self._plan(steps, pool) for steps in settled_meshes(pool))))
+        costs = [simulation.cost(plan, request.samples or budget.TABLE_PATHS) for plan in plans]
+        most = max(allowance, budget.BULK * min(costs, default=0))  # a solver may be slow to start
+        affordable = [plan for plan, cost in zip(plans, costs, strict=True) if cost <= most]
+        plan = replace((affordable or [request.plan])[-1], is_chosen=True)
+        while True:
+            self._start(plan, allowance)
+            table, plan = self.table, self.table.plan
+            finer = replace(plan, steps=tuple(4 * n for n in plan.steps)).with_target(
+                plan.refinement
+            )
+            may_move = plans and not request.fixed_target and finer.steps[-1] <= MAX_TABLE_STEPS
+            is_affordable = simulation.cost(finer, table.paths) <= simulation.left(
+                budget.REFINING_SHARE
+            )
+            # If no rare path dominates the finest mesh, the tail is the coarse meshes' own.
+            is_wild = 0 <= max(diagnosis.thin_meshes(table.table), default=-1) < len(plan.steps) - 1
+            if not ((table.is_unstable or is_wild) and may_move and is_affordable):
+                return
+            log.info("Rare paths are unstable on %s.", plan)
+            plan = finer
+
+    def _plan(self, steps: tuple[int, ...], pool: Pool) -> Plan | None:
+        source, given = self._source, self._request.plan
+        plan = replace(given, steps=steps, is_chosen=True)
+        if self._request.fixed_target:
+            fits = given.target_steps % steps[-1] == 0
+            return plan if fits and plan.refinement >= budget.OWN_REFINEMENT else None
+        if source.has_exact_target:
+            return plan.with_target(source.noise_refinement)
+        order = pool.fit.limit.value if pool.fit else 0
+        if "itself" in source.other_references and order > source.built_in_order + limits.VAGUE:
+            return replace(plan, reference="itself").with_target(_own_refinement(source))
+        plan = plan.with_target(max(source.kind.effort.refinement, 2 * source.noise_refinement))
+        if self._simulation.is_deterministic:
+            return plan
+        most = 4 * budget.OWN_REFINEMENT
+        return self._simulation.with_cheap_target(plan, most, budget.TABLE_PATHS)
+
+    def _start(self, plan: Plan, allowance: float) -> None:
+        """The first round of paths, with another target if this one is unstable or too coarse."""
+        simulation, tried = self._simulation, set()
+        self._first_round(plan, allowance)
+        while not self._request.fixed_target:
+            before = self.table
+            for other in _other_targets(before):
+                if other.reference in tried or other.target_steps > MAX_STEPS:
+                    continue
+                if other.is_chosen and simulation.cost(other, before.paths) > max(
+                    simulation.left(), allowance
+                ):
+                    continue
+                log.info("The target is unstable or too coarse, so the table tries %s.", other)
+                self._first_round(other, allowance)
+                if _is_better(self.table, before):
+                    tried |= {before.plan.reference} - {other.reference}
+                    break
+                self.table = before
+                tried.add(other.reference)
+            else:
+                return
+
+    def _first_round(self, plan: Plan, allowance: float) -> None:
+        simulation, request = self._simulation, self._request
+        if request.samples or simulation.is_deterministic:
+            plan, paths = replace(plan, samples=request.samples), request.samples or 1
+        else:
+            least = max(self._source.kind.effort.paths, self._source.job(plan).lanes)
+            paths = max(budget.TABLE_PATHS, least)
+            while paths > least and simulation.cost(plan, paths) > allowance:
+                paths //= 2
+            if request.preferred and request.preferred % least == 0:
+                paths = request.preferred
+            paths = min(paths, request.max_samples)
+        table = simulation.new(plan)
+        if not self.table.paths:
+            self.table = table  # the time may be up before the round ends
+        self.table = simulation.extend(table, paths)
+
+    def complete(self, allowance: float = math.inf) -> None:
+        """Draw until the slope is precise, or until the table is sound and has cost that much."""
+        simulation, request, table = self._simulation, self._request, self.table
+        if not table.paths:
+            self._start(table.plan, allowance)
+            table = self.table
+        if request.samples or simulation.is_deterministic:
+            return
+        unit = max(GROUPS, self._source.job(table.plan).lanes)  # a round ends where a batch does
+        while (
+            wanted := self._paths_wanted(is_output=allowance < math.inf)
+        ) and table.paths < request.max_samples:
+            paths = min(math.ceil(wanted / unit) * unit, request.max_samples)
+            # A few wild paths can stand in the way of any verdict, until more of them dilute them.
+            most = allowance
+            if diagnosis.thin_meshes(table.table) and not table.plan.is_chosen:
+                most = math.inf
+            elif diagnosis.may_lack_mean(table.table):
+                most = max(allowance, simulation.share(budget.LATE_SHARE))
+            if most < math.inf:
+                paths = min(paths, int(most / table.work * table.paths) // unit * unit)
+            if paths <= table.paths:
+                return
+            simulation.extend(table, paths)
+
+    def _paths_wanted(self, *, is_output: bool) -> float:
+        """The paths that the table should have after another round, or 0 if it needs none."""
+        table, request = self.table, self._request
+        found, goal, drawn = table.table, request.goal, table.paths
+        is_late, hopeless = drawn >= budget.LATE_PATHS, 4 * request.max_samples
+        if table.fault or (table.is_unstable and (is_late or table.plan.is_chosen)):
+            return 0
+        low, high = found.interval(goal.confidence, goal.interval)
+        width, is_thin = (high - low) / 2, bool(diagnosis.thin_meshes(found))
+        if diagnosis.lost_meshes(found):
+            # Even a mean at the top of its range may need more paths than there are.
+            least = (found.stderrs / (found.errors + 3 * found.stderrs)).max() / goal.precision
+            return 4 * drawn if drawn * least**2 <= hopeless else 0
+        if drawn == request.preferred and width <= goal.precision and not is_thin:
+            return 0
+        if diagnosis.may_lack_mean(found):  # few paths say little of a tail
+            if not is_late:
+                return 2 * drawn
+            if diagnosis.seems_to_lack_mean(found):
+                return 0
+        if is_output and width <= goal.precision and not is_thin:
+            return 0
+        if width <= limits.AIM * goal.precision:
+            bend = curve_of(found).bend()
+            may_bend = abs(bend.value) > limits.BENT < bend.margin() and not bend.sign(limits.BENT)
+            return 2 * drawn if is_thin or may_bend else 0
+        needed = diagnosis.samples_needed(found, width, goal.precision) or math.inf
+        is_wild = found.sampling.dof < 2 * limits.FEW_PATHS  # more paths will dilute those
+        if is_late and needed > hopeless and width > goal.precision and not is_wild:
+            return 0
+        return min(max(1.1 * needed, 1.25 * drawn), (2 if is_wild else 4) * drawn)
+
+
+def _own_refinement(source: Source) -> int:
+    return max(budget.OWN_REFINEMENT, 2 * source.noise_refinement)
+
+
+def _other_targets(table: Ladder) -> Iterator[Plan]:
+    """What to try in place of a target that is unstable, or no better than the method."""
+    plan, summary, source = table.plan, table.summary, table.source
+    is_coarse = diagnosis.is_target_coarse(summary.target_checks) and not table.at_rounding
+    movement = _movement(table)
+    is_outdone = is_coarse and (movement > 1 or plan.refinement >= budget.MAX_REFINEMENT // 2)
+    for other in source.other_references:
+        if other != plan.reference and (
+            summary.target_failed or (is_outdone and other == "itself")
+        ):
+            yield replace(plan, reference=other).with_target(_own_refinement(source))
+    if source.tolerances:
+        if (is_coarse or summary.target_failed) and plan.refinement < budget.ADAPTIVE_TARGETS[-1]:
+            yield plan.with_target(8 * plan.refinement)
+    elif is_coarse and plan.refinement < budget.MAX_REFINEMENT:
+        yield plan.with_target(plan.refinement * (4 if movement > limits.TARGET_MOVEMENT else 2))
+
+
+def _is_better(new: Ladder, old: Ladder) -> bool:
+    if new.summary.fault or old.summary.fault:
+        return not new.summary.fault and new.unstable_steps < new.plan.steps[-2]
+    is_only_finer = new.plan.reference == old.plan.reference
+    return is_only_finer or new.at_rounding or _movement(new) < min(_movement(old), 1)
+
+
+def _movement(table: Ladder) -> float:
+    return diagnosis.target_check(table.summary.target_checks)[0]

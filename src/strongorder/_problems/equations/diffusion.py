@@ -1,0 +1,200 @@
+"""An SDE without jumps, during one run."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._jit.compiler.functions import UserFunction
+from ..._jit.compiler.step_loop import Example, Layout, StepLoop
+from ..._support import validate
+from ..._support.caching import cached_property
+from ..._support.filters import filtered
+from ..._support.space import NOT_REAL, Space
+from ...arrays import Shape, State, describe
+from ..methods import stochastic
+from ..methods.explicit import Euler, Heun, TamedEuler
+from ..methods.implicit import ImplicitEuler
+from ..methods.method import BatchMethod, Method, Stepper
+from ..methods.stochastic import Milstein
+from ..noises.brownian import Driving
+from ..noises.noise import Noise
+from .coupling import Coupling, coupling, provable
+from .problem import Equation
+
+if TYPE_CHECKING:
+    from .sde import SDE
+
+#: Milstein's method has a term for each pair of Wiener processes, and takes no more than this.
+MAX_PROCESSES = 512
+#: Beyond this many, diagonal noise gets no default target whose cost grows faster than they do.
+_MAX_COUPLED_DIAGONAL = 16
+#: By its step for a random ODE, the scheme that a method is for an SDE of each calculus.
+Schemes = dict[Callable[..., State], Callable[[stochastic.Form], stochastic.Scheme]]
+_ITO: Schemes = {
+    Euler.step: stochastic.euler,
+    TamedEuler.step: stochastic.tamed_euler,
+    ImplicitEuler.step: stochastic.implicit_euler,
+}
+_STRATONOVICH: Schemes = {Heun.step: stochastic.heun}
+
+
+class Diffusion(Equation):
+    kind = "an SDE"
+    is_brownian = is_random = True
+    wiener_shape: Shape
+
+    def __init__(self, problem: "SDE") -> None:
+        super().__init__(problem)
+        self._problem, self._is_ito, space = problem, problem.calculus == "ito", self.space
+        self.exact = BatchMethod(problem.exact) if problem.exact else None
+        self.wiener_shape = self._checked_wiener_shape()
+        self._processes = math.prod(self.wiener_shape)
+        self._starts = space.flat(self.x0).reshape(-1, *space.flat_shape)
+        takes: dict[str, Shape | Space] = {"t": (), "x": space}
+        self._drift = UserFunction(
+            "drift", problem.drift, takes, space, args=problem.args, span=problem.t_span
+        )
+        self._diffusion = replace(
+            self._drift,
+            name="diffusion",
+            function=problem.diffusion,
+            gives=space if problem.diagonal else replace(space, columns=self.wiener_shape),
+            contract="as it did at x0, but it returned {found}.",
+        )
+        self._form = stochastic.form_of(space, is_diagonal=problem.diagonal)
+        self.takes_strides &= not problem.diagonal
+
+    def _checked_wiener_shape(self) -> Shape:
+        sde, shape = self._problem, self.space.shape
+        try:
+            # The first step reports a lost imaginary part, as an error.
+            with np.errstate(all="ignore"), filtered("ignore", np.exceptions.ComplexWarning):
+                value = sde.diffusion(sde.t_span[0], self.x0[0].copy(), *sde.args)
+        except (IndexError, TypeError, ValueError) as error:
+            validate.explain_indexing(error, "diffusion", f"x is {self.space}")
+            raise
+        found = validate.real_array("The value of diffusion", value, or_complex=True)
+        if np.iscomplexobj(found) and not self.space.is_complex:
+            raise ValueError(NOT_REAL.format("diffusion returned"))
+        returned = f"but it returned {describe(found.shape)}"
+        if not shape and found.shape:
+            raise ValueError(
+                f"diffusion must return a number, as x0 is one, {returned}. For several Wiener "
+                "processes, make x0 a sequence and return a matrix (1, m)."
+            )
+        if sde.diagonal and found.shape != shape:
+            raise ValueError(
+                f"With diagonal=True, diffusion must return {self.space}, as x0 is, {returned}. "
+                "Return the coefficient of each entry, without np.diag."
+            )
+        if not shape or sde.diagonal:
+            return (self.space.entries,) if shape else ()
+        if found.shape[:-1] != shape or not found.size:
+            wanted = "a matrix" if len(shape) == 1 else "an array"
+            raise ValueError(
+                f"diffusion must return {wanted} of shape ({', '.join(map(str, shape))}, m), with "
+                f"one column for each Wiener process, {returned}. If each entry has a process of "
+                "its own, pass diagonal=True, which is faster than np.diag(g). For a single "
+                "process return g[..., None]."
+            )
+        return found.shape[-1:]
+
+    @cached_property
+    def _coupling(self) -> Coupling:
+        if self._processes == 1:
+            return Coupling.NONE
+        functions, span = (self._drift.plain, self._diffusion.plain), self._problem.t_span
+        found = coupling(*functions, self._form, self._processes, span, self._starts)
+        if self._processes > _MAX_COUPLED_DIAGONAL and self._diffusion.outputs is None:
+            return found  # so many areas cost too much to draw them just in case
+        return provable(
+            found, self._diffusion.outputs, self._diffusion.parameters[1], self._processes
+        )
+
+    def _plain_method(self) -> Stepper:
+        return Euler() if self._is_ito else Heun()
+
+    def built_in_target(self) -> Stepper:
+        is_large = self._problem.diagonal and self._processes > _MAX_COUPLED_DIAGONAL
+        return self._plain_method() if is_large and self._coupling else Milstein()
+
+    def noise(self, methods: list[Method]) -> Noise:
+        if Milstein() not in methods:
+            return Driving(self.wiener_shape)
+        if self._processes > MAX_PROCESSES and (not self._problem.diagonal or self._coupling):
+            remedy = (
+                "Its entries depend on one another's processes, so use another method."
+                if self._problem.diagonal
+                else "If each entry has a process of its own, pass diagonal=True, which has no "
+                "limit. Or use another method, and give exact, exact_mean or a target of your own."
+            )
+            raise validate.TooLarge(
+                f"diffusion has {self._processes:,} Wiener processes, over the limit of "
+                f"{MAX_PROCESSES} for Milstein's method, which is the default target. {remedy}"
+            )
+        return Driving(self.wiener_shape, self._coupling is Coupling.GENERAL)
+
+    def check(self, method: Method, name: str) -> None:
+        super().check(method, name)
+        if not isinstance(method, Stepper) or isinstance(method, Milstein):
+            return
+        if method.step in (_ITO if self._is_ito else _STRATONOVICH):
+            return
+        use, own = f"{type(self._plain_method()).__name__}() or Milstein()", type(method).__name__
+        if method.step in _ITO | _STRATONOVICH:
+            raise ValueError(
+                f"{name} {own}() converges to the {'Stratonovich' if self._is_ito else 'Itô'} "
+                f"solution, but this SDE has calculus={self._problem.calculus!r}. Use {use}."
+            )
+        raise TypeError(
+            f"{name} {own} solves a RODE{', and takes no jumps' * self.has_events}. For this SDE "
+            f"use {use}, or a function of your own that takes g and dW, or paths."
+        )
+
+    def _step(self, method: Stepper) -> Callable[..., State]:
+        if not isinstance(method, Milstein):
+            return (_ITO | _STRATONOVICH)[method.step](self._form)
+        if not self.wiener_shape:
+            return stochastic.scalar_milstein(self._is_ito)
+        if self._coupling:
+            return stochastic.milstein(self._form, self._processes, self._is_ito)
+        return stochastic.uncoupled_milstein(self._form, self._is_ito)
+
+    def coefficients(self, layout: Layout) -> dict[str, UserFunction]:
+        if (space := Space(layout.shape)).size == self.space.size:
+            return {"f": self._drift, "g": self._diffusion}
+        takes: dict[str, Shape | Space] = {"t": (), "x": space}  # a coarser grid of a PDE
+        columns = replace(space, columns=self._diffusion.result.columns)
+        return {
+            "f": replace(self._drift, takes=takes, gives=space),
+            "g": replace(self._diffusion, takes=takes, gives=columns),
+        }
+
+    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
+        functions = list(self.coefficients(layout).values())
+        return StepLoop(self._step(method), functions, layout, example)
+
+    def extra_work(self, method: Method) -> float:
+        """Only many processes count, since the drift's work stands for a few."""
+        columns = 1 if self._problem.diagonal else self._processes
+        calls = 1
+        if isinstance(method, Milstein):
+            calls += 2 * self._processes if self._coupling else 2
+        return self.space.size * (columns * calls // 32) * 8
+
+    def areas_each(self, processes: int) -> int:
+        return min(processes, _MAX_COUPLED_DIAGONAL) if self._problem.diagonal else processes
+
+    def advice(self, read: frozenset[str], order: float | None) -> str | None:
+        if (uncoupled := super().advice(read, order)) or order is None:
+            return uncoupled
+        if "J" not in read and 0.25 < order < 0.8 and self._coupling is Coupling.GENERAL:
+            missing = "paths.I or paths.J. If it draws its own Lévy areas"
+        elif "H" not in read and 0.8 <= order < 1.3:
+            missing = "paths.H. If it draws its own space-time Lévy areas"
+        else:
+            return None
+        return f"solve never read {missing}, they are not coupled to the shared path: pass it ours."

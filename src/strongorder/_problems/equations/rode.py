@@ -1,0 +1,163 @@
+"""The random ODE."""
+
+import abc
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._jit.compiler.functions import UserFunction
+from ..._jit.compiler.step_loop import Example, Layout, StepLoop
+from ..._support import validate
+from ..._support.space import Space
+from ...arrays import Array, Shape, State
+from .. import laws
+from ..laws import Law
+from ..methods.explicit import Heun
+from ..methods.implicit import StiffTarget
+from ..methods.method import Method, StepMethod, Stepper
+from ..methods.stochastic import Milstein
+from ..methods.substep import SubstepMethod, Taylor
+from ..noises.gaussian import Wiener
+from ..noises.noise import Noise, Product, checked_noise
+from .problem import Equation, Problem
+
+_MAX_JACOBIAN_SIZE = 256
+
+
+@dataclass(frozen=True)
+class RODE(Problem):
+    """The random ODE ``dX/dt = f(t, X, Y)``, where ``Y`` is a noise.
+
+    Parameters
+    ----------
+    f
+        ``f(t, x, y, *args)`` returns a number for a scalar equation, and a tuple or an array for
+        a system. ``y`` is a number for a scalar noise and an array for a vector noise. ``f`` is
+        compiled. If that fails it runs as plain Python, after a warning.
+    x0
+        The law of the initial value: a number, a SciPy distribution, a function ``law(rng)``,
+        a sequence of those for a system, or a sequence of sequences for a matrix. If it is
+        complex, so is the state.
+    noise
+        The process ``Y``.
+    t_span
+        The first and the last time.
+    args
+        Further arguments of ``f``: numbers, arrays, dicts, dataclasses or functions.
+    inplace
+        If true, ``f(t, x, y, out, *args)`` writes the derivative into ``out``. That spares a
+        system of more than 32 equations an array for each call.
+
+    Examples
+    --------
+    >>> def oscillator(t, x, y, omega):
+    ...     return x[1], -omega**2 * x[0] + y
+    >>> problem = so.RODE(oscillator, x0=[1, stats.norm()], noise=so.Wiener(), args=(3.0,))
+    """
+
+    f: Callable[..., object]
+    x0: Law
+    noise: Noise
+    t_span: tuple[float, float] = (0.0, 1.0)
+    args: tuple[object, ...] = ()
+    inplace: bool = False
+
+    def __post_init__(self) -> None:
+        checked_noise("noise", self.noise)
+        validate.settle(self, inplace=bool(self.inplace))
+        self._settle(f=["t", "x", "y", *["out"] * self.inplace])
+        if self.inplace and not laws.shape_of("x0", self.x0):
+            raise ValueError("inplace=True is for systems. Make x0 a sequence, or return from f.")
+
+    def _equation(self) -> "Random":
+        return Random(self)
+
+
+class FirstOrder(Equation):
+    """An equation whose schemes take ``f(t, x, y)``."""
+
+    stiff_target = StiffTarget()
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._traced_once = functools.cache(self._function)
+
+    @abc.abstractmethod
+    def _function(self, space: Space, noise_shape: Shape) -> UserFunction: ...
+
+    def _f(self, layout: Layout) -> UserFunction:
+        space = Space(layout.shape) if self.space.is_flat else self.space
+        return self._traced_once(space, layout.noise_shape)
+
+    def coefficients(self, layout: Layout) -> dict[str, UserFunction]:
+        return {"f": self._f(layout)}
+
+    def check(self, method: Method, name: str) -> None:
+        super().check(method, name)
+        if isinstance(method, Milstein):
+            raise TypeError(
+                f"{name} Milstein() solves an SDE. For this one, use Euler() or Heun()."
+            )
+
+    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
+        if isinstance(method, Taylor) and layout.noise_shape:
+            raise ValueError(
+                f"Taylor() needs a scalar noise, but this one has {layout.noise_shape[0]} "
+                "components. Use AveragedHeun()."
+            )
+        f, is_users = self._f(layout), isinstance(method, StepMethod | SubstepMethod)
+        return StepLoop(method.step, [f], layout, example, f.result if is_users else None)
+
+    def stiffness(self, layout: Layout, example: Example) -> float:
+        """With the noise at a few times."""
+        x0, noise, times = example
+        rows = np.linspace(0, len(times) - 1, 3 if len(x0) <= 16 else 1).astype(int)
+        points = [(times[i, 0], noise[:, i, 0].reshape(layout.noise_shape)[()]) for i in rows]
+        return max(_decay_rate(self._f(layout), t, x0[:, 0], y) for t, y in points)
+
+
+class Random(FirstOrder):
+    kind, built_in_order = "a random ODE", 2.0
+
+    def __init__(self, problem: RODE) -> None:
+        super().__init__(problem)
+        self._problem, self.is_brownian = problem, _is_brownian(problem.noise)
+
+    def built_in_target(self) -> Stepper:
+        return Heun()
+
+    def noise(self, methods: list[Method]) -> Noise:
+        return self._problem.noise
+
+    def _function(self, space: Space, noise_shape: Shape) -> UserFunction:
+        rode = self._problem
+        takes: dict[str, Shape | Space] = {"t": (), "x": space, "y": noise_shape}
+        return UserFunction(
+            "f", rode.f, takes, space, args=rode.args, inplace=rode.inplace, span=rode.t_span
+        )
+
+
+def _is_brownian(noise: Noise) -> bool:
+    return type(noise) is Wiener or (
+        type(noise) is Product and all(map(_is_brownian, noise.noises))
+    )
+
+
+def _decay_rate(f: UserFunction, t: float, x: Array, y: State) -> float:
+    """The fastest rate at which ``f`` pulls nearby states together. 0 if it cannot be told."""
+    if len(x) > _MAX_JACOBIAN_SIZE:
+        return 0.0
+
+    def slope(state: Array) -> Array:
+        return np.atleast_1d(f.plain(t, state.reshape(f.shape)[()], y))
+
+    widths = 1e-7 * np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
+    try:
+        with np.errstate(all="ignore"):
+            here = slope(x)
+            jacobian = np.array([slope(x + move) - here for move in np.diag(widths)]).T / widths
+            return max(float(-np.linalg.eigvals(jacobian).real.min()), 0.0)
+    except Exception:  # this is only a diagnosis, at a point that no path need visit
+        return 0.0

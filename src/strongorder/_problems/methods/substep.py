@@ -1,0 +1,112 @@
+"""Schemes that read the noise inside a step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..._jit.tracing.loops import middle, step_mean
+from ..._support import validate
+from ...arrays import Array, Rhs, State
+from .method import Stepper
+
+
+class Substepper(Stepper):
+    """``step`` has the signature that :class:`SubstepMethod` describes."""
+
+    #: Into how many parts it cuts a step. None takes all that the noise's mesh has.
+    _substeps: ClassVar[int | None] = None
+
+
+@dataclass(frozen=True)
+class SubstepMethod(Substepper):
+    """Your own scheme that reads the noise inside a step, ``step(f, t, dt, x, ys) -> x_next``.
+
+    ``ys`` is the noise at evenly spaced times across the step, both ends included, with time on
+    the first axis. In a suite these are all the times of the target mesh, so their number differs
+    from mesh to mesh. A measured order then leaves out the error of the noise's own mesh.
+
+    Examples
+    --------
+    >>> def mean_noise(f, t, dt, x, ys):
+    ...     return x + dt * f(t, x, (ys[:-1] + ys[1:]).mean() / 2)
+    >>> problem = so.RODE(lambda t, x, y: y, x0=0, noise=so.Transport(lambda t, r: r * t, 2))
+    >>> so.solve(problem, steps=1, method=so.SubstepMethod(mean_noise)).x
+    array([[0., 1.]])
+    """
+
+    step: Callable[..., State]
+
+    def __post_init__(self) -> None:
+        validate.signature("step", self.step, ["f", "t", "dt", "x", "ys"], "")
+
+
+@dataclass(frozen=True)
+class RK4(Substepper):
+    """The classical Runge-Kutta method, which reads the noise at mid-step too.
+
+    Its strong order is 4 for a smooth noise, and 1 for Wiener or jump noise.
+
+    Source: Hairer, Nørsett and Wanner (1993), in :doc:`/references`.
+    """
+
+    _substeps: ClassVar[int | None] = 2
+
+    @staticmethod
+    def step(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
+        y = middle(ys)
+        first = f(t, x, ys[0])
+        second = f(t + dt / 2, x + dt / 2 * first, y)
+        third = f(t + dt / 2, x + dt / 2 * second, y)
+        return x + dt / 6 * (first + 2 * (second + third) + f(t + dt, x + dt * third, ys[-1]))
+
+
+@dataclass(frozen=True)
+class AveragedHeun(Substepper):
+    """Heun's method with ``f`` averaged over the noise in the step.
+
+    With ``A(x)`` the trapezoid mean of ``f(s, x, Y_s)``, the step is
+    ``x + dt/2 (A(x) + A(x + dt A(x)))``. We measure a strong order near 2, also for rough noises.
+    That is no theorem, and it leaves out the error of the noise's own mesh.
+
+    Source: Han and Kloeden (2017), in :doc:`/references`.
+    """
+
+    @staticmethod
+    def step(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
+        slope = step_mean(f, t, dt, x, ys)
+        return x + dt / 2 * (slope + step_mean(f, t, dt, x + dt * slope, ys))
+
+
+def _rise(t: float, start: State, y: State) -> State:
+    return y - start
+
+
+def _squared_rise(t: float, start: State, y: State) -> State:
+    return (y - start) * (y - start)
+
+
+@dataclass(frozen=True)
+class Taylor(Substepper):
+    """A Taylor scheme in a scalar noise, known to have pathwise order 1.5.
+
+    It is Heun's step with the noise frozen, plus ``f_y ∫ΔY ds + f_yy ∫ΔY² ds / 2``, where ``ΔY`` is
+    the change since the step began. The derivatives are central differences, ``√dt`` to each side.
+    We measure a strong order near 2 for Wiener noise, and 1 for jumps. Those are no theorems, and
+    they leave out the error of the noise's own mesh.
+
+    Source: Kloeden and Jentzen (2007), in :doc:`/references`.
+    """
+
+    @staticmethod
+    def step(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
+        y, width = ys[0], np.sqrt(dt)
+        slope, above, below = f(t, x, y), f(t, x, y + width), f(t, x, y - width)
+        frozen = x + dt / 2 * (slope + f(t + dt, x + dt * slope, y))
+        linear = (above - below) * (width / 2) * step_mean(_rise, t, dt, y, ys)
+        return (
+            frozen
+            + linear
+            + (above - 2 * slope + below) / 2 * step_mean(_squared_rise, t, dt, y, ys)
+        )

@@ -1,0 +1,97 @@
+"""The error table of one estimate."""
+
+import math
+from collections.abc import ItemsView, Mapping
+
+from .._order.estimate.decision import Reading, read
+from .._order.estimate.evidence import Estimate
+from .._order.estimate.table import kind_of
+from .tables import Table, interval, number, render
+
+
+def basis(estimate: Estimate) -> str:
+    """What follows the word "order", unless that is in the time step."""
+    return "" if estimate.against == "time step" else f" in the {estimate.against}"
+
+
+def headline(estimate: Estimate, reading: Reading | None = None, confidence: float = 0.95) -> str:
+    """The order that a verdict rests on, and then the slope of the table if that is another."""
+    reading = reading or read(estimate)
+    value, low, high = reading.order
+    if math.isnan(value) or (math.isnan(estimate.order) and not estimate.evidence.floored):
+        return "no order can be measured"
+    text = f"{kind_of(estimate).label} order {value:z.3f}{basis(estimate)}"
+    if high > low:
+        text += f", {100 * confidence:g}% interval {interval(low, high)}"
+    if value != estimate.order and not math.isnan(estimate.order):
+        text += f"; order {estimate.order:z.3f} on all these meshes"
+    if estimate.samples is not None:
+        text += f", {estimate.samples:,} sample{'' if estimate.samples == 1 else 's'}"
+    return text
+
+
+def error_table(estimate: Estimate, format: str, caption: str | None = None) -> Table:
+    columns = {
+        estimate.against.replace("time step", "dt"): [f"{dt:.3g}" for dt in estimate.dts],
+        _column(estimate): [number(error, ".3e") for error in estimate.errors],
+        "std err": [number(stderr, ".1e") for stderr in estimate.stderrs],
+        "local order": ["", *(number(order, ".3f") for order in estimate.local_orders)],
+    }
+    if estimate.steps is not None:
+        columns = {"N": list(map(str, estimate.steps))} | columns
+    if estimate.adaptive and estimate.against == "mean step":
+        columns = {"tolerance": [f"{each:.3g}" for each in estimate.adaptive.tolerances]} | columns
+    rows = list(zip(*columns.values(), strict=True))
+    caption = headline(estimate) if caption is None else caption
+    return render(list(columns), rows, format, caption=caption)
+
+
+def named(results: Mapping[str, Estimate]) -> ItemsView[str, Estimate]:
+    is_valid = isinstance(results, Mapping) and all(
+        isinstance(r, Estimate) for r in results.values()
+    )
+    if not is_valid or not results:
+        raise TypeError(f"results must be a dict from names to results, got {results!r:.60}.")
+    return results.items()
+
+
+def _column(estimate: Estimate) -> str:
+    return "variance" if estimate.kind == "variance" else "error"
+
+
+def side_by_side(results: Mapping[str, Estimate], format: str) -> Table:
+    """A row for each mesh that any result has, and two columns for each result."""
+    estimates = [estimate for _, estimate in named(results)]
+    if len(against := {estimate.against for estimate in estimates}) > 1:
+        raise ValueError(
+            f"results are measured against the {' and the '.join(sorted(against))}, so they share "
+            "no rows. Make a table for each, or use plots.work_precision."
+        )
+    # Time steps that differ only by rounding share a row.
+    places = [{float(f"{dt:.10g}"): i for i, dt in enumerate(each.dts)} for each in estimates]
+    dts = sorted(set().union(*places), reverse=True)
+    header, columns = [against.pop().replace("time step", "dt")], [[f"{dt:.3g}" for dt in dts]]
+    steps = [
+        {
+            each.steps and each.steps[own[dt]]
+            for each, own in zip(estimates, places, strict=True)
+            if dt in own
+        }
+        for dt in dts
+    ]
+    if all(len(counts) == 1 and None not in counts for counts in steps):
+        header, columns = ["N", *header], [[str(*counts) for counts in steps], *columns]
+    ending = [[*[""] * (len(header) - 1), label] for label in ("order", "95% from", "to")]
+    for (name, estimate), own in zip(results.items(), places, strict=True):
+        errors = [number(error, ".3e") for error in estimate.errors]
+        slopes = ["", *(number(order, ".2f") for order in estimate.local_orders)]
+        header += [str(name), "slope"]
+        columns += [
+            [cells[own[dt]] if dt in own else "" for dt in dts] for cells in (errors, slopes)
+        ]
+        order, low, high = read(estimate).order
+        for row, value in zip(ending, (order, low, high), strict=True):
+            row += [number(value, "z.3f") if row is ending[0] or high > low else "-", ""]
+    quantities = dict.fromkeys(kind_of(estimate).quantity for estimate in estimates)
+    caption = f"The entries are the {' or the '.join(quantities)}."
+    return render(header, [*zip(*columns, strict=True), *ending], format, caption=caption)

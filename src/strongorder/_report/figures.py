@@ -1,0 +1,258 @@
+"""The shared style, and the figures of estimates."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._order.estimate.decision import Reading, read
+from .._order.estimate.evidence import Estimate
+from .._order.estimate.table import kind_of
+from .._support import validate
+from ..arrays import Array
+from .errors import basis, named
+from .tables import interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The palette of Okabe and Ito, which stays distinct under colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+BLUE, VERMILION, *_ = COLOURS
+_COSTS = {"evaluations": "evaluations of f", "time": "seconds", "steps": "steps"}
+_MARKERS, _DASHES = "os^Dv<>P", ("--", ":", "-.")
+# A reference slope passes below the errors by this factor, so that it hides none of them.
+_BELOW = 0.6
+
+
+def styled(ax: "Axes | None" = None, size: tuple[float, float] = (6.4, 4.2)) -> "Axes":
+    """Give ``ax`` the shared style, or make new axes of ``size`` inches that have it."""
+    if ax is None:
+        from matplotlib import pyplot  # slow to import, and few runs draw
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.set_prop_cycle(color=COLOURS)
+    ax.grid(True, color="#e4e4e4", linewidth=0.7)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: str) -> str:
+    """Matplotlib reads text between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+class Series(NamedTuple):
+    """What a figure shows of one estimate."""
+
+    label: str
+    dts: Array
+    errors: Array
+    #: How far the 95% interval of each error reaches below it and above it.
+    bars: Array
+    #: The time steps and the errors along a line whose slope is the order. Both may be empty.
+    fit: tuple[Array, Array]
+
+
+def series_of(estimate: Estimate, name: str | None, reading: Reading | None = None) -> Series:
+    """The errors, and a line whose slope is the order that a verdict rests on."""
+    dts, shown, floored = estimate.dts, _measurable(estimate), estimate.evidence.floored
+    (order, low, high), is_slope, rows = reading or read(estimate)
+    fitted = np.flatnonzero(shown[: len(dts) - floored])
+    found, fit = "no order can be measured", (np.empty(0), np.empty(0))
+    if len(fitted) + floored == len(dts) and not np.isnan(order):
+        found = f"order {order:z.3f}{basis(estimate)}"
+        if high > low:
+            found += f" {interval(low, high)}"
+        if is_slope:
+            found += " on these meshes" if rows else " on the finest meshes"
+        # A limit belongs to the fine end of the table, so its line passes through the last rows.
+        fitted = fitted[rows] if rows else fitted
+        near, stray = fitted if rows else fitted[-2:], estimate.evidence.stray
+        with np.errstate(all="ignore"):
+            height = np.mean(np.log(estimate.errors[near]) - order * np.log(dts[near]))
+            if stray and stray.is_sure and stray.part is None:
+                height = np.log(stray.distance)
+            fit = dts[fitted], np.exp(height + order * np.log(dts[fitted]))
+    label = f"{name}: {found}" if name else found
+    return Series(label, dts[shown], estimate.errors[shown], _bars(estimate), fit)
+
+
+def claimed_line(estimate: Estimate, order: float) -> tuple[str, Array, Array] | None:
+    """The name, the time steps and the errors of a line of that slope through the finest error."""
+    shown = _measurable(estimate)
+    if shown.sum() < 2:
+        return None
+    dts, errors = estimate.dts[shown], estimate.errors[shown]
+    with np.errstate(all="ignore"):
+        return f"claimed slope {order:g}", dts, errors[-1] * (dts / dts[-1]) ** order
+
+
+def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None) -> "Axes":
+    ax, style = _next_series(ax, estimate)
+    axis = r"time step $\Delta t$" if estimate.against == "time step" else estimate.against
+    others = ax.get_xlabel().split(" or ") if ax.containers else []
+    ax.set_xlabel(" or ".join(dict.fromkeys([*others, axis])))
+    name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
+    series, dts = series_of(estimate, name), estimate.dts
+    if not len(series.dts):
+        ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
+        return ax
+    _draw_errors(ax, dts, estimate, style, literal(series.label))
+    if len(series.fit[0]):
+        ax.plot(*series.fit, color=style["color"], linewidth=1.2)
+    if np.ptp(np.log2(series.errors)) < 1:  # a close-up would tilt errors that are level
+        ax.update_datalim([(dts[0], series.errors[0] * factor) for factor in (1 / 3, 3)])
+        ax.autoscale_view()
+    ax.set_xscale("log", base=10 if estimate.against == "tolerance" else 2)
+    if dts[0] < 4 * dts[-1] and len(ax.containers) == 1:  # too few powers of two to read it by
+        ax.set_xticks(dts[[0, -1]], [f"{dt:.3g}" for dt in dts[[0, -1]]])
+    ax.legend(loc="best" if len(ax.containers) > 1 else "upper left", frameon=False)
+    return ax
+
+
+def reference_slopes(estimates: Iterable[Estimate], slopes: ArrayLike, ax: "Axes") -> None:
+    """Add a line of each slope, a little below the result whose own slope is nearest to it."""
+    orders = validate.real_array("slopes", slopes).ravel()
+    if not np.isfinite(orders).all():
+        raise ValueError(f"slopes must be finite numbers, such as [0.5, 1], got {slopes!r}.")
+    shown = [each for each in estimates if _measurable(each).sum() > 1]
+    for order, dashes in zip(orders if shown else (), itertools.cycle(_DASHES), strict=False):
+        nearest = min(shown, key=lambda each: np.nan_to_num(abs(each.order - order), nan=np.inf))
+        dts, errors = (values[_measurable(nearest)] for values in (nearest.dts, nearest.errors))
+        line, name = _BELOW * (errors / dts**order).min() * dts**order, f"slope {order:g}"
+        ax.plot(dts, line, linestyle=dashes, color="#555", linewidth=1, label=name)
+        ax.annotate(name, (dts[-2], line[-2]), (2, -2), textcoords="offset points", va="top")
+
+
+def _measurable(estimate: Estimate) -> NDArray[np.bool_]:
+    # Matplotlib's log scale overflows near the end of the range of floats.
+    return (estimate.errors > 0) & (estimate.errors < 1e200)
+
+
+@np.errstate(all="ignore")
+def _bars(estimate: Estimate) -> Array:
+    """A bar reaches no further than a factor of 100, so that it fits on a logarithmic axis."""
+    shown = _measurable(estimate)
+    errors, stderrs = estimate.errors[shown], np.nan_to_num(estimate.stderrs[shown])
+    return np.minimum(1.96 * stderrs, [0.99 * errors, 99 * errors])
+
+
+def _next_series(ax: "Axes | None", estimate: Estimate) -> tuple["Axes", dict[str, str]]:
+    """The axes, and a colour and a marker that no result on them has."""
+    ax, name = styled(ax), kind_of(estimate).quantity
+    count = len(ax.containers)
+    ax.set_ylabel(name if count == 0 or ax.get_ylabel() == name else "error")
+    return ax, {"color": COLOURS[count % len(COLOURS)], "marker": _MARKERS[count % len(_MARKERS)]}
+
+
+def _draw_errors(
+    ax: "Axes", x: Array, estimate: Estimate, style: dict[str, str], label: str, line: str = ""
+) -> None:
+    shown = _measurable(estimate)
+    ax.errorbar(
+        x[shown],
+        estimate.errors[shown],
+        _bars(estimate),
+        linestyle=line,
+        capsize=3,
+        markersize=5,
+        label=label,
+        color=style["color"],
+        marker=style["marker"],
+    )
+    ax.set_yscale("log")
+
+
+def compare(
+    results: Mapping[str, Estimate], ax: "Axes | None" = None, *, slopes: ArrayLike = ()
+) -> "Axes":
+    """Plot the errors of the named results against the time step, each with its fit.
+
+    Each of ``slopes``, such as ``[0.5, 1]``, adds a dashed line of that slope for reference.
+    """
+    for name, result in named(results):
+        ax = convergence(result, ax, str(name))
+    reference_slopes(results.values(), slopes, ax := styled(ax))
+    return ax
+
+
+def work_precision(
+    results: Mapping[str, Estimate], against: str = "evaluations", ax: "Axes | None" = None
+) -> "Axes":
+    """Plot the errors of the named results against what one path costs.
+
+    Parameters
+    ----------
+    against
+        ``"evaluations"`` counts the calls of ``f`` or of the drift, which is possible for built-in
+        methods and plain functions. ``"time"`` is the time that the method took, without drawing
+        the noise. A stored result has no times. ``"steps"`` counts the steps, which an adaptive
+        solver must have recorded. It takes the place of ``"evaluations"`` if a result has no count
+        of those, as that of a :class:`~strongorder.BatchMethod` has not.
+    """
+    validate.choice("against", against, _COSTS)
+    items = named(results)
+    if against == "evaluations" and any(r.evidence.setting.evaluations is None for _, r in items):
+        against = "steps"
+    costs = {name: _cost(name, result, against) for name, result in items}
+    for name, result in items:
+        ax, style = _next_series(ax, result)
+        label = f"{name}, by tolerance" if result.adaptive else str(name)
+        _draw_errors(ax, costs[name], result, style, literal(label), line="-")
+    ax = styled(ax)
+    ax.set(xscale="log", xlabel=f"{_COSTS[against]} per path")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _cost(name: str, result: Estimate, against: str) -> Array:
+    setting, taken = (
+        result.evidence.setting,
+        result.adaptive.steps_taken if result.adaptive else None,
+    )
+    steps = np.array(result.steps, float) if result.steps else taken
+    known = {"evaluations": setting.evaluations, "time": setting.seconds, "steps": steps}
+    if (cost := known[against]) is None:
+        others = "".join(f"against={other!r}, or " for other in known if known[other] is not None)
+        raise ValueError(
+            f"The result {name!r} has no record of its {against}. Use {others}a result that a "
+            "suite has just returned."
+        )
+    return cost
+
+
+def orders(
+    results: Mapping[str, Estimate],
+    expected: Mapping[str, float] | float | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot each named result's limiting order and 95% interval, beside the expected order.
+
+    A result whose meshes leave the limit loosely known shows its slope, as a ring.
+    """
+    shown = [read(result) for result in results.values()]
+    ax = styled(ax, (6.4, 1.3 + 0.25 * len(results)))
+    rows = np.arange(len(results))
+    if expected is not None:
+        wanted = [expected[name] if isinstance(expected, Mapping) else expected for name in results]
+        ax.plot(wanted, rows, "|", label="expected", markersize=13, mew=2, color=VERMILION)
+    values, lows, highs = np.reshape([order for order, *_ in shown], (-1, 3)).T
+    bars = np.nan_to_num([values - lows, highs - values], posinf=0.0).clip(0)
+    for kind, label, fill in [
+        (True, "limit, with 95% interval", BLUE),
+        (False, "slope on finite meshes", "w"),
+    ]:
+        if (own := np.array([each.is_slope != kind for each in shown])).any():
+            style = {"fmt": "o", "color": BLUE, "mfc": fill, "markersize": 4, "capsize": 2}
+            ax.errorbar(values[own], rows[own], xerr=bars[:, own], label=label, **style)  # type: ignore[arg-type]
+    ax.set_yticks(rows, [literal(name + basis(result)) for name, result in results.items()])
+    kinds = {kind_of(result).label for result in results.values()}
+    ax.set(
+        xlabel=f"{kinds.pop()} order" if len(kinds) == 1 else "order", ylim=(len(rows) - 0.4, -0.6)
+    )
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
+    return ax

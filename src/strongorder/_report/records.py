@@ -1,0 +1,177 @@
+"""The record of one test. It feeds the summary, the JSON file and the HTML page."""
+
+import dataclasses
+import math
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+
+from .._order.estimate.claim import Claim
+from .._order.estimate.decision import Reading, read
+from .._order.estimate.evidence import Estimate
+from .._order.estimate.limit import LimitingOrder
+from .._order.estimate.regression import regression, same_meshes
+from .._support.caching import cached_property
+from . import storage
+from .errors import headline
+from .migration import migrated_test
+from .solver_checks import Check
+from .verdict import judge
+
+_WORST_FIRST = "refuted", "error", "inconclusive", "confirmed"
+
+
+@dataclass(frozen=True)
+class Record:
+    test: str
+    #: A verdict's status, "regressed" if only the baseline failed it, or "error".
+    verdict: str
+    message: str
+    seconds: float
+    claim: Claim | None = None
+    result: Estimate | None = None
+    #: What pytest made of it: "passed", "failed" or "xfailed".
+    outcome: str = "passed"
+    #: With a baseline: "compared", "new", "re-meshed", or why the baseline's is of no use.
+    baseline: str | None = None
+    #: Its calls of ``check_solver``. A test without the marker has a record only for their sake.
+    checks: tuple[Check, ...] = ()
+    is_marked: bool = True
+
+    @classmethod
+    def of_checks(cls, test: str, checks: Sequence[Check]) -> "Record":
+        """The worst of the checks gives the verdict."""
+        worst = min(checks, key=lambda check: _WORST_FIRST.index(check.verdict))
+        seconds = sum(check.seconds for check in checks)
+        return cls(test, worst.verdict, "", seconds, checks=tuple(checks), is_marked=False)
+
+    @classmethod
+    def judged(cls, test: str, claim: Claim, result: Estimate, seconds: float) -> "Record":
+        verdict = judge(result, claim)
+        return cls(test, verdict.status, verdict.message, seconds, claim, result)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """That of the table's slope."""
+        if self.result is None or self.claim is None:
+            return math.nan, math.nan
+        return self.result.interval(self.claim.confidence, self.claim.interval)
+
+    @cached_property
+    def reading(self) -> Reading:
+        """The order and the interval that the verdict rests on."""
+        if self.result is None or self.claim is None:
+            return Reading(LimitingOrder(math.nan, math.nan, math.nan))
+        return read(self.result, self.claim)
+
+    @property
+    def headline(self) -> str | None:
+        if self.result is None or self.claim is None:
+            return None
+        return headline(self.result, self.reading, self.claim.confidence)
+
+    @property
+    def label(self) -> str:
+        if self.outcome == "failed" and self.verdict == "confirmed":
+            return "failed"
+        if not self.is_marked:
+            return self.label_of_check(self.verdict)
+        return self.verdict + " (xfail)" * (self.outcome == "xfailed")
+
+    def label_of_check(self, verdict: str) -> str:
+        """A test that expects a check to fail catches the error, and passes."""
+        is_caught = self.outcome == "passed" and verdict in ("refuted", "error")
+        return verdict + " (xfail)" * (self.outcome == "xfailed") + " (caught)" * is_caught
+
+    def failed(self, reason: str) -> "Record":
+        """The record of a test that failed, perhaps for another reason than its order."""
+        is_news = self.verdict == "confirmed"
+        message = f"{self.message} But the test failed: {reason}" if is_news else self.message
+        if not self.is_marked:
+            is_news = not any(each.failure and each.failure in reason for each in self.checks)
+            message = f"The test failed: {reason}" * is_news
+        return dataclasses.replace(self, outcome="failed", message=message)
+
+    def renamed(self, test: str) -> "Record":
+        return dataclasses.replace(self, test=test)
+
+    @property
+    def is_comparable(self) -> bool:
+        return self.result is not None and not self.result.evidence.fault
+
+    def compared_with(self, old: "Record", result: Estimate) -> "Record":
+        """``result`` is this test's, on the baseline's meshes if it could be measured there."""
+        if old.result is None or not old.is_comparable:
+            return dataclasses.replace(self, baseline=f"{old.verdict} in the baseline")
+        if result.kind != old.result.kind:
+            return dataclasses.replace(self, baseline=f"a {old.result.kind} error in the baseline")
+        if not same_meshes(result, old.result):
+            return dataclasses.replace(self, baseline="re-meshed")
+        worse = regression(result, old.result) if self.verdict == "confirmed" else None
+        if worse is None:
+            return dataclasses.replace(self, baseline="compared")
+        message = f"The result is worse than the baseline. {worse}"
+        return dataclasses.replace(self, baseline="compared", verdict="regressed", message=message)
+
+    def encode(self) -> storage.Document:
+        return storage.strict(
+            {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+            | {
+                "claim": self.claim and vars(self.claim),
+                "interval": self.interval,
+                "result": self.result and storage.encode(self.result),
+                "checks": [check.encode() for check in self.checks],
+            }
+        )
+
+    @classmethod
+    def decode(cls, stored: storage.Document) -> "Record":
+        if not all(
+            isinstance(stored[key], str) for key in ("test", "verdict", "message", "outcome")
+        ):
+            raise TypeError("the name, verdict, message or outcome of a test is not text")
+        claim, result = stored["claim"], stored["result"]
+        return cls(
+            stored["test"],
+            stored["verdict"],
+            stored["message"],
+            float(stored["seconds"]),
+            None if claim is None else Claim(**claim),
+            None if result is None else storage.decode(result),
+            stored["outcome"],
+            stored["baseline"],
+            tuple(map(Check.decode, stored["checks"])),
+            bool(stored["is_marked"]),
+        )
+
+
+def environment() -> dict[str, str]:
+    packages = ("strongorder", "numpy", "scipy", "numba", "pytest")
+    return {name: metadata.version(name) for name in packages} | {
+        "python": platform.python_version()
+    }
+
+
+def write_run(records: Sequence[Record], seed: int) -> str:
+    content = {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": seed,
+        "versions": environment(),
+        "machine": f"{platform.system()} {platform.machine()}",
+        "tests": [record.encode() for record in records],
+    }
+    return storage.dumps(storage.stamped(storage.RUN_FORMAT, content))
+
+
+def read_run(text: str | bytes) -> dict[str, Record]:
+    document = storage.parse(text, storage.RUN_FORMAT)
+    with storage.reading():
+        if not isinstance(document["tests"], list):
+            raise TypeError("tests is not a list")
+        tests = (migrated_test(each, document["format_version"]) for each in document["tests"])
+        records = {record.test: record for record in map(Record.decode, tests)}
+        if len(records) < len(document["tests"]):
+            raise ValueError("it lists a test twice")
+    return records

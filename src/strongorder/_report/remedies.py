@@ -1,0 +1,174 @@
+"""Sentences on what went wrong in a run, each with what to do about it."""
+
+import math
+from collections.abc import Mapping
+
+from .._order.estimate import diagnosis
+from .._order.estimate import thresholds as limits
+from .._order.estimate.claim import Claim
+from .._order.estimate.evidence import Ending, Estimate
+from .._order.estimate.table import kind_of, mesh_name
+
+
+def fault(estimate: Estimate) -> str:
+    """Why the table cannot be measured."""
+    sampling = estimate.sampling
+    if estimate.evidence.fault:
+        return estimate.evidence.fault
+    if (thin := diagnosis.thin_meshes(estimate)) and sampling.effective_samples is not None:
+        found = (
+            f"A few paths dominate the mean error on {mesh_name(estimate, thin[0])} (about "
+            f"{sampling.effective_samples[thin[0]]:.0f} of {estimate.samples:,})"
+        )
+        if diagnosis.may_lack_mean(estimate):
+            return f"{found}. {heavy_tail(estimate)}"
+        otherwise = "more samples if the tail is merely heavy"
+        if (sampling.tail_index or math.inf) <= 2:
+            otherwise = "a bounded norm if the noise itself has a heavy tail"
+        return (
+            f"{found}, as when a method is unstable on rare paths: use finer meshes or a more "
+            f"stable method, or {otherwise}."
+        )
+    for i in diagnosis.lost_meshes(estimate):
+        return (
+            f"The mean difference on {mesh_name(estimate, i)}, {estimate.errors[i]:.2g} ± "
+            f"{estimate.stderrs[i]:.2g}, drowns in sampling noise: draw more samples, or use "
+            "coarser meshes or a function whose mean the method gets more wrong."
+        )
+    return (
+        f"The errors grow from {mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}, so the "
+        "order holds only on finer meshes."
+    )
+
+
+def heavy_tail(estimate: Estimate) -> str:
+    return (
+        f"The errors on {mesh_name(estimate, -1)} have so heavy a tail (index "
+        f"{estimate.sampling.tail_index:.1f}) that they may have no finite mean, and then no "
+        "strong order exists: give the noise and x0 finite moments, or use a bounded norm such as "
+        "lambda d: min(np.abs(d).sum(), 1)."
+    )
+
+
+def other_meshes(estimate: Estimate) -> str:
+    search = estimate.evidence.search
+    if search is None or search.settled_steps in (None, estimate.steps):
+        return ""
+    free_target = ", and leave out target_steps" if estimate.evidence.setting.fixed_target else ""
+    return f" Use steps={list(search.settled_steps or ())}{free_target}."
+
+
+def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
+    """Why a slope that misses the claim on the last measurable meshes does not refute it."""
+    if diagnosis.is_too_stiff(estimate):
+        return ""
+    if estimate.evidence.setting.chose_meshes and estimate.evidence.search is None:
+        return " Too few meshes have errors that can be fitted."
+    if (search := estimate.evidence.search) and search.may_hide_noise and order > claim.expected:
+        return (
+            " A random term of lower order may lie beneath that, as it does with a small noise. "
+            "Use a larger noise, or pass at_least=True."
+        )
+    if 0 < order - claim.expected < limits.SLOW_BIAS:
+        return (
+            " A bias that fades very slowly can keep a slope that far above its limit. To accept "
+            "a higher order, pass at_least=True."
+        )
+    floor = "sampling noise" if kind_of(estimate).is_signed else "rounding"
+    if order < claim.expected:
+        return f" Two terms of the error may be cancelling there, and {floor} hides finer meshes."
+    return (
+        f" A term of order {claim.expected:g} with a small constant may lie beneath that, since "
+        f"{floor} hides finer meshes. To accept a higher order, pass at_least=True."
+    )
+
+
+def own_target(estimate: Estimate, claim: Claim) -> str:
+    """For a claim that holds on the user's meshes against their own target, and fails beyond."""
+    setting = estimate.evidence.setting
+    is_own = setting.reference in ("given", "itself") and not setting.chose_meshes
+    has_looked = estimate.evidence.search or estimate.evidence.stray
+    low, high = estimate.interval(claim.confidence)
+    if not (is_own and has_looked and claim.gap(low, high) <= max(claim.tol, limits.VAGUE)):
+        return ""
+    return (
+        "The table on your own meshes is near the claim. If your solver or target is valid only "
+        "there, as with a delay of a fixed number of steps, pass look_further=False."
+    )
+
+
+def other_order(estimate: Estimate, claim: Claim, order: float) -> str:
+    """The next step after a refutation, unless the run has a likely cause to offer."""
+    if order > claim.expected:
+        return " To accept a higher order, pass at_least=True."
+    if likely_cause(estimate, claim) or estimate.steps is None:
+        return ""
+    return (
+        " Check that the method has the claimed order on this class of equation. If it should, "
+        "so.check_solver can show what its bug needs."
+    )
+
+
+def likely_cause(estimate: Estimate, claim: Claim) -> str:
+    """Advice on stiffness holds for any claim, and advice on coupling for one that is too high."""
+    evidence, (order, low, high) = estimate.evidence, estimate.limiting_order()
+    setting, converges = evidence.setting, claim.fits(low, high)
+    converges |= low > 0.9 and high - low < 2 * claim.tol
+    if (mean := setting.exact_mean) is not None and (evidence.fault or not converges):
+        return f"A wrong exact_mean makes the errors level off too, so check {mean:.6g}."
+    is_too_high = evidence.stray or not order > claim.expected - claim.tol
+    if setting.advice and (is_too_high or setting.stiffness or kind_of(estimate).is_signed):
+        return setting.advice
+    if evidence.stray or not diagnosis.is_too_stiff(estimate):
+        return ""
+    return (
+        f"The problem is stiff, and the limit begins only where dt is below "
+        f"{1 / setting.stiffness:.2g}, which the run did not reach. Test the order on a less "
+        "stiff version."
+    )
+
+
+def obstacle(ending: Ending, max_work: float, width_in_reach: float) -> str | None:
+    """What kept a run from its precision, given the half-width that its budget could buy."""
+    in_reach, reach = "", width_in_reach / limits.AIM
+    if 0 < reach < math.inf:
+        scale = 10.0 ** (1 - math.floor(math.log10(reach)))
+        in_reach = f" As it is, precision={math.ceil(reach * scale) / scale:g} is in reach."
+    match ending:
+        case Ending.ROUNDING:
+            return (
+                "Finer meshes are at rounding level: use a longer t_span or a harder problem, "
+                "whose errors stay above it for longer."
+            )
+        case Ending.OUT_OF_WORK:
+            return (
+                f"The budget of work (max_work={max_work:.3g}) cannot suffice: raise it.{in_reach}"
+            )
+        case Ending.OUT_OF_SAMPLES:
+            return f"The budget of samples cannot suffice: raise samples or max_samples.{in_reach}"
+    return None
+
+
+def refusal(raised: str) -> str:
+    return f"Finer meshes could not be solved ({raised})."
+
+
+def caveats(
+    ending: Ending, raised: Mapping[int, str], refused: str | None, unchecked: str | None
+) -> tuple[str, ...]:
+    """What every verdict on the run must say, since it limits what the run has shown."""
+    sentences = []
+    if raised:
+        steps = max(raised)
+        sentences.append(
+            f"The fit leaves out N = {steps} and coarser, where the solver raised {raised[steps]}."
+        )
+    if refused:
+        sentences.append(refusal(refused))
+    if unchecked:
+        sentences.append(
+            f"The check that the method solves the right equation could not run ({unchecked})."
+        )
+    if ending is Ending.OUT_OF_TIME:
+        sentences.append("The time ran out (max_seconds), so this rests on what was drawn by then.")
+    return tuple(sentences)

@@ -1,0 +1,214 @@
+"""A conformance check for noises."""
+
+import itertools
+import pickle
+import random
+import warnings
+from typing import NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from .._problems.noises.noise import BlockNoise, Noise, PathShapeError, checked_noise
+from .._support import validate
+from ..arrays import Array
+from . import noise_moments
+from .noise_moments import ROUNDING, Covariance, Moment
+
+_COARSE, _MIDDLE, _FINE = noise_moments.PARTS, 16, 64
+#: The false-alarm rate of the test of independence, and that of each comparison of two laws.
+_FALSE_ALARM = 2.5e-5
+# The further meshes draw from seeds this far from those of the coarse and the fine one.
+_OTHER_SEEDS = 2**64
+
+
+def check_noise(
+    noise: Noise,
+    mean: Moment | None = None,
+    variance: Moment | None = None,
+    *,
+    covariance: Covariance | None = None,
+    t_span: tuple[float, float] = (0.0, 1.0),
+    samples: int = 10_000,
+    seed: int = 0,
+) -> None:
+    """Raise ``AssertionError``, with the cause, unless ``noise`` behaves as a noise must.
+
+    It checks the shape of the paths, that they are finite, that a seed repeats them, that they
+    use no global random state, that they are independent, and that their values and increments have
+    the same law on meshes of 4, 16 and 64 steps. It warns if the law changes on a shorter span,
+    which may be meant.
+
+    A correct noise fails about once in 10,000 seeds or less. Very heavy tails can raise that rate
+    for the moments: raise ``samples`` then.
+
+    Parameters
+    ----------
+    mean, variance
+        Functions of one time ``t``, to compare with the paths at 65 times. For a vector noise they
+        return one number for each component.
+    covariance
+        A function of two times ``s <= t``, to compare with the paths and with their increments.
+        For a vector noise it returns one number for each component, or the matrix whose entry
+        ``[i, j]`` is the covariance of component ``i`` at ``s`` with component ``j`` at ``t``.
+
+    Examples
+    --------
+    >>> so.check_noise(so.Wiener(), mean=0, variance=lambda t: t, covariance=min)
+    """
+    __tracebackhide__ = True
+    checked_noise("noise", noise)
+    if covariance is not None:
+        validate.signature("covariance", covariance, ["s", "t"], "")
+    span, samples = validate.span(t_span), validate.integer("samples", samples, at_least=1000)
+    seed = 2 * validate.integer("seed", seed, at_least=0)
+    t, fine_t = np.linspace(*span, _COARSE + 1), np.linspace(*span, _FINE + 1)
+    try:
+        with np.errstate(all="ignore"):  # a moment that overflows is reported as wrong
+            _check_repeatable(noise, fine_t, seed)
+            coarse, fine = _paths(noise, t, samples, seed), _paths(noise, fine_t, samples, seed + 1)
+            if coarse.shape[2] != fine.shape[2]:
+                _reject("its number of components depends on the mesh: fix the shape of the path")
+            is_certain = (
+                variance is not None
+                and not noise_moments.claimed("variance", variance, t, fine.shape[2]).any()
+            )
+            if not (is_certain or type(noise).path is BlockNoise.path):
+                _check_varied(fine)
+            thinned = fine[:, :: _FINE // _COARSE]
+            _check_independent(thinned)
+            _check_same_law(t, coarse, thinned, _COARSE)
+            _check_short_increments(noise, fine_t, fine, seed + _OTHER_SEEDS)
+            both = np.concatenate([coarse, thinned])
+            for times, paths in (t, both), (fine_t, fine):
+                for name, moment in ("mean", mean), ("variance", variance):
+                    if moment is not None and (
+                        fault := noise_moments.wrong_moment(name, moment, times, paths)
+                    ):
+                        _reject(fault)
+            if covariance is not None and (
+                fault := noise_moments.wrong_covariance(covariance, t, both)
+                or noise_moments.wrong_moment("variance", _variance_of(covariance), fine_t, fine)
+                or noise_moments.wrong_increments(covariance, fine_t, fine)
+            ):
+                _reject(fault)
+    except (_Rejected, PathShapeError) as cause:
+        raise AssertionError(f"{type(noise).__name__} does not conform: {cause}") from None
+    _check_shorter_span(noise, fine_t, fine, seed + _OTHER_SEEDS + 1)
+
+
+def _variance_of(covariance: Covariance) -> Moment:
+    def variance(t: float) -> ArrayLike:
+        value = np.asarray(covariance(t, t))
+        return np.diag(value) if value.ndim == 2 else value
+
+    return variance
+
+
+class _Rejected(Exception):
+    pass
+
+
+def _reject(cause: str) -> NoReturn:
+    raise _Rejected(cause + ".")
+
+
+def _paths(noise: Noise, t: Array, samples: int, seed: int) -> Array:
+    """Finite paths of shape ``(samples, times, components)``."""
+    paths = noise.sample(t, samples, seed).reshape(samples, len(t), -1)
+    if not np.isfinite(paths).all():
+        sample, time, _ = np.argwhere(~np.isfinite(paths))[0]
+        _reject(f"path {sample} is not finite at t = {t[time]:.4g}")
+    return paths
+
+
+def _global_state() -> bytes:
+    return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
+
+
+def _check_repeatable(noise: Noise, t: Array, seed: int) -> None:
+    before = _global_state()
+    first = _paths(noise, t, 64, seed)
+    if _global_state() != before:
+        _reject("it uses global random state. Draw from rng, and give SciPy random_state=rng")
+    if not np.array_equal(first, _paths(noise, t, 64, seed)):
+        _reject("one seed does not repeat its paths. Draw only from rng, and keep no state")
+
+
+def _check_varied(paths: Array) -> None:
+    if (paths == paths[0]).all() and (paths != paths[:, :1]).any():
+        _reject(
+            "its paths are all the same, so they are not independent. Draw from rng, or pass "
+            "variance=0 if it is meant to be deterministic"
+        )
+
+
+def _check_independent(paths: Array) -> None:
+    """Fisher's exact test: does a path end high more often when its neighbour does?"""
+    ends = paths[: len(paths) // 2 * 2, -1]
+    for high in (ends > np.median(ends, axis=0)).T:
+        table = np.bincount(2 * high[::2] + high[1::2], minlength=4).reshape(2, 2)
+        if stats.fisher_exact(table).pvalue < _FALSE_ALARM / ends.shape[1]:
+            _reject("successive paths are not independent. Keep no state between calls of path")
+
+
+@np.errstate(all="ignore")
+def _difference_in_law(t: Array, one: Array, other: Array, places: tuple[str, str]) -> str | None:
+    """Kolmogorov-Smirnov tests on the values and increments of two samples at the times ``t``."""
+    names = [f"Its value at t = {time:.4g}" for time in t]
+    names += [f"Its increment from t = {a:.4g} to {b:.4g}" for a, b in itertools.pairwise(t)]
+    # The shift keeps an atom of the law from differing by rounding alone.
+    shifts = ROUNDING * np.median(np.abs(other).max(axis=1), axis=0)
+    one, other = (np.hstack([paths, np.diff(paths, axis=1)]) for paths in (one, other))
+    level = _FALSE_ALARM / (2 * one[0].size)
+    for i, component in np.ndindex(one.shape[1:]):
+        a, b = one[:, i, component], other[:, i, component]
+        for lower, upper in ((a, b), (b, a)):
+            shifted = lower + shifts[component] + ROUNDING * np.abs(lower)
+            if stats.ks_2samp(shifted, upper, "greater", "asymp").pvalue < level:
+                return (
+                    f"{names[i]}{noise_moments.of(component, other)} has mean {a.mean():.3g} and "
+                    f"standard deviation {a.std():.3g} on {places[0]}, but {b.mean():.3g} and "
+                    f"{b.std():.3g} on {places[1]}"
+                )
+    return None
+
+
+def _check_same_law(t: Array, coarser: Array, fine: Array, steps: int) -> None:
+    if found := _difference_in_law(t, coarser, fine, (f"{steps} steps", f"{_FINE}")):
+        _reject(
+            f"its law depends on the mesh. {found}. Check how it scales with dt: a Brownian "
+            "increment goes with sqrt(dt)"
+        )
+
+
+def _if_it_can(noise: Noise, t: Array, samples: int, seed: int, like: Array) -> Array | None:
+    """Paths on a further mesh, which a noise is free to refuse."""
+    try:
+        paths = _paths(noise, t, samples, seed)
+    except Exception:
+        return None
+    return paths if paths.shape[2] == like.shape[2] else None
+
+
+def _check_short_increments(noise: Noise, t: Array, fine: Array, seed: int) -> None:
+    """The first steps of a mesh in between have increments that the coarse mesh lacks."""
+    skip, shared = _FINE // _MIDDLE, slice(3)
+    if (middle := _if_it_can(noise, t[::skip], len(fine) // 4, seed, fine)) is not None:
+        _check_same_law(t[::skip][shared], middle[:, shared], fine[:, ::skip][:, shared], _MIDDLE)
+
+
+def _check_shorter_span(noise: Noise, t: Array, fine: Array, seed: int) -> None:
+    """On the first part of the fine mesh, so that nothing but the end of the span differs."""
+    last, shared = _FINE // _COARSE, [0, _FINE // _COARSE // 2, _FINE // _COARSE]
+    if (short := _if_it_can(noise, t[: last + 1], len(fine) // 2, seed, fine)) is None:
+        return
+    places = f"the span ({t[0]:.4g}, {t[last]:.4g})", f"({t[0]:.4g}, {t[-1]:.4g})"
+    if found := _difference_in_law(t[shared], short[:, shared], fine[:, shared], places):
+        warnings.warn(
+            f"The law of {type(noise).__name__} depends on the span. {found}. That is right for a "
+            "process that is pinned at the last time, such as a bridge. Otherwise check for code "
+            "that takes the span to be (0, 1).",
+            stacklevel=3,
+        )

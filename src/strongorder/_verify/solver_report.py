@@ -1,0 +1,36 @@
+"""What a check of a solver returns."""
+
+from dataclasses import dataclass
+
+from .._report.solver_checks import Check
+
+
+@dataclass(frozen=True, repr=False)
+class SolverReport:
+    """What :func:`check_solver` returns. It prints as a table."""
+
+    _check: Check
+
+    @property
+    def strong(self) -> float | None:
+        """The lowest strong order on any equation.
+
+        It is None if none was claimed, and NaN if none could be measured.
+        """
+        return self._check.order("strong")
+
+    @property
+    def weak(self) -> float | None:
+        """The same for the weak order."""
+        return self._check.order("weak")
+
+    @property
+    def decided(self) -> bool:
+        """Whether every claim was confirmed. If not, some claim was merely not refuted."""
+        return self._check.verdict == "confirmed"
+
+    def __repr__(self) -> str:
+        return str(self._check.table())
+
+    def _repr_html_(self) -> str:
+        return self._check.table()._repr_html_()
