@@ -59,12 +59,13 @@ def peers(session: nox.Session) -> None:
 
 @nox.session(reuse_venv=True)
 def lint(session: nox.Session) -> None:
-    """Run ruff on all code, and mypy and the check of the layers on the source."""
+    """Run ruff on all code, and check the types, the layers and the docstrings of the source."""
     session.install("-e", ".[lint]")
     session.run("ruff", "check")
     session.run("ruff", "format", "--check")
     session.run("mypy")
     session.run("lint-imports", "--no-cache")
+    session.run("python", "tests/docstrings.py")
 
 
 @nox.session(reuse_venv=True)
@@ -104,7 +105,9 @@ def campaign(session: nox.Session) -> None:
 @nox.session(reuse_venv=True)
 def bench(session: nox.Session) -> None:
     """Time models, methods and suites against plain Numba. With --diffrax, against diffrax too."""
-    session.install("-e", ".", *["diffrax"] * ("--diffrax" in session.posargs))
+    session.install("-e", ".")
+    if "--diffrax" in session.posargs:
+        session.install("diffrax")
     session.run("python", "tests/benchmarks/speed.py", *session.posargs)
 
 

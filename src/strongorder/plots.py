@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from ._api.solution import Solution, solve
 from ._api.suite import ConvergenceSuite
 from ._problems.equations.problem import equation_of
-from ._problems.methods.method import BatchMethod
-from ._problems.methods.plain_function import PlainFunction
+from ._problems.methods.method import PathMethod
 from ._problems.noises.noise import Noise, checked_noise
 from ._report.canvas import new_figure
 from ._report.figures import COLOURS, compare, orders, styled, work_precision
@@ -51,7 +50,10 @@ def noises(
         ax = styled(figure.add_subplot(rows, columns, i + 1))
         ax.plot(t, paths.swapaxes(0, 1).reshape(len(t), -1), linewidth=0.9)
         ax.set_title(name, fontsize="medium")
-        ax.set(xlabel="$t$" * (i + columns >= len(named)), ylabel="$Y_t$" * (i % columns == 0))
+        if i + columns >= len(named):  # the lowest panel of its column
+            ax.set_xlabel("$t$")
+        if i % columns == 0:
+            ax.set_ylabel("$Y_t$")
     return figure
 
 
@@ -104,8 +106,8 @@ def approximations(
         x, label = path.x.real.reshape(-1, size)[:, component], f"N = {len(path.t) - 1}"
         ax.plot(path.t, x, "o-", markersize=3, linewidth=1.1, label=label)
     x = target.x.real.reshape(-1, size)[:, component]
-    ax.plot(target.t, x, "k", linewidth=1.6, label="target")
-    ax.set(xlabel="$t$", ylabel="Re " * np.iscomplexobj(target.x) + "$X_t$")
+    ax.plot(target.t, x, "k", linewidth=1.6, label="reference solution")
+    ax.set(xlabel="$t$", ylabel="Re $X_t$" if np.iscomplexobj(target.x) else "$X_t$")
     ax.legend(frameon=False)
     return ax
 
@@ -113,9 +115,7 @@ def approximations(
 def _target(suite: ConvergenceSuite, steps: int, seed: int) -> Solution:
     equation = equation_of(suite.problem)
     given = suite._target
-    if isinstance(given, BatchMethod) or (
-        isinstance(given, PlainFunction) and not given.binding(equation.kind).is_step
-    ):
+    if not (isinstance(given, PathMethod) or equation.takes_steps(given)):
         given = None  # it may return only the last state
     method = given or equation.built_in_target()
     target = solve(suite.problem, steps, method, seed=seed, noise_steps=steps)

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from .._order.estimate import tabulated
 from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate
+from .._order.estimate.table import IntervalName
 from .._report import figures, storage
 from .._report.errors import error_table, headline, side_by_side
+from .._report.tables import Format
 from .._report.verdict import Verdict, judge
 from .._support import validate
 
@@ -53,13 +55,13 @@ class ConvergenceResult(Estimate):
         *,
         confidence: float = 0.95,
         precision: float = 0.05,
-        interval: str = "joint",
+        interval: IntervalName = "joint",
         at_least: bool = False,
     ) -> Verdict:
         """Judge a claimed order. The arguments are those of :func:`convergence_order`."""
         return judge(self, Claim(expected, tol, confidence, precision, interval, at_least))
 
-    def table(self, format: str = "text") -> str:
+    def table(self, format: Format = "text") -> str:
         """The error table as ``"text"``, ``"markdown"``, ``"latex"`` or ``"html"``.
 
         A notebook shows it as HTML.
@@ -124,7 +126,7 @@ class ConvergenceResult(Estimate):
         return self.table("html")
 
 
-def table(results: Mapping[str, ConvergenceResult], format: str = "text") -> str:
+def table(results: Mapping[str, ConvergenceResult], format: Format = "text") -> str:
     """The errors and the orders of several results, side by side.
 
     Each result has a column of errors, and one of the slopes from the mesh before. The last rows

@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -17,22 +17,21 @@ from .._engine.functionals import takes_a_path
 from .._engine.parallel import workers
 from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate, Evidence, Setting
+from .._order.estimate.kinds import KindName
+from .._order.estimate.table import IntervalName
 from .._order.study.loop import Findings, Study
 from .._order.study.simulation import Simulation
 from .._order.study.source import Plan, Request
 from .._problems import laws
 from .._problems.equations.problem import Problem, equation_of
 from .._problems.methods.explicit import Euler
-from .._problems.methods.method import BatchMethod, Method, MethodLike, Stepper, checked_method
-from .._problems.methods.plain_function import PlainFunction
+from .._problems.methods.method import BatchMethod, Method, MethodLike, checked_method
 from .._report import remedies
 from .._report.progress import Progress
 from .._support import validate
 from .result import ConvergenceResult
 
-if TYPE_CHECKING:
-    from .._order.estimate.kinds import KindName
-
+ErrorName = Literal["strong", "final", "pathwise", "variance"]
 #: How much finer than the finest of given meshes the default target is.
 _REFINEMENT = 64
 
@@ -122,7 +121,7 @@ class ConvergenceSuite:
     moment: float = 1
     strides: Sequence[int] | None = None
     max_samples: int = dataclasses.field(default=_OpenCount(100_000), kw_only=True)
-    error: str = dataclasses.field(default="strong", kw_only=True)
+    error: ErrorName = dataclasses.field(default="strong", kw_only=True)
     weak: Callable[..., float] | None = dataclasses.field(default=None, kw_only=True)
     exact_mean: float | None = dataclasses.field(default=None, kw_only=True)
     tolerances: Sequence[float] | None = dataclasses.field(default=None, kw_only=True)
@@ -133,8 +132,9 @@ class ConvergenceSuite:
 
     def __post_init__(self) -> None:
         equation = equation_of(self.problem)
-        for name in ("method", *["target"] * (self.target is not None)):
-            equation.check(checked_method(name, getattr(self, name)), name)
+        equation.check(self._method, "method")
+        if self._target is not None:
+            equation.check(self._target, "target")
         self._check_kind()
         if not callable(self.norm):
             validate.choice("norm, if not a function,", self.norm, norms.NAMED)
@@ -173,7 +173,7 @@ class ConvergenceSuite:
         return None if self.target is None else checked_method("target", self.target)
 
     def _check_kind(self) -> None:
-        validate.choice("error", self.error, ("strong", "final", "pathwise", "variance"))
+        validate.choice("error", self.error, get_args(ErrorName))
         if self.error == "variance":
             self._check_levels()
         if self.exact_mean is not None:
@@ -287,9 +287,7 @@ class ConvergenceSuite:
             )
         equation = equation_of(self.problem)
         target = given_target(equation, self._target, self.exact_mean)
-        is_step = isinstance(target, Stepper) or (
-            isinstance(target, PlainFunction) and target.binding(equation.kind).is_step
-        )
+        is_step = equation.takes_steps(target)
         if fine == finest and (target is None or is_step or target == self._method):
             raise ValueError(
                 f"target_steps={fine} must be finer than the finest of steps, unless the target is "
@@ -300,7 +298,7 @@ class ConvergenceSuite:
     def _design(self, trial_steps: int) -> Design:
         strides = None if self.strides is None else dict(zip(self.steps, self.strides, strict=True))
         tolerances = tuple(self.tolerances or ())
-        kind = cast("KindName", "final" if tolerances else self.error)
+        kind: KindName = "final" if tolerances else self.error
         if self.weak and kind != "variance":
             kind = "weak"
         measure = kind, self.norm, self.moment, self.weak, self.exact_mean
@@ -326,7 +324,7 @@ class ConvergenceSuite:
         progress: bool | None = None,
         *,
         confidence: float = 0.95,
-        interval: str = "joint",
+        interval: IntervalName = "joint",
         max_seconds: float | None = None,
     ) -> ConvergenceResult:
         """Draw the samples and fit the order.

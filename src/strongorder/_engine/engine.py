@@ -109,7 +109,9 @@ class Engine:
         self.reference = reference_of(design.method, self._given)
         self._has_free_meshes = design.strides is None and not design.tolerances
         self.tolerances = design.tolerances
-        methods = [design.method, self._given, *[None] * (self.reference == "itself")]
+        methods = [design.method, self._given]
+        if self.reference == "itself":
+            methods.append(None)  # the built-in method still has to check the equation
         self._setup = setup = Setup(problem, design.trial_steps, methods)
         self._equation = equation = setup.equation
         self.other_references: tuple[Reference, ...] = ()

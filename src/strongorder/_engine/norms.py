@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .._support import validate
 from .._support.space import Space
 from ..arrays import Array, State
 
-Norm = str | Callable[[Array], float]
+Norm = Literal["euclidean", "l1", "rms"] | Callable[[Array], float]
 
 
 def _squares(differences: Array) -> Array:

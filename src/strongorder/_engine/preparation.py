@@ -92,7 +92,9 @@ class _Preparation:
         self._coefficients = {name: self._bound(user) for name, user in self._users.items()}
         wiener = layout.noise_shape
         self._areas = {
-            name: wiener * (1 + (name in "IJ")) for name in AREAS if name in binding.names
+            name: wiener + wiener if name in "IJ" else wiener
+            for name in AREAS
+            if name in binding.names
         }
         self.in_python = InPython(binding, self._coefficients)
 

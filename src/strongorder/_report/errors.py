@@ -6,7 +6,7 @@ from collections.abc import ItemsView, Mapping
 from .._order.estimate.decision import Reading, read
 from .._order.estimate.evidence import Estimate
 from .._order.estimate.table import kind_of
-from .tables import Table, interval, number, render
+from .tables import Format, Table, interval, number, render
 
 
 def basis(estimate: Estimate) -> str:
@@ -30,7 +30,7 @@ def headline(estimate: Estimate, reading: Reading | None = None, confidence: flo
     return text
 
 
-def error_table(estimate: Estimate, format: str, caption: str | None = None) -> Table:
+def error_table(estimate: Estimate, format: Format, caption: str | None = None) -> Table:
     columns = {
         estimate.against.replace("time step", "dt"): [f"{dt:.3g}" for dt in estimate.dts],
         _column(estimate): [number(error, ".3e") for error in estimate.errors],
@@ -59,7 +59,7 @@ def _column(estimate: Estimate) -> str:
     return "variance" if estimate.kind == "variance" else "error"
 
 
-def side_by_side(results: Mapping[str, Estimate], format: str) -> Table:
+def side_by_side(results: Mapping[str, Estimate], format: Format) -> Table:
     """A row for each mesh that any result has, and two columns for each result."""
     estimates = [estimate for _, estimate in named(results)]
     if len(against := {estimate.against for estimate in estimates}) > 1:

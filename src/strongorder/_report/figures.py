@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 #: The palette of Okabe and Ito, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 BLUE, VERMILION, *_ = COLOURS
+Cost = Literal["evaluations", "time", "steps"]
 _COSTS = {"evaluations": "evaluations of f", "time": "seconds", "steps": "steps"}
 _MARKERS, _DASHES = "os^Dv<>P", ("--", ":", "-.")
 # A reference slope passes below the errors by this factor, so that it hides none of them.
@@ -181,7 +182,7 @@ def compare(
 
 
 def work_precision(
-    results: Mapping[str, Estimate], against: str = "evaluations", ax: "Axes | None" = None
+    results: Mapping[str, Estimate], against: Cost = "evaluations", ax: "Axes | None" = None
 ) -> "Axes":
     """Plot the errors of the named results against what one path costs.
 
@@ -209,7 +210,7 @@ def work_precision(
     return ax
 
 
-def _cost(name: str, result: Estimate, against: str) -> Array:
+def _cost(name: str, result: Estimate, against: Cost) -> Array:
     setting, taken = (
         result.evidence.setting,
         result.adaptive.steps_taken if result.adaptive else None,

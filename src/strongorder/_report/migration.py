@@ -1,7 +1,7 @@
 """Turns a stored result of an earlier format into one of the present format, step by step."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,9 +9,8 @@ from scipy import special
 from .._order.estimate.limit import CONFIDENCES
 from .._support import validate
 
-if TYPE_CHECKING:
-    from .storage import Document
-
+#: Parsed JSON, whose fields ``storage.decode`` checks as it reads them.
+Document = dict[str, Any]
 #: What format 2 added, as a file of format 1 implies it.
 _SINCE_FORMAT_2 = {
     "tail_index": None,
@@ -37,7 +36,7 @@ _KEPT_ENDINGS = "ROUNDING", "UNSOLVABLE", "OUT_OF_SAMPLES", "OUT_OF_WORK"
 _CHANGE_IN_FORMAT_3 = 0.01
 
 
-def migrated(stored: "Document") -> "Document":
+def migrated(stored: Document) -> Document:
     version = stored["format_version"]
     if version == 1:
         stored = _SINCE_FORMAT_2 | stored
@@ -47,12 +46,12 @@ def migrated(stored: "Document") -> "Document":
     return _from_format_3(stored) if version <= 3 else stored
 
 
-def migrated_test(stored: "Document", version: int) -> "Document":
+def migrated_test(stored: Document, version: int) -> Document:
     """Up to format 4, a run held only marked tests, and none of their checks of solvers."""
     return {"checks": [], "is_marked": True} | stored if version <= 4 else stored
 
 
-def _limit_of_format_2(outlook: "Document | None") -> "Document | None":
+def _limit_of_format_2(outlook: Document | None) -> Document | None:
     """Format 2 has a slope on finer meshes and its limit. The result is in format 3."""
     if outlook is None or outlook["trend"] is None:
         return None
@@ -68,7 +67,7 @@ def _limit_of_format_2(outlook: "Document | None") -> "Document | None":
     return models | {"trend": trend, "slope": slope, "heading": heading}
 
 
-def _from_format_3(stored: "Document") -> "Document":
+def _from_format_3(stored: Document) -> Document:
     outlook, ending, search, stray = stored["outlook"], stored["ending"], None, None
     if outlook and outlook["stray"] is not None:
         distance = outlook["stray"]
@@ -103,7 +102,7 @@ def _from_format_3(stored: "Document") -> "Document":
     )
 
 
-def _limit_of_format_3(stored: "Document") -> "Document":
+def _limit_of_format_3(stored: Document) -> Document:
     """Format 3 has each model's order, standard error and misfit, and profiles over the models."""
     orders, stderrs, misfits = np.array(
         [stored[k] for k in ("orders", "stderrs", "misfits")], float

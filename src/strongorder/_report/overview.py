@@ -26,7 +26,7 @@ def _cells(record: Record) -> list[str]:
     kind = f"{result.kind} " if result and result.kind != "strong" else ""
     basis = f" in {result.against}" if result and result.adaptive else ""
     return [
-        f"{kind}{'>=' * claim.at_least}{claim.expected:.4g}{basis}" if claim else "-",
+        f"{kind}{'>=' if claim.at_least else ''}{claim.expected:.4g}{basis}" if claim else "-",
         f"{claim.tol:.3g}" if claim else "-",
         tables.number(order.value, ".3f"),
         tables.interval(order.low, order.high) + ("*" if _is_starred(record) else ""),
@@ -34,7 +34,7 @@ def _cells(record: Record) -> list[str]:
     ]
 
 
-def summary_table(records: Sequence[Record], format: str = "text") -> tables.Table:
+def summary_table(records: Sequence[Record], format: tables.Format = "text") -> tables.Table:
     rows = [
         [
             r.test,
@@ -73,7 +73,9 @@ def terminal_lines(records: Sequence[Record]) -> list[str]:
         lines += _by_file(_HEADER, [[r.test, *_cells(r)] for r in marked], left=(4,))
         lines += filter(None, [footnote(marked)])
     if rows := check_rows(records):
-        lines += [""] * bool(lines) + _by_file(_CHECK_HEADER, rows, left=(0, 2))
+        if lines:
+            lines.append("")
+        lines += _by_file(_CHECK_HEADER, rows, left=(0, 2))
     return lines
 
 

@@ -78,12 +78,14 @@ class Record:
             return "failed"
         if not self.is_marked:
             return self.label_of_check(self.verdict)
-        return self.verdict + " (xfail)" * (self.outcome == "xfailed")
+        return f"{self.verdict} (xfail)" if self.outcome == "xfailed" else self.verdict
 
     def label_of_check(self, verdict: str) -> str:
         """A test that expects a check to fail catches the error, and passes."""
         is_caught = self.outcome == "passed" and verdict in ("refuted", "error")
-        return verdict + " (xfail)" * (self.outcome == "xfailed") + " (caught)" * is_caught
+        if self.outcome == "xfailed":
+            return f"{verdict} (xfail)"
+        return f"{verdict} (caught)" if is_caught else verdict
 
     def failed(self, reason: str) -> "Record":
         """The record of a test that failed, perhaps for another reason than its order."""
@@ -91,7 +93,7 @@ class Record:
         message = f"{self.message} But the test failed: {reason}" if is_news else self.message
         if not self.is_marked:
             is_news = not any(each.failure and each.failure in reason for each in self.checks)
-            message = f"The test failed: {reason}" * is_news
+            message = f"The test failed: {reason}" if is_news else ""
         return dataclasses.replace(self, outcome="failed", message=message)
 
     def renamed(self, test: str) -> "Record":

@@ -10,7 +10,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -22,10 +22,8 @@ from .._order.estimate.resampling import KEPT_GROUPS
 from .._order.estimate.table import Adaptive, Sampling, Table
 from .._support import validate
 from ..arrays import Array
-from .migration import migrated
+from .migration import Document, migrated
 
-#: Parsed JSON, whose fields `decode` checks as it reads them.
-Document = dict[str, Any]
 RESULT_FORMAT = "strongorder-result"
 RUN_FORMAT = "strongorder-run"
 #: Shared by both formats. A change needs a step in `migration.py`, and a stored file in the tests.

@@ -4,10 +4,11 @@ import html
 import math
 import re
 from collections.abc import Sequence
+from typing import Literal, get_args
 
 from .._support import validate
 
-FORMATS = ("text", "markdown", "latex", "html")
+Format = Literal["text", "markdown", "latex", "html"]
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -48,13 +49,13 @@ def interval(low: float | None, high: float | None) -> str:
 def render(
     header: Sequence[str],
     rows: Sequence[Sequence[str]],
-    format: str = "text",
+    format: Format = "text",
     *,
     caption: str = "",
     left: Sequence[int] = (),
 ) -> Table:
     """Columns are aligned right, except for those listed in ``left``."""
-    validate.choice("format", format, FORMATS)
+    validate.choice("format", format, get_args(Format))
     lines = [[" ".join(printable(cell).splitlines()) for cell in line] for line in (header, *rows)]
     sides = ["l" if i in left else "r" for i in range(len(header))]
     write = {"text": _text, "markdown": _markdown, "latex": _latex, "html": _html}[format]

@@ -63,8 +63,9 @@ class Space:
         """What to add to an error, if a solver returned the other kind of number."""
         if returned.dtype.kind == "c" and not self.is_complex:
             return " For complex states make x0 complex, as in 1 + 0j."
-        is_cut = self.is_complex and returned.dtype.kind == "f"
-        return " The imaginary parts are lost: create its arrays with dtype=complex." * is_cut
+        if returned.dtype.kind == "f" and self.is_complex:
+            return " The imaginary parts are lost: create its arrays with dtype=complex."
+        return ""
 
     def own(self, flat: Array) -> Numbers:
         """States from the last axis of ``flat``."""

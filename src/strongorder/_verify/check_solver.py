@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from .._problems.equations.generic import Recipe
+from .._problems.equations.diffusion import Calculus
+from .._problems.equations.generic import NoiseClass, Recipe
 from .._problems.equations.problem import equation_of
 from .._problems.methods.method import MethodLike, checked_method
 from .._problems.methods.plain_function import PlainFunction
@@ -28,8 +29,8 @@ def check_solver(
     *,
     strong: float | None = None,
     weak: float | None = None,
-    noise: str | Noise = "general",
-    calculus: str = "ito",
+    noise: NoiseClass | Noise = "general",
+    calculus: Calculus = "ito",
     systems: bool = True,
     seed: int = 0,
     max_seconds: float | None = None,

@@ -71,7 +71,8 @@ def message(trial: Trial, found: Finding, claim: float) -> str:
     lines = [textwrap.fill(paragraph, 96) for paragraph in paragraphs]
     if found.way in ("whole paths", "uneven steps"):  # a suite would try neither
         return "\n".join([*lines, f"The equation is {recipe.source()}, on another span."])
-    weak = ", weak=lambda x: np.sum(x * x)" * (kind == "weak" and recipe.noise != "none")
+    is_weak = kind == "weak" and recipe.noise != "none"
+    weak = ", weak=lambda x: np.sum(x * x)" if is_weak else ""
     return "\n".join(
         [
             *lines,

@@ -39,7 +39,8 @@ class GivenBatch(Batch):
         return block
 
     def brownian(self, lanes: Indices, times: Array) -> Array:
-        self._used.update([Normals.BRIDGE] * (not np.isin(times, self._times).all()))
+        if not np.isin(times, self._times).all():
+            self._used.add(Normals.BRIDGE)
         return super().brownian(lanes, times)
 
     @cached_property

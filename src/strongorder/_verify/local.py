@@ -89,7 +89,8 @@ class _Cubature:
         except Exception:
             return None
         if not (is_finite(one) and is_finite(two)):
-            self.failed += [h] * (_LOST * abs(self._t) < h <= _LONGEST)
+            if _LOST * abs(self._t) < h <= _LONGEST:
+                self.failed.append(h)
             return None
         weights, (drift, g) = self._weights, self._coefficients
         shape = len(one), -1, len(weights)
@@ -128,7 +129,7 @@ class LocalErrors:
         sizes = np.maximum(self._sizes(name), _ROUNDING / 2)
         stalls = (_slopes(self._steps, sizes) < _STALLED) & (sizes[:-1] < _HIGHEST_FLOOR)
         floor = sizes[1 + stalls.argmax() :].max() if stalls.any() else 0.0
-        return float(floor * (floor > _ROUNDING))
+        return float(floor) if floor > _ROUNDING else 0.0
 
     def reading(self, kind: str, claim: float) -> Reading:
         if failed := self._cubature.failed:
@@ -169,7 +170,7 @@ class LocalErrors:
         sizes = self._sizes(name)
         clear = np.append(sizes > max(_ROUNDING, 10 * self.floor), False).argmin()
         steps, sizes = self._steps[:clear][-4:], sizes[:clear][-4:]
-        floor = f"its errors have a floor at {self.floor:.0e}" * (self.floor > 0)
+        floor = f"its errors have a floor at {self.floor:.0e}" if self.floor else ""
         if len(steps) < 3:
             return Reading(math.nan, None, floor) if floor else Reading(math.inf, True)
         slope, slopes = _slopes(steps[-3::2], sizes[-3::2])[0], _slopes(steps, sizes)

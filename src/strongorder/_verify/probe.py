@@ -188,11 +188,11 @@ class Probe:
         """Itô's drift ``(size, lanes)`` and the diffusion ``(size, m, lanes)``."""
         problem, at = self._with_matrix, self._at
         if not isinstance(problem, SDE):
-            y = [np.zeros(self._setup.noise_shape)] * isinstance(problem, RODE)
+            y = [np.zeros(self._setup.noise_shape)] if isinstance(problem, RODE) else []
             slope = at(problem.f, t, x, *y)
             return slope[:, 0], slope[:, :0]
         drift, g = at(problem.drift, t, x)[:, 0], at(problem.diffusion, t, x)
-        for j in range(g.shape[1] * (problem.calculus != "ito")):  # by a complex step
+        for j in range(0 if problem.calculus == "ito" else g.shape[1]):  # by a complex step
             drift = drift + at(problem.diffusion, t, x + 1e-20j * g[:, j])[:, j].imag / 2e-20
         return drift, g
 

@@ -56,7 +56,7 @@ class Reproduction:
     def _errors_beside(self) -> list[tuple[Array, float]]:
         return list(zip(self.errors.T, (self.printed and self.printed.errors) or (), strict=False))
 
-    def table(self, format: str = "text") -> str:
+    def table(self, format: tables.Format = "text") -> str:
         """Each printed value, beside our typical one and the range of 90% of our runs."""
         printed, rows = self.printed, []
         for i, (n, ours) in enumerate(zip(self.steps, self.errors.T, strict=True)):
@@ -68,10 +68,13 @@ class Reproduction:
                     f"± {printed.stderrs[i]:.3g}",
                     _place(np.log(ours), np.log(value)),
                 ]
-            rows.append(row + ["-"] * 3 * (printed is not None and len(row) == 3))
+            elif printed:
+                row += ["-", "-", "-"]
+            rows.append(row)
         rows.append(["order", *_typical(self.orders, ".3f"), *self._printed_order()])
         header = ["value", "ours, median", "90% of our runs"]
-        header += ["printed", "std err or interval", "runs below it"] * bool(printed)
+        if printed:
+            header += ["printed", "std err or interval", "runs below it"]
         caption = f"{len(self.errors)} runs of the paper's size."
         return tables.render(header, rows, format, caption=caption, left=(0,))
 
@@ -100,6 +103,9 @@ class Reproduction:
         ax.set(yscale="log", xlabel="steps $N$", ylabel="strong error")
         ax.legend(frameon=False)
         return ax
+
+    def __str__(self) -> str:
+        return str(self.table())
 
     def _repr_html_(self) -> str:
         return self.table("html")
@@ -177,8 +183,9 @@ def summary(reproductions: Mapping[str, Reproduction]) -> str:
         for name, found in reproductions.items()
         if found.printed
     ]
-    header = ["experiment", "ours, median", "90% of our runs", "printed", "printed interval"]
-    return tables.render([*header, "runs below it"], rows, left=(0,))
+    header = ["experiment", "our median order", "90% of our runs", "printed order", "its interval"]
+    caption = "Each entry is an order of convergence, fitted to the errors of one run."
+    return tables.render([*header, "runs below it"], rows, caption=caption, left=(0,))
 
 
 def beside(result: ConvergenceResult, printed: Published | None) -> str:
@@ -234,7 +241,8 @@ def main(arguments: list[str] | None = None) -> int:
     for name in options.names or EXPERIMENTS:
         found = reproduce(name, options.runs, options.seed)
         print(f"\n{name}\n{found.table()}", flush=True)
-        differing += [name] * (not found.agrees)
+        if not found.agrees:
+            differing.append(name)
     print(f"\nDiffer from the paper: {', '.join(differing)}" if differing else "\nAll agree.")
     return bool(differing)
 

@@ -75,9 +75,10 @@ def warn_uncompiled(name: str, function: object, refusal: Untraceable) -> None:
     if _warned.get(key := (name, code or repr(function))) is warnings.filters:
         return
     text = linecache.getline(*place).strip() if refusal.place else ""
+    where = f", at `{text}`" if text else ""
     warnings.warn_explicit(
         f"{name} cannot be compiled, so it runs as plain Python, which is far slower: "
-        f"{refusal.reason}{f', at `{text}`' * bool(text)}.",
+        f"{refusal.reason}{where}.",
         UncompiledWarning,
         *place,
     )

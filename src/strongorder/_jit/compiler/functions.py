@@ -13,12 +13,12 @@ from ..._support.caching import cached_property
 from ..._support.filters import filtered, forget_shown
 from ..._support.space import NOT_REAL, Numbers, Space
 from ...arrays import Array, Shape, State, describe
-from ..tracing import complexes, introspection
+from ..tracing import introspection
 from ..tracing.exploration import Trace, Untraceable, WrongResult, current, explore
 from ..tracing.graph import FALSE, Input, Node, constant, in_order, node, substituted, variable
 from ..tracing.stand_ins import StandIns
 from ..tracing.symbolic_arrays import as_float, objects, symbols
-from ..tracing.symbols import Symbol, is_complex, number_node
+from ..tracing.symbols import Symbol, complex_parts, is_complex, number_node
 from .snapshots import interpreted
 
 #: No computation yields this NaN, so finding it means that f left an entry of ``out`` unset.
@@ -84,7 +84,7 @@ def result_nodes(value: object, form: Shape | Space) -> list[Node]:
         if any(map(is_complex, array.flat)):
             raise WrongResult("it returns a complex number")
         return [number_node(as_float(item)) for item in array.flat]
-    rows = [list(map(complexes.parts, row)) for row in array.reshape(space.entries, -1)]
+    rows = [list(map(complex_parts, row)) for row in array.reshape(space.entries, -1)]
     return [pair[part] for row in rows for part in (0, 1) for pair in row]
 
 

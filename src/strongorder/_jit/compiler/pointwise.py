@@ -117,7 +117,7 @@ class Pointwise:
 
         def run() -> list[Node]:
             value = symbols([variable(Input("start", i)) for i in range(size)], self._shape)
-            time = [symbols([variable(Input("column"))], ())] * self._is_timed
+            time = [symbols([variable(Input("column"))], ())] if self._is_timed else []
             return result_nodes(self._function.symbolic(*time, value), self._function.shape)
 
         return _Traced(explore(run))

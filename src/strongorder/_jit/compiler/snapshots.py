@@ -98,7 +98,9 @@ def _reachable(value: object) -> Iterator[object]:
     pending: list[tuple[object, Names]] = [(value, ())]
     while pending:
         value, attributes = pending.pop()
-        if (key := (id(value), attributes * isinstance(value, types.ModuleType))) not in seen:
+        # What a module leads to depends on which of its attributes are read.
+        key = id(value), attributes if isinstance(value, types.ModuleType) else ()
+        if key not in seen:
             yield seen.setdefault(key, value)
             parts, attributes = _parts(value, attributes)
             pending += [(part, attributes) for part in parts]

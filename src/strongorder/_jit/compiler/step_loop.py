@@ -259,7 +259,7 @@ class StepLoop:
 
     def _check_first_step(self, example: Example) -> None:
         """One step in Python finds wrong shapes before a compiler or a long run can."""
-        rows = [0, *[0] * 15 * self._layout.reads_inside, 1]
+        rows = [0] * 16 + [1] if self._layout.reads_inside else [0, 1]
         first = example.state[:, :1], example.block[:, rows, :1], example.times[:1].copy()
         try:
             once, again = (self._one_step(self._plain, *first) for _ in range(2))

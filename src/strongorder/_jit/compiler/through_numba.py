@@ -144,7 +144,8 @@ def _call(
         f"parameters[{i}]" if has_parameters and isinstance(arg, float) else named(arg)
         for i, arg in enumerate(user.args)
     ]
-    passed = [*map(named, leading), *inputs[: user.arity], *["out"] * user.inplace, *args]
+    out = ["out"] if user.inplace else []
+    passed = [*map(named, leading), *inputs[: user.arity], *out, *args]
     passed += [f"{key}={named(value)}" for key, value in keywords.items()]
     return f"{named(function)}({', '.join(passed)})", names
 
@@ -156,7 +157,7 @@ def _defined(lines: Sequence[str], names: dict[str, object]) -> Callable[..., ob
 
 def _evaluation(user: UserFunction, call: str, *, poisons: bool = True) -> list[str]:
     if user.inplace:
-        return ["out[:] = POISON"] * poisons + [call]
+        return ["out[:] = POISON", call] if poisons else [call]
     return [f"store(out, {call})" if user.result.own_shape else f"out[0] = {call}"]
 
 
@@ -164,18 +165,18 @@ def _own(name: str, space: Space) -> str:
     """The source of an input as the user's function takes it."""
     if space.is_flat:
         return f"{name}_copy" if space.flat_shape else name
-    values = f"{name}_copy" + ".view(np.complex128)" * space.is_complex
+    values = f"{name}_copy.view(np.complex128)" if space.is_complex else f"{name}_copy"
     return f"{values}.reshape({space.shape})" if space.shape else f"{values}[0]"
 
 
 def _flattening(space: Space) -> list[str]:
     if space.is_flat:
         return []
-    parts = [
-        f"rows = out.reshape({space.entries}, -1)",
-        "out = np.stack((rows.real, rows.imag), 1)",
-    ]
-    return [*parts * space.is_complex, f"out = out.reshape({space.flat_shape})"]
+    lines = []
+    if space.is_complex:
+        lines.append(f"rows = out.reshape({space.entries}, -1)")
+        lines.append("out = np.stack((rows.real, rows.imag), 1)")
+    return [*lines, f"out = out.reshape({space.flat_shape})"]
 
 
 def as_function(user: UserFunction) -> introspection.Jitted:
@@ -186,7 +187,8 @@ def as_function(user: UserFunction) -> introspection.Jitted:
     names["LAST"], names["OVERSHOOT"] = user.time_limits
     names["NUMBER"] = np.dtype(user.result.dtype)
     lines = [f"def run({', '.join(inputs)}):", *(f"{n}_copy = {n}.copy()" for n in arrays)]
-    lines += ["a0 = LAST if LAST < a0 <= OVERSHOOT else a0"] * bool(user.span)
+    if user.span:
+        lines.append("a0 = LAST if LAST < a0 <= OVERSHOOT else a0")
     if user.shape:
         lines += [f"out = np.empty({user.result.own_shape or 1}, NUMBER)", *_evaluation(user, call)]
         lines += _flattening(user.result)

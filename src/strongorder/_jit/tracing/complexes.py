@@ -1,33 +1,29 @@
-"""Complex arithmetic, on symbols whose node pairs a real part with an imaginary one.
+"""Complex arithmetic, on pairs of nodes that hold a real part and an imaginary one.
 
 An operation that is not listed here is refused, since no real operation takes such a node.
 """
 
-import numbers
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .exploration import Untraceable, current
 from .graph import Node, constant, node
-from .symbols import MAX_UNROLLED_POWER, Symbol, apply, is_complex, number_node, select
 
 Parts = tuple[Node, Node]
 _ZERO, _ONE = constant(0.0), constant(1.0)
 
 
-def parts(value: object) -> Parts:
-    if isinstance(value, np.complex64):
-        raise Untraceable("it computes in complex64", is_structural=True)
-    if isinstance(value, complex):
-        return constant(float(value.real) or 0.0), constant(float(value.imag) or 0.0)
-    if isinstance(value, Symbol) and is_complex(value):
-        return value.node.operands[0], value.node.operands[1]
-    real = number_node(value)
+def of_number(value: complex) -> Parts:
+    """A negative zero becomes 0, so that a product with it can be left out too."""
+    return constant(float(value.real) or 0.0), constant(float(value.imag) or 0.0)
+
+
+def of_real(real: Node) -> Parts:
     if real.axis:
         raise Untraceable("it makes a long vector complex", is_structural=True)
     if real.op == "constant":
-        return constant(float(real.detail) or 0.0), _ZERO  # type: ignore[arg-type]
+        return of_number(real.detail)  # type: ignore[arg-type]
     return (node("mul", real, _ONE) if real.is_whole else real), _ZERO
 
 
@@ -44,12 +40,13 @@ def _times(a: Node, b: Node) -> Node:
     if _ZERO not in (a, b):
         return b if a is _ONE else a if b is _ONE else _real("mul", a, b)
     if not (other := b if a is _ZERO else a).is_polynomial:  # 0 times NaN is NaN
-        current().fail_if((~(abs(Symbol(other)) < np.inf)).node)
+        current().fail_if(node("not", node("lt", _real("fabs", other), constant(np.inf))))
     return _ZERO
 
 
 def _real(op: str, *operands: Node) -> Node:
-    return apply(op, *map(Symbol, operands)).node
+    current().count()
+    return node(op, *operands)
 
 
 def _multiply(a: Parts, b: Parts) -> Parts:
@@ -61,10 +58,11 @@ def _divide(a: Parts, b: Parts) -> Parts:
     """The divisor is scaled first, so that its square cannot overflow."""
     divisor = b[0]
     if b[1] is not _ZERO:
-        c, d = map(Symbol, b)
-        scale = select(abs(c) > abs(d), abs(c), abs(d))
-        a = _multiply(a, ((c / scale).node, (-d / scale).node))
-        divisor = (c * (c / scale) + d * (d / scale)).node
+        (c, d), (size_c, size_d) = b, (_real("fabs", part) for part in b)
+        scale = _real("select", _real("lt", size_d, size_c), size_c, size_d)
+        scaled_c, scaled_d = _real("div", c, scale), _real("div", d, scale)
+        a = _multiply(a, (scaled_c, _real("neg", scaled_d)))
+        divisor = _real("add", _real("mul", c, scaled_c), _real("mul", d, scaled_d))
     return _real("div", a[0], divisor), _real("div", a[1], divisor)
 
 
@@ -73,10 +71,10 @@ def _exp(a: Parts) -> Parts:
     return _times(modulus, _real("cos", a[1])), _times(modulus, _real("sin", a[1]))
 
 
-def _power(a: Parts, n: int) -> Parts:
+def power(a: Parts, n: int) -> Parts:
     if n == 1:
         return a
-    half = _power(a, n // 2)
+    half = power(a, n // 2)
     return _multiply(_multiply(half, half), a if n % 2 else (_ONE, _ZERO))
 
 
@@ -94,13 +92,9 @@ OPERATIONS: dict[str, Callable[..., Parts]] = {
 }
 
 
-def operate(name: str, values: Sequence[object]) -> Node:
-    first, last = parts(values[0]), values[-1]
+def operate(name: str, operands: Sequence[Parts]) -> Node:
     if name == "absolute":
-        return _real("hypot", *first)
-    is_count = isinstance(last, numbers.Integral) and 0 < int(last) <= MAX_UNROLLED_POWER
-    if name == "power" and is_count:
-        return node("complex", *_power(first, int(last)))  # type: ignore[call-overload]
+        return _real("hypot", *operands[0])
     if name not in OPERATIONS:
         raise Untraceable(f"it takes the {name} of a complex number", is_structural=True)
-    return node("complex", *OPERATIONS[name](*map(parts, values)))
+    return node("complex", *OPERATIONS[name](*operands))

@@ -229,7 +229,8 @@ def call_numpy(function: Callable[..., object], *args: Values, **options: object
             return roomy(result)
     if function in _FUNCTIONS:
         return _FUNCTIONS[function](*args, **options)
-    name = function.__name__ * (not function.__module__.startswith("numpy.ma"))
+    # The functions for masked arrays share their names with the ordinary ones.
+    name = "" if function.__module__.startswith("numpy.ma") else function.__name__
     if "dtype" in options and name in REARRANGING | ARITHMETIC:
         raise Untraceable("it converts an array to another type", is_structural=True)
     if name in REARRANGING:

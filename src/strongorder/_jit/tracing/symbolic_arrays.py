@@ -10,7 +10,6 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from ...arrays import Array, Shape
-from . import complexes
 from .exploration import Untraceable, current
 from .graph import Node, node
 from .introspection import is_library_file
@@ -19,6 +18,7 @@ from .symbols import (
     Symbol,
     apply,
     check_on_truths,
+    complex_parts,
     is_complex,
     is_truth,
     number_node,
@@ -79,6 +79,16 @@ class Table:
         return self.values.searchsorted(values, side="right").astype(float)
 
 
+def _on_ufunc(
+    operand: "Values | Symbol", ufunc: np.ufunc, method: str, *inputs: Values, **options: object
+) -> object:
+    return apply_ufunc(ufunc, method, inputs, options)
+
+
+# A ufunc of a lone symbol may give an array, so this module supplies that method of ``Symbol``.
+Symbol.__array_ufunc__ = _on_ufunc  # type: ignore[attr-defined]
+
+
 class Constants(np.ndarray):
     """A user's array of plain numbers. A symbol can index it, and a copy can hold symbols."""
 
@@ -90,10 +100,7 @@ class Constants(np.ndarray):
     def copy(self, order: str = "C") -> object:  # type: ignore[override]
         return roomy(np.array(self))
 
-    def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *inputs: Values, **options: object
-    ) -> object:
-        return apply_ufunc(ufunc, method, inputs, options)
+    __array_ufunc__ = _on_ufunc
 
 
 class Symbols(np.ndarray):
@@ -107,10 +114,7 @@ class Symbols(np.ndarray):
             return getattr(example(self), name)
         return super().__getattribute__(name)
 
-    def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *inputs: Values, **options: object
-    ) -> object:
-        return apply_ufunc(ufunc, method, inputs, options)
+    __array_ufunc__ = _on_ufunc
 
     def __getitem__(self, index: Index) -> Values | Symbol:  # type: ignore[override]
         if isinstance(index, Symbol) and not is_truth(index):
@@ -251,7 +255,7 @@ def as_float(value: Entry) -> Entry:
 def as_complex(value: Entry) -> Entry:
     if not isinstance(value, Symbol):
         return complex(value)
-    return Symbol(node("complex", *complexes.parts(value)), True)
+    return Symbol(node("complex", *complex_parts(value)), True)
 
 
 _CASTS: dict[type, Callable[[Entry], Entry]] = {complex: as_complex, float: as_float}

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from . import complexes
 from .exploration import Untraceable, current
 from .graph import FALSE, TRUE, Node, constant, node
 
@@ -38,6 +39,16 @@ def number_node(value: object) -> Node:
     if isinstance(value, np.floating):
         raise Untraceable("it computes in float32", is_structural=True)
     raise Untraceable(f"it combines numbers with a {type(value).__name__}", is_structural=True)
+
+
+def complex_parts(value: object) -> complexes.Parts:
+    if isinstance(value, np.complex64):
+        raise Untraceable("it computes in complex64", is_structural=True)
+    if isinstance(value, complex):
+        return complexes.of_number(value)
+    if isinstance(value, Symbol) and is_complex(value):
+        return value.node.operands[0], value.node.operands[1]
+    return complexes.of_real(number_node(value))
 
 
 def truth_node(value: object) -> Node:
@@ -241,9 +252,12 @@ def operate(name: str, *values: object) -> "Symbol":
     """One of the ``OPERATIONS``, on real or complex numbers."""
     if not any(map(is_complex, values)):
         return OPERATIONS[name](*values)
-    from . import complexes  # which are pairs of symbols
-
-    return Symbol(complexes.operate(name, values), any(map(_is_numpy, values)))
+    exponent, is_numpy = values[-1], any(map(_is_numpy, values))
+    is_count = isinstance(exponent, numbers.Integral) and 0 < int(exponent) <= MAX_UNROLLED_POWER
+    if name == "power" and is_count:
+        product = complexes.power(complex_parts(values[0]), int(exponent))  # type: ignore[call-overload]
+        return Symbol(node("complex", *product), is_numpy)
+    return Symbol(complexes.operate(name, list(map(complex_parts, values))), is_numpy)
 
 
 def _operator(name: str, *, swap: bool = False) -> Callable[["Symbol", object], "Symbol"]:
@@ -385,13 +399,6 @@ class Symbol:
         if self.node.axis:
             raise Untraceable("it needs the entries of a long vector", is_structural=True)
         return Symbol(self.node)
-
-    def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *inputs: np.ndarray, **options: object
-    ) -> object:
-        from .symbolic_arrays import apply_ufunc  # arrays hold symbols
-
-        return apply_ufunc(ufunc, method, inputs, options)
 
 
 numbers.Real.register(Symbol)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..._support import validate
-from .table import INTERVALS
+from .table import INTERVALS, IntervalName
 
 Status = Literal["confirmed", "refuted", "inconclusive"]
 
@@ -18,7 +18,7 @@ class Claim:
     tol: float = 0.05
     confidence: float = 0.95
     precision: float = 0.05
-    interval: str = "joint"
+    interval: IntervalName = "joint"
     at_least: bool = False
 
     def __post_init__(self) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import special
@@ -12,7 +12,8 @@ from ...arrays import Array
 from .curve import Curve, slope_weights
 from .kinds import KINDS, ErrorKind, KindName
 
-INTERVALS = ("joint", "bonferroni")
+IntervalName = Literal["joint", "bonferroni"]
+INTERVALS: tuple[IntervalName, ...] = get_args(IntervalName)
 #: What the order is measured against.
 Against = Literal["time step", "tolerance", "mean step"]
 
@@ -108,7 +109,9 @@ class Table:
         curve = curve_of(self)
         return np.diff(curve.log_errors) / np.diff(curve.log_dts)
 
-    def interval(self, confidence: float = 0.95, method: str = "joint") -> tuple[float, float]:
+    def interval(
+        self, confidence: float = 0.95, method: IntervalName = "joint"
+    ) -> tuple[float, float]:
         """A confidence interval ``(low, high)`` for the order on these meshes.
 
         ``"joint"`` uses the correlation between the meshes, which share their paths.
@@ -121,7 +124,7 @@ class Table:
 
 
 def slope_interval(
-    table: Table, rows: slice, confidence: float, method: str
+    table: Table, rows: slice, confidence: float, method: IntervalName
 ) -> tuple[float, float]:
     slope = curve_of(table)[rows].slope()
     if math.isnan(slope.value):

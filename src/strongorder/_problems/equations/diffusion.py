@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._jit.compiler.functions import UserFunction
 from ..._jit.compiler.step_loop import Example, Layout, StepLoop
@@ -22,11 +23,9 @@ from ..methods.stochastic import Milstein
 from ..noises.brownian import Driving
 from ..noises.noise import Noise
 from .coupling import Coupling, coupling, provable
-from .problem import Equation
+from .problem import Equation, Exact, Problem
 
-if TYPE_CHECKING:
-    from .sde import SDE
-
+Calculus = Literal["ito", "stratonovich"]
 #: Milstein's method has a term for each pair of Wiener processes, and takes no more than this.
 MAX_PROCESSES = 512
 #: Beyond this many, diagonal noise gets no default target whose cost grows faster than they do.
@@ -41,12 +40,22 @@ _ITO: Schemes = {
 _STRATONOVICH: Schemes = {Heun.step: stochastic.heun}
 
 
+class StochasticProblem(Problem):
+    """The fields of an SDE that a run reads."""
+
+    drift: Callable[..., ArrayLike]
+    diffusion: Callable[..., ArrayLike]
+    calculus: Calculus
+    exact: Exact | None
+    diagonal: bool
+
+
 class Diffusion(Equation):
     kind = "an SDE"
     is_brownian = is_random = True
     wiener_shape: Shape
 
-    def __init__(self, problem: "SDE") -> None:
+    def __init__(self, problem: StochasticProblem) -> None:
         super().__init__(problem)
         self._problem, self._is_ito, space = problem, problem.calculus == "ito", self.space
         self.exact = BatchMethod(problem.exact) if problem.exact else None
@@ -149,8 +158,9 @@ class Diffusion(Equation):
                 f"{name} {own}() converges to the {'Stratonovich' if self._is_ito else 'Itô'} "
                 f"solution, but this SDE has calculus={self._problem.calculus!r}. Use {use}."
             )
+        jumps = ", and takes no jumps" if self.has_events else ""
         raise TypeError(
-            f"{name} {own} solves a RODE{', and takes no jumps' * self.has_events}. For this SDE "
+            f"{name} {own} solves a RODE{jumps}. For this SDE "
             f"use {use}, or a function of your own that takes g and dW, or paths."
         )
 

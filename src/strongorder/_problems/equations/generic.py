@@ -7,18 +7,21 @@ bounded for every seed. The drift also pulls the state back.
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
 from ..._support import validate
 from ...arrays import Array, Shape
 from ..noises.noise import Noise
+from .diffusion import Calculus
 from .libraries import for_all_libraries, library_of, like, transposed, zeros_like
 from .ode import ODE
 from .rode import RODE
 from .sde import CALCULI, SDE
 
-CLASSES = ("none", "additive", "scalar", "diagonal", "commutative", "general")
+NoiseClass = Literal["none", "additive", "scalar", "diagonal", "commutative", "general"]
+CLASSES: tuple[NoiseClass, ...] = get_args(NoiseClass)
 _WAVES = 4
 # A solver may divide by the diffusion, so a faint one is not 0.
 _FAINT = 1e-7
@@ -29,8 +32,8 @@ Field = Callable[..., Array]
 class Recipe:
     """Which generic equation. Turning a feature off leaves all other coefficients as they are."""
 
-    noise: str | Noise
-    calculus: str = "ito"
+    noise: NoiseClass | Noise
+    calculus: Calculus = "ito"
     #: None for a scalar equation.
     states: int | None = 2
     processes: int = 3
@@ -64,13 +67,22 @@ class Recipe:
     def __str__(self) -> str:
         if self.states is None:
             return "scalar"
-        noises = f", {self.processes} noise{'s' * (self.processes > 1)}" * self.is_sde
-        return f"{self.states} states{noises}"
+        if not self.is_sde:
+            return f"{self.states} states"
+        return (
+            f"{self.states} states, {self.processes} {'noises' if self.processes > 1 else 'noise'}"
+        )
 
     def source(self) -> str:
         """The call that builds it."""
-        named = ["calculus"] * self.is_sde + ["states"] + ["processes"] * (self.processes > 1)
-        named += ["seed"] + ["as_matrix"] * self.as_matrix
+        is_shown = {
+            "calculus": self.is_sde,
+            "states": True,
+            "processes": self.processes > 1,
+            "seed": True,
+            "as_matrix": self.as_matrix,
+        }
+        named = [name for name in is_shown if is_shown[name]]
         options = "".join(f", {name}={getattr(self, name)!r}" for name in named)
         return f"so.sdes.generic({self.noise!r}{options})"
 
@@ -180,9 +192,9 @@ def _forced(
 
 
 def generic(
-    noise: str | Noise = "general",
+    noise: NoiseClass | Noise = "general",
     *,
-    calculus: str = "ito",
+    calculus: Calculus = "ito",
     states: int | None = 2,
     processes: int = 3,
     seed: int = 0,

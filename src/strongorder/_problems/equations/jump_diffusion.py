@@ -6,7 +6,6 @@ of a batch have as many rows in a step, so a path with fewer events first takes 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,10 +21,7 @@ from ..methods.stochastic import Coefficient, Milstein
 from ..noises.events import MAX_EVENTS, poisson_times, refuse_crowd
 from ..noises.jump_processes import CompoundPoisson
 from ..paths import Arrivals, Draws
-from .diffusion import Diffusion
-
-if TYPE_CHECKING:
-    from .sde import SDE
+from .diffusion import Diffusion, StochasticProblem
 
 Jump = Callable[[float, State, float], State]
 _TIME, _IS_EVENT, _SIZE, _WIENER = range(4)
@@ -87,7 +83,9 @@ def _regular(step: Callable[..., State], is_vector: bool, size: int) -> Callable
 class JumpDiffusion(Diffusion):
     has_events = True
 
-    def __init__(self, problem: "SDE", jump: Callable[..., object], jumps: CompoundPoisson) -> None:
+    def __init__(
+        self, problem: StochasticProblem, jump: Callable[..., object], jumps: CompoundPoisson
+    ) -> None:
         super().__init__(problem)
         self._jumps, space = jumps, self.space
         self.expected_events = jumps.rate * (problem.t_span[1] - problem.t_span[0])

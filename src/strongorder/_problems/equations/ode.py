@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +19,8 @@ from ..methods.method import BatchMethod, Method, Stepper
 from ..noises.noise import BlockNoise, Noise
 from ..noises.sampler import Sampler
 from ..paths import Paths
-from .problem import Problem
+from .problem import Exact, Problem
 from .rode import FirstOrder
-
-if TYPE_CHECKING:
-    from .problem import Exact
 
 # An exact solution starts this near x0, which may have been copied from it to a few digits.
 _NEAR = 1e-6
@@ -86,7 +82,7 @@ class _Zero(BlockNoise):
 
 @dataclass(frozen=True)
 class _OnEachPath:
-    exact: "Exact"
+    exact: Exact
 
     def __call__(self, paths: Paths) -> ArrayLike:
         """One path that starts at x0 serves for all samples."""
@@ -108,7 +104,7 @@ class _AtEachTime:
         return np.broadcast_to(states.reshape(whole[1:]).astype(paths.x0.dtype), whole)
 
 
-def _solution(ode: ODE, exact: Callable[..., ArrayLike], x0: Numbers) -> "Exact":
+def _solution(ode: ODE, exact: Callable[..., ArrayLike], x0: Numbers) -> Exact:
     """``exact`` as a function of paths. One that accepts a number is a function of the time."""
     try:
         parameters = list(inspect.signature(exact).parameters.values())

@@ -2,9 +2,9 @@
 
 import abc
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._jit.compiler.functions import UserFunction
 from ..._jit.compiler.step_loop import Example, Layout, StepLoop
@@ -18,16 +18,11 @@ from ..mesh import Mesh
 from ..methods.method import BatchMethod, Method, Stepper
 from ..methods.plain_function import Kind, PlainFunction
 from ..noises.noise import Noise, sampler_of
-from ..paths import ORDER_OF_DRAWS, Arrivals, Draws
+from ..paths import ORDER_OF_DRAWS, Arrivals, Draws, Paths
 from .coefficients import Derivatives, bound, derivative
 from .libraries import Coefficient
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
-    from ..paths import Paths
-
-    Exact = Callable[[Paths], ArrayLike]
+Exact = Callable[[Paths], ArrayLike]
 
 
 class Problem(abc.ABC):
@@ -134,6 +129,12 @@ class Equation(abc.ABC):
         if isinstance(method, PlainFunction):
             method.binding(self.kind, name)
 
+    def takes_steps(self, method: Method | None) -> bool:
+        """Whether the method is a single step, and so has an error on every mesh."""
+        if isinstance(method, PlainFunction):
+            return method.binding(self.kind).is_step
+        return isinstance(method, Stepper)
+
     @abc.abstractmethod
     def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
         """The method's steps, compiled."""
@@ -163,7 +164,9 @@ class Equation(abc.ABC):
                 return "solve draws from paths.rng, which the target does not share: use paths.dW."
             return None
         found = "solve never read paths.dW or paths.y, so it is not on the path of the target."
-        return found + " Pass exact_mean, to compare with a known mean instead." * (order is None)
+        if order is None:
+            return f"{found} Pass exact_mean, to compare with a known mean instead."
+        return found
 
     def arrivals(self, mesh: Mesh, stream: Stream, lanes: int) -> Arrivals:
         raise ValueError(

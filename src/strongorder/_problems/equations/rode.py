@@ -67,7 +67,7 @@ class RODE(Problem):
     def __post_init__(self) -> None:
         checked_noise("noise", self.noise)
         validate.settle(self, inplace=bool(self.inplace))
-        self._settle(f=["t", "x", "y", *["out"] * self.inplace])
+        self._settle(f=["t", "x", "y", "out"] if self.inplace else ["t", "x", "y"])
         if self.inplace and not laws.shape_of("x0", self.x0):
             raise ValueError("inplace=True is for systems. Make x0 a sequence, or return from f.")
 

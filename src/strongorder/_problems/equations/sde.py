@@ -2,26 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
+from typing import get_args
 
 from numpy.typing import ArrayLike
 
 from ..._support import validate
 from ..laws import Law
 from ..noises.jump_processes import CompoundPoisson
-from .diffusion import Diffusion
+from .diffusion import Calculus, Diffusion, StochasticProblem
 from .jump_diffusion import JumpDiffusion
 from .libraries import Coefficient
-from .problem import Problem
+from .problem import Exact
 
-if TYPE_CHECKING:
-    from .problem import Exact
-
-CALCULI = ("ito", "stratonovich")
+CALCULI: tuple[Calculus, ...] = get_args(Calculus)
 
 
 @dataclass(frozen=True)
-class SDE(Problem):
+class SDE(StochasticProblem):
     """The equation ``dX = drift(t, X) dt + diffusion(t, X) dW``, and any jumps.
 
     Parameters
@@ -61,8 +58,8 @@ class SDE(Problem):
     x0: Law
     t_span: tuple[float, float] = (0.0, 1.0)
     args: tuple[object, ...] = ()
-    calculus: str = "ito"
-    exact: "Exact | None" = None
+    calculus: Calculus = "ito"
+    exact: Exact | None = None
     _: KW_ONLY
     diagonal: bool = False
     jump: Callable[..., ArrayLike] | None = None

@@ -1,6 +1,7 @@
 """A measured series as a noise."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,8 @@ from ...arrays import Array
 from ..mesh import Mesh
 from .noise import BlockNoise
 from .sampler import Sampler
+
+Interpolation = Literal["linear", "previous"]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -36,9 +39,11 @@ class Recorded(BlockNoise):
 
     t: Array
     values: Array
-    kind: str
+    kind: Interpolation
 
-    def __init__(self, t: ArrayLike, values: ArrayLike | None = None, kind: str = "linear") -> None:
+    def __init__(
+        self, t: ArrayLike, values: ArrayLike | None = None, kind: Interpolation = "linear"
+    ) -> None:
         if values is None:
             if not hasattr(t, "to_numpy") or not hasattr(t, "index"):
                 raise TypeError(
@@ -64,7 +69,7 @@ class Recorded(BlockNoise):
                 f"t must be strictly increasing, but {times[row + 1]:g} in row {row + 1} follows "
                 f"{times[row]:g}. Sort the rows by time, and drop repeats."
             )
-        validate.choice("kind", kind, ("linear", "previous"))
+        validate.choice("kind", kind, get_args(Interpolation))
         validate.settle(self, t=times, values=series, kind=kind)
 
     def __repr__(self) -> str:
