@@ -36,7 +36,7 @@ def tests(session: nox.Session) -> None:
 @nox.session(reuse_venv=True)
 def slow(session: nox.Session) -> None:
     """Run the slowest tests."""
-    session.install("-e", ".[test]")
+    session.install("-e", ".[test,lint]")  # one of them runs mypy
     session.run(*TESTS, "-m", "slow", *session.posargs)
 
 

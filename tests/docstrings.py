@@ -1,4 +1,4 @@
-"""Holds the docstring of every public callable to the numpydoc standard. `nox -s lint` runs this."""
+"""Holds every public docstring to the numpydoc standard. `nox -s lint` runs this file."""
 
 import inspect
 import sys

@@ -40,7 +40,28 @@ def noises(
     samples: int = 3,
     seed: int = 0,
 ) -> Figure:
-    """Plot a few paths of each named noise, one panel a noise."""
+    """Plot a few paths of several noises, with one panel for each noise.
+
+    Parameters
+    ----------
+    named : mapping of str to Noise
+        The noises by name.
+    t_span : tuple of float, default (0, 1)
+        The first and the last time.
+    samples : int, default 3
+        The number of paths of each noise.
+    seed : int, default 0
+        The seed of the paths.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The new figure.
+
+    Examples
+    --------
+    >>> figure = so.plots.noises({"Wiener": so.Wiener(), "rough": so.FractionalBrownian(0.2)})
+    """
     t = np.linspace(*validate.span(t_span), _RESOLUTION + 1)
     columns = min(validate.integer("The number of noises", len(named)), 3)
     rows = math.ceil(len(named) / columns)
@@ -58,7 +79,30 @@ def noises(
 
 
 def series(t: ArrayLike, named: Mapping[str, ArrayLike]) -> Figure:
-    """Plot named functions of time in stacked panels. Each has one value, or one row, a time."""
+    """Plot functions of time in panels, one above the other.
+
+    Parameters
+    ----------
+    t : array_like
+        The times.
+    named : mapping of str to array_like
+        The functions by name. Each has one value, or one row of values, for each time.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The new figure.
+
+    Raises
+    ------
+    ValueError
+        If a function does not have time on its first axis.
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 6, 50)
+    >>> figure = so.plots.series(t, {"sine": np.sin(t), "cosine": np.cos(t)})
+    """
     times, count = np.asarray(t), validate.integer("The number of series", len(named))
     for name, values in named.items():
         if (shape := np.shape(values))[:1] != times.shape[:1] or len(shape) > 2:
@@ -84,10 +128,39 @@ def approximations(
     *,
     target_steps: int | None = None,
 ) -> Axes:
-    """Plot the suite's target and its method on each of ``steps``, along one path of the noise.
+    """Plot the reference solution and some approximations along one path of the noise.
 
-    The path is that of ``solve(suite.problem, target_steps, seed=seed)``. By default
-    ``target_steps`` is 4,096, or the next multiple of all of ``steps``.
+    Parameters
+    ----------
+    suite : ConvergenceSuite
+        The equation, the method and the reference method.
+    steps : sequence of int, default (4, 8, 32)
+        The number of steps of each approximation.
+    seed : int, default 0
+        The path is that of ``solve(suite.problem, target_steps, seed=seed)``.
+    component : int, default 0
+        The entry of the state that is shown.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    target_steps : int, optional
+        The number of steps of the reference solution. The default is 4,096, or the next multiple of
+        all of ``steps``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If ``target_steps`` is not a multiple of each of ``steps``, or the state has no such
+        component.
+
+    Examples
+    --------
+    >>> problem = so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
+    >>> ax = so.plots.approximations(so.ConvergenceSuite(problem), steps=[4, 16])
     """
     coarse = sorted({validate.integer("Each of steps", n) for n in steps})
     common = math.lcm(*coarse)

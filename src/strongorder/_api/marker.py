@@ -52,4 +52,40 @@ def convergence_order(
     at_least: bool = False,
     max_seconds: float | None = None,
 ) -> None:
-    """Doc."""
+    """Mark a pytest test as a claim that a method has this order of convergence.
+
+    The test returns what to measure. That may be an equation, which is then solved by Euler's
+    method, or a :class:`ConvergenceSuite`, or a :class:`ConvergenceResult`. The test passes only if
+    the claim is confirmed, so it fails both when the claim is refuted and when the result is
+    inconclusive. This is the same mark as ``pytest.mark.convergence_order``.
+
+    Parameters
+    ----------
+    expected : float
+        The order that you claim, as the time step goes to 0.
+    tol : float, default 0.05
+        How far the claim may lie outside the confidence interval for the order.
+    confidence : float, default 0.95
+        The level of that interval.
+    precision : float, default 0.05
+        The largest half-width that the interval may have. Sampling goes on until it is reached.
+    interval : {"joint", "bonferroni"}, default "joint"
+        The kind of interval for the slope of the error table. It matters only where the verdict
+        rests on that slope.
+    at_least : bool, default False
+        Whether a higher order than ``expected`` passes too.
+    max_seconds : float, optional
+        A limit on the time of the test. When it is up, the verdict is what the evidence so far
+        supports.
+
+    Returns
+    -------
+    pytest.MarkDecorator
+        A decorator for a test, which also serves as the ``marks`` of ``pytest.param``.
+
+    Examples
+    --------
+    >>> @so.convergence_order(1.0)
+    ... def test_euler():
+    ...     return so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
+    """

@@ -58,22 +58,89 @@ class ConvergenceResult(Estimate):
         interval: IntervalName = "joint",
         at_least: bool = False,
     ) -> Verdict:
-        """Judge a claimed order. The arguments are those of :func:`convergence_order`."""
+        """Decide whether the result confirms a claimed order.
+
+        Parameters
+        ----------
+        expected : float
+            The order that you claim, as the time step goes to 0.
+        tol : float, default 0.05
+            How far the claim may lie outside the confidence interval for the order.
+        confidence : float, default 0.95
+            The level of that interval.
+        precision : float, default 0.05
+            The largest half-width of the interval with which a claim can be confirmed.
+        interval : {"joint", "bonferroni"}, default "joint"
+            The kind of interval for the slope of the error table.
+        at_least : bool, default False
+            Whether a higher order than ``expected`` is confirmed too.
+
+        Returns
+        -------
+        Verdict
+            Whether the claim is confirmed, refuted or inconclusive, with the reason.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If an argument is out of its range.
+
+        Examples
+        --------
+        >>> result = so.estimate_order([0.1, 0.05, 0.025], [0.02, 0.005, 0.00125])
+        >>> result.check(2).status, result.check(3).status
+        ('confirmed', 'refuted')
+        """
         return judge(self, Claim(expected, tol, confidence, precision, interval, at_least))
 
     def table(self, format: Format = "text") -> str:
-        """The error table as ``"text"``, ``"markdown"``, ``"latex"`` or ``"html"``.
+        """Return the error table.
 
-        A notebook shows it as HTML.
+        Parameters
+        ----------
+        format : {"text", "markdown", "latex", "html"}, default "text"
+            The markup of the table. A notebook shows any of them as HTML.
+
+        Returns
+        -------
+        str
+            One row for each mesh, with its error, the standard error of that, and the slope from
+            the mesh before.
+
+        Raises
+        ------
+        ValueError
+            If ``format`` is unknown.
+
+        Examples
+        --------
+        >>> print(so.estimate_order([0.2, 0.1], [0.04, 0.01]).table())
+         dt      error  std err  local order
+        0.2  4.000e-02  0.0e+00
+        0.1  1.000e-02  0.0e+00        2.000
+        strong order 2.000
         """
         return error_table(self, format)
 
     def to_pandas(self) -> "DataFrame":
-        """The error table with one row for each mesh. It needs pandas.
+        """Return the error table as a DataFrame.
 
-        The columns are ``steps``, ``dt``, ``error``, ``stderr`` and ``local_order``. A result that
-        knows no numbers of steps has no such column, and that of an adaptive solver has a
-        ``tolerance``.
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each mesh, with the columns ``steps``, ``dt``, ``error``, ``stderr`` and
+            ``local_order``. A result that knows no numbers of steps lacks the first column, and the
+            result of an adaptive solver has a column ``tolerance``.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> so.estimate_order([0.2, 0.1], [0.04, 0.01]).to_pandas()["error"].tolist()
+        [0.04, 0.01]
         """
         try:
             import pandas
@@ -92,21 +159,70 @@ class ConvergenceResult(Estimate):
     def plot(
         self, ax: "Axes | None" = None, *, label: str | None = None, slopes: ArrayLike = ()
     ) -> "Axes":
-        """Plot the errors and the fit in log-log scale, and return the axes.
+        """Plot the errors against the time step in log-log scale, with the fitted order.
 
-        Each further result on the same axes gets its own colour and marker, and ``label`` names
-        it in the legend. Each of ``slopes`` adds a dashed line of that slope for reference.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. Each further result on the same axes gets a colour and a marker of
+            its own. By default a new figure is made.
+        label : str, optional
+            The name of this result in the legend.
+        slopes : sequence of float, optional
+            Each of these adds a dashed line of that slope, for comparison.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> ax = so.estimate_order([0.2, 0.1], [0.04, 0.01]).plot(slopes=[1, 2])
         """
         figures.reference_slopes([self], slopes, ax := figures.convergence(self, ax, label))
         return ax
 
     def to_json(self) -> str:
-        """The whole result as strict JSON, with a format version."""
+        """Return the whole result as JSON.
+
+        Returns
+        -------
+        str
+            Strict JSON with a format version, which :meth:`from_json` reads in this and every later
+            release.
+
+        Examples
+        --------
+        >>> text = so.estimate_order([0.2, 0.1], [0.04, 0.01]).to_json()
+        """
         return storage.dumps(storage.encode(self))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "ConvergenceResult":
-        """Read what :meth:`to_json` returned, in this or any earlier release."""
+        """Read a result that :meth:`to_json` returned, in this or any earlier release.
+
+        Parameters
+        ----------
+        text : str or bytes
+            The JSON text.
+
+        Returns
+        -------
+        ConvergenceResult
+            The stored result.
+
+        Raises
+        ------
+        ValueError
+            If the text is damaged, is no stored result, or comes from a later release.
+
+        Examples
+        --------
+        >>> text = so.estimate_order([0.2, 0.1], [0.04, 0.01]).to_json()
+        >>> round(so.ConvergenceResult.from_json(text).order, 6)
+        2.0
+        """
         if not isinstance(text, str | bytes):
             raise TypeError(f"text must be JSON text, such as path.read_bytes(), got {text!r}.")
         try:
@@ -127,17 +243,28 @@ class ConvergenceResult(Estimate):
 
 
 def table(results: Mapping[str, ConvergenceResult], format: Format = "text") -> str:
-    """The errors and the orders of several results, side by side.
+    """Set the errors and the orders of several results side by side.
 
     Each result has a column of errors, and one of the slopes from the mesh before. The last rows
     hold the order that a verdict would rest on, and its 95% interval.
 
     Parameters
     ----------
-    results
+    results : mapping of str to ConvergenceResult
         The results by name. Give their suites the same ``steps`` to fill every row.
-    format
-        ``"text"``, ``"markdown"``, ``"latex"`` or ``"html"``. A notebook shows any of them as HTML.
+    format : {"text", "markdown", "latex", "html"}, default "text"
+        The markup of the table. A notebook shows any of them as HTML.
+
+    Returns
+    -------
+    str
+        The table.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If ``results`` is no such mapping, or if it mixes results on time steps with results on
+        tolerances.
 
     Examples
     --------
@@ -163,24 +290,36 @@ def estimate_order(
     moment: float = 1,
     weak: bool = False,
 ) -> ConvergenceResult:
-    """Fit an order to errors that any code measured.
+    """Estimate an order of convergence from errors that you measured yourself.
 
     Parameters
     ----------
-    dts
+    dts : array_like
         The time step of each mesh, in any order.
-    errors
-        Shape ``(samples, meshes)``: the absolute error of each path on each mesh, where a row
-        shares one path of the noise. Shape ``(samples, meshes, times)``: the same at several
-        times, of which the one with the largest mean counts. Or shape ``(meshes,)``: a table.
-    stderrs
-        The standard errors of such a table. Its meshes are then taken to be independent.
-        Without them there is no sampling noise, and ``tol`` alone decides a verdict.
-    moment
-        With samples, 2 gives the root-mean-square error in place of the mean.
-    weak
-        Whether ``errors`` are signed differences ``phi(X_N) - phi(X)``. The error on a mesh is
-        then the size of their mean.
+    errors : array_like
+        With the shape ``(meshes,)``, this is one error for each mesh. With the shape ``(samples,
+        meshes)``, it is the absolute error of each path on each mesh, where a row shares one path
+        of the noise. With the shape ``(samples, meshes, times)``, it is the same at several times,
+        of which the one with the largest mean error counts.
+    stderrs : array_like, optional
+        The standard errors of errors of the shape ``(meshes,)``. The meshes are then taken to be
+        independent. Without them the errors count as free of sampling noise.
+    moment : float, default 1
+        With samples, 2 gives the root-mean-square error in place of the mean error.
+    weak : bool, default False
+        Whether ``errors`` are signed differences ``phi(X_N) - phi(X)``. The error on a mesh is then
+        the absolute value of their mean.
+
+    Returns
+    -------
+    ConvergenceResult
+        The errors, the estimated order, and its uncertainty.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If the shapes do not agree, if there are fewer than two distinct time steps, or if an error
+        is negative without ``weak=True``.
 
     Examples
     --------

@@ -35,7 +35,14 @@ _SUBSTEPS = 16
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What :func:`solve` returns."""
+    """The sample paths that :func:`solve` returns.
+
+    Examples
+    --------
+    >>> solution = so.solve(so.ODE(lambda t, x: x, x0=1), steps=2)
+    >>> solution.t, solution.x[0]
+    (array([0. , 0.5, 1. ]), array([1.  , 1.5 , 2.25]))
+    """
 
     #: The times, shape ``(steps + 1,)``.
     t: Array
@@ -47,18 +54,33 @@ class Solution:
     def plot(
         self, paths: int = 5, band: float = 0.9, *, names: Sequence[str] | None = None
     ) -> "Figure":
-        """Plot a few paths, the mean and a band of quantiles, in one panel for each component.
+        """Plot a few paths, the mean and a band of quantiles.
 
-        A complex component has a panel for each of its parts.
+        Each component of the state has a panel of its own, and a complex component has two.
 
         Parameters
         ----------
-        paths
-            How many paths to draw.
-        band
+        paths : int, default 5
+            How many sample paths to draw.
+        band : float, default 0.9
             The share of the paths that the band holds at each time.
-        names
+        names : sequence of str, optional
             A label for each component.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The new figure.
+
+        Raises
+        ------
+        ValueError
+            If the figure would have more than 12 panels, or ``names`` has the wrong length.
+
+        Examples
+        --------
+        >>> problem = so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
+        >>> figure = so.solve(problem, steps=64, samples=100).plot()
         """
         return figures.solution(self.t, self.x, paths, band, names)
 
@@ -72,27 +94,42 @@ def solve(
     *,
     noise_steps: int | None = None,
 ) -> Solution:
-    """Solve a problem on an even mesh, along independent paths of its noise.
-
-    It warns once if a path reaches NaN or overflows.
+    """Solve an equation with equal time steps, along independent paths of its noise.
 
     Parameters
     ----------
-    problem
-        A :class:`RODE`, an :class:`SDE` or an :class:`ODE`.
-    steps
-        The number of steps.
-    method
-        A built-in method or your own. One that solves on the whole mesh must return every state.
-    samples
-        The number of paths.
-    seed
-        A whole number, 0 or more.
-    noise_steps
-        The mesh on which the noise is drawn, a multiple of ``steps``. With the same ``seed``,
-        ``samples`` and ``noise_steps``, any mesh and method follow the same first path.
-        The default is ``steps``, twice that for :class:`RK4`, and 16 times that
-        for other methods that read the noise inside a step.
+    problem : RODE, SDE or ODE
+        The equation.
+    steps : int
+        The number of time steps.
+    method : method or callable, default Euler()
+        A built-in method or your own. A solver that takes the whole mesh must return the state at
+        every time.
+    samples : int, default 1
+        The number of sample paths.
+    seed : int, default 0
+        The seed of all random numbers. It must not be negative.
+    noise_steps : int, optional
+        The number of steps on which the noise is drawn, which must be a multiple of ``steps``. With
+        the same ``seed``, ``samples`` and ``noise_steps``, every mesh and method follows the same
+        first path. The default is ``steps``. It is twice that for :class:`RK4`, and 16 times that
+        for the other methods that read the noise inside a step.
+
+    Returns
+    -------
+    Solution
+        The times, and the solution and the noise of each path.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is invalid, a function returns the wrong shape, or the solution would exceed
+        the limit on memory.
+
+    Warns
+    -----
+    UserWarning
+        If a path reaches NaN or overflows.
 
     Examples
     --------

@@ -46,62 +46,81 @@ class _OpenCount(int):
 
 @dataclass(frozen=True)
 class ConvergenceSuite:
-    """Measures a method's error on several meshes, against a target on the same paths.
+    """A convergence study of one method on one equation.
+
+    The suite solves the equation with several time steps along the same sample paths, and estimates
+    the order at which the error falls. Call :meth:`run`, or return the suite from a test that is
+    marked with :func:`convergence_order`.
 
     Parameters
     ----------
-    problem
-        A :class:`RODE`, an :class:`SDE` or an :class:`ODE`.
-    steps
-        The number of steps of each mesh: two or more, in any order. Without it the run finds
-        meshes on which the slope is near its limit, and ``result.steps`` gives them.
-    method
-        The method under test: a built-in one, a :doc:`plain function </solvers>` or a wrapper.
-    target
-        What stands in for the true solution, in the error table and in the check that the method
-        solves the right equation. The default is the problem's ``exact``, or else :class:`Milstein`
-        for an SDE, :class:`Heun` for a RODE and a method of order 8 for an ODE. An implicit method
-        replaces the last two where they are unstable. The table of a method that beats the default
-        is measured against that method on a finer mesh. A :class:`PathMethod` is taken as exact.
-    target_steps
-        The mesh of the target and the noise. Each of ``steps`` must divide it. By default it is
-        64 times the finest of ``steps``, or less where that suffices.
-    samples
-        The number of paths. The default draws until the order is known to ``precision``, and
-        takes one path of a deterministic problem.
-    norm
-        ``"euclidean"``, ``"l1"``, ``"rms"``, or a function of the difference of two states. For
-        a real scalar equation that is a vector of length 1.
-    moment
-        1 gives the mean error, and 2 the root-mean-square error.
-    strides
-        For a PDE, one number for each of ``steps``. That mesh solves for ``x0[::stride]``, and
-        is compared with the same entries of the target. ``f`` takes its grid from ``len(x)``.
-    max_samples
-        The most paths for the table or for any one ladder, when ``samples`` is None. By default the
-        table of a weak order may have 20 times as many, and its ladders what ``max_work`` allows.
-    error
-        ``"strong"`` is the largest mean error over time, ``"final"`` the mean error at the last
-        time, and ``"pathwise"`` the mean of each path's largest error. With ``weak``,
-        ``"variance"`` is the variance of the difference in ``phi`` between a mesh and the one twice
-        as fine. Its order is the β of multilevel Monte Carlo.
-    weak
-        A function ``phi`` of one state. The error is then ``|E phi(X_N(T)) - E phi(X(T))|``, from
-        signed differences on shared paths. A function ``phi(t, x)`` with two required parameters
-        gets one whole path: the times of its mesh, and the states with time on the first axis.
-    exact_mean
-        The known ``E phi(X(T))``, in place of a target. A scheme that draws its own increments
-        from ``paths.rng`` needs it.
-    tolerances
-        For a :class:`BatchMethod` that chooses its own steps, two or more in place of ``steps``.
-        It reads ``paths.tolerance`` and ``paths.brownian``, and returns final states. The order is
-        measured against the tolerance, or against the mean step if it calls ``record_steps``.
-    look_further
-        Whether a few paths go on to much finer meshes, to find the limit of the slope. If not, a
-        table on given ``steps`` decides alone.
-    max_work
-        The budget for all but a table on given ``steps``, in compiled steps of one equation along
-        one path. A step in Python counts for 1,000. The default is about a minute on one slow core.
+    problem : RODE, SDE or ODE
+        The equation.
+    steps : sequence of int, optional
+        The number of time steps of each mesh in the error table. Give two or more, in any order. By
+        default the run chooses meshes on which the slope is near its limit, and ``result.steps``
+        lists them.
+    method : method or callable, default Euler()
+        The method under test. It is a built-in method, a :doc:`plain function </solvers>`, or a
+        function in a wrapper such as :class:`BatchMethod`.
+    target : method or callable, optional
+        The method that computes the reference solution. The error table measures against it, and it
+        shows whether ``method`` solves the right equation. The default is the problem's ``exact``.
+        Without that, it is :class:`Milstein` for an SDE, :class:`Heun` for a random ODE, and a
+        method of order 8 for an ODE. An implicit method replaces the last two where they are
+        unstable. A method that is more accurate than the default is measured against itself on a
+        finer mesh. A :class:`PathMethod` is taken to be exact.
+    target_steps : int, optional
+        The number of steps of the reference solution, on whose mesh the noise is drawn. Each of
+        ``steps`` must divide it. By default it is 64 times the largest of ``steps``, or less where
+        that suffices.
+    samples : int, optional
+        The number of sample paths in the error table. By default the run draws paths until it knows
+        the order to its ``precision``, and it takes one path of a deterministic problem.
+    norm : {"euclidean", "l1", "rms"} or callable, default "euclidean"
+        The norm of the difference of two states. A function of your own gets that difference, which
+        is a vector of length 1 for a real scalar equation.
+    moment : float, default 1
+        The power of the error that is averaged. 1 gives the mean error, and 2 gives the
+        root-mean-square error.
+    strides : sequence of int, optional
+        For a PDE, one number for each of ``steps``. That mesh solves for ``x0[::stride]``, and is
+        compared with the same entries of the reference solution. ``f`` must then take its spatial
+        grid from ``len(x)``.
+    max_samples : int, default 100,000
+        The most paths on any one set of meshes, when ``samples`` is not given. For a weak order the
+        default is 20 times as many in the error table, and elsewhere as many as ``max_work``
+        allows.
+    error : {"strong", "final", "pathwise", "variance"}, default "strong"
+        ``"strong"`` is the largest mean error over time, ``"final"`` is the mean error at the last
+        time, and ``"pathwise"`` is the mean of each path's largest error. ``"variance"`` needs
+        ``weak``. It is the variance of the difference in that function between a mesh and the one
+        twice as fine, whose order is the β of multilevel Monte Carlo.
+    weak : callable, optional
+        A test function ``phi`` of the last state. The suite then measures the weak error ``|E
+        phi(X_N(T)) - E phi(X(T))|``. A function ``phi(t, x)`` with two required parameters gets one
+        whole path, as the times of its mesh and the states with time on the first axis.
+    exact_mean : float, optional
+        The known value of ``E phi(X(T))``, which then replaces the reference solution. A scheme
+        that draws its own increments from ``paths.rng`` needs it.
+    tolerances : sequence of float, optional
+        Two or more tolerances in place of ``steps``, for a :class:`BatchMethod` that chooses its
+        own steps. It reads ``paths.tolerance`` and ``paths.brownian``, and returns final states.
+        The order is measured against the tolerance, or against the mean step if the solver calls
+        ``paths.record_steps``.
+    look_further : bool, default True
+        Whether a few paths are also solved on much finer meshes, to find the limit of the slope. If
+        this is false and ``steps`` is given, the verdict rests on the error table alone.
+    max_work : float, default 2e10
+        The most work that the run may spend, apart from an error table on given ``steps``. The unit
+        is one compiled step of one equation along one path, and a step in Python counts as 1,000.
+        The default is about a minute on one slow core.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is invalid, if two arguments conflict, or if the method cannot solve this
+        kind of equation.
 
     Examples
     --------
@@ -327,27 +346,55 @@ class ConvergenceSuite:
         interval: IntervalName = "joint",
         max_seconds: float | None = None,
     ) -> ConvergenceResult:
-        """Draw the samples and fit the order.
+        """Draw the sample paths, and estimate the order.
 
-        On one type of CPU, a seed gives bitwise the same result for any threads or executor.
+        On one type of CPU, a seed gives the same result to the last bit, whatever the threads or
+        the executor.
 
         Parameters
         ----------
-        seed
-            A whole number, 0 or more.
-        precision
-            With ``samples=None``, draw until the interval's half-width is safely below this.
-        threads
-            The default is every core, divided among the busy workers of pytest-xdist.
-        executor
-            A ``concurrent.futures.Executor`` or ``dask.distributed.Client``, in place of threads.
-        progress
-            Whether to show a bar. By default a long run does, in a terminal or a notebook.
-        confidence, interval
-            The interval that ``precision`` refers to.
-        max_seconds
-            When this time is up, the run ends after the solver's current call. The verdict is then
-            what the evidence so far supports, and says that the time ran out.
+        seed : int, default 0
+            The seed of all random numbers. It must not be negative.
+        precision : float, default 0.05
+            The half-width that the confidence interval for the order should reach.
+        threads : int, optional
+            The number of threads. By default every core is used, and under pytest-xdist the cores
+            are divided among the busy workers.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            A pool of processes or a cluster to use in place of threads.
+        progress : bool, optional
+            Whether to show a progress bar. By default a long run shows one in a terminal or a
+            notebook.
+        confidence : float, default 0.95
+            The level of the interval that ``precision`` refers to.
+        interval : {"joint", "bonferroni"}, default "joint"
+            The kind of interval for the slope of the error table.
+        max_seconds : float, optional
+            A limit on the time. When it is up, the run ends after the solver's current call. The
+            verdict is then what the evidence so far supports, and it says that the time ran out.
+
+        Returns
+        -------
+        ConvergenceResult
+            The errors, the estimated order, and its uncertainty.
+
+        Raises
+        ------
+        ValueError
+            If a function of the problem or of the method returns the wrong shape, or if the run
+            would exceed a limit on memory. An exception from one of those functions is passed on.
+
+        Warns
+        -----
+        UncompiledWarning
+            If a function cannot be compiled, and so runs far more slowly.
+
+        Examples
+        --------
+        >>> problem = so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
+        >>> result = so.ConvergenceSuite(problem).run(seed=1, precision=0.025)
+        >>> round(result.limiting_order().value, 1)
+        1.0
         """
         seed = validate.integer("seed", seed, at_least=0)
         goal = Claim(0, confidence=confidence, precision=precision, interval=interval)

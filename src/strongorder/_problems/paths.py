@@ -81,7 +81,7 @@ def _exposed(compute: Callable[["Paths"], Exposed]) -> "cached_property[Exposed]
 
 
 class Paths(Generic[ProblemType]):
-    """A batch of paths on one mesh, as the function of a :class:`BatchMethod` gets it.
+    """A batch of sample paths on one mesh, as the function of a :class:`BatchMethod` gets it.
 
     Every mesh, and the target, sees one and the same Brownian path, with its areas, and the same
     events. Nothing is drawn until it is read. The arrays are read-only, and for a scalar noise
@@ -108,6 +108,14 @@ class Paths(Generic[ProblemType]):
     ``tolerance``                                  One of the suite's ``tolerances``.
     ``rng``                                        A ``Generator`` for any further randomness.
     ==================== ========================= ============================================
+
+    Examples
+    --------
+    >>> def solve(paths):  # the exact solution of dX = dW
+    ...     return paths.x0[:, None] + paths.W
+    >>> solution = so.solve(so.SDE(lambda t, x: 0, lambda t, x: 1, x0=0), 8, solve)
+    >>> np.array_equal(solution.x, solution.y)
+    True
     """
 
     problem: ProblemType
@@ -216,18 +224,64 @@ class Paths(Generic[ProblemType]):
         return self._by_step(None)
 
     def events(self, path: int) -> tuple[Array, Array]:
-        """The times, in order, and the sizes of the events on one path."""
+        """Return the jumps of one sample path.
+
+        Parameters
+        ----------
+        path : int
+            The number of the path in the batch.
+
+        Returns
+        -------
+        times : numpy.ndarray
+            The times of the events, in increasing order.
+        sizes : numpy.ndarray
+            The size of each event.
+
+        Raises
+        ------
+        ValueError
+            If the equation has no jumps, or the batch has no such path.
+
+        Examples
+        --------
+        >>> def sum_of_jumps(paths):
+        ...     return [paths.events(path)[1].sum() for path in range(len(paths.x0))]
+        """
         self._called.add("events")
         events = self._batch.arrivals
         own = slice(*events.lane.searchsorted([self._path(path), path + 1]))
         return _read_only(events.time[own]), _read_only(events.size[own])
 
     def brownian(self, t: ArrayLike, path: int | None = None) -> Array:
-        """The Wiener processes at any time in the span, shape ``(samples, m)``.
+        """Return the Wiener processes at any times within the time span.
 
-        ``t`` is one time, or one for each sample. With ``path``, it is any times on that one
-        path, and the result has the shape ``(*t.shape, m)``. Between the points of the target's
-        mesh the path is a Brownian bridge, which is the same whoever asks, and in whatever order.
+        Between the times at which the noise was drawn, the path is a Brownian bridge. It is the
+        same for every solver, in whatever order the times are asked for.
+
+        Parameters
+        ----------
+        t : array_like
+            One time, or one time for each sample. With ``path``, it may hold any number of times.
+        path : int, optional
+            The number of one path in the batch. By default all paths are returned.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values in the shape ``(samples, m)``, or with ``path`` in the shape ``(*t.shape,
+            m)``.
+
+        Raises
+        ------
+        ValueError
+            If a time lies outside the span, ``t`` has the wrong shape, or the noise is not
+            Brownian.
+
+        Examples
+        --------
+        >>> def exact(paths):  # for dX = dW
+        ...     return paths.x0 + paths.brownian(paths.t[-1])
         """
         self._called.add("brownian")
         times, mesh = validate.real_array("t", t), self._mesh
@@ -244,11 +298,35 @@ class Paths(Generic[ProblemType]):
         return values.T.reshape(lanes.shape + self._batch.noise_shape)[()]
 
     def generator(self, path: int | None = None, *, areas: bool = False) -> np.random.Generator:
-        """A generator whose ``normal`` and ``standard_normal`` replay ``dW / sqrt(dt)``.
+        """Return a random generator that replays the Brownian increments.
 
-        It hands them out by step, then sample, then process, in any sizes, and the solver must
-        take them all. With ``path`` it serves that one sample. With ``areas``, each step's
-        increments are followed by its ``H``, scaled to variance 1.
+        Its methods ``normal`` and ``standard_normal`` hand out ``dW / sqrt(dt)``, ordered by step,
+        then by sample, and then by Wiener process. A solver may take them in arrays of any size,
+        but it must take them all.
+
+        Parameters
+        ----------
+        path : int, optional
+            The number of one path in the batch, for a solver that takes one sample at a time.
+        areas : bool, default False
+            Whether the increments of each step are followed by its areas ``H``, scaled to variance
+            1.
+
+        Returns
+        -------
+        numpy.random.Generator
+            The generator to give to a solver that takes no increments.
+
+        Raises
+        ------
+        ValueError
+            If the noise is not Brownian, or the batch has no such path.
+
+        Examples
+        --------
+        >>> def solve(paths):  # for dX = dW
+        ...     normals = paths.generator().standard_normal((len(paths.t) - 1, len(paths.x0)))
+        ...     return paths.x0 + paths.dt**0.5 * normals.sum(axis=0)
         """
         self._called.add("generator")
         self._batch.require_brownian()
@@ -269,10 +347,27 @@ class Paths(Generic[ProblemType]):
         return self._tolerance
 
     def record_steps(self, n: ArrayLike) -> None:
-        """Say how many steps an adaptive solver took: a number, or one for each sample.
+        """Record how many steps an adaptive solver took.
 
-        The order is then measured against the mean step, and not against the tolerance. The
-        numbers of several calls are averaged.
+        The order is then measured against the mean step, and not against the tolerance. The numbers
+        of several calls are averaged.
+
+        Parameters
+        ----------
+        n : array_like
+            One number, or one number for each sample.
+
+        Raises
+        ------
+        ValueError
+            If a number is not positive, or ``n`` has the wrong shape.
+
+        Examples
+        --------
+        >>> def solve(paths):
+        ...     found = integrate.solve_ivp(paths.problem.f, (0, 1), paths.x0, rtol=paths.tolerance)
+        ...     paths.record_steps(len(found.t) - 1)
+        ...     return found.y[:, -1]
         """
         counts = validate.real_array("n", n)
         if (

@@ -29,7 +29,24 @@ _BELOW = 0.6
 
 
 def styled(ax: "Axes | None" = None, size: tuple[float, float] = (6.4, 4.2)) -> "Axes":
-    """Give ``ax`` the shared style, or make new axes of ``size`` inches that have it."""
+    """Give axes the style that all figures of this package share.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+        The axes to style. By default a new figure is made.
+    size : tuple of float, default (6.4, 4.2)
+        The width and the height of a new figure, in inches.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The styled axes.
+
+    Examples
+    --------
+    >>> lines = so.plots.styled().plot([0, 1], [0, 1])
+    """
     if ax is None:
         from matplotlib import pyplot  # slow to import, and few runs draw
 
@@ -171,9 +188,31 @@ def _draw_errors(
 def compare(
     results: Mapping[str, Estimate], ax: "Axes | None" = None, *, slopes: ArrayLike = ()
 ) -> "Axes":
-    """Plot the errors of the named results against the time step, each with its fit.
+    """Plot the errors of several results against the time step, each with its fitted order.
 
-    Each of ``slopes``, such as ``[0.5, 1]``, adds a dashed line of that slope for reference.
+    Parameters
+    ----------
+    results : mapping of str to ConvergenceResult
+        The results by name.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    slopes : sequence of float, optional
+        Each of these adds a dashed line of that slope, for comparison.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``results`` is no such mapping.
+
+    Examples
+    --------
+    >>> result = so.estimate_order([0.2, 0.1], [0.04, 0.01])
+    >>> ax = so.plots.compare({"Heun": result}, slopes=[2])
     """
     for name, result in named(results):
         ax = convergence(result, ax, str(name))
@@ -184,16 +223,35 @@ def compare(
 def work_precision(
     results: Mapping[str, Estimate], against: Cost = "evaluations", ax: "Axes | None" = None
 ) -> "Axes":
-    """Plot the errors of the named results against what one path costs.
+    """Plot the errors of several results against the cost of one path.
 
     Parameters
     ----------
-    against
-        ``"evaluations"`` counts the calls of ``f`` or of the drift, which is possible for built-in
-        methods and plain functions. ``"time"`` is the time that the method took, without drawing
-        the noise. A stored result has no times. ``"steps"`` counts the steps, which an adaptive
-        solver must have recorded. It takes the place of ``"evaluations"`` if a result has no count
-        of those, as that of a :class:`~strongorder.BatchMethod` has not.
+    results : mapping of str to ConvergenceResult
+        The results by name.
+    against : {"evaluations", "time", "steps"}, default "evaluations"
+        The measure of cost. ``"evaluations"`` counts the calls of ``f`` or of the drift, which is
+        possible for built-in methods and plain functions. ``"time"`` is the time that the method
+        took, without drawing the noise, and a stored result has none. ``"steps"`` counts the steps,
+        which an adaptive solver must have recorded. Steps replace evaluations if a result has no
+        count of those, as that of a :class:`~strongorder.BatchMethod` has not.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If a result has no record of that cost.
+
+    Examples
+    --------
+    >>> suite = so.ConvergenceSuite(so.ODE(lambda t, x: -x, x0=1), [8, 16], so.Heun())
+    >>> ax = so.plots.work_precision({"Heun": suite.run()})
     """
     validate.choice("against", against, _COSTS)
     items = named(results)
@@ -231,9 +289,28 @@ def orders(
     expected: Mapping[str, float] | float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Plot each named result's limiting order and 95% interval, beside the expected order.
+    """Plot the order of each result with its 95% interval, beside the expected order.
 
-    A result whose meshes leave the limit loosely known shows its slope, as a ring.
+    A dot is the order as the time step goes to 0. Where the meshes leave that uncertain, a ring
+    shows the slope on those meshes instead.
+
+    Parameters
+    ----------
+    results : mapping of str to ConvergenceResult
+        The results by name.
+    expected : float or mapping of str to float, optional
+        The expected order of all results, or of each by its name.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = so.plots.orders({"Heun": so.estimate_order([0.2, 0.1], [0.04, 0.01])}, expected=2)
     """
     shown = [read(result) for result in results.values()]
     ax = styled(ax, (6.4, 1.3 + 0.25 * len(results)))

@@ -27,7 +27,16 @@ _FOR_TOLERANCES = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """What :meth:`ConvergenceResult.check` returns. It is true only if the order is confirmed."""
+    """The decision on a claimed order, which :meth:`ConvergenceResult.check` returns.
+
+    A verdict is true only if the order is confirmed, and it prints as its message.
+
+    Examples
+    --------
+    >>> verdict = so.estimate_order([0.2, 0.1], [0.04, 0.01]).check(2)
+    >>> verdict.status, bool(verdict)
+    ('confirmed', True)
+    """
 
     #: ``"confirmed"``, ``"refuted"`` or ``"inconclusive"``.
     status: Status

@@ -33,25 +33,44 @@ def check_noise(
     samples: int = 10_000,
     seed: int = 0,
 ) -> None:
-    """Raise ``AssertionError``, with the cause, unless ``noise`` behaves as a noise must.
+    """Check that a noise has the properties that a convergence study relies on.
 
-    It checks the shape of the paths, that they are finite, that a seed repeats them, that they
-    use no global random state, that they are independent, and that their values and increments have
-    the same law on meshes of 4, 16 and 64 steps. It warns if the law changes on a shorter span,
-    which may be meant.
+    The paths must have the right shape, be finite and independent, repeat for a seed, and use no
+    global random state. Their values and increments must have the same law on meshes of 4, 16 and
+    64 steps. Any moments that you give are compared with those of the paths.
 
-    A correct noise fails about once in 10,000 seeds or less. Very heavy tails can raise that rate
-    for the moments: raise ``samples`` then.
+    A correct noise fails on about one seed in 10,000 or fewer. Very heavy tails can raise that rate
+    for the moments, and more ``samples`` lower it again.
 
     Parameters
     ----------
-    mean, variance
-        Functions of one time ``t``, to compare with the paths at 65 times. For a vector noise they
-        return one number for each component.
-    covariance
-        A function of two times ``s <= t``, to compare with the paths and with their increments.
-        For a vector noise it returns one number for each component, or the matrix whose entry
-        ``[i, j]`` is the covariance of component ``i`` at ``s`` with component ``j`` at ``t``.
+    noise : Noise
+        The noise to check.
+    mean, variance : float or callable, optional
+        Functions of one time ``t``, which are compared with the paths at 65 times. For a vector
+        noise they return one number for each component.
+    covariance : callable, optional
+        A function of two times ``s <= t``, which is compared with the paths and with their
+        increments. For a vector noise it returns one number for each component, or the matrix whose
+        entry ``[i, j]`` is the covariance of component ``i`` at ``s`` with component ``j`` at
+        ``t``.
+    t_span : tuple of float, default (0, 1)
+        The first and the last time.
+    samples : int, default 10,000
+        The number of paths on each mesh, which must be at least 1,000.
+    seed : int, default 0
+        The seed of the paths.
+
+    Raises
+    ------
+    AssertionError
+        If the noise fails a check. The message gives the cause.
+
+    Warns
+    -----
+    UserWarning
+        If the law changes when the time span is shortened, which is right for a bridge and wrong
+        for most other processes.
 
     Examples
     --------

@@ -37,45 +37,59 @@ def check_solver(
     uneven: bool = False,
     strict: bool = False,
 ) -> SolverReport:
-    """Raise ``AssertionError`` unless a method has at least these orders on a class of equations.
+    """Check that a method has at least these orders on a whole class of equations.
 
-    The equations are generic: nonlinear, with the time in every coefficient, a late start, and
-    unequal numbers of states and noises. Their coefficients take one state, or a batch on the last
-    axis, from NumPy, PyTorch, JAX or Numba. The check measures single steps, and whole paths on
-    awkward meshes, spans and batches. The message of a failure gives the size of the defect, and
-    says what it needs in order to show. Under pytest, every check appears in the summary and the
-    reports.
+    The test equations are nonlinear, have the time in every coefficient, start later than 0, and
+    have unequal numbers of states and noises. Their coefficients take one state, or a batch of
+    states on the last axis, from NumPy, PyTorch, JAX or Numba. The check measures the local error
+    of single steps. It also solves whole paths on meshes, time spans and batches that tend to
+    expose bugs. Under pytest, every check appears in the summary and the reports.
 
     Source: Milstein and Tretyakov (2004), in :doc:`/references`.
 
     Parameters
     ----------
-    method
+    method : method or callable
         A step or a whole solver as a :doc:`plain function </solvers>`, or any other method.
-    strong
-        The claimed strong order: up to 2 for an SDE, and otherwise up to 8.
-    weak
-        The claimed weak order: up to 3 for an SDE, and otherwise up to 8. Give one claim or both.
-    noise
-        ``"none"`` for an :class:`ODE`, or a :class:`Noise` for a :class:`RODE`. For an
-        :class:`SDE` it is ``"additive"``, ``"scalar"`` (one Wiener process), ``"diagonal"``,
-        ``"commutative"`` or ``"general"``. Diagonal noise comes with ``diagonal=True``, or as a
-        matrix if the solver takes only that.
-    calculus
-        ``"ito"`` or ``"stratonovich"``.
-    systems
-        If true the equations are systems, and if false they are scalar.
-    seed
-        It decides the coefficients, and any sampling.
-    max_seconds
-        When this time is up, the check ends after the solver's current call. The report then lists
-        the claims that were not reached as "not refuted", and says that the time ran out.
-    uneven
+    strong : float, optional
+        The claimed strong order, which may be up to 2 for an SDE and otherwise up to 8.
+    weak : float, optional
+        The claimed weak order, which may be up to 3 for an SDE and otherwise up to 8. Give one
+        claim or both.
+    noise : str or Noise, default "general"
+        The class of equations. For an :class:`SDE` it is ``"additive"``, ``"scalar"`` (one Wiener
+        process), ``"diagonal"``, ``"commutative"`` or ``"general"``. It is ``"none"`` for an
+        :class:`ODE`, and a :class:`Noise` for a :class:`RODE`. Diagonal noise comes with
+        ``diagonal=True``, or as a matrix if the solver takes only that.
+    calculus : {"ito", "stratonovich"}, default "ito"
+        The sense in which the SDEs are meant.
+    systems : bool, default True
+        Whether the equations are systems. Otherwise they are scalar.
+    seed : int, default 0
+        The seed of the coefficients of the equations, and of any sampling.
+    max_seconds : float, optional
+        A limit on the time. When it is up, the check ends after the solver's current call. The
+        report then lists the remaining claims as "not refuted", and says that the time ran out.
+    uneven : bool, default False
         Whether to try meshes whose steps differ in length too, among them one with a very short
-        last step. The solver must then take the lengths from ``np.diff(paths.t)``.
-    strict
-        Whether to fail on a claim that could be neither confirmed nor refuted. Otherwise such a
+        last step. A solver that takes the whole mesh must then get the lengths from its times.
+    strict : bool, default False
+        Whether a claim that could be neither confirmed nor refuted is a failure. Otherwise such a
         check passes, and the report's ``decided`` is false.
+
+    Returns
+    -------
+    SolverReport
+        The measured orders.
+
+    Raises
+    ------
+    AssertionError
+        If the method lacks a claimed order. The message gives the size of the defect, and says
+        which features of an equation expose it.
+    TypeError, ValueError
+        If no order is claimed, a claim is too high to be checked, or the method cannot solve this
+        class of equations.
 
     Examples
     --------

@@ -7,7 +7,14 @@ from .._report.solver_checks import Check
 
 @dataclass(frozen=True, repr=False)
 class SolverReport:
-    """What :func:`check_solver` returns. It prints as a table."""
+    """The orders that :func:`check_solver` measured. The report prints as a table.
+
+    Examples
+    --------
+    >>> report = so.check_solver(so.Heun(), strong=2, noise="none")
+    >>> round(report.strong), report.decided
+    (2, True)
+    """
 
     _check: Check
 

@@ -32,7 +32,13 @@ __all__ = ["EXPERIMENTS", "Experiment", "Published"]
 
 @dataclass(frozen=True)
 class Experiment:
-    """One experiment of the paper."""
+    """One experiment of the paper, as ``EXPERIMENTS`` holds it.
+
+    Examples
+    --------
+    >>> so.paper.EXPERIMENTS["fbm-0.2"].expected
+    0.7
+    """
 
     #: The order that the theorems give.
     expected: float

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Published:
-    """The printed values of one experiment."""
+    """The values that the paper prints for one experiment.
+
+    Examples
+    --------
+    >>> so.paper.EXPERIMENTS["population"].published.order
+    1.009
+    """
 
     #: The printed order.
     order: float

@@ -32,7 +32,14 @@ _LIMIT = 3.5
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
-    """Many independent runs of the paper's size, and the printed run among them."""
+    """Many independent runs of an experiment, to compare with its printed table.
+
+    Examples
+    --------
+    >>> from strongorder.paper.reproduction import reproduce
+    >>> reproduce("population", runs=20).errors.shape
+    (20, 6)
+    """
 
     #: The steps of each mesh.
     steps: tuple[int, ...]
@@ -57,7 +64,23 @@ class Reproduction:
         return list(zip(self.errors.T, (self.printed and self.printed.errors) or (), strict=False))
 
     def table(self, format: tables.Format = "text") -> str:
-        """Each printed value, beside our typical one and the range of 90% of our runs."""
+        """Set each printed value beside the median and the central 90% of our runs.
+
+        Parameters
+        ----------
+        format : {"text", "markdown", "latex", "html"}, default "text"
+            The markup of the table. A notebook shows any of them as HTML.
+
+        Returns
+        -------
+        str
+            One row for the error on each mesh, and one for the order.
+
+        Examples
+        --------
+        >>> from strongorder.paper.reproduction import reproduce
+        >>> table = reproduce("population", runs=20).table("markdown")
+        """
         printed, rows = self.printed, []
         for i, (n, ours) in enumerate(zip(self.steps, self.errors.T, strict=True)):
             row = [f"error, N = {n}", *_typical(ours, "#.3g")]
@@ -88,7 +111,23 @@ class Reproduction:
         ]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot the printed errors over the band that holds 90% of our runs."""
+        """Plot the printed errors over the band that holds 90% of our runs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> from strongorder.paper.reproduction import reproduce
+        >>> ax = reproduce("population", runs=20).plot()
+        """
         ax, (low, middle, high) = (
             figures.styled(ax),
             np.percentile(self.errors, [5, 50, 95], axis=0),
@@ -129,19 +168,39 @@ def _place(ours: Array, value: float) -> str:
 def reproduce(
     name: str, runs: int = 100, seed: int = 0, *, suite: ConvergenceSuite | None = None
 ) -> Reproduction:
-    """Repeat an experiment's published suite, each time with the paper's number of paths.
+    """Repeat an experiment many times, each time with the paper's number of paths.
 
-    The target is on a mesh 16 times finer than the finest, not on the paper's 2**18 steps. That
-    changes the errors by far less than they vary between runs.
+    The reference solution has 16 times the steps of the finest mesh, where the paper's has 2**18
+    steps. That changes the errors by far less than they vary between runs.
 
     Parameters
     ----------
-    name
+    name : str
         A key of ``EXPERIMENTS``.
-    runs
-        How many runs, 20 or more.
-    suite
-        Another suite to hold to the same printed values.
+    runs : int, default 100
+        The number of runs, which must be at least 20.
+    seed : int, default 0
+        The seed of all the runs.
+    suite : ConvergenceSuite, optional
+        Another suite to compare with the same printed values.
+
+    Returns
+    -------
+    Reproduction
+        The errors of every run.
+
+    Raises
+    ------
+    ValueError
+        If there is no such experiment.
+    ArithmeticError
+        If a path overflows.
+
+    Examples
+    --------
+    >>> from strongorder.paper.reproduction import reproduce
+    >>> reproduce("population", runs=20).agrees
+    True
     """
     experiment = EXPERIMENTS[validate.choice("name", name, EXPERIMENTS)]
     runs, seed = (
@@ -177,7 +236,23 @@ def _leaner(suite: ConvergenceSuite) -> ConvergenceSuite:
 
 
 def summary(reproductions: Mapping[str, Reproduction]) -> str:
-    """A table of the orders of several reproductions, beside the printed ones."""
+    """Set the orders of several reproductions beside the printed ones.
+
+    Parameters
+    ----------
+    reproductions : mapping of str to Reproduction
+        The reproductions by name. Those without printed values are left out.
+
+    Returns
+    -------
+    str
+        A table with one row for each.
+
+    Examples
+    --------
+    >>> from strongorder.paper.reproduction import reproduce, summary
+    >>> table = summary({"population": reproduce("population", runs=20)})
+    """
     rows = [
         [name, *_typical(found.orders, ".3f"), *found._printed_order()]
         for name, found in reproductions.items()
@@ -189,9 +264,27 @@ def summary(reproductions: Mapping[str, Reproduction]) -> str:
 
 
 def beside(result: ConvergenceResult, printed: Published | None) -> str:
-    """One result beside the printed values, or alone if none are printed.
+    """Set one result beside the printed values.
 
-    One run varies too much to show that the models agree. For that, use :func:`reproduce`.
+    One run varies too much to show that two models agree. For that, use :func:`reproduce`.
+
+    Parameters
+    ----------
+    result : ConvergenceResult
+        The result of an experiment's published suite.
+    printed : Published or None
+        The printed values. With None, the table shows the result alone.
+
+    Returns
+    -------
+    str
+        A table of the errors and the order.
+
+    Examples
+    --------
+    >>> from strongorder.paper.reproduction import beside
+    >>> experiment = so.paper.EXPERIMENTS["population"]
+    >>> table = beside(experiment.published_suite.run(), experiment.published)
     """
     if printed is None:
         return result.table()
@@ -217,7 +310,23 @@ def _orders(result: ConvergenceResult, printed: Published) -> list[str]:
 
 
 def orders_beside(results: Mapping[str, ConvergenceResult]) -> str:
-    """The orders of single results of the named experiments, beside the printed ones."""
+    """Set the orders of single results beside the printed ones.
+
+    Parameters
+    ----------
+    results : mapping of str to ConvergenceResult
+        The results, by the names of their experiments.
+
+    Returns
+    -------
+    str
+        A table with one row for each experiment that has a printed order.
+
+    Examples
+    --------
+    >>> from strongorder.paper.reproduction import orders_beside
+    >>> table = orders_beside({"population": so.paper.EXPERIMENTS["population"].result})
+    """
     rows = [
         [name, *_orders(result, printed)]
         for name, result in results.items()

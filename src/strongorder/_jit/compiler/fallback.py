@@ -20,7 +20,17 @@ _warned: dict[tuple[str, object], object] = {}
 
 
 class UncompiledWarning(UserWarning):
-    """A function cannot be compiled, so it runs as plain Python."""
+    """The warning that a function cannot be compiled, and so runs as plain Python.
+
+    The result is the same, but it takes far longer. The message names the line that could not be
+    compiled.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=so.UncompiledWarning):
+    ...     solution = so.solve(so.ODE(lambda t, x: np.sin(x), x0=1), steps=8)
+    """
 
 
 def first_route(

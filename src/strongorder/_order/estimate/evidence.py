@@ -119,11 +119,33 @@ class Estimate(Table):
         return cls(**vars(table), evidence=evidence)
 
     def limiting_order(self, confidence: float = 0.95) -> LimitingOrder:
-        """The order as the time step goes to 0, as the named tuple ``(value, low, high)``.
+        """Return the order as the time step goes to 0, with its confidence interval.
 
-        The interval allows for sampling and for the bias of finite meshes. It uses all that the run
-        measured, which is more than the table, and it stays wide while the slope is moving. Two
-        meshes show no trend, so they give ``order`` and ``interval()``.
+        The interval allows for sampling noise and for the bias of finite time steps. It uses all
+        that the run measured, which is more than the error table shows, and it stays wide while the
+        slope is still changing. Two meshes show no trend, so they give ``order`` and
+        ``interval()``.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The level of the interval.
+
+        Returns
+        -------
+        tuple of float
+            The named tuple ``(value, low, high)``.
+
+        Raises
+        ------
+        ValueError
+            If ``confidence`` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> dts = 0.5 ** np.arange(3, 9)
+        >>> round(so.estimate_order(dts, dts + dts**2).limiting_order().value, 1)
+        1.0
         """
         confidence = validate.real("confidence", confidence, above=0, below=1)
         return self.evidence.limit.order(confidence)

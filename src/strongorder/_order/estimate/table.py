@@ -112,11 +112,34 @@ class Table:
     def interval(
         self, confidence: float = 0.95, method: IntervalName = "joint"
     ) -> tuple[float, float]:
-        """A confidence interval ``(low, high)`` for the order on these meshes.
+        """Return a confidence interval for the slope of the error table.
 
-        ``"joint"`` uses the correlation between the meshes, which share their paths.
-        ``"bonferroni"`` is the wider interval of Kloeden and Rosa. Neither covers the bias of
-        finite meshes, as :meth:`limiting_order` does.
+        This interval allows only for sampling noise. The one from :meth:`limiting_order` also
+        allows for the bias of finite time steps.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The level of the interval.
+        method : {"joint", "bonferroni"}, default "joint"
+            ``"joint"`` uses the correlation between the meshes, which share their sample paths.
+            ``"bonferroni"`` is the wider interval of Kloeden and Rosa.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper end.
+
+        Raises
+        ------
+        ValueError
+            If ``confidence`` is not between 0 and 1, or ``method`` is unknown.
+
+        Examples
+        --------
+        >>> result = so.estimate_order([0.2, 0.1], [0.04, 0.01], stderrs=[0.0004, 0.0001])
+        >>> np.round(result.interval(), 2)
+        array([1.96, 2.04])
         """
         confidence = validate.real("confidence", confidence, above=0, below=1)
         validate.choice("method", method, INTERVALS)

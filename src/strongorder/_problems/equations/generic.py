@@ -200,22 +200,41 @@ def generic(
     seed: int = 0,
     as_matrix: bool = False,
 ) -> ODE | RODE | SDE:
-    """One of the equations that :func:`~strongorder.check_solver` uses, for an ordinary suite.
+    """Return one of the test equations of :func:`~strongorder.check_solver`.
 
-    It is nonlinear, has the time in every coefficient, and starts late. Its coefficients take one
-    state, or a batch on the last axis, from NumPy, PyTorch or JAX. Numba can call them too.
+    The equation is nonlinear, has the time in every coefficient, and starts later than 0. Its
+    coefficients take one state, or a batch of states on the last axis, from NumPy, PyTorch or JAX.
+    Numba can call them too.
 
     Parameters
     ----------
-    noise, calculus
-        As for :func:`~strongorder.check_solver`.
-    states
+    noise : str or Noise, default "general"
+        The class of equations, as for :func:`~strongorder.check_solver`.
+    calculus : {"ito", "stratonovich"}, default "ito"
+        The sense in which an SDE is meant.
+    states : int or None, default 2
         The number of equations. With None, the state is a number.
-    processes
+    processes : int, default 3
         The number of Wiener processes, where the class of noise leaves a choice.
-    seed
-        It decides the coefficients.
-    as_matrix
-        Whether diagonal noise comes as a matrix, in place of ``diagonal=True``.
+    seed : int, default 0
+        The seed of the coefficients.
+    as_matrix : bool, default False
+        Whether diagonal noise is given as a matrix, in place of ``diagonal=True``.
+
+    Returns
+    -------
+    ODE, RODE or SDE
+        The equation, for use in a suite.
+
+    Raises
+    ------
+    ValueError
+        If ``noise`` or ``calculus`` is unknown.
+
+    Examples
+    --------
+    >>> problem = so.sdes.generic("additive", states=2, processes=3)
+    >>> problem.diffusion(0.5, np.zeros(2)).shape
+    (2, 3)
     """
     return Recipe(noise, calculus, states, processes, seed, as_matrix).problem()

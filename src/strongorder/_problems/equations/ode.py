@@ -28,25 +28,31 @@ _NEAR = 1e-6
 
 @dataclass(frozen=True)
 class ODE(Problem):
-    """The equation ``dx/dt = f(t, x)``.
+    """The ordinary differential equation ``dx/dt = f(t, x)``.
 
     Every method for a :class:`RODE` solves it, and sees a noise that is 0. With a fixed ``x0``, a
-    suite takes one path. The default target has order 8, so its error is at rounding level.
+    suite takes one path. The default reference solution has order 8, so its error is at the level
+    of rounding.
 
     Parameters
     ----------
-    f
-        ``f(t, x, *args)`` has the shape of ``x``.
-    x0
-        The law of the initial value, as for a :class:`RODE`.
-    t_span
+    f : callable
+        ``f(t, x, *args)`` returns a value of the shape of ``x``.
+    x0 : number, distribution or sequence
+        The initial value or its law, as for a :class:`RODE`.
+    t_span : tuple of float, default (0, 1)
         The first and the last time.
-    args
+    args : tuple, optional
         Further arguments of ``f``.
-    exact
-        The solution, which is then the default target of a suite. ``exact(t)`` gives the state at
-        one time, and may take ``args`` too. For a random ``x0``, write ``exact(paths)``, which
-        returns what the function of a :class:`BatchMethod` does.
+    exact : callable, optional
+        The exact solution, which a suite then uses as the reference solution. ``exact(t)`` returns
+        the state at one time, and may take ``args`` too. For a random ``x0``, write
+        ``exact(paths)``, which returns what the function of a :class:`BatchMethod` does.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is invalid, or ``exact`` does not start at ``x0``.
 
     Examples
     --------

@@ -32,23 +32,28 @@ class RODE(Problem):
 
     Parameters
     ----------
-    f
-        ``f(t, x, y, *args)`` returns a number for a scalar equation, and a tuple or an array for
-        a system. ``y`` is a number for a scalar noise and an array for a vector noise. ``f`` is
-        compiled. If that fails it runs as plain Python, after a warning.
-    x0
-        The law of the initial value: a number, a SciPy distribution, a function ``law(rng)``,
-        a sequence of those for a system, or a sequence of sequences for a matrix. If it is
-        complex, so is the state.
-    noise
+    f : callable
+        ``f(t, x, y, *args)`` returns a number for a scalar equation, and a tuple or an array for a
+        system. ``y`` is a number for a scalar noise, and an array for a vector noise. The function
+        is compiled. If that fails, it runs as plain Python after a warning.
+    x0 : number, distribution or sequence
+        The initial value or its law. That is a number, a SciPy distribution or a function
+        ``law(rng)``. For a system it is a sequence of those, and for a matrix a sequence of
+        sequences. If it is complex, so is the state.
+    noise : Noise
         The process ``Y``.
-    t_span
+    t_span : tuple of float, default (0, 1)
         The first and the last time.
-    args
-        Further arguments of ``f``: numbers, arrays, dicts, dataclasses or functions.
-    inplace
-        If true, ``f(t, x, y, out, *args)`` writes the derivative into ``out``. That spares a
-        system of more than 32 equations an array for each call.
+    args : tuple, optional
+        Further arguments of ``f``, such as numbers, arrays, dicts, dataclasses or functions.
+    inplace : bool, default False
+        Whether ``f(t, x, y, out, *args)`` writes the derivative into ``out``. For a system of more
+        than 32 equations, that saves allocating an array in each call.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is invalid, or ``f`` does not take these arguments.
 
     Examples
     --------

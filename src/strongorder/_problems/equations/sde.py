@@ -19,32 +19,43 @@ CALCULI: tuple[Calculus, ...] = get_args(Calculus)
 
 @dataclass(frozen=True)
 class SDE(StochasticProblem):
-    """The equation ``dX = drift(t, X) dt + diffusion(t, X) dW``, and any jumps.
+    """The stochastic differential equation ``dX = drift(t, X) dt + diffusion(t, X) dW``.
+
+    The equation may also have jumps.
 
     Parameters
     ----------
-    drift
-        ``drift(t, x, *args)`` has the shape of ``x``.
-    diffusion
-        ``diffusion(t, x, *args)`` is a number for a scalar equation. For a system with ``m``
-        Wiener processes it has the shape ``(*x.shape, m)``.
-    x0
-        The law of the initial value, as for a :class:`RODE`.
-    t_span
+    drift : callable
+        ``drift(t, x, *args)`` returns a value of the shape of ``x``.
+    diffusion : callable
+        ``diffusion(t, x, *args)`` returns a number for a scalar equation. For a system with ``m``
+        Wiener processes it returns an array of the shape ``(*x.shape, m)``.
+    x0 : number, distribution or sequence
+        The initial value or its law, as for a :class:`RODE`.
+    t_span : tuple of float, default (0, 1)
         The first and the last time.
-    args
+    args : tuple, optional
         Further arguments of every coefficient.
-    calculus
-        ``"ito"`` or ``"stratonovich"``.
-    exact
-        ``exact(paths)`` gives the solution, as the function of a :class:`BatchMethod` does.
-        It is then the default target of a suite.
-    diagonal
-        If true, ``diffusion`` has the shape of ``x``, and each entry has a Wiener process of its
-        own. Time and memory then grow only as the number of equations does.
-    jump, jumps
-        At each event of the :class:`CompoundPoisson` process ``jumps``, whose size is ``z``, the
-        state moves by ``jump(t, x, z, *args)``. The jumps are not compensated.
+    calculus : {"ito", "stratonovich"}, default "ito"
+        The sense in which the stochastic integral is meant.
+    exact : callable, optional
+        ``exact(paths)`` returns the exact solution, in the way that the function of a
+        :class:`BatchMethod` returns an approximate one. A suite then uses it as the reference
+        solution.
+    diagonal : bool, default False
+        Whether each entry of the state has a Wiener process of its own. ``diffusion`` then returns
+        a value of the shape of ``x``, and time and memory grow only in proportion to the number of
+        equations.
+    jump : callable, optional
+        At an event of size ``z``, the state moves by ``jump(t, x, z, *args)``. The jumps are not
+        compensated.
+    jumps : CompoundPoisson, optional
+        The process whose events cause the jumps. It must be given together with ``jump``.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is invalid, or the diffusion has the wrong shape.
 
     Examples
     --------

@@ -20,6 +20,11 @@ class Euler(Stepper):
     All jumps of a step act on the state at its start.
 
     Source: Kloeden and Rosa (2025) and Maruyama (1955), in :doc:`/references`.
+
+    Examples
+    --------
+    >>> so.solve(so.ODE(lambda t, x: x, x0=1), steps=2, method=so.Euler()).x
+    array([[1.  , 1.5 , 2.25]])
     """
 
     @staticmethod
@@ -29,14 +34,20 @@ class Euler(Stepper):
 
 @dataclass(frozen=True)
 class Heun(Stepper):
-    """Heun's method: the mean of the slopes at both ends of an Euler step.
+    """Heun's method, which takes the mean of the slopes at both ends of an Euler step.
 
     Its strong order is 2 for a smooth noise. With Wiener or jump noise it is 1, since the method
-    sees the noise only at mesh times. It is the default target for a :class:`RODE`.
+    sees the noise only at the times of the mesh. It computes the default reference solution of a
+    :class:`RODE`.
 
-    For a Stratonovich :class:`SDE` its strong order is 1 if the noise commutes, and else 1/2.
+    For a Stratonovich :class:`SDE` its strong order is 1 if the noise commutes, and otherwise 1/2.
 
     Source: Hairer, Nørsett and Wanner (1993) and Rümelin (1982), in :doc:`/references`.
+
+    Examples
+    --------
+    >>> so.solve(so.ODE(lambda t, x: x, x0=1), steps=1, method=so.Heun()).x
+    array([[1. , 2.5]])
     """
 
     @staticmethod

@@ -73,7 +73,7 @@ def implicit(
 
 @dataclass(frozen=True)
 class ImplicitEuler(Stepper):
-    """The implicit Euler method, ``x_next = x + dt f(t + dt, x_next, y_next)``, for stiff problems.
+    """The implicit Euler method, ``x_next = x + dt f(t + dt, x_next, y_next)``.
 
     It has the strong order of Euler's method, and is stable on any mesh where the solution
     decays. Newton's method solves each step to 11 digits, with a numerical Jacobian. If that

@@ -20,11 +20,20 @@ class Stepper:
 
 @dataclass(frozen=True)
 class StepMethod(Stepper):
-    """Your own one-step scheme, ``step(f, t, dt, x, y, y_next) -> x_next``.
+    """A one-step scheme of your own for a random ODE, whose arguments go by position.
 
-    ``y`` and ``y_next`` are the noise at both ends of the step. Call ``f(t, x, y)``, whatever
-    the problem's ``args`` and ``inplace``: it returns a number, or an array for a system.
-    ``step`` is compiled. If that fails it runs as plain Python, after a warning.
+    Parameters
+    ----------
+    step : callable
+        ``step(f, t, dt, x, y, y_next)`` returns the next state. ``y`` and ``y_next`` are the noise
+        at the two ends of the step. The step calls ``f(t, x, y)``, whatever the problem's ``args``
+        and ``inplace`` are, and gets a number or an array. The step is compiled. If that fails, it
+        runs as plain Python after a warning.
+
+    Raises
+    ------
+    TypeError
+        If ``step`` is not callable.
 
     Examples
     --------
@@ -43,11 +52,20 @@ class StepMethod(Stepper):
 
 @dataclass(frozen=True)
 class PathMethod:
-    """Any Python solver or exact solution, ``solve(t, x0, y, rng) -> path``.
+    """A solver or an exact solution for one whole path of a random ODE.
 
-    ``t`` is the mesh and ``y`` the noise on it, with time on the first axis. The path has one
-    state for each time, starting with ``x0``. ``rng`` serves for any further randomness.
-    ``solve`` is not compiled, and threads call it side by side.
+    Parameters
+    ----------
+    solve : callable
+        ``solve(t, x0, y, rng)`` returns one state for each time, beginning with ``x0``. ``t`` holds
+        the times of the mesh, and ``y`` the noise at those times, with time on the first axis.
+        ``rng`` is a NumPy generator for any further randomness. The function is not compiled, and
+        several threads may call it at once.
+
+    Raises
+    ------
+    TypeError
+        If ``solve`` is not callable.
 
     Examples
     --------
@@ -66,11 +84,19 @@ class PathMethod:
 
 @dataclass(frozen=True)
 class BatchMethod:
-    """Any solver that takes a whole batch of paths on one mesh, ``solve(paths) -> states``.
+    """A solver that takes a whole batch of sample paths on one mesh.
 
-    It returns final states ``(samples, *state)`` or whole paths ``(samples, n + 1, *state)``, as
-    anything that NumPy can convert. Final states imply ``error="final"``. :class:`Paths` lists what
-    it can read.
+    Parameters
+    ----------
+    solve : callable
+        ``solve(paths)`` gets a batch of :class:`Paths`. It returns the final states in the shape
+        ``(samples, *state)``, or whole paths in the shape ``(samples, n + 1, *state)``, as anything
+        that NumPy can convert. With final states, a suite measures the error at the last time.
+
+    Raises
+    ------
+    TypeError
+        If ``solve`` does not take one argument.
 
     Examples
     --------

@@ -203,9 +203,15 @@ def milstein(form: Form, processes: int, is_ito: bool) -> Callable[..., State]:
 class Milstein(Stepper):
     """Milstein's method for an :class:`SDE` in either calculus, of strong order 1.
 
-    It differentiates the diffusion numerically, and gets Lévy areas where the noise does not
-    commute. With jumps it steps to each event, which keeps the order. It is the default target
-    for an SDE with no exact solution.
+    It differentiates the diffusion numerically, and uses Lévy areas where the noise does not
+    commute. With jumps it steps to each event, which keeps the order. It computes the default
+    reference solution of an SDE that has no exact one.
 
     Source: Kloeden and Platen (1992), in :doc:`/references`.
+
+    Examples
+    --------
+    >>> problem = so.sdes.CATALOGUE["geometric"]
+    >>> so.ConvergenceSuite(problem, method=so.Milstein()).run().check(1).passed
+    True
     """

@@ -21,11 +21,20 @@ class Substepper(Stepper):
 
 @dataclass(frozen=True)
 class SubstepMethod(Substepper):
-    """Your own scheme that reads the noise inside a step, ``step(f, t, dt, x, ys) -> x_next``.
+    """A scheme of your own for a random ODE that reads the noise inside a step.
 
-    ``ys`` is the noise at evenly spaced times across the step, both ends included, with time on
-    the first axis. In a suite these are all the times of the target mesh, so their number differs
-    from mesh to mesh. A measured order then leaves out the error of the noise's own mesh.
+    Parameters
+    ----------
+    step : callable
+        ``step(f, t, dt, x, ys)`` returns the next state. ``ys`` is the noise at evenly spaced times
+        across the step, both ends included, with time on the first axis. In a suite these are all
+        the times at which the noise is drawn, so their number differs from mesh to mesh. A measured
+        order then leaves out the error of the noise's own mesh.
+
+    Raises
+    ------
+    TypeError
+        If ``step`` does not take these arguments.
 
     Examples
     --------
@@ -49,6 +58,11 @@ class RK4(Substepper):
     Its strong order is 4 for a smooth noise, and 1 for Wiener or jump noise.
 
     Source: Hairer, Nørsett and Wanner (1993), in :doc:`/references`.
+
+    Examples
+    --------
+    >>> so.solve(so.ODE(lambda t, x: x, x0=1), steps=1, method=so.RK4()).x.round(4)
+    array([[1.    , 2.7083]])
     """
 
     _substeps: ClassVar[int | None] = 2
@@ -71,6 +85,12 @@ class AveragedHeun(Substepper):
     That is no theorem, and it leaves out the error of the noise's own mesh.
 
     Source: Han and Kloeden (2017), in :doc:`/references`.
+
+    Examples
+    --------
+    >>> problem = so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
+    >>> so.ConvergenceSuite(problem, method=so.AveragedHeun()).run().check(2).passed
+    True
     """
 
     @staticmethod
@@ -97,6 +117,12 @@ class Taylor(Substepper):
     they leave out the error of the noise's own mesh.
 
     Source: Kloeden and Jentzen (2007), in :doc:`/references`.
+
+    Examples
+    --------
+    >>> problem = so.RODE(lambda t, x, y: np.sin(y) - x, x0=1, noise=so.Wiener())
+    >>> so.solve(problem, steps=8, method=so.Taylor(), noise_steps=512).x.shape
+    (1, 9)
     """
 
     @staticmethod

@@ -76,12 +76,24 @@ def _sum_up(out: Array, pairs: Array, start: int, totals: Array) -> None:
 
 @dataclass(frozen=True)
 class FractionalBrownian(BlockNoise):
-    """Fractional Brownian motion from ``y0``, with a Hurst parameter between 0 and 1.
+    """Fractional Brownian motion.
 
-    Its variance after a time ``t`` is ``t**(2 hurst)``. An even mesh may have any number of
-    steps, and an uneven one at most 2,048. Whole paths are held in memory.
+    A mesh with equal steps may have any number of them, and any other mesh at most 2,048. Whole
+    paths are held in memory.
 
     Source: Davies and Harte (1987), in :doc:`/references`.
+
+    Parameters
+    ----------
+    hurst : float
+        The Hurst parameter. The variance after a time ``t`` is ``t**(2 hurst)``.
+    y0 : float or distribution, default 0
+        The first value or its law.
+
+    Raises
+    ------
+    ValueError
+        If ``hurst`` is not strictly between 0 and 1.
 
     Examples
     --------

@@ -96,7 +96,12 @@ def _exponential(y0: Law, logarithm: Sampler) -> Sampler:
 
 @dataclass(frozen=True)
 class Wiener(BlockNoise):
-    """Standard Brownian motion, equal to ``y0`` at the first time of the mesh.
+    """Standard Brownian motion.
+
+    Parameters
+    ----------
+    y0 : float or distribution, default 0
+        The value at the first time of the mesh, or its law.
 
     Examples
     --------
@@ -118,9 +123,25 @@ class Wiener(BlockNoise):
 
 @dataclass(frozen=True)
 class OrnsteinUhlenbeck(BlockNoise):
-    """``dY = rate (mean - Y) dt + sigma dW``, from ``y0``. A rate of 0 gives Brownian motion.
+    """The Ornstein-Uhlenbeck process ``dY = rate (mean - Y) dt + sigma dW``.
 
     Source: Glasserman (2004), in :doc:`/references`.
+
+    Parameters
+    ----------
+    rate : float
+        The rate at which the process returns to its mean. A rate of 0 gives Brownian motion.
+    sigma : float
+        The volatility.
+    y0 : float or distribution, default 0
+        The first value or its law.
+    mean : float, default 0
+        The level to which the process returns.
+
+    Raises
+    ------
+    ValueError
+        If ``rate`` or ``sigma`` is negative.
 
     Examples
     --------
@@ -156,9 +177,28 @@ class OrnsteinUhlenbeck(BlockNoise):
 
 @dataclass(frozen=True)
 class GeometricBrownian(BlockNoise):
-    """``dY = mu Y dt + sigma Y dW``, from ``y0``. Its mean is ``y0 exp(mu t)``.
+    """Geometric Brownian motion, ``dY = mu Y dt + sigma Y dW``.
 
     Source: Glasserman (2004), in :doc:`/references`.
+
+    Parameters
+    ----------
+    mu : float
+        The drift. The mean after a time ``t`` is ``y0 exp(mu t)``.
+    sigma : float
+        The volatility.
+    y0 : float or distribution, default 1
+        The first value or its law.
+
+    Raises
+    ------
+    ValueError
+        If ``sigma`` is negative.
+
+    Examples
+    --------
+    >>> so.GeometricBrownian(mu=1, sigma=0).sample([0, 1]).round(4)
+    array([[1.    , 2.7183]])
     """
 
     mu: float
@@ -184,12 +224,19 @@ class GeometricBrownian(BlockNoise):
 
 @dataclass(frozen=True)
 class LinearIto(BlockNoise):
-    """``dY = a(t) Y dt + b(t) Y dW``, from ``y0``.
+    """The linear Itô process ``dY = a(t) Y dt + b(t) Y dW``.
 
-    ``a`` and ``b`` are numbers or piecewise smooth functions of time. The library integrates
-    ``a`` and ``b²`` over each step to about ten digits, so the law is right on any mesh.
-    It finds any feature that lasts 1/50,000 of the time span. List the times at which a shorter
-    one begins and ends in ``breaks``.
+    The package integrates ``a`` and ``b²`` over each step to about ten digits, so the law is right
+    on any mesh. It finds any feature of these functions that lasts 1/50,000 of the time span.
+
+    Parameters
+    ----------
+    a, b : float or callable
+        The drift and the volatility, as numbers or as piecewise smooth functions of the time.
+    y0 : float or distribution, default 1
+        The first value or its law.
+    breaks : sequence of float, optional
+        The times at which any shorter feature begins and ends.
 
     Examples
     --------
@@ -224,9 +271,19 @@ class LinearIto(BlockNoise):
 
 @dataclass(frozen=True)
 class CorrelatedWiener(BlockNoise):
-    """A vector Brownian motion whose covariance after a time ``t`` is ``t * covariance``.
+    """A vector Brownian motion with correlated components.
 
-    ``covariance`` is symmetric and positive semi-definite. ``y0`` draws a number or a vector.
+    Parameters
+    ----------
+    covariance : array_like
+        The covariance matrix after one unit of time.
+    y0 : number, distribution or sequence, default 0
+        The first value or its law. A single one serves for every component.
+
+    Raises
+    ------
+    ValueError
+        If ``covariance`` is not symmetric and positive semi-definite, or ``y0`` has another length.
 
     Examples
     --------

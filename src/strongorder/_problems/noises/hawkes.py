@@ -24,13 +24,28 @@ _REMEDY = "If the mean of jumps exceeds decay the events explode: lower jumps, r
 
 @dataclass(frozen=True)
 class Hawkes(BlockNoise):
-    """The intensity of an exponentially decaying Hawkes process.
+    """The intensity of a Hawkes process with exponential decay.
 
-    It starts at ``initial`` and relaxes towards ``base`` at the rate ``decay``. Events come at
-    this intensity, and each raises it by a draw from ``jumps``, which must not be negative.
-    A path with more than 100,000 events is refused.
+    Events come at this intensity, and each of them raises it. A path with more than 100,000 events
+    is refused.
 
     Source: Hawkes and Oakes (1974), in :doc:`/references`.
+
+    Parameters
+    ----------
+    initial : float
+        The intensity at the first time.
+    base : float
+        The level towards which the intensity decays.
+    decay : float
+        The rate of that decay.
+    jumps : float or distribution
+        The law of the amount by which an event raises the intensity.
+
+    Raises
+    ------
+    ValueError
+        If ``decay`` is not positive, or another argument is negative.
 
     Examples
     --------

@@ -34,11 +34,18 @@ def _maruyama(
 
 @dataclass(frozen=True)
 class ItoDiffusion(BlockNoise):
-    """``dY = drift(t, Y) dt + diffusion(t, Y) dW``, from ``y0``.
+    """The scalar diffusion ``dY = drift(t, Y) dt + diffusion(t, Y) dW``.
 
-    This noise is **not exact** in distribution: it takes one Euler-Maruyama step for each step
-    of the mesh, so its law is off by a term of the order of the step. A suite draws it on the
-    target mesh, and every coarser mesh reads that same path.
+    This noise is **not exact** in distribution. It takes one Euler-Maruyama step for each step of
+    the mesh, so its law is off by a term of the order of the step. A suite draws it on the finest
+    mesh that it uses, and every coarser mesh reads that same path.
+
+    Parameters
+    ----------
+    drift, diffusion : callable
+        The coefficients, as functions of the time and the value.
+    y0 : float or distribution, default 0
+        The first value or its law.
 
     Examples
     --------

@@ -35,7 +35,19 @@ def _poisson_driven(
 
 @dataclass(frozen=True)
 class CompoundPoisson(BlockNoise):
-    """The sum of the jumps so far. They come at the given ``rate``, with the law ``jumps``.
+    """A compound Poisson process, which is the sum of its jumps so far.
+
+    Parameters
+    ----------
+    rate : float
+        The mean number of jumps in a unit of time.
+    jumps : float or distribution
+        The size of a jump, or its law.
+
+    Raises
+    ------
+    ValueError
+        If ``rate`` is negative.
 
     Examples
     --------
@@ -56,7 +68,27 @@ class CompoundPoisson(BlockNoise):
 
 @dataclass(frozen=True)
 class PoissonStep(BlockNoise):
-    """0 until the first event of a Poisson process, then the latest draw from ``values``."""
+    """A process that takes a new, independent value at each event of a Poisson process.
+
+    It is 0 until the first event.
+
+    Parameters
+    ----------
+    rate : float
+        The mean number of events in a unit of time.
+    values : float or distribution
+        The law of the values.
+
+    Raises
+    ------
+    ValueError
+        If ``rate`` is negative.
+
+    Examples
+    --------
+    >>> so.PoissonStep(rate=100, values=3).sample([0, 1])
+    array([[0., 3.]])
+    """
 
     rate: float
     values: Law
@@ -71,13 +103,21 @@ class PoissonStep(BlockNoise):
 
 @dataclass(frozen=True)
 class InhomogeneousPoisson(BlockNoise):
-    """The sum of the jumps so far, when they come at the rate ``rate(t)``.
+    """A compound Poisson process whose rate is a function of the time.
 
-    With the default ``jumps`` it counts the events. The library integrates the rate itself,
-    and finds any burst that lasts 1/50,000 of the time span. List the times at which a shorter
-    one begins and ends in ``breaks``.
+    The package integrates the rate itself, and finds any burst that lasts 1/50,000 of the time
+    span.
 
     Source: Devroye (1986), in :doc:`/references`.
+
+    Parameters
+    ----------
+    rate : float or callable
+        ``rate(t)`` is the intensity of the jumps, which must not be negative.
+    jumps : float or distribution, default 1
+        The size of a jump, or its law. By default the process counts its events.
+    breaks : sequence of float, optional
+        The times at which any shorter burst begins and ends.
 
     Examples
     --------
@@ -118,10 +158,22 @@ class InhomogeneousPoisson(BlockNoise):
 
 @dataclass(frozen=True)
 class RenewalReward(BlockNoise):
-    """The sum of the rewards so far. Independent ``waits`` separate the events.
+    """A renewal-reward process, which is the sum of its rewards so far.
 
-    The first wait starts at the first time of the mesh. Rewards are independent of the waits.
     An event that falls on a time of the mesh counts at that time.
+
+    Parameters
+    ----------
+    waits : float or distribution
+        The law of the independent waiting times between events. The first begins at the first time
+        of the mesh.
+    rewards : float or distribution, default 1
+        The law of the rewards, which are independent of the waiting times.
+
+    Raises
+    ------
+    ValueError
+        If ``waits`` draws a negative number, or only 0.
 
     Examples
     --------

@@ -37,13 +37,18 @@ class Markov(BlockNoise):
 
     Parameters
     ----------
-    step
-        ``step(t, dt, y, rng)`` draws the value at ``t + dt``, given the value ``y`` at ``t``. It is
-        compiled by Numba, and ``rng`` is a NumPy ``Generator``. If Numba cannot compile it, it runs
-        as plain Python, after a warning. The law must be exact for a step of any length, which
+    step : callable
+        ``step(t, dt, y, rng)`` draws the value at ``t + dt``, given the value ``y`` at ``t``.
+        ``rng`` is a NumPy generator. Numba compiles the function, and if that fails it runs as
+        plain Python after a warning. The law must be exact for a step of any length, which
         :func:`check_noise` tests.
-    y0
-        The law of the first value: a number, a distribution, or a sequence of those for a vector.
+    y0 : number, distribution or sequence
+        The first value or its law. A sequence makes the noise a vector.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If ``step`` does not take these arguments, or ``y0`` is no number or vector.
 
     Examples
     --------

@@ -41,15 +41,55 @@ class Noise(abc.ABC):
 
     @abc.abstractmethod
     def path(self, t: Array, rng: np.random.Generator) -> Array:
-        """One path at the times ``t``: shape ``(len(t),)``, or ``(len(t), k)`` for a vector.
+        """Draw one path. A subclass must define this method.
 
-        Take all randomness from ``rng``, and keep no state: threads call this side by side.
+        It must take all of its randomness from ``rng`` and keep no state, because several threads
+        call it at once.
+
+        Parameters
+        ----------
+        t : numpy.ndarray
+            The increasing times at which the path is wanted.
+        rng : numpy.random.Generator
+            The source of all random numbers.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values in the shape ``(len(t),)``, or ``(len(t), k)`` for a vector noise.
+
+        Examples
+        --------
+        >>> so.Wiener().path(np.linspace(0, 1, 5), np.random.default_rng(0)).shape
+        (5,)
         """
 
     def sample(self, t: ArrayLike, samples: int = 1, seed: int = 0) -> Array:
-        """Independent paths at the increasing times ``t``.
+        """Draw independent paths.
 
-        The shape is ``(samples, len(t))``, with a last axis for a vector noise.
+        Parameters
+        ----------
+        t : array_like
+            Strictly increasing times. The noise starts at the first of them.
+        samples : int, default 1
+            The number of paths.
+        seed : int, default 0
+            The seed of the paths. It must not be negative.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values in the shape ``(samples, len(t))``, with a further axis for a vector noise.
+
+        Raises
+        ------
+        ValueError
+            If the times do not increase, or the paths would exceed the limit on memory.
+
+        Examples
+        --------
+        >>> so.Wiener().sample([0, 0.5, 1], samples=4).shape
+        (4, 3)
         """
         mesh = Mesh.through(t)
         samples = validate.integer("samples", samples)
@@ -57,7 +97,22 @@ class Noise(abc.ABC):
         return _draw(sampler_of(self, mesh), mesh, samples, stream)
 
     def map(self, g: Callable[[State], ArrayLike]) -> "Noise":
-        """The noise ``g(Y)``. ``g`` takes one value and returns a number or a vector.
+        """Apply a function to every value of the noise.
+
+        Parameters
+        ----------
+        g : callable
+            ``g(y)`` takes one value, and returns a number or a vector.
+
+        Returns
+        -------
+        Noise
+            The noise ``g(Y)``.
+
+        Raises
+        ------
+        TypeError
+            If ``g`` does not take one argument.
 
         Examples
         --------
@@ -178,6 +233,16 @@ class Product(BlockNoise):
 
     A component that is itself a vector contributes all its entries. For the pointwise product
     of two noises, write ``a * b``.
+
+    Parameters
+    ----------
+    *noises : Noise
+        The components.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If there is no component, or one is not a noise.
 
     Examples
     --------

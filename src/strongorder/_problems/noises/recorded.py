@@ -23,13 +23,19 @@ class Recorded(BlockNoise):
 
     Parameters
     ----------
-    t
-        Strictly increasing times, evenly spaced or not. A pandas Series or DataFrame with the
-        times as its index can stand for both ``t`` and ``values``.
-    values
+    t : array_like
+        Strictly increasing times, evenly spaced or not. A pandas Series or DataFrame with the times
+        as its index can stand for both ``t`` and ``values``.
+    values : array_like, optional
         One number, or one row of numbers, for each time.
-    kind
-        ``"linear"`` joins the values by straight lines. ``"previous"`` holds each until the next.
+    kind : {"linear", "previous"}, default "linear"
+        ``"linear"`` joins the values by straight lines, and ``"previous"`` holds each until the
+        next.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If the times do not increase, or if the series holds dates, text or gaps.
 
     Examples
     --------

@@ -24,9 +24,24 @@ def _accumulate(increments: Array, level: Array) -> None:
 
 @dataclass(frozen=True)
 class TimeChangedBrownian(BlockNoise):
-    """``y0 + drift T + sigma W(T)``, where ``T`` is the time that has passed on ``clock``.
+    """Brownian motion on a random clock, ``y0 + drift T + sigma W(T)``.
 
-    ``clock`` is a scalar noise that never decreases. It is independent of ``W``.
+    Parameters
+    ----------
+    clock : Noise
+        A scalar noise that never decreases, and is independent of ``W``. ``T`` is its rise since
+        the first time.
+    sigma : float, default 1
+        The volatility in a unit of the clock's time.
+    drift : float, default 0
+        The drift in a unit of the clock's time.
+    y0 : float or distribution, default 0
+        The first value or its law.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If ``clock`` is not a noise, or ``sigma`` is negative.
 
     Examples
     --------
@@ -95,12 +110,33 @@ class _GammaClock(BlockNoise):
 
 @dataclass(frozen=True)
 class VarianceGamma(BlockNoise):
-    """Brownian motion with drift ``theta`` and volatility ``sigma``, on a gamma clock.
+    """The variance gamma process, which is Brownian motion on a gamma clock.
 
     After a time ``t`` the clock has mean ``t`` and variance ``nu t``. The noise then has mean
     ``y0 + theta t`` and variance ``(sigma² + nu theta²) t``.
 
     Source: Madan, Carr and Chang (1998), in :doc:`/references`.
+
+    Parameters
+    ----------
+    sigma : float
+        The volatility of the Brownian motion.
+    nu : float
+        The variance of the clock after one unit of time.
+    theta : float, default 0
+        The drift of the Brownian motion.
+    y0 : float or distribution, default 0
+        The first value or its law.
+
+    Raises
+    ------
+    ValueError
+        If ``sigma`` is negative, or ``nu`` is not positive.
+
+    Examples
+    --------
+    >>> so.VarianceGamma(sigma=0.2, nu=0.1).sample([0, 0.5, 1], samples=4).shape
+    (4, 3)
     """
 
     sigma: float

@@ -26,10 +26,15 @@ _CONTRACT = (
 
 @dataclass(frozen=True)
 class Transport(BlockNoise):
-    """``g(t, r)``, with ``r`` drawn once a path from the law ``params``.
+    """A known function of the time and of random parameters.
 
-    ``r`` is a number, a vector or a matrix, as the law draws it, and ``g`` returns a number.
-    ``g`` is compiled.
+    Parameters
+    ----------
+    g : callable
+        ``g(t, r)`` returns one number. It is compiled.
+    params : number, distribution or sequence
+        The law of ``r``, which is drawn once for each path. It may draw a number, a vector or a
+        matrix.
 
     Examples
     --------
