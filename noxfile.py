@@ -78,6 +78,14 @@ def docs(session: nox.Session) -> None:
 
 
 @nox.session(reuse_venv=True)
+def downloads(session: nox.Session) -> None:
+    """Build the site, and run each script and each notebook that it offers for download."""
+    docs(session)
+    session.install("ipykernel", "nbclient")
+    session.run("pytest", "tests/downloads.py", *PARALLEL)
+
+
+@nox.session(reuse_venv=True)
 def reproduce(session: nox.Session) -> None:
     """Set our values beside the paper's printed tables."""
     session.install("-e", ".")

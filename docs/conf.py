@@ -1,3 +1,4 @@
+import itertools
 import logging
 import os
 import re
@@ -22,11 +23,12 @@ extensions = [
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build"]
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["attrs_block", "dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_attr_annotations = False
+napoleon_use_rtype = False
 autodoc_preserve_defaults = True
 copybutton_exclude = ".linenos, .gp, .go"
 
@@ -48,8 +50,7 @@ sphinx_gallery_conf = {
     # A page is otherwise reused until its own file changes, whatever happens to the library.
     "run_stale_examples": True,
     "abort_on_example_error": True,
-    "capture_repr": ("_repr_html_",),
-    "ignore_repr_types": r"matplotlib\.",
+    "capture_repr": (),  # a script prints what it shows, so that it is useful when downloaded
     "image_srcset": ["2x"],
     "remove_config_comments": True,
     "download_all_examples": False,
@@ -85,6 +86,24 @@ def add_model_source(app, name, source):
         source[0] = source[0].replace(footer, MODEL_SOURCE.format(model[1]) + footer, 1)
 
 
+OUTPUT = "\n.. rst-class:: sphx-glr-script-out{}\n\n .. code-block:: none\n\n"
+
+
+def keep_tables_aligned(app, name, source):
+    """On a narrow screen, a printed sentence should wrap and a printed table should scroll."""
+
+    def split(found):
+        blocks = []
+        lines = found[1].strip("\n").splitlines()
+        for is_table, group in itertools.groupby(lines, lambda line: "  " in line.strip()):
+            if (text := "\n".join(group)).strip():
+                blocks.append(OUTPUT.format(" printed-table" if is_table else "") + text + "\n\n")
+        return "".join(blocks)
+
+    if name.startswith("gallery/"):
+        source[0] = re.sub(re.escape(OUTPUT.format("")) + r"((?:    .*\n|\n)+)", split, source[0])
+
+
 def show_automatic_steps(app, what, name, obj, options, signature, returned):
     """The default is a marked tuple, which would read as fixed meshes."""
     if name == "strongorder.ConvergenceSuite":
@@ -96,6 +115,7 @@ def setup(app):
     """The plot directive also keeps its pictures until their script changes."""
     shutil.rmtree(app.doctreedir.parent / "plot_directive", ignore_errors=True)
     app.connect("source-read", add_model_source)
+    app.connect("source-read", keep_tables_aligned)
     app.connect("autodoc-process-signature", show_automatic_steps)
     app.connect(
         "env-get-outdated", lambda app, env, *changes: ["index", "getting-started", "noises"]

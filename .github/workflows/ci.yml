@@ -17,7 +17,7 @@ jobs:
       matrix:
         include:
           - session: lint
-          - session: docs
+          - session: downloads
           - session: peers
           - session: slow
           - { session: tests, python: "3.11" }

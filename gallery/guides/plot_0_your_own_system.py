@@ -7,8 +7,9 @@ rate drifts at random, within bounds.
 
 .. math::
 
-   S' = -\beta_t S I, \qquad I' = \beta_t S I - \gamma I, \qquad
-   \beta_t = \beta_0 (1 + 0.3 \tanh Y_t)
+   S' &= -\beta_t S I \\
+   I' &= \beta_t S I - \gamma I \\
+   \beta_t &= \beta_0 (1 + 0.3 \tanh Y_t)
 
 :math:`Y` is a stationary Ornstein-Uhlenbeck process with a memory of two days.
 """
@@ -17,6 +18,7 @@ rate drifts at random, within bounds.
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import pyplot
 from scipy import stats
 
 import strongorder as so
@@ -46,9 +48,9 @@ so.solve(problem, steps=1000, samples=500).plot(names=["susceptible", "infected"
 # Measure the error
 # -----------------
 #
-# A suite with no further arguments finds meshes on which the error follows a power law.
+# A ``ConvergenceSuite`` with no further arguments finds meshes on which the error follows a power law.
 result = so.ConvergenceSuite(problem).run()
-result
+print(result)
 
 # %%
 # The error is the largest mean distance from the true solution, over the 100 days. The fit predicts
@@ -60,7 +62,8 @@ result.plot()
 # Get a verdict
 # -------------
 #
-# The verdict is about the limit, so a few paths went on to much finer meshes.
+# An order is a statement about the limit of small steps, so the run has also solved a few paths on
+# much finer meshes than the table shows.
 print(result.check(1))
 
 
@@ -72,3 +75,8 @@ print(result.check(1))
 @so.convergence_order(1.0)
 def test_epidemic():
     return problem
+
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

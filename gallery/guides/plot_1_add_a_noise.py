@@ -10,6 +10,7 @@ The example is the telegraph process, which flips between 1 and -1 at Poisson ti
 
 # sphinx_gallery_thumbnail_number = 1
 import numpy as np
+from matplotlib import pyplot
 
 import strongorder as so
 
@@ -31,7 +32,7 @@ so.plots.noises(
 # %%
 # Check its law
 # -------------
-# ``check_noise`` is silent when all is well. The moments are optional.
+# ``check_noise`` raises an ``AssertionError`` if something is wrong. The moments are optional.
 so.check_noise(Telegraph(), mean=lambda t: np.exp(-6 * t), variance=lambda t: 1 - np.exp(-12 * t))
 
 
@@ -64,3 +65,7 @@ result.plot()
 # %%
 # The telegraph process is a semi-martingale, and its total variation has a finite second moment.
 # This :math:`f` is linear, so it meets the theorem's other conditions too.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

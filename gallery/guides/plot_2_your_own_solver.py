@@ -2,12 +2,13 @@ r"""
 Test your own solver
 ====================
 
-Does your solver have the order that you derived for it? There are two ways to ask: hand over
-one step of it, or hand over its errors.
+Does your solver have the order that you derived for it? You can give ``strongorder`` one step
+of the solver, or you can give it errors that you have measured yourself.
 """
 
 # sphinx_gallery_thumbnail_number = 1
 import numpy as np
+from matplotlib import pyplot
 from scipy import stats
 
 import strongorder as so
@@ -70,3 +71,7 @@ so.plots.orders(results, dict(zip(results, [2, 1, 0.5, 1], strict=True)))
 
 # %%
 # Return any of these results from a test marked ``@convergence_order`` to make it a check in CI.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

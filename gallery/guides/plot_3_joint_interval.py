@@ -2,14 +2,16 @@ r"""
 Why the joint interval is narrower
 ==================================
 
-The paper's interval and ours come from the same paths, yet ours is several times narrower. Is it
-still honest?
+Kloeden and Rosa's Bonferroni interval for the order and our joint interval come from the same
+paths, yet the joint one is several times narrower. Does it still cover the true slope as often as
+it should?
 
 The test case is :math:`X' = W X`. The errors are those at the final time, where they are largest.
 """
 
 # sphinx_gallery_thumbnail_number = 2
 import numpy as np
+from matplotlib import pyplot
 
 import strongorder as so
 
@@ -51,7 +53,7 @@ ax.legend(frameon=False, loc="upper left", ncols=2)
 # %%
 # Coverage
 # --------
-# A large run gives the true slope on these meshes. An honest 95% interval contains it in about
+# A large run gives the true slope on these meshes. A correct 95% interval contains it in about
 # 95% of the small runs.
 truth = so.estimate_order(1 / steps, np.vstack([final_errors(5000, 1000 + k) for k in range(20)]))
 
@@ -67,6 +69,10 @@ ax.set(xlabel="run", ylabel="95% interval for the order")
 ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
 
 # %%
-# The joint interval spends the 5% that it is allowed, and the Bonferroni interval does not. Width
-# falls as the square root of the number of paths, so an interval that is five times narrower
-# saves 25 times the work. The manual has the full calibration.
+# The joint interval misses in about 5% of the runs, as it should, and the Bonferroni interval is
+# far wider than it needs to be. The width falls as the square root of the number of paths, so an
+# interval that is five times narrower saves 25 times the work. The manual has the full calibration.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

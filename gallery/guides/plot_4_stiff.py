@@ -5,7 +5,10 @@ A stiff problem
 What do you do when the solution is tame and the solver explodes? Here :math:`X` follows :math:`\cos
 W` with a delay of only :math:`10^{-4}`.
 
-.. math:: \frac{dX_t}{dt} = -10^4 (X_t - \cos W_t), \qquad X_0 = 0
+.. math::
+
+   \frac{dX_t}{dt} &= -10^4 (X_t - \cos W_t) \\
+   X_0 &= 0
 """
 
 # sphinx_gallery_thumbnail_number = 1
@@ -13,6 +16,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+from matplotlib import pyplot
 
 import strongorder as so
 
@@ -31,7 +35,7 @@ ax.set(xlabel="$t$", ylabel="$X_t$")
 ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
 
 # %%
-# The implicit method follows the answer. Taming keeps the steps bounded, but they jump across the
+# The implicit method follows the solution. Taming keeps the steps bounded, but they jump across the
 # solution instead of settling on it.
 #
 # The diagnosis
@@ -47,9 +51,9 @@ print(caught[0].message)
 # The order
 # ---------
 #
-# An order is about steps shorter than every time scale of the problem, which here would take
-# millions. So test it on a milder version. Both methods then have order 1, but only the implicit
-# one is usable on the coarse meshes.
+# An order describes steps that are shorter than every time scale of the problem, and this one would
+# need millions of such steps. So test the order on a milder version. Both methods then have order
+# 1, but only the implicit one is usable on the coarse meshes.
 mild = replace(stiff, x0=1, args=(100.0,))
 print(so.ConvergenceSuite(mild, method=so.ImplicitEuler()).run().check(1))
 
@@ -66,3 +70,7 @@ ax.legend(frameon=False)
 # Euler's error leaves the figure below :math:`N = 50`, where its steps turn unstable. The implicit
 # method's error is nearly level there: it finds :math:`\cos W` at once, and misses only the short
 # delay.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

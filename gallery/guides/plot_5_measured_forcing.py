@@ -13,6 +13,7 @@ index.
 
 # sphinx_gallery_thumbnail_number = 1
 import numpy as np
+from matplotlib import pyplot
 
 import strongorder as so
 
@@ -48,4 +49,8 @@ so.plots.series(t, {"linear": outside.sample(t)[0], "previous": held.sample(t)[0
 # readings.
 result = so.ConvergenceSuite(room).run()
 print(result.check(1))
-result
+print(result)
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

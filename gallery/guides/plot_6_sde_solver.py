@@ -6,10 +6,15 @@ Does your SDE solver have the strong and the weak order that it should? Hand it 
 function. The library couples the meshes, supplies the exact solution, and decides how
 many paths to draw. The equation is the catalogue's geometric Brownian motion.
 
-.. math:: dX_t = X_t \, dt + 0.6 \, X_t \, dW_t, \qquad X_0 = 1
+.. math::
+
+   dX_t &= X_t \, dt + 0.6 \, X_t \, dW_t \\
+   X_0 &= 1
 """
 
 # sphinx_gallery_thumbnail_number = 1
+from matplotlib import pyplot
+
 import strongorder as so
 
 
@@ -43,13 +48,17 @@ print(results["Milstein"].check(1))
 # this linear equation does not depend on the diffusion.
 weak = so.ConvergenceSuite(problem, method=solver(0), weak=lambda x: x * x).run()
 print(weak.check(1))
-weak
+print(weak)
 
 # %%
 # A small mistake
 # ---------------
 #
 # With the correction 10% too small, the slope on coarse meshes is still close to 1. The rest of the
-# Euler-Maruyama error shows only further down. The run looks that far by itself.
+# Euler-Maruyama error shows only on much finer meshes, which the run solves by itself.
 flawed = so.ConvergenceSuite(problem, method=solver(0.9)).run()
 print(flawed.check(1))
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -5,7 +5,10 @@ Beyond Euler
 Euler's method has order 1 under rough noises, where older bounds promised less. Do methods of
 higher order gain as well? Kloeden and Rosa leave that open. Here is what they do on one equation.
 
-.. math:: \frac{dX_t}{dt} = -X_t \cos Y_t + \sin Y_t + t \sin X_t, \qquad X_0 = 1
+.. math::
+
+   \frac{dX_t}{dt} &= -X_t \cos Y_t + \sin Y_t + t \sin X_t \\
+   X_0 &= 1
 
 These are measurements, not theorems. The noise is drawn at :math:`2^{14}` times, and the errors
 leave out that of the noise's own mesh.
@@ -13,6 +16,7 @@ leave out that of the noise's own mesh.
 
 # sphinx_gallery_thumbnail_number = 1
 import numpy as np
+from matplotlib import pyplot
 from scipy import stats
 
 import strongorder as so
@@ -53,8 +57,10 @@ ax.set_xticks(range(len(noises)), noises)
 ax.set_yticks(range(len(methods)), results["smooth"])
 ax.set_title("Measured order at the last time, on 16 to 256 steps")
 ax.grid(False)
+print(so.table({name: results["Wiener"][name] for name in ("Euler", "Taylor", "AveragedHeun")}))
 
 # %%
+# The printed table has the errors of three of the methods under Wiener noise.
 # Heun's method and RK4 show their classical orders only under the smooth noise. Averaging :math:`f`
 # over the step keeps order 2 under all four. The Taylor scheme, known for a pathwise order of 1.5,
 # is near 2 under Wiener noise. Under jumps it falls to 1, since no expansion in the noise holds
@@ -72,3 +78,7 @@ so.plots.work_precision(results["Wiener"])
 # Where :math:`f` is cheap, time is the better measure. The last two methods read all of the noise,
 # so they have a cost that no coarse mesh avoids. Such short times vary with the machine's load.
 so.plots.work_precision(results["Wiener"], against="time")
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -5,13 +5,17 @@ A jump diffusion
 Does the time of a jump matter? Here a price follows a geometric Brownian motion, and at the events
 of a Poisson process it moves by a random amount that does not depend on its level.
 
-.. math:: dX_t = 0.1 \, X_t \, dt + 0.5 \, X_t \, dW_t + dJ_t, \qquad X_0 = 1
+.. math::
+
+   dX_t &= 0.1 \, X_t \, dt + 0.5 \, X_t \, dW_t + dJ_t \\
+   X_0 &= 1
 
 Every mesh sees the same Brownian path and the same events.
 """
 
 # sphinx_gallery_thumbnail_number = 1
 import numpy as np
+from matplotlib import pyplot
 from scipy import stats
 
 import strongorder as so
@@ -78,4 +82,8 @@ for result in results.values():
 # there is an exact solution. The catalogue has it. Euler's method has order 1/2 on it.
 merton = so.ConvergenceSuite(so.sdes.CATALOGUE["merton"]).run()
 print(merton.check(0.5))
-merton
+print(merton)
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -6,10 +6,15 @@ Multilevel Monte Carlo adds up the mean changes of a payoff from each mesh to th
 Its cost depends on two orders: the weak order :math:`\alpha`, and the order :math:`\beta` at which
 the variance of those changes falls. This page measures both for options on a stock.
 
-.. math:: dS_t = 0.05 \, S_t \, dt + 0.2 \, S_t \, dW_t, \qquad S_0 = 100
+.. math::
+
+   dS_t &= 0.05 \, S_t \, dt + 0.2 \, S_t \, dW_t \\
+   S_0 &= 100
 """
 
 # sphinx_gallery_thumbnail_number = 1
+from matplotlib import pyplot
+
 import strongorder as so
 
 stock = so.SDE(lambda t, x: 0.05 * x, lambda t, x: 0.2 * x, x0=100)
@@ -39,7 +44,7 @@ so.plots.compare(variances, slopes=[1, 2])
 # The cost of a path doubles from one level to the next. So with :math:`\beta > 1` a
 # root-mean-square error :math:`\epsilon` costs :math:`O(\epsilon^{-2})`, and with :math:`\beta = 1`
 # it costs a further factor :math:`(\log \epsilon)^2` (Giles, 2008).
-so.table(variances)
+print(so.table(variances))
 
 # %%
 # A payoff of the whole path
@@ -51,3 +56,7 @@ so.table(variances)
 weak = so.ConvergenceSuite(stock, method=so.Milstein(), weak=lookback).run()
 print(weak.check(0.5))
 weak.plot(slopes=[0.5])
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -44,6 +44,8 @@ and then by all nine at once. This is Section 8.2 and Tables 1 and 2 of `Kloeden
 """
 
 # sphinx_gallery_thumbnail_number = 1
+from matplotlib import pyplot
+
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import linear
@@ -59,13 +61,13 @@ so.plots.noises(linear.noises)
 # The printed table
 # -----------------
 #
-# First the system of nine equations, with 400 paths. The printed values come from a model that
+# Table 1 is for the system of nine equations, with 400 paths. Its values come from a model that
 # departs from the text in three ways. The geometric and the linear Itô noise have their drift
 # raised by their variance, the transport noise is the mean of its six waves and not their sum, and
 # the norm is the sum of absolute values. The printed standard errors of a system are not those of
 # its norm, so compare the errors alone.
 found = reproduce("linear-all", runs=40)
-found
+print(found)
 
 # %%
 # The error halves with the step.
@@ -75,9 +77,9 @@ found.plot()
 # Order against noise
 # -------------------
 #
-# The second table gives only the orders.
+# Table 2 gives only the orders.
 names = [f"linear-{noise}" for noise in linear.noises]
-summary({"linear-all": found} | {name: reproduce(name, runs=40) for name in names})
+print(summary({"linear-all": found} | {name: reproduce(name, runs=40) for name in names}))
 
 # %%
 # The transport noise lies above 1 in every run. That is the bias of coarse meshes, which more paths
@@ -96,3 +98,7 @@ so.plots.orders(stated, expected=1)
 
 # %%
 # The noise sets the constant in front of the error, but not the order.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -28,6 +28,7 @@ printed values are in Table 4.
 
 # sphinx_gallery_thumbnail_number = 1
 import numpy as np
+from matplotlib import pyplot
 
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
@@ -59,12 +60,23 @@ ax.legend(frameon=False)
 so.plots.noises({f"H = {h}": so.FractionalBrownian(h) for h in (0.1, 0.5, 0.9)}, samples=2)
 
 # %%
-# The printed table
-# -----------------
+# The errors
+# ----------
 #
+# These are the strong errors for a rough noise, for Brownian motion and for a smooth noise. The
+# last three rows give the order as the step goes to 0, with its 95% interval.
+problems = {f"H = {hurst}": fractional.problems[hurst] for hurst in (0.1, 0.5, 0.9)}
+steps = [64, 128, 256, 512]
+print(so.table({name: so.ConvergenceSuite(each, steps).run() for name, each in problems.items()}))
+
+# %%
+# The printed orders
+# ------------------
+#
+# Table 4 of the paper has only orders, and the table below sets ours beside them.
 # The text gives neither the time span, the initial value, the meshes nor the number of paths. We
 # take them from the authors' program: :math:`N` from 64 to 512, and 600 paths.
-summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=60) for hurst in hursts})
+print(summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=60) for hurst in hursts}))
 
 # %%
 # At :math:`H = 0.1` the printed 0.640 lies 0.04 above the theorem's 0.6. These meshes add about
@@ -75,8 +87,12 @@ summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=60) for hurst in hursts}
 # The verdict
 # -----------
 #
-# The same model, on finer meshes.
+# The verdicts are on the same model, with finer meshes.
 for hurst, result, order in zip(hursts, stated, orders, strict=True):
     expected = fractional.expected_order(hurst)
     status = result.check(expected, precision=0.025).status
     print(f"H = {hurst}: order {expected:g} is {status}, measured {order:.3f}")
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

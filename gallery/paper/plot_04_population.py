@@ -9,8 +9,8 @@ harvested at a level :math:`H` that changes at Poisson times. This is Section A.
 
 .. math::
 
-   \frac{dX_t}{dt} = \gamma (1 + \varepsilon \sin G_t) \, X_t \Big(1 - \frac{X_t}{r}\Big)
-   - \alpha H_t \frac{X_t}{r + X_t}
+   \frac{dX_t}{dt} = {} & \gamma (1 + \varepsilon \sin G_t) \, X_t \Big(1 - \frac{X_t}{r}\Big) \\
+   & - \alpha H_t \frac{X_t}{r + X_t}
 
 .. list-table::
    :header-rows: 1
@@ -36,6 +36,8 @@ harvested at a level :math:`H` that changes at Poisson times. This is Section A.
 """
 
 # sphinx_gallery_thumbnail_number = 1
+from matplotlib import pyplot
+
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import population
@@ -50,11 +52,11 @@ so.plots.approximations(population.suite, steps=[8, 16, 64])
 # The printed table
 # -----------------
 #
-# Six meshes and 100 paths. The printed values come from a :math:`G` whose drift is :math:`\mu +
-# \sigma^2`, where the text has :math:`\mu`. The text writes the logistic term in two ways, which
-# agree at :math:`r = 1`.
+# The paper's table has six meshes and 100 paths. Its values come from a :math:`G` whose drift is
+# :math:`\mu + \sigma^2`, where the text has :math:`\mu`. The text writes the logistic term in two
+# ways, which agree at :math:`r = 1`.
 found = reproduce("population", runs=40)
-found
+print(found)
 
 # %%
 # With so few paths, a single run scatters about the line by several per cent.
@@ -64,12 +66,16 @@ found.plot()
 # The verdict
 # -----------
 #
-# The model as the text states it.
+# The verdict is on the model as the text states it.
 stated = EXPERIMENTS["population"].result
 print(stated.check(1, precision=0.025))
-stated
+print(stated)
 
 # %%
 # A late jump costs an error of the size of one step, and a path has only finitely many jumps. So
 # jumps keep the order at 1. The equation is not globally Lipschitz, but its solutions stay between
 # 0 and :math:`r`, where it is.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -9,9 +9,10 @@ Itô process :math:`B` the other? This is Section A.2.4 and Table 6 of `Kloeden 
 
 .. math::
 
-   \frac{dX_t}{dt} &= \Big(A_t + \frac{X_t^4}{a^4 + X_t^4}\Big) \frac{b^4}{b^4 + Y_t^4}
-   - \mu X_t \\
-   \frac{dY_t}{dt} &= \Big(B_t + \frac{Y_t^4}{c^4 + Y_t^4}\Big) \frac{d^4}{d^4 + X_t^4} - \nu Y_t
+   \frac{dX_t}{dt} = {} & \Big(A_t + \frac{X_t^4}{a^4 + X_t^4}\Big) \frac{b^4}{b^4 + Y_t^4} \\
+   & - \mu X_t \\
+   \frac{dY_t}{dt} = {} & \Big(B_t + \frac{Y_t^4}{c^4 + Y_t^4}\Big) \frac{d^4}{d^4 + X_t^4} \\
+   & - \nu Y_t
 
 .. list-table::
    :header-rows: 1
@@ -39,6 +40,8 @@ Itô process :math:`B` the other? This is Section A.2.4 and Table 6 of `Kloeden 
 # sphinx_gallery_thumbnail_number = 1
 from dataclasses import replace
 
+from matplotlib import pyplot
+
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import toggle_switch
@@ -63,7 +66,7 @@ print(f"Y goes negative on {(other.x[..., 1].min(axis=1) < 0).mean():.0%} of the
 # %%
 # That other model does give the table, which has five meshes and 100 paths.
 found = reproduce("toggle-switch")
-found
+print(found)
 
 # %%
 # Now and then a path passes close to the border between the two states, and a small error sends it
@@ -74,17 +77,21 @@ found.plot()
 # %%
 # The model of the text does not give the table. Its errors are less than half as large.
 as_stated = replace(toggle_switch.published_suite, problem=toggle_switch.problem)
-reproduce("toggle-switch", suite=as_stated)
+print(reproduce("toggle-switch", suite=as_stated))
 
 # %%
 # The verdict
 # -----------
 #
-# The model as the text states it, on finer meshes.
+# The verdict is on the model as the text states it, with finer meshes.
 stated = EXPERIMENTS["toggle-switch"].result
 print(stated.check(1, precision=0.025))
-stated
+print(stated)
 
 # %%
 # The printed interval just excludes 1. It does not follow from the paper's own method, which gives
 # [0.920, 1.158] for this table.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

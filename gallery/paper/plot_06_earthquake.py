@@ -8,9 +8,9 @@ driven by such a signal, and why does the paper measure 1.15? This is Section A.
 
 .. math::
 
-   \ddot X_t + 2 \zeta_0 \omega_0 \dot X_t + \omega_0^2 X_t &= -\ddot M_t \\
-   M_t &= \sum_{i=1}^{k} \gamma_i s_i^2 e^{-\delta_i s_i} \cos(\omega_i s_i),
-   \quad s_i = (t - \tau_i)_+
+   \ddot X_t &= -2 \zeta_0 \omega_0 \dot X_t - \omega_0^2 X_t - \ddot M_t \\
+   M_t &= \sum_{i=1}^{k} \gamma_i s_i^2 e^{-\delta_i s_i} \cos(\omega_i s_i) \\
+   s_i &= (t - \tau_i)_+
 
 .. list-table::
    :header-rows: 1
@@ -37,6 +37,7 @@ driven by such a signal, and why does the paper measure 1.15? This is Section A.
 
 # sphinx_gallery_thumbnail_number = 1
 import numpy as np
+from matplotlib import pyplot
 
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
@@ -57,9 +58,9 @@ so.plots.series(t, {"ground motion": motion, "acceleration": acceleration})
 # The printed table
 # -----------------
 #
-# Four meshes and 100 paths, with the sum of absolute values as the norm.
+# The paper's table has four meshes and 100 paths, with the sum of absolute values as the norm.
 found = reproduce("earthquake", runs=40)
-found
+print(found)
 
 # %%
 # Every run has a slope well above 1, as the printed one does. The coarsest mesh has only two to
@@ -70,21 +71,25 @@ found.plot()
 # A slope that bends
 # ------------------
 #
-# On the paper's meshes the local order falls from mesh to mesh. So the run looks further, and finds
-# that the limit lies well below the slope of this table.
+# On the paper's meshes the local order falls from mesh to mesh. The run also solves finer meshes,
+# and finds that the limit lies well below the slope of this table.
 coarse = so.ConvergenceSuite(earthquake.problem, [64, 128, 256, 512], target_steps=8192).run()
 print(coarse.check(1))
-coarse
+print(coarse)
 
 # %%
 # The verdict
 # -----------
 #
-# The model as the text states it, on meshes that resolve the oscillations.
+# The verdict is on the model as the text states it, with meshes that resolve the oscillations.
 stated = EXPERIMENTS["earthquake"].result
 print(stated.check(1, precision=0.025))
-stated
+print(stated)
 
 # %%
 # The interval of a table measures sampling noise only. On meshes that are too coarse it closes in
 # on the wrong number, which is why a verdict is about the limit.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -37,6 +37,8 @@ With the Ornstein-Uhlenbeck process :math:`dO_t = -\nu O_t \, dt + \varepsilon \
 """
 
 # sphinx_gallery_thumbnail_number = 1
+from matplotlib import pyplot
+
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import risk
@@ -58,10 +60,10 @@ so.plots.series(path.t, {"claims C": claims, "X": path.x[0], "surplus U": risk.s
 # The printed table
 # -----------------
 #
-# Four meshes and 400 paths. The printed values do come from the model in which claims raise the
-# surplus, with a drift of :math:`\mu + \sigma^2` for :math:`R`.
+# The paper's table has four meshes and 400 paths. Its values do come from the model in which claims
+# raise the surplus, with a drift of :math:`\mu + \sigma^2` for :math:`R`.
 found = reproduce("risk", runs=40)
-found
+print(found)
 
 # %%
 # Compound interest at a log-normal rate gives the errors a heavy tail, so their level varies
@@ -72,11 +74,15 @@ found.plot()
 # The verdict
 # -----------
 #
-# The model above, in which claims lower the surplus.
+# The verdict is on the model above, in which claims lower the surplus.
 stated = EXPERIMENTS["risk"].result
 print(stated.check(1, precision=0.025))
-stated
+print(stated)
 
 # %%
 # The error of :math:`U` equals that of :math:`X`, so this is a scheme of strong order 1 for the
 # jump SDE.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -9,7 +9,8 @@ random bursts, and then spreads as a front. This is Section A.2.7 and Table 9 of
 .. math::
 
    \partial_t u &= \mu \, \partial_x^2 u + \lambda u (1 - u / u_m) \\
-   \partial_x u(t, 0) &= -\max(0, H_t O_t), \qquad \partial_x u(t, 1) = 0
+   \partial_x u(t, 0) &= -\max(0, H_t O_t) \\
+   \partial_x u(t, 1) &= 0
 
 .. list-table::
    :header-rows: 1
@@ -35,6 +36,7 @@ random bursts, and then spreads as a front. This is Section A.2.7 and Table 9 of
 from dataclasses import replace
 
 import numpy as np
+from matplotlib import pyplot
 
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
@@ -62,10 +64,11 @@ so.plots.series(path.t, {"Hawkes H": hawkes, "influx": np.maximum(0, hawkes * co
 # The printed table
 # -----------------
 #
-# Three meshes, with 8, 16 and 32 cells, and 40 paths. The text names no norm. The printed values
-# come from the sum of absolute values, times the number of the target's cells in each coarse one.
+# The paper's table has 40 paths on three grids, of 8, 16 and 32 cells. The text names no norm. The
+# printed values come from the sum of absolute values, times the number of the reference solution's
+# cells in each coarse one.
 found = reproduce("fisher-kpp", runs=20)
-found
+print(found)
 
 # %%
 # Eight cells cannot resolve the front, so these meshes are not yet in the asymptotic range.
@@ -75,16 +78,22 @@ found.plot()
 # The verdict
 # -----------
 #
-# The same model with 32, 64 and 128 cells, in the root-mean-square norm.
+# The first verdict is on the same model with 32, 64 and 128 cells, in the root-mean-square norm.
 stated = EXPERIMENTS["fisher-kpp"].result
 print(stated.check(1, precision=0.025))
-stated
+print(stated)
 
 # %%
-# Each further grid costs eight times as much, so the limit stays out of reach and a slope decides.
-# The theorem itself is about one system of equations, so about one grid. There the limit is sharp.
+# Each further grid costs eight times as much, so the limiting order stays uncertain and that
+# verdict rests on a plain slope. The theorem itself is about one system of equations, and so about
+# one grid. On a fixed grid of 16 cells the limiting order is known precisely. This is the suite
+# that ``nox -s verify`` runs.
 print(fisher_kpp.one_grid_suite.run(precision=0.025).check(1, precision=0.025))
 
 # %%
 # The errors of time and of space are both of order :math:`\Delta t`. The norm must scale with the
 # grid: the plain Euclidean norm grows with the number of points, and would lower the slope by 1/4.
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -23,6 +23,8 @@ table on it.
 """
 
 # sphinx_gallery_thumbnail_number = 1
+from matplotlib import pyplot
+
 import strongorder as so
 from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import companions
@@ -39,9 +41,13 @@ so.plots.approximations(companions.suites["wiener-nonhomogeneous"], steps=[4, 8,
 # The run draws as many paths as the precision needs.
 stated = EXPERIMENTS["wiener-nonhomogeneous"].result
 print(stated.check(1, precision=0.025))
-stated
+print(stated)
 
 # %%
 # This equation meets every hypothesis of the theorem as it stands. That makes it a good first test
 # for a new solver or a new noise.
 stated.plot()
+
+# %%
+# When this page runs as a script, the last line opens its figures.
+pyplot.show()

@@ -48,7 +48,7 @@ def test_regressions_fail_and_a_new_seed_does_not(write, run, pytester):
             "*The errors grew, by a factor of 2*",
             "*The order fell from * to 0.*",
             "Reproduce with: *--order-seed=2 --order-compare=out/base.json",
-            "  re-meshed, not compared: test_it.py::test_it?d?",
+            "  on other meshes, not compared: test_it.py::test_it?d?",
             "  new, not compared: test_it.py::test_it?f?",
             "  missing from this run: test_it.py::test_it?e?",
         ]

@@ -31,7 +31,10 @@ def test_sound_solvers_pass(name, order_seed):
     report = so.check_solver(method, seed=order_seed, **claims)
     for kind in {"strong", "weak"} & claims.keys():
         assert getattr(report, kind) > claims[kind] - 0.55
-    assert "adams" not in name or "Monte Carlo, because a step depends on earlier" in str(report)
+    assert (
+        "adams" not in name
+        or "Monte Carlo simulation, because a step depends on earlier" in str(report)
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,7 +116,7 @@ def test_stepping_methods_have_their_orders(method, order, options, order_seed):
 
 
 def test_a_rough_noise_costs_heun_an_order(order_seed):
-    assert "A suite measures the order" in failure(
+    assert "Monte Carlo gives the order" in failure(
         so.Heun(), strong=2, noise=so.Wiener(), systems=False, seed=order_seed
     )
 

@@ -48,7 +48,7 @@ class Solution:
     t: Array
     #: The solution, shape ``(samples, steps + 1, *state)``.
     x: Numbers
-    #: The noise or the Wiener processes, likewise. It is 0 for an ODE.
+    #: The noise or the Wiener processes, with the samples and the times first. It is 0 for an ODE.
     y: Array
 
     def plot(

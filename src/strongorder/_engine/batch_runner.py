@@ -30,7 +30,8 @@ class SolverSet:
     grids: Sequence[int]
     #: None if each mesh is compared with the next.
     target: Solver | None
-    #: What solves the target again on a coarser mesh, to show its error. None if it is exact.
+    #: The solver that repeats the reference on a coarser mesh, to measure its error. It is None if
+    #: the reference is exact.
     checker: Solver | None
     #: What an error message calls the target's function.
     target_name: str = "solve"
@@ -104,7 +105,7 @@ class BatchRunner:
         )
 
     def __call__(self, stream: Stream, count: int, *, checks_target: bool) -> BatchSolutions:
-        """The records last until this thread solves its next batch."""
+        """Solve one batch. Its records are overwritten when this thread solves its next batch."""
         setup, solver_set = self.setup, self.solver_set
         setup.scratch.take_back()
         x0, batch = setup.initial(stream, count), None
@@ -157,7 +158,8 @@ class BatchRunner:
 
     def _in_blocks(self, solutions: BatchSolutions, stream: Stream, count: int) -> None:
         setup, fine = self.setup, self.plan.target_steps
-        # The meshes thin the noise from the coarsest mesh that holds them all.
+        # The noise is first reduced to the coarsest mesh that holds all of the meshes, so that each
+        # of them reads less memory.
         common = math.lcm(*(integration.noise_steps for integration in solutions.meshes))
         feeds = [self._guarded(solutions, each, each.feeder(common)) for each in solutions.meshes]
 
@@ -217,7 +219,8 @@ def _times(plan: Plan, steps: int, most: int) -> Indices:
     """The indices at which a mesh is compared: all of them, or up to ``most`` evenly spaced."""
     if not plan.is_trial or most == 1:
         return np.arange(min(steps, most) + 1) * steps // min(steps, most)
-    # The times of all meshes of a ladder coincide. Bugs favour the first step and the last.
+    # All meshes of a ladder are compared at the same times. The first step and the last are added,
+    # because bugs are common there.
     count = steps
     while count > most and count % 2 == 0:
         count //= 2

@@ -19,13 +19,15 @@ from .batch_runner import BatchRunner, BatchSolutions, SolverSet
 from .integration import Integration
 from .setup import Setup
 
-#: The batches of a table that hold this many first samples also run the target on a coarser mesh.
+#: For this many first samples of a table, the reference is also solved on a coarser mesh, to
+#: measure its own error.
 _CHECKED_SAMPLES = 8
 #: The size of state from which batches are small.
 LARGE = 16
 #: A finer mesh of a table is compared at this many evenly spaced times.
 _TABLE_TIMES, _CHOSEN_TIMES = 2**15, 2**11
-#: One path's error can peak sharply. Ladders that saw it at a few times each would disagree.
+#: The error of a single path can have a narrow peak. Ladders that saw it at only a few times would
+#: disagree, so it is compared at this many.
 _ONE_PATH_TIMES = 2**12
 #: The parts of an error are averaged over about this many times.
 _PART_TIMES = 2**9
@@ -74,7 +76,8 @@ class Comparison:
         return 8 * values + setup.sampler.path_bytes
 
     def summarise(self, seed: int, first: int, count: int) -> Summary:
-        # The table's keys are one shorter, which keeps the paths that a seed has always drawn.
+        # The random streams of the table have a shorter key, so that a seed keeps the paths that it
+        # had in earlier releases.
         prefix = (2**32 + self.plan.round,) if self.plan.round else ()
         stream = Stream(seed).child(*prefix, first // self.lanes)
         drawn = self.lanes if self.solver_set.batch and first else count  # one shape throughout
@@ -89,7 +92,11 @@ class Comparison:
             return Summary(first, count, fault=sentence, target_failed=fault.is_target)
 
     def _is_checked(self, first: int) -> bool:
-        """Small batches give a noisy check, so a long run repeats it until it has a full one."""
+        """Whether this batch measures the error of the reference.
+
+        A small batch measures it badly, so a long run repeats the measurement until a full batch of
+        paths has taken part.
+        """
         repeats, place = divmod(first, GROUPS)
         return place < _CHECKED_SAMPLES and repeats * max(self.lanes, _CHECKED_SAMPLES) < LANES
 
@@ -157,7 +164,9 @@ class Comparison:
     def _observed(
         self, solutions: BatchSolutions, kind: ErrorKind
     ) -> tuple[list[Array], list[Array], Array]:
-        """For each row, what is compared and with what. Then how far the target moves."""
+        """Return each row's values, those that they are compared with, and the reference's own
+        change.
+        """
         measures, grids, solve = self.metric.measures, self.solver_set.grids, self.solve
         seen = [
             kind.observe(m, each.record) for m, each in zip(measures, solutions.meshes, strict=True)
@@ -182,7 +191,9 @@ class Comparison:
         return seen, theirs, theirs[-1] - coarser
 
     def _steady(self, errors: list[Array], moved: Array, solutions: BatchSolutions) -> None:
-        """Take out of signed errors what they share with the target's own, and with the noise."""
+        """Remove from signed errors the bias of the reference, and the noise that control variates
+        explain.
+        """
         for each in errors if solutions.check else ():
             each -= moved / (self.solve.coarsening - 1)  # Richardson's extrapolation, for order 1
         batch, count = solutions.batch, errors[0].shape[1]
@@ -223,7 +234,11 @@ class Comparison:
 
     @cached_property
     def _weighed_components(self) -> Indices:
-        """A component that the norm leaves out is no part of the claim, nor is a grid point."""
+        """The components whose errors are followed one by one.
+
+        Those that the norm ignores are no part of the claim, and neither are the points of a PDE's
+        grid.
+        """
         space, norm, weighed = self.setup.space, self.metric.measures[-1], []
         has_components = space.entries > 1 and not self.solver_set.has_strides
         has_components &= self.metric.kind.compares_states
@@ -253,7 +268,7 @@ def _thinned(record: Array, rows: Indices, skip: int) -> Array:
 
 
 def _time_weights(indices: Indices) -> Array:
-    """Those of the trapezoid rule, whose own error is too small to bend a slope."""
+    """The weights of the trapezoid rule, whose own error is too small to bend a slope."""
     if len(indices) == 1:
         return np.ones(1)
     gaps = np.diff(indices) / (indices[-1] - indices[0])
@@ -261,7 +276,11 @@ def _time_weights(indices: Indices) -> Array:
 
 
 def _rounding_of(integration: Integration, steps: int) -> float:
-    """The worst case in float64. In float32 that would leave no mesh, so it is the usual case."""
+    """Bound the relative rounding error.
+
+    In float64 this is the worst case. In float32 the worst case would rule out every mesh, so it is
+    the typical case there.
+    """
     last = integration.record[-2:, :, :LANES]
     is_single = float(np.float32(one := last.item(-1))) == one  # which mostly spares the next test
     is_single = is_single and (last == last.astype(np.float32)).all()

@@ -1,4 +1,4 @@
-"""The engine as a source of summaries."""
+"""The engine, which solves the plans of a study and counts their work."""
 
 import contextlib
 import functools
@@ -39,18 +39,21 @@ from .setup import Setup
 from .solvers import Solver
 from .whole_paths import solve_on
 
-# The work of a step outside SIMD lanes, of one in a formula on a batch, of a line of NumPy on a
-# batch, of a line with which a library starts, and of the engine's own Python around each batch.
+# These estimates of work are in units of a compiled step. In order, they are for a step outside
+# SIMD lanes, for a step of a formula on a batch, for a line of NumPy on a batch, for a line of a
+# library's set-up, and for the engine's own Python around each batch.
 _UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _PLAIN_LINE, _BATCH = 10, 10, 1000, 100, 500_000
-# A batch grows with the samples while memory stays about flat. Beyond that it has as many paths
-# as its kind needs: a loop in Python pays for each step, and a weak error for each fit.
+# A batch grows with the number of samples while it fits in the smaller of these sizes. It may grow
+# to the larger one where that pays, since a loop in Python costs the same for any batch, and a weak
+# error needs a regression for each batch.
 _SMALL_BYTES, _WHOLE_BYTES = 2**25, 2**29
 _LOOP_BATCH, _LARGEST_BATCH = 2048, 2**14
-# What an event costs on each mesh, beside the row that it adds: its place, and W at its time.
+# The work of locating a jump and of drawing W at its time, on each mesh.
 _EVENT = 150
-# What each mesh adds to a batch, and the steps of a weak error's path to its controls.
+# The overhead of each mesh in a batch, and the work of the control variates for one step.
 _MESH, _CONTROLLED_STEP = 200_000, 8
-# A function of the whole path costs this for each time, and that for each call.
+# The work of a function of the whole path for each time, for a compiled call, and for a call in
+# Python.
 _FUNCTIONAL_STEP, _COMPILED_CALL, _PYTHON_CALL = 3, 100, 5000
 
 
@@ -82,7 +85,7 @@ def given_target(
 
 
 def _stay(paths: Paths) -> Numbers:
-    """A known mean needs no target, so this costs nothing and is never read."""
+    """Stand in for the reference solution where the mean is known. Its value is never read."""
     return paths.x0
 
 
@@ -155,7 +158,10 @@ class Engine:
         return Engine, (self.design,)
 
     def _is_target_exact(self) -> bool:
-        """A formula may hold a quadrature. Then it changes with the mesh, on one path."""
+        """Whether the given reference has no error of its own.
+
+        A formula may contain a quadrature, which shows as a change with the mesh along one path.
+        """
         # A function of the path changes with the mesh, even where the states on it are exact.
         needs_no_mesh = self.design.exact_mean is not None or not self.kind.takes_paths
         if self.kind.is_between_levels or not needs_no_mesh:
@@ -242,7 +248,11 @@ class Engine:
         return count_lines(solve, self.design.trial_mesh)
 
     def _solved(self, plan: Plan) -> Plan:
-        """What is solved for a plan. A trial against a target stays one, to check the equation."""
+        """The plan that is really solved.
+
+        A table of variances needs each mesh and its double, but the check of the equation still
+        needs its reference.
+        """
         is_table_of_levels = self.kind.is_between_levels and plan.reference and not plan.is_trial
         return in_pairs(plan, self.noise_refinement) if is_table_of_levels else plan
 

@@ -30,12 +30,12 @@ class NotFinite(ArithmeticError):
 
 
 def excused(plan: Plan, *, is_coarse: bool) -> tuple[type[Exception], ...]:
-    """The exceptions that count as a failure on one mesh, as a NaN does, and not of the whole run.
+    """The exceptions that count as a failure on one mesh, as a NaN does, and do not end the run.
 
-    A trial has meshes that nobody asked for. If the solver works on the finest, whatever it raises
-    on a coarser one is that mesh's fault, and the verdict names it. Until some mesh has worked, a
-    ValueError may be how Python's ``math`` reports an unstable step. If no mesh works, the table
-    raises it again.
+    The search tries meshes that the user did not ask for. If the solver works on the finest of
+    them, then whatever it raises on a coarser one is blamed on that mesh, and the verdict names it.
+    Until some mesh has worked, a ValueError may be how Python's ``math`` reports an unstable step.
+    If no mesh works, the error table raises the exception again.
     """
     if not plan.is_trial:
         return (NoConvergence,)
@@ -57,7 +57,10 @@ def _is_users(error: Exception) -> bool:
 
 @contextlib.contextmanager
 def excusing(plan: Plan) -> Iterator[None]:
-    """A solver or a noise may exist only on the meshes that it was given."""
+    """Turn a refusal of a mesh into ``Unsolvable``.
+
+    A solver or a noise may be defined only on the meshes that the user gave.
+    """
     try:
         yield
     except NotFinite:
@@ -94,14 +97,14 @@ def check_noise(block: Array, mesh: Mesh, start: int, sampler: Sampler) -> None:
         return
     for row, lane in np.argwhere(~np.isfinite(block).all(axis=0)):
         rest = (
-            f" at t = {mesh.at(start + row):.6g}, on the target mesh (N = {mesh.steps}): "
+            f" at t = {mesh.at(start + row):.6g}, on a mesh of N = {mesh.steps}: "
             "check its parameters, or shorten t_span"
         )
         raise NotFinite("The noise", lane, rest)
 
 
 def check_target_so_far(integration: Integration, stop: int) -> None:
-    """Spare the rest of the mesh to a target that has failed before the index ``stop``."""
+    """Stop at once if the reference solution has failed before the index ``stop``."""
     if not _has_finite_sum(integration.state):
         check_target(integration, int(integration.save_at.searchsorted(stop)))
 
@@ -116,7 +119,7 @@ def check_target(integration: Integration, rows: int | None = None) -> None:
             "check that f is defined there and that the solution does not blow up, or raise "
             "target_steps"
         )
-        raise NotFinite("The target", lane, rest, is_target=True)
+        raise NotFinite("The reference solution", lane, rest, is_target=True)
 
 
 def in_errors(
@@ -137,9 +140,9 @@ def in_errors(
     if integration.solver.step_loop is None or isinstance(integration.solver.method, ImplicitEuler):
         stabler = ", and check the solver on that mesh"
     if integration.tolerance:
-        rest = f"{where}, while the target is finite: check the solver at that tolerance"
+        rest = f"{where}, while the reference solution is finite: check that tolerance"
         return NotFinite(f"The approximation at tolerance {integration.tolerance:g}", lane, rest)
-    rest = f"{where}, while the target is finite: use finer steps{stabler}"
+    rest = f"{where}, while the reference solution is finite: use finer steps{stabler}"
     return NotFinite(f"The approximation on N = {integration.mesh.steps}", lane, rest)
 
 

@@ -1,4 +1,4 @@
-"""One batch of paths on its way along one mesh."""
+"""Advances one batch of paths along one mesh."""
 
 import functools
 import math

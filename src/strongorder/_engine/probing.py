@@ -1,4 +1,7 @@
-"""What a solver of whole batches costs, from a count of its lines and not from a clock."""
+"""Estimates the cost of a solver from the lines of Python that it runs.
+
+A clock would make the choice of meshes, and so the result, depend on the machine.
+"""
 
 import contextvars
 import math
@@ -59,5 +62,5 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
 
 
 def _rounded(lines: float) -> float:
-    """To a power of two, so that a stray line changes no plan."""
+    """Round to a power of two, so that one more line of Python changes no plan."""
     return 2.0 ** round(math.log2(lines)) if lines > 0.1 else 0.0

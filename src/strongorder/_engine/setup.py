@@ -22,7 +22,7 @@ from ..arrays import LANES, Array, Scratch, aligned
 from . import preparation
 from .solvers import Solver
 
-# A block of noise stays in the cache, yet is long enough for threads to seldom need the GIL.
+# A block of noise should fit in the cache, and yet be long enough that threads seldom need the GIL.
 _BLOCK_VALUES = 2**18
 # A block also bounds the time between two checks for Ctrl-C.
 _BLOCK_WORK = 2**24
@@ -95,7 +95,7 @@ class Setup:
         return other
 
     def solver(self, method: Method, grid: int = 1, stride: int = 1) -> Solver:
-        """One that solves for ``x0[::grid]``, and records every entry or every ``stride``-th."""
+        """Return a solver for ``x0[::grid]`` that records every ``stride``-th entry."""
         self.equation.check(method, "method")
         (x0, noise, times), space = self.example, self.space.thinned(grid)
         noise_shape = self.sampler.shape if isinstance(method, Milstein) else self.noise_shape

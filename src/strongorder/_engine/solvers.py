@@ -19,7 +19,7 @@ _ALL_NOISE = 8
 @dataclass(frozen=True, eq=False)
 class Solver:
     method: Method
-    #: That of the states that it solves for.
+    #: The space of the states that it solves for.
     space: Space
     layout: Layout
     #: None for a method that takes whole paths.
@@ -30,7 +30,7 @@ class Solver:
     calls_in_a_step: float | None = None
 
     def evaluations(self, substeps: int) -> float | None:
-        """The same for any method."""
+        """How often one step of the method calls ``f`` or the drift, if that is known."""
         if isinstance(self.method, PlainFunction) or self.step_loop is None:
             return self.calls_in_a_step
         return self.step_loop.evaluations(substeps)

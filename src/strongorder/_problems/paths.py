@@ -83,8 +83,8 @@ def _exposed(compute: Callable[["Paths"], Exposed]) -> "cached_property[Exposed]
 class Paths(Generic[ProblemType]):
     """A batch of sample paths on one mesh, as the function of a :class:`BatchMethod` gets it.
 
-    Every mesh, and the target, sees one and the same Brownian path, with its areas, and the same
-    events. Nothing is drawn until it is read. The arrays are read-only, and for a scalar noise
+    Every mesh, and the reference solution, sees the same Brownian path and areas, and the same
+    jumps. Nothing is drawn until it is read. The arrays are read-only, and for a scalar noise
     they have no ``m`` axes. The samples of one step lie side by side in memory, so the arrays are
     not in C order. For a solver that is typed for that, ``paths.dW.copy()`` is, and is writable.
 

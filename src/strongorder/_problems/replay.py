@@ -43,9 +43,9 @@ class Replay(np.random.Generator):
         if self._used < len(self._normals):
             raise ValueError(
                 f"solve took {self._used:,} of the {len(self._normals):,} normals of "
-                "paths.generator(), so it is not on the path of the target. Make it take each step "
-                "of paths.t for every sample, or pass path to serve one sample. Compiled code and "
-                "copies of the generator bypass it."
+                "paths.generator(), so it does not follow the path of the reference solution. Make "
+                "it take each step of paths.t for every sample, or pass path to serve one sample. "
+                "Compiled code and copies of the generator do not take our normals at all."
             )
 
 

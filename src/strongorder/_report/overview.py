@@ -17,7 +17,7 @@ def _is_starred(record: Record) -> bool:
 
 
 def footnote(records: Sequence[Record]) -> str:
-    text = "* The limit is too loosely known, so the slope's interval and tol decide."
+    text = "* The limiting order is too uncertain, so the verdict rests on a plain slope."
     return text if any(map(_is_starred, records)) else ""
 
 

@@ -66,8 +66,8 @@ def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
         return " Too few meshes have errors that can be fitted."
     if (search := estimate.evidence.search) and search.may_hide_noise and order > claim.expected:
         return (
-            " A random term of lower order may lie beneath that, as it does with a small noise. "
-            "Use a larger noise, or pass at_least=True."
+            " A random term of lower order may still be too small to show, as happens with a "
+            "small noise. Use a larger noise, or pass at_least=True."
         )
     if 0 < order - claim.expected < limits.SLOW_BIAS:
         return (
@@ -78,8 +78,8 @@ def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
     if order < claim.expected:
         return f" Two terms of the error may be cancelling there, and {floor} hides finer meshes."
     return (
-        f" A term of order {claim.expected:g} with a small constant may lie beneath that, since "
-        f"{floor} hides finer meshes. To accept a higher order, pass at_least=True."
+        f" A term of order {claim.expected:g} may still be too small to show, since {floor} hides "
+        "the errors on finer meshes. To accept a higher order, pass at_least=True."
     )
 
 
@@ -105,7 +105,7 @@ def other_order(estimate: Estimate, claim: Claim, order: float) -> str:
         return ""
     return (
         " Check that the method has the claimed order on this class of equation. If it should, "
-        "so.check_solver can show what its bug needs."
+        "so.check_solver can show which features of an equation expose the bug."
     )
 
 
@@ -122,7 +122,7 @@ def likely_cause(estimate: Estimate, claim: Claim) -> str:
     if evidence.stray or not diagnosis.is_too_stiff(estimate):
         return ""
     return (
-        f"The problem is stiff, and the limit begins only where dt is below "
+        "The problem is stiff, so the errors are asymptotic only where dt is below "
         f"{1 / setting.stiffness:.2g}, which the run did not reach. Test the order on a less "
         "stiff version."
     )
@@ -133,7 +133,7 @@ def obstacle(ending: Ending, max_work: float, width_in_reach: float) -> str | No
     in_reach, reach = "", width_in_reach / limits.AIM
     if 0 < reach < math.inf:
         scale = 10.0 ** (1 - math.floor(math.log10(reach)))
-        in_reach = f" As it is, precision={math.ceil(reach * scale) / scale:g} is in reach."
+        in_reach = f" Without that, precision={math.ceil(reach * scale) / scale:g} is in reach."
     match ending:
         case Ending.ROUNDING:
             return (
@@ -142,10 +142,11 @@ def obstacle(ending: Ending, max_work: float, width_in_reach: float) -> str | No
             )
         case Ending.OUT_OF_WORK:
             return (
-                f"The budget of work (max_work={max_work:.3g}) cannot suffice: raise it.{in_reach}"
+                f"The limit on the work (max_work={max_work:.3g}) is too low for that precision, "
+                f"so raise it.{in_reach}"
             )
         case Ending.OUT_OF_SAMPLES:
-            return f"The budget of samples cannot suffice: raise samples or max_samples.{in_reach}"
+            return f"That precision needs more paths, so raise samples or max_samples.{in_reach}"
     return None
 
 

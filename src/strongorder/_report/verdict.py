@@ -111,19 +111,20 @@ def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
 
 
 def _straying(stray: Stray) -> str:
-    other = "the target" if stray.reference == "given" else "a built-in method"
+    other = "the reference solution" if stray.reference == "given" else "a built-in method"
     if stray.part == OF_THE_SQUARE:
         return (
-            f"The mean of weak has that order as far as the run can see, but on N = {stray.steps} "
-            f"the mean of its square is {stray.distance:.2g} away from that of {other}. So the "
-            "method seems to solve another equation. Check its diffusion, and test the square too."
+            "The mean of the test function (weak) has that order as far as the run can see. But "
+            f"on N = {stray.steps} the mean of its square is {stray.distance:.2g} away from that "
+            f"of {other}, so the method seems to solve another equation. Check its diffusion, and "
+            "test the square too."
         )
     if not stray.is_sure:
         where = f" in the error {stray.part}" if stray.part else ""
         return (
             f"The method has that order, but on N = {stray.steps} it is {stray.distance:.2g} away "
-            f"from {other}{where}, which is more than its differences explain. Check that it "
-            "solves the same equation, or raise max_work."
+            f"from {other}{where}, which is more than its own changes from mesh to mesh explain. "
+            "Check that it solves the same equation, or raise max_work."
         )
     what = (
         f"The error {stray.part} levels off, so the"
@@ -152,17 +153,17 @@ def _grounds(estimate: Estimate, claim: Claim, reading: Reading) -> str:
     """Which meshes the order rests on."""
     limit, search, text = estimate.evidence.limit, estimate.evidence.search, ""
     if reading.is_slope:
-        known = f"The limit is known only to ±{limit.half_width(claim.confidence):.2g}"
+        known = f"The limiting order is known only to ±{limit.half_width(claim.confidence):.2g}"
         if limit.trend in ("unknown", "scattered"):
-            known = "These meshes do not show the limit"
-        text = f" {known}, so the {'table' if reading.rows else 'slope'}'s interval and tol decide."
+            known = "These meshes do not show the limiting order"
+        text = f" {known}, so the verdict rests on that slope."
     if search is None:
-        reach = f"Nothing finer than {_finest(estimate)} was looked at."
+        reach = f"Nothing finer than {_finest(estimate)} was solved."
         return f"{text}{_dropped(estimate, reading)} {reach}"
     paths = "one path" if search.paths == 1 else f"{search.paths:,} paths"
     return (
-        f"{text} The run looked as far as N = {search.finest} on {paths}, and the finest slope "
-        f"that it measured well is {limit.slope.value:z.2f}."
+        f"{text} The run solved {paths} with as many as N = {search.finest} steps, and the slope "
+        f"on the finest meshes that it measured well is {limit.slope.value:z.2f}."
     )
 
 
@@ -191,13 +192,13 @@ def _levelling(estimate: Estimate) -> str:
         where = "as far as" if search else f"from {mesh_name(estimate, -2)} to"
         return (
             f"The errors grow {where} {_finest(estimate)}: check that the method is consistent "
-            "with the target and stable on these meshes."
+            "with the equation and stable on these meshes."
         )
     what = f"error {search.lagging} levels" if search and search.lagging else "errors level"
     return (
         f"The {what} off (local order {abs(slope):.2f} at {_finest(estimate)}), so the method "
-        "converges to something other than the target, or not at all: check that both solve the "
-        "same equation."
+        "converges to something other than the reference solution, or not at all: check that "
+        "both solve the same equation."
     )
 
 
@@ -272,12 +273,12 @@ def _noisy_table(estimate: Estimate, claim: Claim, reading: Reading) -> str:
         reason = f"The standard errors are too large: {known}, so draw more samples or add meshes."
     elif (most := evidence.setting.max_samples) and evidence.ending is not Ending.OUT_OF_TIME:
         reason = (
-            f"The sampling budget (max_samples={most:,}) ran out or cannot suffice: "
+            f"The limit on the paths (max_samples={most:,}) is too low: "
             f"{known}, so allow {amount} samples, or widen the range of meshes."
         )
     else:
         reason = f"Too few samples: with {samples:,}, {known}, so draw {amount} samples."
     if claim.tol > claim.precision and math.isfinite(width):
         looser = max(claim.tol, math.ceil(100 * width) / 100)
-        reason += f" A loose tol leaves precision as it is: precision={looser:g} would accept this."
+        reason += f" Raising tol does not raise precision: precision={looser:g} would accept this."
     return reason

@@ -55,7 +55,7 @@ def _overshoots(mesh: Mesh) -> bool:
 
 
 class Case(NamedTuple):
-    #: What sets it apart from the first case, and the bugs that this brings out.
+    #: A sentence on what sets this case apart from the first one, and on the bugs that it exposes.
     feature: str
     start: float = 0.375
     steps: int = STEPS
@@ -187,7 +187,11 @@ def _on_a_short_span(probe: Probe, floor: float, case: Case) -> str | None:
 
 
 def _on_a_long_span(probe: Probe) -> str | None:
-    """A few paths may part for good, so the typical one counts. It must also fail to converge."""
+    """Compare with Euler's method on a long span.
+
+    A few paths may drift apart for good, so the median path counts, and its distance must also fail
+    to shrink on a finer mesh.
+    """
     mesh, lanes = _LONG_MESH, LANES
     x0, given = probe.starts(lanes), probe.normals(mesh.steps, lanes, probe.rng(10))
     run = _run(probe, mesh, x0, given)
@@ -209,7 +213,10 @@ def _on_a_long_span(probe: Probe) -> str | None:
 
 
 def _with_large_increments(probe: Probe) -> str | None:
-    """No method is accurate on such steps, but its states are numbers."""
+    """Take long steps with large increments.
+
+    No method is accurate then, but its states must stay finite.
+    """
     mesh, lanes = Mesh(probe.t0, probe.t0 + 0.2 * STEPS, STEPS), 2 * LANES
     given = _with_normals_of(_WILD_NORMAL, probe.normals(mesh.steps, lanes, probe.rng(11)))
     fault = _run(probe, mesh, probe.starts(lanes), given).not_finite()
@@ -220,7 +227,11 @@ def _with_large_increments(probe: Probe) -> str | None:
 
 
 def _from_far_states(probe: Probe) -> str | None:
-    """A tamed or projected method may be far off there, but by an amount that depends on dt."""
+    """Start from large states.
+
+    A tamed or projected method may be far off there, but a sound one is off by an amount that
+    depends on dt.
+    """
     x0, spans = np.array(_FAR_STATES) * np.ones_like(probe.x0), (STEPS * 2**-14, STEPS * 2**-22)
     given = probe.normals(STEPS, x0.shape[1], probe.rng(12))
     runs = [_run(probe, Mesh(probe.t0, probe.t0 + span, STEPS), x0, given) for span in spans]
@@ -286,6 +297,6 @@ def reading(probe: Probe, pathwise: Sequence[Probe], floor: float, *, is_first: 
         except Exception as error:  # at least it gave no wrong answer
             refused.append(f"{test.name} ({faults.described(error)})")
             is_decided &= test.is_extreme
-    more = f", and on {len(refused) - 1} more of the awkward cases" if len(refused) > 1 else ""
+    more = f", and on {len(refused) - 1} more of the test cases" if len(refused) > 1 else ""
     note = f"The solver raised an exception on {refused[0]}{more}." if refused else ""
     return Reading(math.nan, is_decided or None, note)

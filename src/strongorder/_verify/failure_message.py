@@ -76,7 +76,7 @@ def message(trial: Trial, found: Finding, claim: float) -> str:
     return "\n".join(
         [
             *lines,
-            "To see it in a suite, where a small defect may need fine meshes:",
+            "To see the defect in a convergence study, which may need fine meshes, run:",
             f"    problem = {recipe.source()}",
             f"    so.ConvergenceSuite(problem, method=...{weak}).run()",
         ]

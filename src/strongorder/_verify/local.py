@@ -23,15 +23,17 @@ _ROUNDING = 1e-14
 _HIGHEST_FLOOR, _STALLED = 1e-4, 0.3
 # A term this small comes from a tolerance or a difference quotient, and is no sign of a defect.
 _NEGLIGIBLE, _NEGLIGIBLE_BIAS = 1e-6, 1e-5
-# By how much a slope may fall short. Orders come in halves, or for an ODE in whole numbers, and a
-# raised floor or a high order leaves only steps that are too long for an exact slope.
+# The amounts by which a slope may fall short of the claim. Orders come in halves for an SDE and in
+# whole numbers for an ODE. The margin is wider where rounding or a high order leaves only steps
+# that are too long for an exact slope.
 _MARGIN, _RAISED_MARGIN, _ODE_MARGIN = 0.12, 0.3, 0.45
 # A kink in a step that is under this share of an error cannot have caused it.
 _KINK = 1e-3
 # If a restart changes two steps by this share of their error, the error may be that of starting or
 # of stopping, which does not add up.
 _REMEMBERED = 0.1
-# On steps down to h, the next term can hold a slope steady at this many times h below its limit.
+# On steps down to h, the next term of the error can hold the slope below its limit by this many
+# times h.
 _BIAS = 3
 # Even a steady slope may be this far from its limit.
 _EXACT = 0.01
@@ -46,7 +48,8 @@ _CONDITIONS = {
     "strong": {"mean error": 1.0, "root-mean-square error": 0.5},
     "weak": {"error in the moments": 1.0},
 }
-#: The same against the equation itself. A method of any order has higher powers than these.
+#: The errors against the equation itself, with their powers. A consistent method has higher powers
+#: than these.
 _CONSISTENCY = {"strong": {"drift": 1.0, "noise": 0.5}, "weak": {"drift": 1.0, "variance": 1.0}}
 NOT_SMOOTH = "its step is not smooth in the noise"
 HAS_MEMORY = "a step depends on earlier ones"
@@ -203,7 +206,9 @@ class LocalErrors:
         return min(clear_of_below, below + spacing - margin)
 
     def _failure(self, failure: Reading, name: str, h: float) -> Reading:
-        """It counts only if the step is smooth in the noise, and the same wherever it is taken."""
+        """Accept a failure only if the step is smooth in the noise, and does not depend on earlier
+        steps.
+        """
         size = self._sizes(name)[self._steps == h][0]
         noise = max(self.floor, _ROUNDING, _KINK * size)
         if name not in _PATHWISE and _roughness(self._probe, self.t, h) > noise:

@@ -28,7 +28,7 @@ class SolverReport:
 
     @property
     def weak(self) -> float | None:
-        """The same for the weak order."""
+        """The lowest weak order on any equation, or None or NaN as for ``strong``."""
         return self._check.order("weak")
 
     @property

@@ -77,12 +77,12 @@ def _finding(result: ConvergenceResult, claim: Claim) -> str:
     """A verdict's own message would advise on options that a check does not have."""
     evidence, (order, low, high) = result.evidence, read(result, claim).order
     if not np.isfinite(result.errors).all():
-        return "In a suite, it returns NaN or overflows."
+        return "In a Monte Carlo run, it returns NaN or overflows."
     if evidence.stray and evidence.stray.is_sure:
-        return f"In a suite, its error stays at about {evidence.stray.distance:.2g} on fine meshes."
+        return f"On fine meshes, its error stays at about {evidence.stray.distance:.2g}."
     steps = (result.steps or (0,))[-1]
     return (
-        f"A suite measures the order {order:z.2f}, with the 95% interval [{low:z.2f}, "
+        f"Monte Carlo gives the order {order:z.2f}, with the 95% interval [{low:z.2f}, "
         f"{high:z.2f}], and an error of {result.errors[-1]:.2g} with N = {steps:,}."
     )
 

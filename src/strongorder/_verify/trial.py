@@ -1,4 +1,4 @@
-"""One method on one generic equation: the ways to measure it, from the cheapest to the dearest."""
+"""Tests one method on one generic equation, with the cheapest measurements first."""
 
 import functools
 import math
@@ -78,7 +78,11 @@ class Trial:
 
     @cached_property
     def _faint(self) -> Probe:
-        """It shows the drift, which a noise drowns on a short span, and needs no shared path."""
+        """The same equation with almost no noise.
+
+        It shows errors in the drift, which the noise hides on a short span, and it needs no shared
+        path.
+        """
         return Probe(self.method, self.recipe.but(is_faint=True))
 
     @property
@@ -156,7 +160,7 @@ class Trial:
         def order_on(recipe: Recipe) -> float:
             return LocalErrors(Probe(self.method, recipe), self._degree, t).reading(kind, claim)[0]
 
-        note = f"A step's errors have a floor at {self._floor:.0e}, which hides smaller defects."
+        note = f"The error of a step has a floor at {self._floor:.0e}, which hides smaller defects."
         return Finding([kind], reading, "cubature", order_on, note if self._floor else "")
 
     def by_whole_paths(self) -> Iterator[Finding]:
@@ -198,7 +202,7 @@ class Trial:
 
     def _by_monte_carlo(self, kind: str, claim: float, obstacle: str) -> Finding:
         method, probe = self.method, self._probe
-        note = f"It took Monte Carlo, because {obstacle}."
+        note = f"The check had to use Monte Carlo simulation, because {obstacle}."
         if kind == "weak" and self.recipe.is_sde:
             if claim > sampled_steps.HIGHEST:
                 raise beyond(kind, claim, sampled_steps.HIGHEST, f"for this solver, as {obstacle}")

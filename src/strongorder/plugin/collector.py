@@ -116,7 +116,8 @@ class Collector:
         )
         for record in records:
             if record.baseline not in (None, "compared"):
-                self._notes.append(f"  {record.baseline}, not compared: {record.test}")
+                reason = "on other meshes" if record.baseline == "re-meshed" else record.baseline
+                self._notes.append(f"  {reason}, not compared: {record.test}")
         ran = {matches.get(record.test) for record in records}
         self._notes += [f"  missing from this run: {t}" for t in sorted(self.baseline.keys() - ran)]
         if records and not ran - {None}:

@@ -111,7 +111,9 @@ def rk4(f, t, dt, x, y, y_next):
 def test_the_target_is_too_coarse_for_rk4(order_seed):
     ramp = so.Transport(lambda t, r: r * t, stats.norm())
     coarse = suite(ramp, method=so.StepMethod(rk4), steps=[8, 16, 32, 64], target_steps=4096)
-    assert_diagnosed(coarse.run(order_seed), "target is too coarse.* N = 64.*target_steps", 4)
+    assert_diagnosed(
+        coarse.run(order_seed), "reference solution is too coarse.* N = 64.*target_steps", 4
+    )
     sound = replace(coarse, target=so.StepMethod(rk4), target_steps=1024)
     assert sound.run(order_seed).check(4).passed
     assert replace(coarse, target_steps=None).run(order_seed).check(4).passed
@@ -119,7 +121,7 @@ def test_the_target_is_too_coarse_for_rk4(order_seed):
 
 def test_an_euler_target_that_is_barely_finer_is_too_coarse(order_seed):
     result = suite(f=lambda t, x, y: x, target=so.Euler(), target_steps=256).run(order_seed)
-    assert_diagnosed(result, "target is too coarse")
+    assert_diagnosed(result, "reference solution is too coarse")
 
 
 def test_a_few_scattered_checks_do_not_condemn_a_target():
@@ -159,14 +161,14 @@ def test_the_suggested_number_of_samples_suffices(order_seed):
 def test_the_budget_runs_out():
     result = suite(max_samples=300, look_further=False).run()
     assert result.samples == 300
-    assert_diagnosed(result, r"budget \(max_samples=300\) ran out.* about [\d,]+ samples")
+    assert_diagnosed(result, r"\(max_samples=300\) is too low.* about [\d,]+ samples")
 
 
 @pytest.mark.slow
 def test_a_hopeless_precision_stops_early():
     result = suite().run(precision=1e-4)
     assert result.samples < 10_000
-    assert "budget" in result.check(1, precision=1e-4).message
+    assert "max_samples" in result.check(1, precision=1e-4).message
 
 
 def stale(t, x0, y, rng):

@@ -263,7 +263,7 @@ def test_a_target_that_refuses_fine_meshes_is_consulted_on_coarser_ones():
     target = euler(refuses=lambda steps: steps > 512)
     suite = so.ConvergenceSuite(WELL, [64, 128, 256], euler(0.65), target, 512)
     verdict = suite.run().check(1)
-    assert verdict.status == "refuted" and "away from the target" in verdict.message
+    assert verdict.status == "refuted" and "away from the reference" in verdict.message
 
 
 @pytest.mark.parametrize("max_work", [1e5, 1e7, 3e7, 1e8])

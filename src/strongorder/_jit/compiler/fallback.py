@@ -13,7 +13,7 @@ from ..tracing.exploration import Irreproducible, Untraceable
 from .crosscheck import are_close
 
 Kernel = TypeVar("Kernel")
-#: Begins a reason in Numba's words, which are seldom as clear as ours.
+#: This begins a reason in Numba's words. Ours are clearer, so they are preferred.
 NUMBA_SAYS = "Numba says"
 #: The list of filters under which each place was last warned of.
 _warned: dict[tuple[str, object], object] = {}

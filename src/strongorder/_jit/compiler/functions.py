@@ -26,7 +26,7 @@ UNWRITTEN = np.uint64(0x7FF8_0000_DEAD_BEEF)
 
 
 class _RealOut(np.ndarray):
-    """NumPy would drop an imaginary part, with a mere warning."""
+    """An ``out`` array that refuses complex values, whose imaginary part NumPy would drop."""
 
     def __setitem__(self, index: object, value: object) -> None:
         if not isinstance(value, float) and np.iscomplexobj(value):  # type: ignore[arg-type]

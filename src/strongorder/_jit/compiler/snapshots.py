@@ -57,7 +57,7 @@ def _fields(value: object) -> dict[str, object] | None:
 
 
 def _parts(value: object, attributes: Names) -> tuple[list[object], Names]:
-    """What a value leads to, and the attributes that are read from the modules among that."""
+    """The values that this one refers to, and the attributes that it reads of modules."""
     if source := _source_of(value):
         return list(captured(source)), reads(source.__code__).attributes
     if isinstance(value, types.ModuleType):

@@ -37,8 +37,8 @@ from .locking import COMPILING
 from .per_path import PerPathKernel
 from .snapshots import interpreted, may_loop_forever
 
-#: A system of up to this size is unrolled, with its paths in SIMD lanes. A larger one is only if
-#: Numba cannot take it, up to that size.
+#: A system of up to the first size is unrolled, with its paths in SIMD lanes. A larger one goes to
+#: Numba, and is unrolled up to the second size only if Numba cannot take it.
 MAX_LANE_SIZE, _MAX_UNROLLED_SIZE = 32, 2048
 _MAX_UNROLLED_SUBSTEPS = 2500  # operations, as a run compiles for several counts
 #: As ``save_at``, it makes a single step record nothing.
@@ -143,7 +143,7 @@ class StepLoop:
 
     @property
     def width(self) -> int:
-        """That of the noise that it takes."""
+        """The number of components of the noise that the step takes."""
         return math.prod(self._layout.noise_shape)
 
     @property
@@ -180,7 +180,7 @@ class StepLoop:
         return calls[0], calls[1] or calls[0]
 
     def _suspect(self) -> tuple[str, object]:
-        """Whom to blame when no route names a function."""
+        """The function that a warning names when no compiler has named one."""
         is_ours = getattr(self._step, "__module__", "").startswith("strongorder.")
         refused = [user for user in self._functions if not user.is_traceable]
         user = (refused or self._functions)[0]
@@ -195,7 +195,11 @@ class StepLoop:
         save_at: Indices,
         record: Array,
     ) -> None:
-        """Where compiled code meets an exception, Python redoes the block and raises it whole."""
+        """Take the steps of a block.
+
+        If compiled code meets an exception, Python repeats the block, so that the user gets the
+        exception with its traceback.
+        """
         checkpoint()
         before = state if self.in_lanes else state.copy()
         if self._kernel and self._kernel(state, block, times, substeps, save_at, record):

@@ -62,7 +62,10 @@ def _compile_store(out, value):  # type: ignore[no-untyped-def]  # Numba compare
 
 @intrinsic
 def _read_only(typing, array):  # type: ignore[no-untyped-def]
-    """Writing to it is then a typing error. It must not own memory."""
+    """Return the array as read-only, so that a write to it fails to compile.
+
+    The array must not own its memory.
+    """
     return array.copy(readonly=True)(array), lambda context, builder, signature, args: args[0]
 
 

@@ -30,9 +30,9 @@ class Untraceable(BaseException):
     ) -> None:
         super().__init__(reason)
         self.reason = reason
-        #: Whether it is a matter of loops and sizes, which Numba handles.
+        #: Whether the obstacle is only a loop or a size, which Numba can handle.
         self.is_structural = is_structural
-        #: Whether Numba would lose its effects, and so must not be tried.
+        #: Whether Numba would lose an effect of the function too, and so must not be tried.
         self.needs_python = needs_python
         self.place: Place | None = None
         #: The user's function in which it happened.
@@ -197,7 +197,7 @@ def _attempt(
 
 
 def _is_genuine(error: Exception) -> bool:
-    """Whether real numbers would raise it too."""
+    """Whether the function would raise this exception for real numbers too."""
     last = error.__traceback__
     while last is not None and last.tb_next is not None:
         last = last.tb_next

@@ -1,8 +1,9 @@
-"""The ways in which log errors may depart from a straight line before they reach their limit.
+"""The models of the bias, by which log errors depart from a straight line at finite time steps.
 
 Each model is a Gaussian law for that departure, with a prior probability. It is the sum of a
-start-up, which spoils the coarse meshes, and of at most one further effect: a second term of higher
-order, or scatter. docs/method.md gives the formulas, and ``thresholds.py`` the priors.
+start-up, which spoils the coarse meshes, and at most one further effect. That effect is either a
+second term of higher order or an irregular scatter. docs/method.md gives the formulas, and
+``thresholds.py`` has the priors.
 """
 
 import math
@@ -26,7 +27,7 @@ _SPACING, _LARGEST_TERM = math.log(2), 80
 
 
 class Effects(NamedTuple):
-    """The further effects, one in each row, as Gaussian laws on some meshes."""
+    """The Gaussian laws of the further effects on some meshes, with one effect in each row."""
 
     priors: Array
     means: Array

@@ -16,14 +16,16 @@ OCTAVE = math.log(2)
 
 
 class Measured(NamedTuple):
-    """A value, its standard error, and the degrees of freedom of that."""
+    """A value, its standard error, and the degrees of freedom of that standard error."""
 
     value: float
     stderr: float
     dof: float = math.inf
 
     def margin(self, chance: float = FALSE_ALARM) -> float:
-        """How far noise moves the value, in one given direction, with this chance."""
+        """The distance by which noise moves the value in one given direction, with this
+        probability.
+        """
         return float(special.stdtrit(self.dof, 1 - chance)) * self.stderr
 
     def interval(self, confidence: float) -> tuple[float, float]:
@@ -37,7 +39,7 @@ class Measured(NamedTuple):
         return self.value - self.margin() > level
 
     def sign(self, beyond: float = 0.0) -> int:
-        """0 unless it is surely further than ``beyond`` from 0."""
+        """The sign of the value, or 0 unless the value is surely further than ``beyond`` from 0."""
         return int(self.surely_above(beyond)) - int(self.surely_below(-beyond))
 
     def minus(self, other: "Measured") -> "Measured":
@@ -94,7 +96,11 @@ class Curve:
         return np.sqrt(np.diag(self.covariance))
 
     def blurred(self, own: Array | float = 0.0, shared: Array | float = 0.0) -> "Curve":
-        """With more doubt: each row's ``own``, and an unknown multiple of the shift ``shared``."""
+        """Return the curve with more uncertainty.
+
+        Each row gets the standard error ``own``, and all rows may be shifted together by an unknown
+        multiple of ``shared``.
+        """
         ones = np.ones(len(self))
         covariance = (
             self.covariance + np.diag(ones * own**2) + np.outer(ones * shared, ones * shared)
@@ -109,11 +115,11 @@ class Curve:
         return Measured(float(weights @ self.log_errors), stderr, self.dof)
 
     def slope(self) -> Measured:
-        """By ordinary least squares, as the order of a table is."""
+        """The slope by ordinary least squares, as the order of a table is defined."""
         return self.contrast(slope_weights(self.log_dts))
 
     def _leading_coefficient(self, degree: int) -> Measured:
-        """That of a polynomial, fitted by generalised least squares."""
+        """The leading coefficient of a polynomial that is fitted by generalised least squares."""
         if len(self) <= degree or not np.isfinite(self.covariance).all():
             return Measured(0.0, math.inf)
         noisy = self.blurred(LEAST_NOISE)
@@ -139,7 +145,9 @@ class Curve:
         return self[self.log_dts <= self.log_dts[-1] + (octaves + 0.01) * OCTAVE]
 
     def finest_slope(self, stderr: float = SHARP) -> tuple[Measured, Measured]:
-        """The slope on as few of the finest meshes as give it that sharply, and its change."""
+        """The slope on the fewest finest meshes that give it this standard error, and its change
+        there.
+        """
         spans = (self.log_dts[::-1][1:] - self.log_dts[-1]) / OCTAVE
         windows = (self.finest(span) for span in spans[spans > 0.99])
         rows = next((w for w in windows if w.weighted_slope().stderr <= stderr), self)
@@ -156,6 +164,6 @@ class Curve:
         return float(np.std(self.log_errors - self.slope().value * self.log_dts, ddof=2))
 
     def scattered(self) -> "Curve":
-        """With that scatter as its noise."""
+        """Return the curve with its scatter about a straight line added to its noise."""
         covariance = self.blurred(self.scatter).covariance
         return Curve(self.log_dts, self.log_errors, covariance, len(self) - 2)

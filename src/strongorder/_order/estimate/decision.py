@@ -15,7 +15,7 @@ from .table import curve_of, slope_interval
 class Reason(enum.Enum):
     HOLDS = enum.auto()
     MISSES = enum.auto()
-    #: The method converges, but not to the solution, or perhaps not.
+    #: The method converges to something other than the solution, or seems to.
     STRAYS = enum.auto()
     #: Something keeps the errors from being measured at all.
     FAULT = enum.auto()
@@ -67,14 +67,19 @@ def decide(estimate: Estimate, claim: Claim) -> Decision:
 
 
 def read(estimate: Estimate, claim: Claim | None = None) -> Reading:
-    """The limit, unless the meshes cannot bear a term for the bias and show no need for one."""
+    """Choose the order and the interval that the verdict rests on.
+
+    That is the fitted limit, unless the limit is too uncertain and the errors lie on a straight
+    line, whose slope then takes its place.
+    """
     limit = estimate.evidence.limit
     claim = claim or Claim(max(limit.value, 0) if math.isfinite(limit.value) else 0)
     fitted = Reading(limit.order(claim.confidence))
     is_sharp = fitted.half_width <= claim.precision and limit.trend != "unknown"
     if estimate.evidence.stray or (is_sharp and _holds(fitted, claim)):
         return fitted
-    # The fit takes any noise that a bare table does not state for a bias.
+    # A table without standard errors may still be noisy, and the fit would take that noise for a
+    # bias.
     is_bare = estimate.samples is None and not estimate.stderrs.any()
     search, lines = estimate.evidence.search, [_line(estimate, claim)]
     if search and search.line and not is_sharp and claim.fits(*limit.interval(limits.LIKELY)):
@@ -96,7 +101,8 @@ def _line(estimate: Estimate, claim: Claim) -> Reading | None:
     if evidence.fault or diagnosis.thin_meshes(estimate) or diagnosis.lost_meshes(estimate):
         return None
     is_high = claim.at_least and local.min() >= claim.expected
-    # Rows that are picked for being straight must be straighter than a whole table need be.
+    # Some run of rows is nearly straight by chance, so rows that are picked for being straight must
+    # meet a stricter bound than a whole table does.
     for first in range(1 if evidence.search else max(stop - 2, 1)):
         rows, bend = slice(first, stop), curve[first:stop].bend()
         if first:
@@ -130,10 +136,14 @@ def _holds(reading: Reading, claim: Claim) -> bool:
 
 
 def _misses(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
-    """An extrapolation never refutes alone. The finest slope must miss too, wherever it heads."""
+    """Whether the claim is missed.
+
+    An extrapolation never decides that alone, so the finest measured slope must miss the claim too,
+    even after it has moved further in its present direction.
+    """
     limit, search = estimate.evidence.limit, estimate.evidence.search
     slope, change = limit.slope, limit.change
-    # The interval allows for a change that is within its noise.
+    # The interval already allows for a change within the noise, so only the rest is extrapolated.
     onward = limits.ONWARD * math.copysign(max(abs(change.value) - change.stderr, 0), change.value)
     low, high = sorted([slope.value, slope.value + onward])
     if claim.gap(low, high) <= max(slope.margin(), claim.tol):
@@ -152,7 +162,8 @@ def _misses(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
         return True
     if reading.rows is None:
         return False
-    # A table's slope may refute what its loose limit cannot, unless it bends towards the claim.
+    # The slope of a table may refute a claim even where the limit is too uncertain to, unless that
+    # slope is bending towards the claim.
     order, bend = reading.order.value, curve_of(estimate)[reading.rows].bend().value
     return not claim.fits(*sorted([order, order + limits.ONWARD * bend]))
 
@@ -163,7 +174,8 @@ def _is_premature(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
     if diagnosis.is_too_stiff(estimate) or (evidence.setting.chose_meshes and search is None):
         return True
     if search and search.is_saturated and not evidence.setting.advice:
-        # Chaos parts any two solutions until the step is tiny. A mean that grows is no chaos.
+        # In a chaotic equation any two solutions drift apart unless the step is tiny. A mean error
+        # that grows as the step shrinks is not explained by that.
         is_growing = evidence.limit.slope.surely_below(-limits.FLAT)
         return estimate.sampling.deterministic or not is_growing
     value, width = reading.order.value, max(reading.half_width, limits.LEAST_NOISE)
@@ -177,7 +189,7 @@ def _is_premature(estimate: Estimate, reading: Reading, claim: Claim) -> bool:
     if excess < 0:  # how far the interval reaches down says nothing of a higher order
         doubt = max(reading.order.high - value, limits.DIP)
         return width > claim.precision and claim.gap(*reading.order[1:]) < doubt
-    # A term of the claimed order may lie below the errors, as long as it leaves their slope alone.
-    # It would take over by the mesh that this gives.
+    # A term of the claimed order may lie beneath the errors, if it is too small to change their
+    # slope. The last line estimates the mesh on which the largest such term would take over.
     finest = search.clear if search else estimate.dts[0] / estimate.dts[-1]
     return math.log(finest) + math.log(excess / width) / excess < math.log(limits.HIDDEN_UNTIL)

@@ -1,4 +1,4 @@
-"""Reasons why a table gives no order. A result stores those that are sentences as its fault."""
+"""Finds the reasons why an error table gives no order, and puts some of them in words."""
 
 import itertools
 import math
@@ -16,7 +16,10 @@ from .table import Table, kind_of, mesh_name
 
 
 def is_faulty(estimate: Estimate) -> bool:
-    """Whether no verdict can be given. A table on meshes that the run chose is only output."""
+    """Whether a fault rules out any verdict.
+
+    A table on meshes that the run chose is only shown to the reader, so its faults do not count.
+    """
     evidence = estimate.evidence
     if seems_to_lack_mean(estimate):
         return True
@@ -99,7 +102,7 @@ def vanishing(table: Table, i: int) -> str:
 
 
 def target_check(checks: Sequence[tuple[float, float]]) -> tuple[float, Measured]:
-    """The medians of the pairs that :class:`Summary` describes: one wild path decides nothing."""
+    """The medians of a summary's ``target_checks``, in which one wild path decides nothing."""
     if not checks:
         return 0.0, Measured(0.0, 0.0)
     movements, changes = np.array(checks).T
@@ -117,14 +120,14 @@ def coarse_target(table: Table, target_checks: Sequence[tuple[float, float]]) ->
     if not is_target_coarse(target_checks):
         return None
     return (
-        "The target is too coarse for this method: on a coarser mesh of its own it moves by "
+        "The reference solution is too coarse for this method. With longer steps it changes by "
         f"{np.median(target_checks, axis=0)[0]:.0%} of the error on {mesh_name(table, -1)}, so "
-        "raise target_steps, or give an exact or higher-order target."
+        "raise target_steps, or give an exact or higher-order method as target."
     )
 
 
 def lost_meshes(table: Table) -> list[int]:
-    """Where a weak error is lost in its noise. The logarithm of a mean that may be 0 is unknown."""
+    """The meshes on which a weak error may be 0, so that its logarithm is unknown."""
     is_clear = rows.is_clear(table.errors, table.stderrs)
     return np.flatnonzero(~is_clear).tolist() if kind_of(table).is_signed else []
 
@@ -150,9 +153,10 @@ def thin_meshes(table: Table) -> list[int]:
 
 
 def unstable_meshes(table: Table, size: float) -> list[int]:
-    """The thin meshes on which a path blew up, far beyond the solution's ``size``.
+    """The meshes whose mean error is dominated by a path that grew far beyond the solution's size.
 
-    A wrong turn of a bounded path is another matter: it is part of the mean, and needs samples.
+    A bounded path that goes the wrong way is another matter. It belongs to the mean, and only calls
+    for more samples.
     """
     effective = table.sampling.effective_samples
     if effective is None:

@@ -1,4 +1,4 @@
-"""An estimate: a table of errors, and all else that a verdict needs."""
+"""An estimate, which is a table of errors together with all else that a verdict needs."""
 
 import enum
 from dataclasses import dataclass, field, replace
@@ -61,7 +61,8 @@ class Stray:
     reference: Reference
     #: The component or the time in which they differ, if the whole error hides that.
     part: str | None = None
-    #: If not, the gap is only larger than expected, and the run could not settle why.
+    #: Whether the finding is beyond doubt. Otherwise the distance is only larger than expected, and
+    #: the run could not settle why.
     is_sure: bool = True
 
 
@@ -152,9 +153,9 @@ class Estimate(Table):
 
 
 def fit_table(table: Table, floored: int = 0, kind: ErrorKind | None = None) -> tuple[Limit, int]:
-    """Where a table is all that there is, it is the ladder.
+    """Fit the limit to an error table alone, for a run that has no ladders.
 
-    Return its limit, and how many coarse rows count for nothing in that.
+    Return the limit, and the number of coarse rows that had no weight in it.
     """
     curve = curve_of(table)[: len(table.dts) - floored]
     if len(curve) < 3 or not np.isfinite(curve.log_errors + curve.covariance).all():

@@ -16,7 +16,7 @@ Measure = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Effort:
-    """How a study starts on a kind of error."""
+    """The numbers of paths and of steps with which a run starts, for one kind of error."""
 
     #: The paths and the finest mesh of the first ladder.
     paths: int
@@ -45,7 +45,7 @@ class ErrorKind:
     takes_paths = False
     #: Whether each mesh is compared with the one twice as fine, even in a table.
     is_between_levels = False
-    #: It is this power of a distance, which the triangle inequality must allow for.
+    #: The error is this power of a distance, which the triangle inequality must allow for.
     power = 1
     expansion: Expansion = "half powers"
     # A few paths give a rough mean even on very fine meshes, where a small defect has come out.
@@ -114,7 +114,8 @@ class WeakError(_OfAFunction):
 
     name, label, is_signed = "weak", "weak", True
     expansion: Expansion = "whole powers"
-    # The mean is far smaller than its terms, so it takes many paths and shows on coarse meshes.
+    # The mean of the differences is far smaller than the differences are. It therefore needs many
+    # paths, and stands out from its noise only on coarse meshes.
     effort = Effort(paths=8192, steps=32, reach=4, table_meshes=4, refinement=16, batch=4096)
 
     def error(self, measure: Measure, difference: Array) -> Array:

@@ -1,7 +1,7 @@
-"""The order as dt goes to 0: the ``p`` of ``log error = a + p log dt + bias``.
+"""Estimates the order as dt goes to 0, which is ``p`` in ``log error = a + p log dt + bias``.
 
 Under each model of the bias, generalised least squares gives ``p`` a normal law. The models are
-weighed by how well they foretell the errors, and the interval is that of the mixture.
+weighted by their marginal likelihoods, and the interval is that of the mixture of those normals.
 """
 
 import math
@@ -23,7 +23,7 @@ Trend = Literal["settling", "falling", "scattered", "unknown"]
 #: A limit keeps the ends of its interval at these confidences, and interpolates between them.
 CONFIDENCES = np.array([0.5, 0.68, 0.8, 0.9, 0.95, 0.98, 0.99, 0.998, 0.9999, 0.999999])
 _SCORES = special.ndtri((1 + CONFIDENCES) / 2)
-# A forecast refits only so many models, to be quick.
+# To be quick, a forecast of the interval's width refits only this many of the likeliest models.
 _FORECAST_MODELS = 100
 
 
@@ -68,10 +68,10 @@ class Limit:
         return (high - low) / 2
 
     def opened_below(self) -> "Limit":
-        """With every interval reaching down to 0.
+        """Return the limit with every interval extended down to 0.
 
-        A weak error that is lost in noise after a few meshes may be on its way through zero, and
-        have any lower order beyond that.
+        A weak error that is lost in its noise after a few meshes may be on its way through zero,
+        and may have any lower order beyond that point.
         """
         return replace(self, ends=np.column_stack([self.ends[:, 0].clip(max=0), self.ends[:, 1]]))
 
@@ -90,7 +90,7 @@ class _Mixture(NamedTuple):
 
     @classmethod
     def of(cls, curve: Curve, priors: Array, means: Array, covariances: Array) -> "_Mixture":
-        """From the law of the bias under each model, on the meshes of the curve."""
+        """Fit the curve under each model, given the law of the bias on its meshes."""
         x, line = curve.log_dts - curve.log_dts.mean(), curve.slope().value
         # Taking out a rough line first keeps the sums of squares small.
         rests = curve.log_errors - line * x - means
@@ -162,7 +162,8 @@ class Fit:
         elif self.emerging > limits.SUSPICION and value < self.curve.finest_slope()[0].value:
             trend = "falling"
         curve = self.past_the_start(curve)
-        # A slope that is sharper than the limit would only reach further into the coarse meshes.
+        # A slope that is more precise than the limit would gain nothing, and would need coarser
+        # meshes.
         slope, change = curve.finest_slope(max(limits.SHARP, float(np.ptp(ends[1])) / 2))
         return Limit(float(value), ends, trend, slope, change)
 
@@ -184,9 +185,10 @@ class Fit:
         return slope if low <= slope.value <= high else None
 
     def shrinkage(self, further: Curve) -> float:
-        """By what factor the order's uncertainty should shrink, with further errors of that noise.
+        """Forecast the factor by which further errors with this noise would shrink the uncertainty.
 
-        The likelier models are fitted again, as if those errors were what the best one foretells.
+        The likelier models are fitted again, as if those errors came out as the best model
+        predicts.
         """
         x, smooth = self.curve.log_dts, self._smoothed
         beyond = self.limit.slope.value * np.minimum(further.log_dts - x[-1], 0)
@@ -235,7 +237,9 @@ def _regress(x: Array, values: Array, covariances: Array) -> tuple[Array, Array,
 
 
 def _quantiles(weights: Array, means: Array, variances: Array) -> Array:
-    """Those of a mixture of normals at the scores ``-_SCORES``, 0 and ``_SCORES``, in order."""
+    """The quantiles of a mixture of normals at the scores ``-_SCORES``, 0 and ``_SCORES``, in
+    order.
+    """
     spreads, best = np.sqrt(variances), weights.argmax()
     reach = np.arcsinh(3 * (np.abs(means - means[best]) + 6 * spreads).max() / spreads[best])
     grid = means[best] + spreads[best] / 3 * np.sinh(np.linspace(-reach, reach, 161))

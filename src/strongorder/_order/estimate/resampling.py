@@ -12,7 +12,7 @@ from .summary import GROUPS, Summary
 from .table import Sampling
 from .thresholds import OWN_VARIANCE, STRETCH
 
-# The z-scores for which a stored result keeps its exact Bonferroni box.
+# A stored result keeps enough to give its exact Bonferroni intervals at these z-scores.
 _BOX_WIDTHS = np.linspace(-6, 6, 49)[:, None]
 
 _REPLICATES = 2 * GROUPS
@@ -23,7 +23,7 @@ KEPT_GROUPS = 32
 
 
 class Means(NamedTuple):
-    """The paper's estimator: on each mesh, the maximum over time of the mean error."""
+    """The estimator of Kloeden and Rosa, which is the maximum over time of the mean error."""
 
     errors: Array
     stderrs: Array
@@ -90,7 +90,8 @@ def _estimate(summary: Summary, dts: Array, moment: float) -> Means:
         np.einsum("ri,rj->ij", scatter, scatter) * np.divide(len(sums), len(sums) - 1),
         _degrees_of_freedom(np.einsum("gi,i->g", influence, slope_weights(np.log(dts)))),
         [_peaks(curve[times], bars[times]) for times in meshes],
-        # Terms of both signs cancel, however many paths carry them.
+        # Signed terms cancel, so neither figure below would say how many paths matter to their
+        # mean.
         None if is_signed else np.nan_to_num(effective, nan=1.0, posinf=count).clip(1, count),
         None if is_signed else _tail_index(sums[:, peaks[-1]]),
         padded.reshape(-1, KEPT_GROUPS, len(dts)).sum(axis=0),
@@ -115,7 +116,10 @@ def _signed_sums(rows: Array) -> Array:
 
 
 def _degrees_of_freedom(influence: Array) -> float:
-    """After Satterthwaite (1946): a variance that rests on a few groups is itself uncertain."""
+    """The degrees of freedom of a variance, which are fewer if a few groups dominate it.
+
+    The formula is that of Satterthwaite (1946).
+    """
     kurtosis = np.mean(influence**4) / np.mean(influence**2) ** 2
     most = max(len(influence) - 1.0, 1.0)
     if not math.isfinite(kurtosis):
@@ -124,7 +128,10 @@ def _degrees_of_freedom(influence: Array) -> float:
 
 
 def _tail_index(sums: Array) -> float | None:
-    """The estimator of Hill (1975) on the largest quarter. A sum has its terms' tail."""
+    """Estimate the tail index from the largest quarter of the sums, after Hill (1975).
+
+    A sum of heavy-tailed errors has the same index as its terms.
+    """
     largest = np.sort(sums)[-min(len(sums) // 4, 200) - 1 :]
     if len(largest) < 8 or not 0 < largest[0] < largest[-1] < np.inf:
         return None

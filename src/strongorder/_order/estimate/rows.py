@@ -1,4 +1,4 @@
-"""From mean errors to curves: which rows can be fitted, and their logarithms."""
+"""Chooses the mean errors that can be fitted, and takes their logarithms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,13 +35,18 @@ class Rows:
         return np.abs(self.means) + self.stderrs
 
     def without_zero_at(self, dt: float) -> "Rows":
-        """With the factor ``1 - dts / dt`` divided out, which leaves means of one sign."""
+        """Return the rows with the factor ``1 - dts / dt`` divided out, which leaves means of one
+        sign.
+        """
         factors = 1 - self.dts / dt
         covariance = self.covariance / np.outer(factors, factors)
         return Rows(self.dts, self.means / factors, covariance, self.rounding / np.abs(factors))
 
     def about(self, guesses: Array) -> Curve:
-        """The logarithms, made linear about these guesses so that a mean near 0 keeps its noise."""
+        """Return the logarithms, linearised about these guesses.
+
+        The logarithm of a noisy mean near 0 would have neither a normal law nor the right variance.
+        """
         scales = np.abs(guesses)
         logs = np.log(scales) + self.means / guesses - 1
         curve = Curve(np.log(self.dts), logs, self.covariance / np.outer(guesses, guesses))
@@ -106,11 +111,11 @@ def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
 
 
 def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
-    """By time step, values near the signed means since their last change of sign.
+    """Guess the true signed mean for each time step since the last change of sign.
 
-    A mean that is only just clear of its noise is likely to be too large, and would then seem too
-    precise. So the guess for a noisy mean continues the slope of the coarser ones, as far as the
-    mean allows that.
+    A mean that only just stands out from its noise is likely to be too large, and its logarithm
+    would then seem too precise. So the guess for a noisy mean continues the slope of the coarser
+    ones, as far as the measured mean allows that.
     """
     dts, means, stderrs = _merged(ladders)
     clear = np.flatnonzero(is_clear(means, stderrs))

@@ -1,4 +1,4 @@
-"""All that is kept of the paths: sums of their errors, which merge in constant memory."""
+"""The sums of errors that are kept of the paths. They merge in constant memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,15 +10,17 @@ from .kinds import KindName
 
 #: Sample ``i`` goes in group ``i % GROUPS``. Resampling picks whole groups.
 GROUPS = 128
-#: The one further part of a weak error. It is no part of the claim, and serves only as a check.
+#: The name of the second part of a weak error. It is no part of the claim, and serves only to check
+#: that the method solves the right equation.
 OF_THE_SQUARE = "of the square of weak"
 
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The errors in parts: their mean over time, those at the last time, and each component's.
+    """The error in several parts, which are its mean over time, its last value, and each component.
 
-    No part can exceed the whole error, so a part that falls slower than the whole sets the order.
+    No part can exceed the whole error, so a part that falls more slowly than the whole sets the
+    order.
     """
 
     #: What a message calls each part. The first is the whole state, and has no name.
@@ -71,7 +73,7 @@ class Summary:
     target_failed: bool = False
     #: By the number of a mesh, a sentence on where its approximation failed.
     failures: dict[int, str] = field(default_factory=dict)
-    #: By the steps of a mesh that nobody asked for, what the solver raised on it.
+    #: What the solver raised on a mesh that the user did not ask for, by the steps of that mesh.
     raised: dict[int, str] = field(default_factory=dict)
     #: How large the solution gets, and the share of that which rounding can cause on each mesh.
     size: float = 0.0

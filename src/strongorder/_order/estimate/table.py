@@ -72,7 +72,8 @@ class Table:
     steps: tuple[int, ...] | None = None
     #: The seed of the run, or None if the errors came from elsewhere.
     seed: int | None = None
-    #: The kind of error, which is ``"strong"``, ``"final"``, ``"pathwise"`` or ``"weak"``.
+    #: The kind of error, which is ``"strong"``, ``"final"``, ``"pathwise"``, ``"weak"`` or
+    #: ``"variance"``.
     kind: KindName = field(default="strong", kw_only=True)
     sampling: Sampling = field(kw_only=True)
     adaptive: Adaptive | None = field(default=None, kw_only=True)

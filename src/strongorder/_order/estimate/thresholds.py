@@ -1,6 +1,6 @@
-"""Every level at which the fit or the verdict decides something, each with its reason.
+"""Every threshold at which the fit or the verdict decides something, each with its reason.
 
-``study/budget.py`` has the levels that decide only how a run spends its work.
+The thresholds that decide only how a run spends its work are in ``study/budget.py``.
 """
 
 # Sampling noise
@@ -9,9 +9,11 @@
 FALSE_ALARM = 1e-3
 #: With fewer paths, the spread of the errors is too poorly known for an interval.
 MIN_SAMPLES = 30
-#: A mean that fewer paths than this carry, and fewer than a tenth of all, is not trusted.
+#: A mean error is not trusted if its effective sample size is below this, and below a tenth of all
+#: paths.
 FEW_PATHS = 8
-#: Errors with no finite mean, such as those of tail index 0.8, seldom measure a higher index.
+#: Errors whose estimated tail index is below this may have no finite mean. The margin above 1 is
+#: there because a true index such as 0.8 is seldom estimated higher than this.
 INFINITE_MEAN_TAIL = 1.3
 #: A weak error has a sign and a logarithm once it is this many standard errors from 0.
 CLEAR = 4
@@ -19,11 +21,13 @@ CLEAR = 4
 SHARP = 0.025
 #: Sampling aims at this share of ``precision``, so that a result does not pass by a hair.
 AIM = 0.7
-#: Noise makes a flat maximum look peaked. Replicates that are stretched by this factor before the
-#: maximum, and shrunk after it, see past that. The value is from calibration.
+#: Sampling noise makes a flat maximum over time look peaked, so that resampling misjudges its
+#: variance. To correct that, the replicates are stretched by this factor before their maximum is
+#: taken, and shrunk again afterwards. The value comes from calibration.
 STRETCH = 1.75
-#: A maximum is biased, a little differently on each mesh. That shows where all other noise cancels
-#: in the slope, so this share of each mesh's variance is added as its own. It is from calibration.
+#: The maximum of noisy means has a bias that differs a little from mesh to mesh. That matters where
+#: all other noise cancels in the slope, so each mesh gets this share of its variance again as
+#: independent noise. The value comes from calibration.
 OWN_VARIANCE = 3e-4
 
 # The rows of the fit
@@ -32,55 +36,68 @@ OWN_VARIANCE = 3e-4
 LEAST_NOISE = 1e-4
 #: The bound on rounding is its worst case. The fit takes this share of it as a standard error.
 USUAL_ROUNDING = 0.1
-#: Errors are at a floor if they are within this factor of that bound, and have stalled.
+#: Errors count as mere rounding if they have stopped falling within this factor of that bound,
+#: since an equation can amplify rounding.
 AMPLIFIED = 100
-#: Errors have stalled if no finer mesh lowers them by this factor. Order 1/2 would on two meshes.
+#: Errors have stopped falling if no finer mesh lowers them by this factor. Even order 1/2 lowers
+#: them by more than that in one halving of the step.
 STALLED = 1.2
-#: Errors of this share of the solution have no room to follow a power law.
+#: An error that is this share of the solution cannot grow much further, so it does not follow a
+#: power law.
 SATURATED = 0.2
-#: Errors below this share of the solution are far from that, however erratic they are.
+#: An error below this share of the solution is far from that saturation, however erratic it is.
 SMALL = 0.008
 #: An error that is this many times the solution has blown up.
 BLOWN_UP = 10
 #: A log error with a larger standard error cannot show a change of slope on its mesh.
 VISIBLE = 0.25
-#: A random term whose order is lower by 1/2 spreads the paths' slopes 2.8 times as far after three
-#: halvings, and one of the same order no further. This factor lies between the two.
+#: If the error has a hidden random term whose order is lower by 1/2, the slopes of single paths
+#: spread 2.8 times as far after three halvings of the step. A term of the same order does not widen
+#: that spread. This factor lies between the two cases.
 ROUGHENING = 1.9
-#: With less spread than this, an error is mostly the same on every path. A random one has about 1.
+#: If the slopes of single paths spread less than this, the error is mostly the same on every path.
+#: For an error that is dominated by the noise, the spread is about 1.
 SMOOTH = 0.5
-#: A part of the error sets the order if its slope is surely this much lower than the whole's.
+#: The error of one component, or at the last time, sets the order if its slope is surely this much
+#: lower than the slope of the whole error.
 LAG = 0.05
 
-# The floor of a table from other code, whose solution has an unknown size and precision
+# Rounding in a table that other code measured, where the size and the precision of the solution are
+# unknown
 
 #: The difference of two nearly equal floats has no more significant bits than this.
 FEW_BITS = 8
-#: An error with so few bits is a few units in the last place of a double if it is below this.
+#: An error with so few bits counts as a few units in the last place of a double if it is below this
+#: size.
 LAST_PLACES = 1e-14
-#: Single precision on a long mesh leaves no floor that is higher than this.
+#: Rounding in single precision stays below this size, even on a long mesh.
 HIGHEST_FLOOR = 1e-4
-#: A slope that keeps this share of the first one is still the method's, however tiny the error.
+#: However tiny an error is, it is still the method's own if the slope that leads to it keeps this
+#: share of the first slope.
 ON_COURSE = 0.9
-#: Slopes that stay below this share of the best one so far have dropped for good.
+#: The slope has dropped for good if all later slopes stay below this share of the highest one so
+#: far.
 DROPPED = 0.7
-#: Errors that still have a slope above this, or later fall by that factor, are at no floor.
+#: Errors are not mere rounding if their last slope is above the first of these, or if they later
+#: fall by the second as a factor.
 LOWEST_ORDER, FALLEN = 0.5, 30
-#: Below this size, rounding alone can make errors seem to fall so.
+#: Below this size, rounding alone can make errors seem to fall like that.
 NO_FLOOR_FALLS = 1e-11
 #: The solution is taken to be within this factor of 1.
 SIZES = 64
 
 # The models of the bias. The priors are relative weights.
 
-#: The time of the largest error hops from mesh to mesh, which makes this share of the first term
-#: of the start-up irregular.
+#: The time at which the error is largest changes from mesh to mesh. That makes this share of the
+#: first term of the start-up irregular.
 IRREGULAR = 0.03
 #: The log errors of meshes that are too coarse for any law have this standard deviation.
 WILDEST = 2.0
-#: A start-up whose radius is this many times the coarsest step is no start-up to speak of.
+#: The radius of a start-up is the step below which it fades. One whose radius is this many times
+#: the coarsest step has no visible effect, so no larger radius is tried.
 LARGEST_RADIUS = 32
-#: Where the coarsest meshes go wrong abruptly, the radius of the series is this many times theirs.
+#: Where a method fails abruptly on the coarsest meshes, the smooth part of the start-up has a
+#: radius of this many times the step at which that failure ends.
 ABRUPT = 6
 #: No radius is more than this many times the time span. A few long steps can have a steady slope
 #: by chance, which would otherwise pass for the limit.
@@ -109,19 +126,21 @@ SECOND_TERMS = {
     # These are the whole powers, with the root of dt in place of dt.
     "powers of the root": {(0.5, "adds"): 0.02, (0.5, "cancels"): 0.02, (0.5, "divides"): 0.05},
 }
-#: Further terms may change the effect of the second one by this share.
+#: Terms beyond the second may change the effect of the second one by this share.
 MISSHAPEN = 0.15
-#: If the second term is more than this share of the leading one on the finest mesh, then the limit
-#: is only just emerging.
+#: If the second term is more than this share of the leading one on the finest mesh, then the
+#: leading order is only just taking over.
 EMERGING_FROM = 0.3
-#: That is seldom so, which lowers the prior by this factor. Without it no interval would be sharp.
+#: It is rare for the meshes to end just there, so the prior of such a model is lowered by this
+#: factor. Without that, no interval could ever be narrow.
 EMERGING = 0.025
 #: A leading term that is this many times smaller than the second leaves almost no trace, so no
 #: sample could rule it out. From there on the prior falls with the square of the ratio.
 TRACELESS = 4
 #: The prior that the errors scatter from mesh to mesh, as they do across a jump at a fixed time.
 SCATTER = 0.05
-#: With this posterior probability of a lower order, a straight table no longer confirms a claim.
+#: If a lower order is taking over with this posterior probability, a straight error table no longer
+#: confirms a claim.
 SUSPICION = 0.2
 
 # The rule
@@ -130,15 +149,17 @@ SUSPICION = 0.2
 REFUTING_WIDTH = 1.5
 #: A plain slope confirms a claim only if the interval for the limit holds it at this confidence.
 NEAR = 0.99
-#: The slope of the finest meshes may still have a bias, so it needs the claim in this interval.
+#: The slope on the finest meshes may still have a bias, so it confirms a claim only if the interval
+#: for the limit holds that claim at this lower confidence too.
 LIKELY = 0.68
-#: A slope may move on by this many times its last change. A bias like the root of dt needs 2.4.
+#: On finer meshes a slope may still move by this many times its last change. A bias that is
+#: proportional to the root of dt moves it by 2.4 times that change.
 ONWARD = 3
-#: Errors with a smaller slope do not fall.
+#: Errors whose slope is below this count as not falling at all.
 FLAT = 0.1
 #: A table whose slope changes by more than this, and twice ``tol``, cannot stand for its limit.
 BENT = 0.1
-#: An interval of this half-width agrees with any table, since orders lie 1/2 apart.
+#: An interval with this half-width or more says nothing, since the usual orders lie 1/2 apart.
 VAGUE = 0.25
 #: Two terms that nearly cancel on the last meshes that can be measured make the slope dip below the
 #: order. Unless the limit is sharp, its interval must miss by more than this.
@@ -152,16 +173,19 @@ HIDDEN_UNTIL = 2**16
 
 # The check of the equation
 
-#: The bound on a method's own error assumes only this share of its order, in case the slope falls.
+#: The bound on a method's distance from its own limit assumes only this share of its measured
+#: order, in case the slope falls on finer meshes.
 ORDER_KEPT = 0.6
-#: A reference is taken to lie within this many times its movement of its limit, as one of order
-#: 1/4 does. A rough diffusion coefficient can make a built-in method that slow.
+#: The error of the reference solution is taken to be at most this many times its change when its
+#: step is doubled, as it is for a method of order 1/4. A rough diffusion coefficient can make a
+#: built-in method that slow.
 REFERENCE_BOUND = 6
 
 # The target of a table
 
-#: It is too coarse if halving its mesh moves it by this share of the finest error. A rough noise
-#: moves it at random, which changes that error far less.
+#: The reference solution is too coarse if doubling its step moves it by this share of the finest
+#: error. The share is large because a rough noise moves it at random, which changes the mean error
+#: far less.
 TARGET_MOVEMENT = 0.5
 #: It is also too coarse if that changes the finest error by this share.
 TARGET_CHANGE = 0.12
@@ -170,7 +194,9 @@ TARGET_CHANGE = 0.12
 
 #: Rounding on another machine may change a log error or an order by this much.
 MACHINE_CHANGE = 1e-3
-#: Two runs on the same paths have next to no noise between them, so they need this much change.
+#: Two runs on the same paths have almost no sampling noise between them, so a change must also be
+#: at least this large to count.
 PAIRED_CHANGE = 0.01
-#: Counts of steps have no stored noise, so they must grow by this factor at every tolerance.
+#: The noise in an adaptive solver's count of steps is not stored, so the count must grow by this
+#: factor at every tolerance to be a regression.
 MORE_STEPS = 1.5

@@ -1,50 +1,60 @@
-"""How a run spends its work. None of these levels enters the fit or the rule.
+"""The thresholds that decide how a run spends its work. None of them enters the verdict's rule.
 
 Work is counted in compiled steps of one equation, of which 10**9 take about a second.
 """
 
-#: A ladder has this many rows. Coarser ones would add overhead and no information.
+#: A ladder has errors on this many meshes. Still coarser ones would add overhead and no
+#: information.
 RUNGS = 7
-#: The look at fine meshes is taken on suspicion alone, so it gets only this share of max_work.
+#: Every run solves a few paths on much finer meshes, in case a defect shows only there. Since
+#: nothing yet suggests one, that gets only this share of max_work.
 LOOK_SHARE = 0.02
-#: A slow solver may spend more on its look, until that goes this many times finer.
+#: A slow solver may spend more than that share, until those meshes are this many times finer than
+#: the first ones.
 LEAST_REACH = 8
-#: Once this share is spent, a run gives up a precision that the rest cannot buy.
+#: Once this share of max_work is spent, a run gives up if the rest cannot buy its precision.
 LATE_SHARE = 0.1
-#: Once this share is spent, the meshes get no finer. The rest is for paths.
+#: Once this share of max_work is spent, the meshes get no finer, and the rest goes to more paths.
 REFINING_SHARE = 0.4
-#: The table is only output, so the ladders leave it no more than this share of the work.
+#: The verdict does not need the error table, so only this share of max_work is kept for it.
 TABLE_SHARE = 0.05
-#: Under max_seconds they leave it this share of the time, as they may overrun by a solver's call.
+#: With max_seconds, this share of the time is kept for the table, since the search may overrun by
+#: one call of the solver.
 TABLE_TIME = 0.2
 #: A round of sampling adds at most this share of the work so far, so that a run overshoots little.
 ROUND = 0.5
 #: Work up to this takes less time than the fit that follows it, so it is never rationed.
 FREE = 2**25
-#: A run that has cost less than this goes on to a margin on its precision.
+#: A run that has cost less than this goes on until it is within its precision by a margin.
 CHEAP = 2**27
-#: A solver in Python gets more paths, or a finer reference, while its cost grows by less than this.
+#: A solver in Python costs little more for a large batch than for a small one. It gets more paths,
+#: or a finer reference, as long as its cost grows by less than this factor.
 BULK = 1.5
 #: The log error on the finest mesh is well measured once its standard error is below this.
 RIPE = 0.06
-#: On a coarser mesh, flat errors or a method that fails may only be missing a fast time scale.
+#: Errors that do not fall, or a method that fails, are believed only from this many steps on. A
+#: coarser mesh may simply not resolve a fast time scale.
 FLAT_FROM = 2**15
-#: One path gives all that it can on a mesh, so further ladders start from these odd numbers.
+#: More paths tell nothing new about a deterministic problem, so it gets further ladders whose
+#: numbers of steps are these odd numbers times powers of two.
 BASES = (3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23)
 #: Rare events leave most paths with no error. A ladder gets up to this many paths to find some.
 SPARSE_PATHS = 2048
-#: The paths that a table starts with, where work allows. Fewer give a maximum that is too high.
+#: A table starts with this many paths where the work allows. With fewer, the maximum over time of
+#: the mean error is noticeably too high.
 TABLE_PATHS = 256
-#: With this many paths, a table gives up a precision that ``max_samples`` cannot buy.
+#: Once a table has this many paths, it gives up if ``max_samples`` cannot buy its precision.
 LATE_PATHS = 4096
 #: A table's slope is near enough to the limit if it is this close, besides the noise of both.
 SETTLED = 0.03
-#: No target is more than this many times finer than the method.
+#: The reference solution has at most this many times the steps of the method's finest mesh.
 MAX_REFINEMENT = 128
-#: A method that is its own target is this many times finer there, which leaves it 5% of the error.
+#: A method that serves as its own reference takes this many times the steps there. At order 1.5,
+#: that leaves the reference 5% of the error.
 OWN_REFINEMENT = 8
-#: A gap to the reference is suspect if it is this many times what the differences account for.
+#: The distance from the reference solution is suspect if it is this many times what the method's
+#: own convergence accounts for.
 SUSPECT = 1.25
-#: An adaptive solver has no mesh, so its target starts with these steps: without noise, with it,
-#: and at most.
+#: An adaptive solver has no mesh from which to derive that of the reference solution. These are its
+#: steps without noise, its steps with noise, and the most that it may get.
 ADAPTIVE_TARGETS = 2**10, 2**14, 2**20

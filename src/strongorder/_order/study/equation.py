@@ -1,6 +1,6 @@
-"""The check that a method solves the right equation: on which mesh, and against what.
+"""Chooses the mesh and the reference solution for the check that a method solves the equation.
 
-``gaps.py`` says what such a comparison shows.
+``gaps.py`` explains what such a comparison shows.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from .source import Family, Plan, Unsolvable
 
 # A reference is between these many times finer than the method, until a doubt asks for more.
 _REFINEMENTS = 4, 16
-# A built-in target of a higher order than this is at rounding level on any fine mesh.
+# A built-in reference of a higher order than this is exact up to rounding on any fine mesh.
 _HIGH_ORDER = 6
 _UNAFFORDABLE = "max_work or max_seconds does not allow it"
 
@@ -50,13 +50,16 @@ class EquationCheck:
         return self.obstacle == _UNAFFORDABLE
 
     def consult(self, table: Ladder, pool: Pool) -> None:
-        """Where no check could run, a table against an independent target may serve as one."""
+        """Where no check could run, use the table as one if its reference is independent."""
         if self.obstacle and table.plan.reference != "itself" and table.summary.breakdown:
             gaps = Gaps(table, pool)
             self._gaps = gaps if gaps.is_valid else None
 
     def run(self, pool: Pool) -> Pool:
-        """Check on the pool's finest mesh, if that is new. The pool may gain a floor."""
+        """Run the check on the pool's finest mesh, unless that has been done.
+
+        Return the pool, which may now know of a higher level of rounding.
+        """
         self._pool, earlier, last = pool, self._gaps, pool.last
         if self._source.has_exact_target or not last or pool.unstable_steps == last.top:
             return pool
@@ -102,7 +105,8 @@ class EquationCheck:
             most_paths = min(max(usual, budget.TABLE_PATHS), simulation.most_paths)
             plan = simulation.batched(plan, budget.FREE, most_paths)
         elif not simulation.is_deterministic and usual <= simulation.most_paths:
-            # A doubt that is already there must not be cleared by the luck of a few paths.
+            # A few paths could clear an earlier doubt by mere luck, so such a check gets the usual
+            # number.
             is_bargain = simulation.cost(plan, usual) < budget.BULK * simulation.cost(plan)
             plan = replace(plan, samples=usual) if is_bargain or self._has_doubted else plan
         plan = simulation.in_the_tables_batches(plan)
@@ -111,7 +115,7 @@ class EquationCheck:
         return simulation.with_cheap_target(plan, _REFINEMENTS[1])
 
     def _compare(self, steps: int, reference: Reference) -> Gaps | None:
-        """It takes more paths, or a finer reference, for as long as that leaves a gap undecided."""
+        """Compare the two, with more paths or a finer reference until that is decisive."""
         simulation, found = self._simulation, None
         plan: Plan | None = self._first_plan(steps, reference)
         allowance, self._obstacle = simulation.left(), _UNAFFORDABLE
@@ -143,7 +147,11 @@ class EquationCheck:
         return None
 
     def _note_rounding(self, measured: Ladder) -> None:
-        """On a fine mesh, an ODE's reference moves only by rounding, which chaos may amplify."""
+        """Learn the level of rounding from a reference of high order.
+
+        On a fine mesh, such a reference changes only by rounding, which a chaotic equation may
+        amplify.
+        """
         source, summary = self._source, measured.summary
         is_high = measured.plan.reference == "built-in" and source.built_in_order > _HIGH_ORDER
         if is_high and measured.top > source.kind.effort.steps and summary.breakdown:

@@ -19,7 +19,8 @@ from . import budget
 from .ladder import Ladder
 from .pool import Pool
 
-# One path's difference can be small by chance, so the bound also follows this many coarser meshes.
+# The difference on a single path can be small by chance, so its bound is also extrapolated from
+# this many coarser meshes.
 _ENVELOPE = 4
 
 
@@ -31,11 +32,11 @@ class Gap(NamedTuple):
     difference: Measured
     movement: Measured
     rounding: float
-    #: All of these are that power of a distance.
+    #: The quantities above are this power of a distance.
     power: int
 
     def excess(self, differences: float, movements: float) -> Measured:
-        """By how much it is more than so many times each of the two, taken as distances."""
+        """By how much the distance exceeds these multiples of the two changes."""
         # The power of a sum of two terms is at most this many times the sum of their powers.
         factor = 2 ** (self.power - 1)
         differences, movements = (factor * each**self.power for each in (differences, movements))
@@ -47,7 +48,7 @@ class Gap(NamedTuple):
 
 
 class Gaps:
-    """The gaps between a method and a reference on one mesh, in the light of its ladders."""
+    """The distances of a method from a reference on one mesh, and what explains them."""
 
     def __init__(self, measured: Ladder, pool: Pool) -> None:
         self._measured, self.steps = measured, measured.top
@@ -110,7 +111,7 @@ class Gaps:
 
     @property
     def stray(self) -> Stray | None:
-        """A gap that is surely beyond the bounds, or else one that could not be explained away."""
+        """The finding that a distance is surely beyond its bound, or stays unexplained."""
         reference, found = self._measured.plan.reference or "built-in", []
         for name, gap in self._gaps.items():
             excess = gap.excess(self._safe_bound, limits.REFERENCE_BOUND)
@@ -145,7 +146,10 @@ class Gaps:
         return any(each.value > 0 for each in self._surprises(earlier))
 
     def is_suspect(self, earlier: "Gaps | None") -> bool:
-        """A false alarm costs only a finer ladder, so two standard errors are enough."""
+        """Whether a distance is larger than expected.
+
+        A false alarm costs only a finer ladder, so two standard errors are enough.
+        """
         return any(each.value > 2 * each.stderr for each in self._surprises(earlier))
 
     @property

@@ -1,4 +1,4 @@
-"""The paths that were drawn on one plan, and their mean errors."""
+"""A ladder, which holds the errors on some nested meshes along the same sample paths."""
 
 import numpy as np
 
@@ -39,7 +39,11 @@ class Ladder:
 
     @property
     def _adaptive(self) -> Adaptive | None:
-        """Counts of steps serve as meshes only if they grow with each tighter tolerance."""
+        """The rows of an adaptive solver.
+
+        Its counts of steps can replace the tolerances only if they grow with each tighter
+        tolerance.
+        """
         counts = self.summary.steps_taken / max(self.paths, 1)
         is_usable = len(counts) > 1 and (np.diff(counts, prepend=0) > 0).all()
         tolerances = self.source.tolerances
@@ -69,7 +73,8 @@ class Ladder:
         table = having(means.sampling)
         if not (adaptive and self.is_deterministic and len(table.dts) > 2):
             return table
-        # A controller's choices scatter the errors of one path, which then stand in for its noise.
+        # The choices of a step-size controller make the errors of a single path scatter. There is
+        # no sampling noise, so that scatter takes its place.
         curve = curve_of(table).scattered()
         return having(
             Sampling(curve.covariance, curve.dof, means.sampling.peaks, deterministic=True)
@@ -97,9 +102,9 @@ class Ladder:
 
     @property
     def _wildness(self) -> Array:
-        """How far each log error may stray from its neighbours, if a few wild paths carry it.
+        """The further standard error of each log error that a few wild paths dominate.
 
-        Resampling cannot tell, since every replicate then has the slope of those very paths.
+        Resampling cannot measure it, since every replicate then has the slope of those very paths.
         """
         wildness, carriers = np.zeros(len(self.dts)), self.table.sampling.effective_samples
         if carriers is not None and not self.source.kind.is_signed:
@@ -156,10 +161,11 @@ class Ladder:
 
 
 def _widened(covariance: Array, samples: int) -> Array:
-    """Least squares exploit the chance correlations of few samples, and then claim too much.
+    """Widen a covariance that was estimated from few samples.
 
-    Both effects make the fit too sure by about ``samples / (samples - rows)``. A little independent
-    noise on each row keeps the covariance from being singular.
+    Generalised least squares exploit its chance correlations, and so become too sure by a factor of
+    about ``samples / (samples - rows)``. A little independent noise on each row also keeps the
+    matrix from being singular.
     """
     factor = samples / max(samples - len(covariance), samples / 2)
     return factor**2 * covariance + np.diag(np.diag(covariance)) / samples

@@ -1,4 +1,4 @@
-"""One run: the search for the limit, and the table that shows the errors."""
+"""One run, which searches for the limit and then measures the error table."""
 
 import math
 import time
@@ -70,7 +70,7 @@ class Study:
 
     @property
     def _allowance(self) -> float:
-        """What a table may cost where it is only output."""
+        """The work that the error table may take where the verdict does not need it."""
         simulation = self._simulation
         wanted = max(simulation.spent / 8, budget.CHEAP * (1 if self._request.finds_meshes else 3))
         return min(wanted, simulation.share(budget.TABLE_SHARE))
@@ -99,7 +99,7 @@ class Study:
         return search.run(1) or Ending.OUT_OF_WORK
 
     def _table_suffices(self, search: Search) -> bool:
-        """Whether the given meshes have a sharp slope, against which the finer ones say nothing."""
+        """Whether the user's meshes give a precise slope that finer ones do not contradict."""
         table, fit, goal = self._tabulation.table, search.pool.fit, self._request.goal
         if table.fault or fit is None or search.pool.lagging or fit.limit.trend != "settling":
             return False
@@ -132,8 +132,9 @@ class Study:
             fault = failures[max(failures)]
             if not self._request.finds_meshes:
                 fault += " To judge the given meshes alone, pass look_further=False."
-        # Errors that do not fall have no limit to compare, and a table against an independent
-        # target is a check of its own where it is all that there is.
+        # No check of the equation is needed if the errors do not fall. Nor is one needed if the
+        # verdict rests on a table whose reference is another method, since that table is such a
+        # check.
         needs_check = not limit.is_level and (shown or table.plan.reference == "itself")
         return Findings(
             table,

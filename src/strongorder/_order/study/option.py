@@ -1,4 +1,4 @@
-"""Further paths that a search could draw, and what they promise."""
+"""Further paths that a search could draw, and how much they should narrow the interval."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +17,7 @@ class Option(NamedTuple):
     noise: Curve | None
 
     def costing(self, work: float) -> "Option":
-        """With as many paths as that much work buys."""
+        """Return the option with as many paths as that much work buys."""
         return self._replace(paths=max(int(self.paths * work / self.work), self.paths), work=work)
 
     def _expected(self, noise: Curve) -> Curve:
@@ -28,7 +28,7 @@ class Option(NamedTuple):
         return 1.0 if self.noise is None else fit.shrinkage(self._expected(self.noise))
 
     def enough_for(self, fit: Fit, shrinkage: float) -> "Option":
-        """With fewer batches, if those should narrow the interval by that factor."""
+        """Return the option with as few batches as should narrow the interval that much."""
         unit = self.ladder.plan.samples or 1
         fewer = self._replace(paths=self.paths // unit // 2 * unit, work=self.work / 2)
         is_enough = fewer.paths and fewer.shrinkage(fit) < 0.9 * shrinkage

@@ -1,4 +1,4 @@
-"""One fit to all the ladders of a run."""
+"""Pools the errors of all ladders of a run, and fits the limit to them."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,8 @@ from ..estimate.curve import Curve
 from ..estimate.limit import Fit
 from .ladder import Ladder
 
-# Of hundreds of components, some would seem to lag by chance. Only the slowest few are tested.
+# Among hundreds of components, some would seem to converge more slowly by chance. Only this many of
+# the slowest are tested.
 _SUSPECTS = 3
 
 
@@ -23,7 +24,8 @@ class Pool:
     def __init__(self, ladders: Sequence[Ladder], floor: float = 0.0) -> None:
         """``floor`` is a level up to which the equation is known to amplify rounding."""
         self.floor = floor
-        #: The time step at which a weak error passes through zero. The curves lack that factor.
+        #: The time step at which a weak error passes through zero. The factor that causes this is
+        #: divided out of the curves.
         self._zero = math.inf
         self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
         #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
@@ -59,7 +61,8 @@ class Pool:
             if len(curve) > 2 and _lags(curve, whole) and (parts := last.summary.breakdown):
                 self.curves, self.fit = curves, self._fitted(curve, last)
                 self.lagging = parts.names[part]
-                # A part that is far below the solution has room to follow its own law.
+                # An error that is far smaller than the solution is not saturated, even if the whole
+                # error is.
                 finest = math.exp(curve.log_errors[-1])
                 self.is_saturated &= finest > limits.SMALL * last.summary.size
                 return
@@ -121,7 +124,9 @@ class Pool:
         return self.ladders[0].source.duration / rows.finest_clear([x.rows() for x in self.ladders])
 
     def _curves(self, part: int) -> tuple[dict[Ladder, Curve], bool, bool]:
-        """The rows that count, and whether the finest are at rounding level, or saturated."""
+        """Return the curves to fit, and whether the finest errors are mere rounding or are
+        saturated.
+        """
         stable = {
             each: each.rows(part)[np.array(each.plan.rows) > self.unstable_steps]
             for each in self.ladders
@@ -164,7 +169,7 @@ class Pool:
         return [1 + int(part) for part in np.argsort(falls)[:_SUSPECTS]]
 
     def forecast(self, ladder: Ladder) -> Curve | None:
-        """The noise that one further path would have on a ladder, which may have none yet."""
+        """Forecast the noise of one further path on a ladder, which may have no paths yet."""
         if not self.curves:
             return None
         finest = math.log(ladder.dts[-1])
@@ -176,7 +181,8 @@ class Pool:
             return each is ladder, is_same_kind, each.dts[0] > 2 * ladder.dts[-1], each.paths
 
         curve = self.curves[like := max(holders or [deepest], key=likeness)]
-        # The noise of a weak error depends on the mirror, so it moves with the top of the ladder.
+        # The noise of a weak error depends on the mesh about which its paths are mirrored, so the
+        # forecast moves with the finest mesh of the ladder.
         shift = curve.log_dts[-1] - finest
         if len(curve) > 1 and (shift > 0 or like.plan.mirror_steps):
             growth = 2 if ladder.source.kind.is_signed else 1
@@ -198,7 +204,7 @@ class Pool:
 
 
 def _lags(part: Curve, whole: Fit) -> bool:
-    """Whether its finest slope is surely the lower one, and not on its way up to the other."""
+    """Whether a part of the error surely falls more slowly, and is not catching up."""
     slope, change = part.blurred(whole.scatter).finest_slope()
     onward = slope._replace(value=slope.value + limits.ONWARD * max(change.value, 0))
     level = min(whole.limit.value, whole.limit.slope.value) - limits.LAG

@@ -1,6 +1,7 @@
-"""The search for the limit: ladders are drawn until the interval is sharp, or nothing can help.
+"""The search for the limit, which draws ladders until the interval is narrow or nothing can help.
 
-The search never sees the claim. One that stopped where the slope passed it could confirm anything.
+The search never sees the claim. A search that stopped as soon as the slope passed the claim could
+confirm almost anything.
 """
 
 import math
@@ -41,7 +42,9 @@ class Search:
         self._bases = iter(() if family.is_tied else budget.BASES)
 
     def start(self, *, looks: bool) -> None:
-        """A few paths on a first ladder, and then on much finer meshes where defects come out."""
+        """Solve a few paths on a first ladder, and then on much finer meshes, where small defects
+        show.
+        """
         simulation, source, ratio = self._simulation, self._source, self._family.ratio
         effort, allowance = source.kind.effort, simulation.share(budget.LOOK_SHARE)
         top, least = effort.steps, 16
@@ -71,7 +74,10 @@ class Search:
         self._refine(self._reach(last), last.top, allowance)
 
     def _try_antithetic_paths(self, plain: Ladder) -> None:
-        """They can cut the variance a hundredfold, or triple it, so both kinds are tried."""
+        """Try antithetic paths, and keep them if they help.
+
+        They can cut the variance a hundredfold, but they can also triple it.
+        """
         self._is_antithetic, allowance = True, self._simulation.left(budget.LATE_SHARE)
         if self._simulation.cost(plan := self._plan(plain.top)) < allowance and self._add(plan):
             before, after = (
@@ -80,7 +86,10 @@ class Search:
             self._is_antithetic = bool(after < before)
 
     def _reach(self, last: Ladder) -> int:
-        """The top of the look. Errors of a high order meet rounding well before the usual one."""
+        """The finest mesh of the second ladder.
+
+        It is coarser for a high order, whose errors reach rounding sooner.
+        """
         reach, fit = float(self._source.kind.effort.reach), self.pool.fit
         if self._given:  # the reach is from the usual first ladder, where that is the finer one
             reach *= min(max(self._source.kind.effort.steps / last.top, 1 / 8), 2)
@@ -91,7 +100,7 @@ class Search:
         return last.top * ratio ** int(math.log(max(reach, 1) + 0.01, ratio))
 
     def run(self, share: float) -> Ending | None:
-        """Go on until the search ends. None says that it has only spent that share of the work."""
+        """Go on until the search ends, or return None once that share of the work is spent."""
         while True:
             if ending := self._step():
                 return ending
@@ -99,7 +108,10 @@ class Search:
                 return None
 
     def _step(self) -> Ending | None:
-        """One round: finer meshes if no number of paths could help, and else more of either."""
+        """Take one round, which refines the meshes if no number of paths could help.
+
+        Otherwise it draws more paths, or adds meshes for a deterministic problem.
+        """
         pool, simulation = self.pool, self._simulation
         if self.check.has_failed or any(each.summary.fault for each in self.ladders):
             return Ending.DONE
@@ -190,7 +202,7 @@ class Search:
         return True
 
     def _more_meshes(self) -> Ending | None:
-        """One path gives all that it can on a mesh, so only other meshes can add anything."""
+        """Add meshes for a deterministic problem, about which more paths would tell nothing."""
         pool, fit = self.pool, self.pool.fit
         is_scattered = fit and fit.limit.trend == "scattered"
         if not is_scattered and self._go_finer():
@@ -210,7 +222,10 @@ class Search:
         return Ending.DONE if is_scattered and not (base or pool.at_rounding) else self._obstacle()
 
     def _more_paths(self, excess: float) -> Ending | None:
-        """Draw where the interval narrows most for the work. It is ``excess`` times too wide."""
+        """Draw the paths that should narrow the interval most for their work.
+
+        The interval is ``excess`` times too wide.
+        """
         simulation, pool = self._simulation, self.pool
         left = simulation.left(1 - budget.TABLE_SHARE)
         growth = min(max(excess**2 - 1, budget.ROUND / 2), budget.ROUND)
@@ -236,19 +251,22 @@ class Search:
             reach = 2 * max(pool.frontier, 4)
             nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
             return nearest if simulation.left(budget.REFINING_SHARE) else None
-        # Where nothing promises a gain, the finest meshes are the ones that can settle a doubt.
+        # If no option promises a gain, the finest meshes are chosen, since only they can settle a
+        # doubt.
         best = max(
             options,
             key=lambda option: (max(1 - option.shrinkage(fit), 0) / option.work, option.ladder.top),
         )
-        # The first rounds narrow the interval by more than any forecast says, and a lower order
-        # that seems to be emerging is borne out or ruled out only by more work. So is the place of
-        # a zero of the error, on which the whole fit depends.
+        # The forecast is too gloomy in three cases, so the search does not give up in them. The
+        # first rounds narrow the interval by more than it says. Only more work can show whether a
+        # lower order is really taking over. And only more work can locate a zero of a weak error,
+        # on which the whole fit depends.
         self._rounds += 1
         is_early = simulation.left(budget.LATE_SHARE) or self._rounds <= 2
         if is_early or pool.passes_through_zero or fit.emerging > (1 - self._goal.confidence) / 2:
             return best
-        # No one ladder does as well as the best mixture of them, which follows the square root law.
+        # Spreading the work over several ladders does better than any one of them, and narrows the
+        # interval at least as the square root of the work.
         at_best = min(option.costing(left).shrinkage(fit) for option in options)
         at_best = min(at_best, math.sqrt(simulation.spent / (simulation.spent + left)))
         width = pool.half_width(self._goal.confidence)
@@ -259,7 +277,8 @@ class Search:
             # Even a wide interval can tell whole orders apart, which is worth some of the work.
             widest = 2 if simulation.left(budget.REFINING_SHARE) else limits.AIM
             return best if self.width_in_reach < widest * limits.VAGUE else None
-        # The limit is out of reach, so the rest goes to a plain slope, on meshes as fine as can be.
+        # The limit cannot be made precise enough, so the remaining work goes to measuring a plain
+        # slope on the finest possible meshes.
         able = [option for option in options if option.costing(left).gives_a_slope(fit)]
         return None if fit.line else max(able, key=lambda option: option.ladder.top, default=None)
 

@@ -27,7 +27,7 @@ class Simulation:
         self.source, self.request, self._draw, self._watcher = source, request, draw, watcher
         #: The work so far. That of a table on the user's own meshes does not count.
         self.spent = 0.0
-        #: Whether one path tells all.
+        #: Whether every path gives the same errors, so that one path is enough.
         self.is_deterministic = False
         #: The most paths that a ladder may have.
         self.most_paths = request.max_ladder_samples
@@ -43,7 +43,7 @@ class Simulation:
         return max(self.share(share) - self.spent, 0)
 
     def cost(self, plan: Plan, paths: int | None = None) -> float:
-        """That of some paths, by default those that the plan starts with."""
+        """The work of that many paths, or of as many as the plan starts with."""
         return self.source.work(plan, 1 if self.is_deterministic else paths or plan.samples or 1)
 
     def ladder_plan(self, family: Family, top: int, rungs: int = budget.RUNGS) -> Plan:
@@ -57,7 +57,10 @@ class Simulation:
         return self.batched(Plan(tuple(steps), noise_steps, reference, is_trial=True))
 
     def batched(self, plan: Plan, work: float = 0, most: int | None = None) -> Plan:
-        """With the paths to start on: as many as cost ``work``, or little more than a few do."""
+        """Return the plan with its first number of paths.
+
+        That is as many as ``work`` buys, or as many as cost little more than a few do.
+        """
         most = self.most_paths if most is None else most
         paths = 1 if self.is_deterministic else min(self.source.kind.effort.paths, max(most, 1))
         plan = replace(plan, samples=paths)
@@ -69,9 +72,9 @@ class Simulation:
         return self.in_the_tables_batches(plan)
 
     def with_cheap_target(self, plan: Plan, refinement: int, paths: int | None = None) -> Plan:
-        """With a finer target, up to that refinement, as long as it adds little to the cost.
+        """Return the plan with a finer reference, up to that refinement, as long as this is cheap.
 
-        A target in compiled code costs little beside a solver in Python.
+        A compiled reference costs little beside a solver in Python.
         """
         most = budget.BULK * self.cost(plan, paths)
         while plan.refinement < refinement:
@@ -85,7 +88,11 @@ class Simulation:
             self._table_batch = set(table.plan.steps), self.source.job(table.plan).lanes
 
     def in_the_tables_batches(self, plan: Plan) -> Plan:
-        """A solver that compiles for each shape should see just one on each given mesh."""
+        """Return the plan with the batch size of the table, if that is cheap.
+
+        A solver in JAX is compiled anew for each shape, so it should see only one on each given
+        mesh.
+        """
         meshes, paths = self._table_batch
         if meshes.isdisjoint(plan.steps) or paths > self.most_paths:
             return plan
@@ -93,7 +100,10 @@ class Simulation:
         return alike if self.cost(alike) <= max(self.cost(plan), budget.CHEAP) else plan
 
     def detect_determinism(self, plan: Plan) -> None:
-        """The method or the target may have randomness of its own, which two paths show."""
+        """Find out whether one path is enough.
+
+        The method or the reference may have randomness of its own, which two paths reveal.
+        """
         if self.source.is_deterministic(self.request.seed):
             pair = self.new(replace(plan, is_trial=True, round=2**16, samples=2))
             summary = self.extend(pair, 2).summary
@@ -102,7 +112,10 @@ class Simulation:
             )
 
     def new(self, plan: Plan) -> Ladder:
-        """A ladder with no paths yet. A trial's will be independent of all others."""
+        """Return a ladder with no paths yet.
+
+        Unless it is the table, its paths will be independent of all others.
+        """
         if plan.is_trial and not plan.round:
             self._rounds += 1
             plan = replace(plan, round=self._rounds)

@@ -1,4 +1,4 @@
-"""All that a study knows of what it measures."""
+"""The interface between a study and the engine that solves the equation."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,11 +19,12 @@ class Plan:
     steps: tuple[int, ...]
     #: The mesh of the noise, and of the target if there is one.
     target_steps: int
-    #: Without one, each mesh but the last is compared with the next.
+    #: What each mesh is compared with. With None, each mesh but the last is compared with the next.
     reference: Reference | None
     #: Plans with different numbers draw independent paths. The table's is 0.
     round: int = 0
-    #: A trial is no table. It keeps few times, and survives a coarse mesh that fails.
+    #: Whether these meshes serve the search and not the error table. Such a trial saves the
+    #: solution at few times, and goes on if the method fails on a coarse mesh.
     is_trial: bool = False
     #: The exceptions with which the user's code may refuse these meshes. They become `Unsolvable`.
     refusals: tuple[type[Exception], ...] = ()
@@ -44,12 +45,14 @@ class Plan:
         return self.target_steps // self.steps[-1]
 
     def with_target(self, refinement: int) -> "Plan":
-        """With the first target that holds every mesh and is this much finer than the finest."""
+        """Return the plan with a reference that holds every mesh and is this much finer."""
         common = math.lcm(*self.steps)
         return replace(self, target_steps=common * -(-refinement * self.steps[-1] // common))
 
     def __str__(self) -> str:
-        against = f"the {self.reference} target" if self.reference else "its neighbour"
+        against = f"the {self.reference} reference" if self.reference else "the next finer mesh"
+        if self.reference == "itself":
+            against = "the same method on a finer mesh"
         return f"N = {self.steps[0]} to {self.steps[-1]} (each against {against})"
 
 
@@ -73,9 +76,10 @@ class Request:
     fixed_target: bool
     looks: bool
     seed: int
-    #: Its interval and ``precision`` say when to stop. Its order means nothing.
+    #: The interval and the ``precision`` of this claim say when to stop. Its order is not used.
     goal: Claim
-    #: The table's paths, if they are fixed, and else the most that it and any ladder get.
+    #: The number of paths of the table if the user fixed it. The next two fields bound the paths of
+    #: the table and of any other ladder.
     samples: int | None
     max_samples: int
     max_ladder_samples: int
@@ -87,11 +91,11 @@ class Request:
 
 
 class Unsolvable(Exception):
-    """A mesh that nobody asked for is too large, or the user's code refuses it."""
+    """A mesh that the user did not ask for is too large, or the user's code refuses it."""
 
 
 class Job(Protocol):
-    """A plan made ready. Threads share it, and a batch depends only on its arguments."""
+    """A plan that is ready to run. Threads share it, and a batch depends only on its arguments."""
 
     #: The paths in a batch.
     lanes: int
@@ -135,7 +139,10 @@ class Source(Protocol):
     def job(self, plan: Plan) -> Job: ...
 
     def work(self, plan: Plan, paths: int) -> float:
-        """What they cost, in compiled steps of one equation. It is a count, never a time."""
+        """The work of these paths, in compiled steps of one equation.
+
+        It is a count and never a time.
+        """
 
     def trials(self) -> dict[str, Array]:
         """A few named draws and steps, which must come out the same in every process."""

@@ -1,4 +1,4 @@
-"""The table that a result shows: its meshes if the run chooses them, its target and its paths."""
+"""Measures the error table, and chooses its meshes, its reference and its number of paths."""
 
 import math
 from collections.abc import Iterator
@@ -19,13 +19,14 @@ from .source import Plan, Source
 
 
 def settled_meshes(pool: Pool) -> list[tuple[int, ...]]:
-    """Runs of measured meshes, from coarse to fine, up to the first whose slope is the limit's."""
+    """List sets of meshes for a table, up to the first whose slope is near the limit."""
     if not pool.curves:
         return []
     first = next(iter(pool.curves))
     source, clear = first.source, pool.clear_steps
     effort, ratio = source.kind.effort, source.family.ratio if source.family else 2
-    # Only the meshes of one family share a target. That has more steps, and so more rounding.
+    # The meshes of a table must be nested, so that they can share a reference. That reference has
+    # more steps than they have, and so more rounding.
     family = {round(first.top * float(ratio) ** k, 6) for k in range(-32, 32)}
     for each in pool.ladders:
         rows = each.rows()
@@ -56,7 +57,9 @@ class Tabulation:
         self._simulation.keep_batches_of(self.table)
 
     def on_chosen_meshes(self, pool: Pool, allowance: float) -> None:
-        """On the settled meshes if they are affordable, or on finer ones if rare paths blow up."""
+        """Start the table on the finest affordable candidate, or on finer meshes if rare paths blow
+        up.
+        """
         simulation, request = self._simulation, self._request
         plans = list(filter(None, (self._plan(steps, pool) for steps in settled_meshes(pool))))
         costs = [simulation.cost(plan, request.samples or budget.TABLE_PATHS) for plan in plans]
@@ -73,7 +76,8 @@ class Tabulation:
             is_affordable = simulation.cost(finer, table.paths) <= simulation.left(
                 budget.REFINING_SHARE
             )
-            # If no rare path dominates the finest mesh, the tail is the coarse meshes' own.
+            # If rare paths dominate a coarse mesh and not the finest, they come from an
+            # instability, and finer meshes cure it.
             is_wild = 0 <= max(diagnosis.thin_meshes(table.table), default=-1) < len(plan.steps) - 1
             if not ((table.is_unstable or is_wild) and may_move and is_affordable):
                 return
@@ -110,7 +114,7 @@ class Tabulation:
                     simulation.left(), allowance
                 ):
                     continue
-                log.info("The target is unstable or too coarse, so the table tries %s.", other)
+                log.info("The reference is unstable or too coarse, so the table tries %s.", other)
                 self._first_round(other, allowance)
                 if _is_better(self.table, before):
                     tried |= {before.plan.reference} - {other.reference}

@@ -142,7 +142,7 @@ class Diffusion(Equation):
             )
             raise validate.TooLarge(
                 f"diffusion has {self._processes:,} Wiener processes, over the limit of "
-                f"{MAX_PROCESSES} for Milstein's method, which is the default target. {remedy}"
+                f"{MAX_PROCESSES} for Milstein's method, which is the default reference. {remedy}"
             )
         return Driving(self.wiener_shape, self._coupling is Coupling.GENERAL)
 

@@ -161,9 +161,12 @@ class Equation(abc.ABC):
             return ORDER_OF_DRAWS
         if read & {"y", "dW", "brownian"}:
             if "rng" in read and order is not None and order < 0.25:
-                return "solve draws from paths.rng, which the target does not share: use paths.dW."
+                return (
+                    "solve draws from paths.rng, so it does not follow the path of the reference "
+                    "solution. Take the increments from paths.dW."
+                )
             return None
-        found = "solve never read paths.dW or paths.y, so it is not on the path of the target."
+        found = "solve never read paths.dW or paths.y, so it does not follow the reference's path."
         if order is None:
             return f"{found} Pass exact_mean, to compare with a known mean instead."
         return found
