@@ -33,6 +33,32 @@ def test_a_page_runs_and_shows_real_output(page, pytester):
         assert " ".join(line.split()) in printed
 
 
+@pytest.mark.parametrize(
+    "page, heading", [("index.md", ""), ("getting-started.md", "## Make it a test")]
+)
+def test_a_first_example_passes_as_it_is_copied(page, heading, pytester):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    source = re.search(r"```python\n(.*?)```", text[text.index(heading) :], re.DOTALL)[1]
+    pytester.makepyfile(test_euler=source)
+    pytester.runpytest_subprocess().assert_outcomes(passed=source.count("def test_"))
+
+
+def test_each_experiment_leads_to_a_page_that_runs_it():
+    text = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (`.*`) \| \{doc\}`(.*)` \|", text, re.MULTILINE)
+    pages = {name.strip("`"): page for names, page in rows for name in names.split(", ")}
+    assert pages.keys() == so.paper.EXPERIMENTS.keys()
+    for name, page in pages.items():
+        assert f'"{name.partition("-")[0]}' in (ROOT / f"{page}.py").read_text(encoding="utf-8")
+
+
+def test_the_files_that_the_guide_for_contributors_names_exist():
+    text = (ROOT / "docs/contributing.md").read_text(encoding="utf-8")
+    homes = ROOT, ROOT / "src/strongorder"
+    named = re.findall(r"`([\w/]+/\w+\.py)`", text)
+    assert named and [n for n in named if not any((home / n).exists() for home in homes)] == []
+
+
 def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert [name for name in so.__all__ if not re.search(rf":: [\w.]*\b{name}\b", reference)] == []

@@ -48,7 +48,8 @@ so.solve(problem, steps=1000, samples=500).plot(names=["susceptible", "infected"
 # Measure the error
 # -----------------
 #
-# A ``ConvergenceSuite`` with no further arguments finds meshes on which the error follows a power law.
+# A ``ConvergenceSuite`` with no further arguments finds meshes on which the error follows a power
+# law.
 result = so.ConvergenceSuite(problem).run()
 print(result)
 
