@@ -4,6 +4,8 @@ import importlib.util
 import os
 
 os.environ["MPLBACKEND"] = "Agg"
+# pytester reads the output of its subprocesses as UTF-8, which is not the default on Windows.
+os.environ["PYTHONIOENCODING"] = "utf-8"
 
 if importlib.util.find_spec("hypothesis"):
     from hypothesis import settings

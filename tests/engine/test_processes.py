@@ -61,5 +61,5 @@ def test_a_cpu_without_vector_extensions_gets_the_same_results(tmp_path):
         suite = dataclasses.replace(
             EXPERIMENTS[name].published_suite, samples=40, target_steps=4096
         )
-        generic = so.ConvergenceResult.from_json((tmp_path / name).read_text())
+        generic = so.ConvergenceResult.from_json((tmp_path / name).read_text("utf-8"))
         np.testing.assert_allclose(generic.errors, suite.run().errors, rtol=1e-8)

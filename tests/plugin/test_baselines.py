@@ -23,7 +23,7 @@ def run(pytester):
 
 
 def entries(path):
-    return {test["test"]: test for test in json.loads(path.read_text())["tests"]}
+    return {test["test"]: test for test in json.loads(path.read_text("utf-8"))["tests"]}
 
 
 def test_tests_are_matched_from_any_folder(write, run, pytester, monkeypatch):

@@ -52,9 +52,9 @@ def test_checks_appear_in_every_report(write, run, pytester):
             "  test_undecided  *-  inconclusive",
         ]
     )
-    tests = json.loads((pytester.path / "run.json").read_text())["tests"]
+    tests = json.loads((pytester.path / "run.json").read_text("utf-8"))["tests"]
     assert {t["test"].split("::")[1]: t["checks"][0]["verdict"] for t in tests} == VERDICTS
-    page = (pytester.path / "run.html").read_text()
+    page = (pytester.path / "run.html").read_text("utf-8")
     assert "1 refuted," in page and "1 inconclusive" in page and "not have strong order 2" in page
     properties = {
         case.get("name"): found.get("value")
@@ -69,5 +69,5 @@ def test_checks_neither_fail_a_comparison_nor_cost_a_baseline_its_entries(write,
     run("-k", "test_order", "--order-json=base.json")
     result = run("-k", "test_sound", "--order-compare=base.json", "--order-json=base.json")
     assert result.ret == 0
-    tests = json.loads((pytester.path / "base.json").read_text())["tests"]
+    tests = json.loads((pytester.path / "base.json").read_text("utf-8"))["tests"]
     assert [(t["is_marked"], bool(t["result"])) for t in tests] == [(True, True), (False, False)]

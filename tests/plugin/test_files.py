@@ -25,7 +25,7 @@ def stored(path):
     def refuse(constant):
         raise AssertionError(f"{constant} is not strict JSON")
 
-    return json.loads(path.read_text(), parse_constant=refuse)
+    return json.loads(path.read_text("utf-8"), parse_constant=refuse)
 
 
 def test_regressions_fail_and_a_new_seed_does_not(write, run, pytester):
@@ -103,7 +103,7 @@ def test_unusable_files_are_usage_errors(write, pytester):
         result = run("--order-compare=base.json", "--order-json=base.json")
         assert result.ret == pytest.ExitCode.USAGE_ERROR
         result.stderr.fnmatch_lines([f"ERROR: --order-compare cannot use *{message}*"])
-        assert (pytester.path / "base.json").read_text() == text
+        assert (pytester.path / "base.json").read_text("utf-8") == text
     run("--order-compare=none.json").stderr.fnmatch_lines(["*cannot read*Save a baseline first*"])
     run("--order-json=.").stderr.fnmatch_lines(["ERROR: --order-json cannot write*"])
 
@@ -169,7 +169,7 @@ def test_a_test_that_is_run_again_has_its_properties_once(write, pytester):
             runtestprotocol(item, log=False, nextitem=nextitem)
     """)
     pytester.runpytest_subprocess("--junitxml=run.xml").assert_outcomes(passed=1)
-    text = (pytester.path / "run.xml").read_text()
+    text = (pytester.path / "run.xml").read_text("utf-8")
     assert text.count('name="order_verdict"') == 1 and 'name="own"' in text
 
 

@@ -37,7 +37,7 @@ def test_json_keeps_everything(result):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_files_of_every_format_version_open_whole(version, encoding):
-    text = (STORED / f"run-{version}.json").read_text()
+    text = (STORED / f"run-{version}.json").read_text("utf-8")
     found = records.read_run(text.replace("\n", "\r\n").encode(encoding))
     for record, stored in zip(found.values(), json.loads(text)["tests"], strict=True):
         assert record.verdict == stored["verdict"]
@@ -75,7 +75,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     path.write_text("old")
     with pytest.raises(UnicodeError):
         storage.write_atomically(path, "new \ud800")
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [
+    assert [(file.name, file.read_text("utf-8")) for file in tmp_path.iterdir()] == [
         ("orders.json", "old")
     ]
 
@@ -217,7 +217,7 @@ def test_every_output_shows_the_order_of_the_verdict():
 
 
 def test_a_limit_of_format_3_keeps_its_interval():
-    for test in json.loads((STORED / "run-3.json").read_text())["tests"]:
+    for test in json.loads((STORED / "run-3.json").read_text("utf-8"))["tests"]:
         if stored := test["result"]:
             found = so.ConvergenceResult.from_json(json.dumps(stored)).limiting_order()
             assert found == pytest.approx(np.array(stored["limiting_order"], float), rel=1e-9)

@@ -4,6 +4,7 @@ A clock would make the choice of meshes, and so the result, depend on the machin
 """
 
 import contextvars
+import gc
 import math
 import sys
 from collections.abc import Callable
@@ -38,11 +39,17 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
             return trace
 
         solve(steps, paths)  # the first call may compile
+        # A collection would run the finalisers and callbacks of unrelated code. Counting their
+        # lines would make the result depend on what the process had done before.
+        was_collecting = gc.isenabled()
+        gc.disable()
         sys.settrace(trace)  # type: ignore[arg-type]
         try:
             solve(steps, paths)
         finally:
             sys.settrace(None)
+            if was_collecting:
+                gc.enable()
         return count
 
     def counted() -> Lines:

@@ -1,4 +1,4 @@
-"""Whether an estimate confirms a claimed order. ``report/verdict.py`` words the decision."""
+"""Whether an estimate confirms a claimed order. ``_report/verdict.py`` words the decision."""
 
 import enum
 import math
