@@ -20,15 +20,21 @@ from .solvers import Solver
 def _times(mesh: Mesh, start: int, stop: int) -> Array:
     """The beginning and the length of each step that ends at these indices."""
     if mesh.points is None:
-        return _even_times(mesh.t0, mesh.dt, start, stop)
+        even_times = _cached_times if mesh.steps <= _MOST_CACHED_STEPS else _even_times
+        return even_times(mesh.t0, mesh.dt, start, stop)
     return np.column_stack([mesh.points[start - 1 : stop - 1], mesh.widths(start, stop - start)])
 
 
-@functools.lru_cache(maxsize=32)  # every batch of a run asks for the same blocks
 def _even_times(t0: float, dt: float, start: int, stop: int) -> Array:
     times = np.empty((stop - start, 2))
     times[:, 0], times[:, 1] = t0 + np.arange(start - 1.0, stop - 1) * dt, dt
     return times
+
+
+# Every batch of a run asks for the same blocks of times. The blocks of a longer mesh would push
+# one another out of the cache before they were used again, and only take up memory.
+_MOST_CACHED_STEPS = 2**16
+_cached_times = functools.lru_cache(maxsize=32)(_even_times)
 
 
 class Integration:
