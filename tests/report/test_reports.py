@@ -2,6 +2,7 @@ import itertools
 import json
 import os
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -87,7 +88,7 @@ def test_only_a_change_of_seed_is_not_a_regression():
     assert sum(bool(regression(*pair)) for pair in itertools.pairwise(runs)) <= 1
 
 
-@pytest.mark.parametrize("format", tables.FORMATS)
+@pytest.mark.parametrize("format", get_args(tables.Format))
 def test_every_table_holds_the_errors_and_the_order(result, format):
     table = result.table(format)
     assert all(f"{error:.3e}" in table for error in result.errors)

@@ -498,7 +498,7 @@ class ConvergenceSuite:
 
 def _whole_numbers(name: str, values: object) -> list[int]:
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
-        raise TypeError(f"{name} must be a sequence, one number a mesh, got {values!r}.")
+        raise TypeError(f"{name} must be a sequence with one number for each mesh, got {values!r}.")
     return [
         validate.integer(f"Each of {name}", value, at_most=validate.MAX_TABLE_STEPS)
         for value in values

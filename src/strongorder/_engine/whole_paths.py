@@ -56,7 +56,9 @@ def _call(solve: Callable[[Paths], ArrayLike], paths: Paths, space: Space, name:
     except ValueError as error:
         if "read-only" in str(error) and "paths" not in str(error):
             found = "solve wrote into a read-only array, which the traceback shows"
-            raise ValueError(f"{found}. If it is not its own: solve {READ_ONLY}") from error
+            raise ValueError(
+                f"{found}. If that array belongs to paths: solve {READ_ONLY}"
+            ) from error
         raise
     final = paths.x0.shape
     whole = final[0], len(paths.t), *final[1:]

@@ -121,7 +121,7 @@ def _immutable(name: str, law: Law) -> Law:
     if hasattr(law, "__array__"):  # pandas has a sample method, but its objects are no laws
         law = np.asarray(law).tolist()
     if _has_no_support(law):
-        raise ValueError(f"{name} cannot be drawn from. Check its parameters: they are invalid.")
+        raise ValueError(f"{name} cannot be drawn from. Check its parameters, which are invalid.")
     if isinstance(law, numbers.Real):
         return validate.real(name, law)
     if isinstance(law, numbers.Complex) and name == _STATE:

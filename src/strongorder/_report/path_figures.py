@@ -41,7 +41,7 @@ def solution(
         )
     if names is not None and (isinstance(names, str) or len(names) != space.entries):
         raise ValueError(
-            f"names must be a list of {space.entries}, one a component, got {names!r}."
+            f"names must be a list of {space.entries}, one for each component, got {names!r}."
         )
     names = names or (space.names() if space.shape else ["$X_t$"])
     if space.is_complex:

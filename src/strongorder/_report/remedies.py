@@ -33,7 +33,7 @@ def fault(estimate: Estimate) -> str:
         return (
             f"The mean difference on {mesh_name(estimate, i)}, {estimate.errors[i]:.2g} ± "
             f"{estimate.stderrs[i]:.2g}, drowns in sampling noise: draw more samples, or use "
-            "coarser meshes or a function whose mean the method gets more wrong."
+            "coarser meshes or a test function on which the method has a larger bias."
         )
     return (
         f"The errors grow from {mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}, so the "

@@ -110,8 +110,8 @@ _FOR_THE_FIRST = (
     Case("Here the batch is large.", steps=8, lanes=1031, is_extreme=True),
 )
 _FOR_THE_SECOND = (
-    Case("Here the batch has two paths, which an axis of two can be taken for.", lanes=2),
-    Case("Here the batch has three paths, which an axis of three can be taken for.", lanes=3),
+    Case("Here the batch has two paths, so check for a mix-up of axes of length 2.", lanes=2),
+    Case("Here the batch has three paths, so check for a mix-up of axes of length 3.", lanes=3),
     Case("Here there are many steps.", steps=4500, lanes=4, least_paths=4, is_extreme=True),
 )
 

@@ -116,7 +116,7 @@ def _check_writable(name: str, path: Path | None) -> None:
     folder = next(parent for parent in (*path.parents, path) if parent.exists())
     is_special = path.exists() and not path.is_file()
     if is_special or not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise pytest.UsageError(f"--order-{name} cannot write {path}. Name a file that it can.")
+        raise pytest.UsageError(f"--order-{name} cannot write {path}. Name a writable file.")
 
 
 def _baseline(path: Path | None) -> bytes | None:

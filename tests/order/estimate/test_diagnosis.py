@@ -55,7 +55,7 @@ def test_nan_in_the_noise_that_f_hides_between_mesh_times():
 def test_overflow_in_the_target():
     options = {"target_steps": 4096, "look_further": False}
     result = suite(f=lambda t, x, y: 2 * x * x, x0=counter(5), **options).run(threads=1)  # at 0.5
-    assert_diagnosed(result, r"target is NaN or overflows in sample 5 by t = 0\.51.*N = 4096")
+    assert_diagnosed(result, r"solution is NaN or overflows in sample 5 by t = 0\.51.*N = 4096")
 
 
 def test_overflow_in_an_approximation():

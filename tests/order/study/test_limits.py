@@ -148,7 +148,7 @@ def test_the_ladders_cost_a_few_tables_and_can_be_turned_off():
 
     (message, total, finest), (short, alone, table) = counted(), counted(look_further=False)
     assert table == 512 and "Nothing finer than N = 512" in short
-    assert finest >= 16 * 512 and f"as far as N = {finest}" in message
+    assert finest >= 16 * 512 and f"as many as N = {finest}" in message
     assert total <= 5 * alone
 
 

@@ -395,7 +395,7 @@ class StepLoop:
         users, (shape, noise_shape, _, stride) = self._functions, self._layout
         forms = [(*user.inputs.values(), user.shape, user.is_flat) for user in users]
         if forms != [((), shape, noise_shape, shape, True)]:
-            raise Untraceable("it is no random ODE for a real vector", is_structural=True)
+            raise Untraceable("it is not a random ODE with a real vector state", is_structural=True)
         user = users[0]
         axes = {"state": "x" if shape else None, "noise": "y" if noise_shape else None}
 

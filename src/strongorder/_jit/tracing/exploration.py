@@ -119,7 +119,7 @@ def _check_callers() -> None:
             if frame.f_builtins is vars(builtins) and not is_ours(frame.f_code.co_filename):
                 raise Untraceable(f"it reaches {frame.f_code.co_qualname} through a library")
             if callee.startswith("numpy.") and not callee.startswith(_ARITHMETIC_MODULES):
-                raise Untraceable("it calls NumPy by a way that cannot be followed")
+                raise Untraceable("it calls NumPy in a way that cannot be traced")
             return
         callee = frame.f_globals.get("__name__", "")
         if callee.startswith(_FOREIGN_MODULES):

@@ -322,7 +322,7 @@ class Symbol:
     __invert__ = _invert
     __floor__, __ceil__, __trunc__ = map(_rounding, ("floor", "ceil", "trunc"))
 
-    __float__ = __complex__ = _refuse("it hands a number to code that cannot be followed")
+    __float__ = __complex__ = _refuse("it hands a number to code that cannot be traced")
     __hash__ = _refuse("it uses a number as a key")
     __int__ = _refuse("it needs a whole number", is_structural=True)
 

@@ -207,4 +207,7 @@ class Diffusion(Equation):
             missing = "paths.H. If it draws its own space-time Lévy areas"
         else:
             return None
-        return f"solve never read {missing}, they are not coupled to the shared path: pass it ours."
+        return (
+            f"solve never read {missing}, they are not coupled to the shared path. "
+            "Give it those of paths instead."
+        )

@@ -300,8 +300,8 @@ class CorrelatedWiener(BlockNoise):
             raise ValueError(f"covariance must be a square matrix, got shape {matrix.shape}.")
         if not _is_covariance(matrix):
             raise ValueError(
-                "covariance must be finite, symmetric and positive semi-definite. For one, no "
-                "entry may exceed the product of its two standard deviations."
+                "covariance must be finite, symmetric and positive semi-definite. In particular, "
+                "no entry may exceed the product of its two standard deviations."
             )
         y0 = laws.checked("y0", self.y0, max_ndim=1)
         if laws.shape_of("y0", y0) not in ((), (len(matrix),)):
