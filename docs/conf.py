@@ -3,6 +3,7 @@ import logging
 import os
 import re
 import shutil
+from pathlib import Path
 
 import strongorder
 
@@ -37,6 +38,7 @@ html_title = "strongorder"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 
 plot_formats = [("png", 150)]
 plot_html_show_formats = False
