@@ -4,6 +4,7 @@ from scipy import stats
 
 import strongorder as so
 from strongorder._jit.compiler import native
+from strongorder._jit.compiler.elementary import log_positive
 from strongorder._jit.compiler.values import INTEGER, Code
 from strongorder._jit.sampling import normals
 from strongorder._jit.sampling.streams import Stream
@@ -31,7 +32,7 @@ def six_words(*state):
 
 def pair(radial, angular):
     def compute(first, second):
-        return normals.box_muller(normals.log_uniform(first), second)
+        return normals.box_muller(log_positive(normals.uniform(first)), second)
 
     return evaluate(compute, [radial, angular], float)
 

@@ -94,13 +94,22 @@ def tanh(x: Value) -> Value:
     return x.code.intrinsic("copysign", rise / (rise + 2.0), x)
 
 
-def log_positive(x: Value, octaves: Value | float = 0.0) -> Value:
-    """The logarithm of ``x / 2**octaves``, for a positive, finite ``x`` that is not subnormal."""
+def log_reduction(x: Value, octaves: Value | float = 0.0) -> tuple[Value, Value]:
+    """A whole ``k`` and a small ``s`` such that ``x / 2**octaves = 2**k (1 + s) / (1 - s)``."""
     shifted = x.bits() + (ONE - _SQRT_HALF)
     exponent = ((shifted >> 52) | (1075 << 52)).from_bits() - (octaves + (2.0**52 + 1023))
     mantissa = ((shifted & _MANTISSA) + _SQRT_HALF).from_bits()
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    return _fused(exponent, math.log(2), s * _polynomial(s * s, _ATANH))
+    return exponent, (mantissa - 1.0) / (mantissa + 1.0)
+
+
+def log_series(k: Value, s: Value) -> Value:
+    """The logarithm of ``2**k (1 + s) / (1 - s)``."""
+    return _fused(k, math.log(2), s * _polynomial(s * s, _ATANH))
+
+
+def log_positive(x: Value, octaves: Value | float = 0.0) -> Value:
+    """The logarithm of ``x / 2**octaves``, for a positive, finite ``x`` that is not subnormal."""
+    return log_series(*log_reduction(x, octaves))
 
 
 def _patched(usual: Value, general: Callable[..., Value], x: Value, *others: Value) -> Value:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...arrays import LANES, Array, Shape, aligned
 from ..compiler import native
-from ..compiler.elementary import ONE, SIGN, log_positive, sin_cos_octant
+from ..compiler.elementary import ONE, SIGN, log_reduction, log_series, sin_cos_octant
 from ..compiler.fallback import UncompiledWarning
 from ..compiler.lanes import NARROWEST
 from ..compiler.values import INTEGER, Code, Value, Variable
@@ -31,9 +31,9 @@ def xoshiro(s0: Value, s1: Value, s2: Value, s3: Value) -> tuple[Value, ...]:
     return bits, s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 17), (s3 << 45) | (s3 >> 19)
 
 
-def log_uniform(word: Value) -> Value:
-    """The logarithm of a 52-bit uniform on (0, 1]. It lets a normal reach 8.49."""
-    return log_positive(2.0 - ((word >> 12) | ONE).from_bits())
+def uniform(word: Value) -> Value:
+    """A 52-bit uniform on (0, 1]. It lets a normal reach 8.49."""
+    return 2.0 - ((word >> 12) | ONE).from_bits()
 
 
 def box_muller(logarithm: Value, word: Value) -> tuple[Value, Value]:
@@ -56,7 +56,8 @@ def _module(lanes: int) -> ir.Module:
     rows, states = frame["rows"], code.memory(frame["states"], INTEGER)
     out, levels, law = (code.memory(frame[name]) for name in ("out", "levels", "law"))
     radial, angular = (code.stack(_PAIRS * lanes, INTEGER) for _ in range(2))
-    logarithms, normals = code.stack(_PAIRS * lanes), code.stack(2 * _PAIRS * lanes)
+    exponents, ratios, logarithms = (code.stack(_PAIRS * lanes) for _ in range(3))
+    normals, wide = code.stack(2 * _PAIRS * lanes), 2 * min(width, NARROWEST)
     with code.loop(rows, 2 * _PAIRS) as first:
         with code.loop(lanes, width) as lane:
             state = [Variable(states.load(lane + k * LANES, width)) for k in range(4)]
@@ -68,8 +69,12 @@ def _module(lanes: int) -> ir.Module:
                         each.set(value)
             for k, each in enumerate(state):
                 states.store(lane + k * LANES, each.get())
-        with code.loop(lanes * _PAIRS, 2 * min(width, NARROWEST)) as i:
-            logarithms.store(i, log_uniform(radial.load(i, 2 * min(width, NARROWEST))))
+        with code.loop(lanes * _PAIRS, wide) as i:
+            exponent, ratio = log_reduction(uniform(radial.load(i, wide)))
+            exponents.store(i, exponent)
+            ratios.store(i, ratio)
+        with code.loop(lanes * _PAIRS, wide) as i:
+            logarithms.store(i, log_series(exponents.load(i, wide), ratios.load(i, wide)))
         with code.loop(_PAIRS) as pair, code.loop(lanes, width) as lane:
             i = pair * lanes + lane
             for k, drawn in enumerate(
