@@ -23,6 +23,9 @@ from .lanes import NARROWEST
 #: How many calls of a small function a comparison may take. Numba's code gets more, because its
 #: meaning is less certain and its compilation takes seconds anyway.
 CALLS_IF_TRACED, CALLS_IN_NUMBA = 2**11, 2**14
+#: In Python, the linear algebra of an implicit step costs at least this many such calls, and a
+#: step on arrays costs at least this many times as much as one on scalars.
+COST_OF_NEWTON, COST_OF_ARRAYS = 16, 2
 _FEWEST_POINTS, _MOST_POINTS = 64, 2**11
 # Points share their times only as far as that leaves this many different ones.
 _MANY_TIMES = 128

@@ -21,6 +21,7 @@ from ..tracing.symbolic_arrays import roomy, symbols
 from ..tracing.symbols import Symbol, number_node
 from . import crosscheck
 from .crosscheck import Points
+from .emission import Program
 from .fallback import first_route, warn_uncompiled
 from .functions import (
     LIKE_X0,
@@ -285,19 +286,26 @@ class StepLoop:
         functions = [self._step, *((user.function, user.args) for user in self._functions)]
 
         def compare() -> bool:
-            each = max(self.evaluations(2), 1)
-            if program:
-                calls = crosscheck.CALLS_IF_TRACED / (each + len(program.nodes) // 32)
-            else:
-                calls = crosscheck.CALLS_IN_NUMBA / each / max(self._size / 4, 1)
+            count = self._affordable_points(program)
             goes_far = program is not None or not may_loop_forever(functions)
-            points = crosscheck.around_paths(*self._paths(kernel), int(calls), goes_far=goes_far)
+            points = crosscheck.around_paths(*self._paths(kernel), count, goes_far=goes_far)
             if program:
                 self._branches += crosscheck.on_each_branch(program.outputs, self._row_of, points)
             compiled, plain = (partial(self._step_at, run) for run in (kernel, self._plain_loop))
             return crosscheck.agrees(compiled, plain, [*points, *self._branches], self._size)
 
         return crosscheck.once(key, functions, compare)
+
+    def _affordable_points(self, program: Program | None) -> int:
+        """At how many points Python can take the step. No clock decides it, so runs repeat."""
+        cost = max(self.evaluations(2), 1)  # in calls of a small function of scalars
+        if program is None:
+            return int(crosscheck.CALLS_IN_NUMBA / cost / max(self._size / 4, 1))
+        cost += len(program.nodes) // 32
+        cost += crosscheck.COST_OF_NEWTON * sum(node.op == "iterate" for node in program.nodes)
+        if self._layout.shape:
+            cost *= crosscheck.COST_OF_ARRAYS
+        return int(crosscheck.CALLS_IF_TRACED / cost)
 
     @property
     def _checked_times(self) -> int:
