@@ -10,12 +10,12 @@ from .tables import Format, Table, interval, number, render
 
 
 def basis(estimate: Estimate) -> str:
-    """What follows the word "order", unless that is in the time step."""
+    """The words that follow "order" if the order is not measured against the time step."""
     return "" if estimate.against == "time step" else f" in the {estimate.against}"
 
 
 def headline(estimate: Estimate, reading: Reading | None = None, confidence: float = 0.95) -> str:
-    """The order that a verdict rests on, and then the slope of the table if that is another."""
+    """State the order that a verdict rests on, and the slope of the table if that differs."""
     reading = reading or read(estimate)
     value, low, high = reading.order
     if math.isnan(value) or (math.isnan(estimate.order) and not estimate.evidence.floored):

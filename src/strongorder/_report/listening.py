@@ -21,6 +21,6 @@ def collecting(heard: "list[Check]") -> Iterator[None]:
 
 
 def announce(check: "Check") -> None:
-    """Only the innermost listener hears it, since a test may run pytest itself."""
+    """Pass a check to the innermost listener only, since a test may itself run pytest."""
     for heard in _listeners[-1:]:
         heard.append(check)

@@ -54,7 +54,7 @@ class Record:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """That of the table's slope."""
+        """The confidence interval of the slope of the error table."""
         if self.result is None or self.claim is None:
             return math.nan, math.nan
         return self.result.interval(self.claim.confidence, self.claim.interval)

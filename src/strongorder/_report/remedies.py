@@ -11,7 +11,7 @@ from .._order.estimate.table import kind_of, mesh_name
 
 
 def fault(estimate: Estimate) -> str:
-    """Why the table cannot be measured."""
+    """Explain why no order can be estimated from the error table."""
     sampling = estimate.sampling
     if estimate.evidence.fault:
         return estimate.evidence.fault
@@ -59,7 +59,7 @@ def other_meshes(estimate: Estimate) -> str:
 
 
 def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
-    """Why a slope that misses the claim on the last measurable meshes does not refute it."""
+    """Explain why a slope that misses the claim on the last usable meshes does not refute it."""
     if diagnosis.is_too_stiff(estimate):
         return ""
     if estimate.evidence.setting.chose_meshes and estimate.evidence.search is None:
@@ -84,7 +84,7 @@ def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
 
 
 def own_target(estimate: Estimate, claim: Claim) -> str:
-    """For a claim that holds on the user's meshes against their own target, and fails beyond."""
+    """Explain a claim that holds on the user's meshes and reference, but fails on finer meshes."""
     setting = estimate.evidence.setting
     is_own = setting.reference in ("given", "itself") and not setting.chose_meshes
     has_looked = estimate.evidence.search or estimate.evidence.stray
@@ -129,7 +129,7 @@ def likely_cause(estimate: Estimate, claim: Claim) -> str:
 
 
 def obstacle(ending: Ending, max_work: float, width_in_reach: float) -> str | None:
-    """What kept a run from its precision, given the half-width that its budget could buy."""
+    """Explain why a run missed its precision, given the half-width that its budget allowed."""
     in_reach, reach = "", width_in_reach / limits.AIM
     if 0 < reach < math.inf:
         scale = 10.0 ** (1 - math.floor(math.log10(reach)))

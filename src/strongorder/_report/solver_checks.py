@@ -31,7 +31,7 @@ class Check:
 
     @property
     def verdict(self) -> str:
-        """That of an order test, or "error" if the solver raised."""
+        """The verdict as an order test words it, or "error" if the solver raised an exception."""
         held = {row.holds for row in self.rows}
         if False in held:
             return "refuted"
@@ -60,7 +60,7 @@ class Check:
         return render(header, rows, caption=caption, left=(0, 1, 4, 5))
 
     def properties(self) -> list[tuple[str, str]]:
-        """For JUnit."""
+        """The names and values that go into a JUnit report."""
         found = [("check_verdict", self.verdict)]
         for kind, claim in self.claims.items():
             found += [

@@ -30,7 +30,8 @@ RUN_FORMAT = "strongorder-run"
 FORMAT_VERSION = 5
 
 
-#: These hold some ten thousand tests. Parsing is slow for each list and object, however small.
+#: A file within these limits holds some ten thousand tests. Lists and objects have a limit of their
+#: own, because each of them is slow to parse, however small it is.
 MAX_BYTES, _MAX_CONTAINERS = 64 * 2**20, 2_000_000
 
 
@@ -41,7 +42,7 @@ def read_limited(path: Path) -> bytes:
 
 
 def strict(document: Document) -> Document:
-    """With JSON's own types. NaN becomes null, and an infinity ``"inf"`` or ``"-inf"``."""
+    """Convert to JSON's own types. NaN becomes null, and an infinity ``"inf"`` or ``"-inf"``."""
     return {key: _strict(item) for key, item in document.items()}
 
 

@@ -14,7 +14,7 @@ def available() -> int:
 
 
 def share() -> int:
-    """This process's share at this moment. It grows as the other workers run out of tests."""
+    """How many cores this process may use now. It grows as other workers run out of tests."""
     busy = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
     if _roll is not None:
         with contextlib.suppress(OSError):
@@ -24,7 +24,7 @@ def share() -> int:
 
 @contextlib.contextmanager
 def claimed(entry: Path, note: str) -> Iterator[None]:
-    """Keep ``entry``, a file in the roll, while a test runs. Only a crash leaves it behind."""
+    """Keep the file ``entry`` in existence while a test runs. Only a crash leaves it behind."""
     global _roll
     with contextlib.suppress(OSError):  # a worker on another machine
         entry.write_text(note)

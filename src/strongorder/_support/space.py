@@ -27,7 +27,7 @@ class Space:
 
     @cached_property
     def is_flat(self) -> bool:
-        """Whether the engine and the user see the same."""
+        """Whether the state is a real number or vector, which the engine need not convert."""
         return not self.is_complex and len(self.shape) < 2
 
     @property
@@ -68,12 +68,12 @@ class Space:
         return ""
 
     def own(self, flat: Array) -> Numbers:
-        """States from the last axis of ``flat``."""
+        """Convert flat states, on the last axis of ``flat``, to the user's shape and type."""
         values = np.ascontiguousarray(flat).view(complex) if self.is_complex else flat
         return values.reshape(flat.shape[:-1] + self.shape)
 
     def flat(self, own: Numbers) -> Array:
-        """The reverse. Any leading axes stay."""
+        """Convert the user's states to flat, real vectors. Any leading axes stay as they are."""
         values = own.reshape(*own.shape[: own.ndim - len(self.shape)], self.entries)
         return np.ascontiguousarray(values, complex).view(float) if self.is_complex else values
 
@@ -85,7 +85,7 @@ class Space:
         return [f"x[{', '.join(map(str, index))}]" for index in np.ndindex(self.shape)]
 
     def thinned(self, stride: int) -> "Space":
-        """That of ``x[::stride]``."""
+        """The space in which ``x[::stride]`` lies."""
         return self if stride == 1 else Space((-(-self.entries // stride),))
 
     def __str__(self) -> str:

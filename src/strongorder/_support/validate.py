@@ -59,7 +59,7 @@ def real(
 
 
 def brief(value: object) -> str:
-    """Its ``repr``, cut short if it is a whole set of data."""
+    """The ``repr`` of a value, cut short if it is a whole set of data."""
     return textwrap.shorten(reprlib.repr(value), 120, placeholder=" ...")
 
 

@@ -71,7 +71,7 @@ class Collector:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_handlecrashitem(self, report: pytest.TestReport) -> None:
-        """A dead worker reports nothing, but its entry in the roll names the test."""
+        """A dead worker reports nothing, but the file that it left behind names its test."""
         if self._roll is None:
             return
         entry, text = self._roll / report.node.gateway.id, ""

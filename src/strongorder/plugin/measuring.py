@@ -22,7 +22,10 @@ def measure(
     old: Record | None,
     max_seconds: float | None,
 ) -> Record:
-    """Judge the test, and compare it with ``old``. Automatic meshes give way to the baseline's."""
+    """Judge the test, and compare it with its record in the baseline, ``old``.
+
+    A test that leaves the choice of meshes to the run is measured on the meshes of the baseline.
+    """
     __tracebackhide__ = True
     deadline = validate.deadline(max_seconds)
     before = old.result if old and old.is_comparable else None

@@ -51,7 +51,7 @@ def _fail(message: str) -> NoReturn:
 
 
 def _add_properties(item: pytest.Item, properties: Sequence[tuple[str, object]]) -> None:
-    """Add them for JUnit, and note them so that a second run of the test can take them out."""
+    """Add JUnit properties, and note them so that a rerun of the test can remove them."""
     item.user_properties += properties
     item.stash.setdefault(_PROPERTIES, []).extend(properties)
 
@@ -110,7 +110,7 @@ class Runner:
         return {test: record for test, record in stored.items() if record.is_marked}
 
     def check_settings(self) -> None:
-        """Fail before the first test, not during each."""
+        """Report a bad option once before the first test, instead of in every test."""
         _ = self.baseline, self._executor()
 
     def _executor(self) -> "Client | None":

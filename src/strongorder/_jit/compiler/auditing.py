@@ -34,7 +34,7 @@ SAME = frozenset(
     tril triu trunc tuple unique vander var vdot vstack where zeros zeros_like zip
     """.split()
 )
-#: These mean the same only without NaN, in their arguments from that one on.
+#: These agree with NumPy only if no argument, from the given position on, holds a NaN.
 _WITHOUT_NAN = {"clip": 1, "median": 0, "norm": 0}
 #: With this second argument, NumPy's function returns its first, and Numba's returns a copy.
 _IDENTITIES = {"diff": 0, "matrix_power": 1}

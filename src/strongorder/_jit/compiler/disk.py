@@ -13,7 +13,7 @@ from collections.abc import Hashable
 from pathlib import Path
 
 MAX_BYTES = 64 * 2**20
-# A file takes at least a block, so this also bounds their number.
+# A file takes at least one block of the disk, so this also bounds the number of files.
 _BLOCK = 2**14
 # A draft that is this many seconds old was left by a process that was killed.
 _DRAFT_LIFE = 3600

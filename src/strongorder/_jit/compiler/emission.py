@@ -12,7 +12,7 @@ from ..tracing.symbolic_arrays import Table
 from .elementary import VECTORISED
 from .values import INTEGER, TRUTH, Code, Value, Variable
 
-#: A longer graph compiles for longer than it saves.
+#: A longer graph would take more time to compile than its compiled code saves.
 MAX_NODES = 12_000
 # Each copy of an elementary function takes some milliseconds to compile.
 _MAX_INLINED = 24

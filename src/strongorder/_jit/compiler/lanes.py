@@ -123,7 +123,7 @@ def _has_adjacent_lanes(values: Array) -> bool:
 
 
 def _padded(values: Array, lanes: int) -> Array:
-    """With adjacent lanes, and the last one repeated, so that padding faults only if it does."""
+    """Pad with copies of the last path, so that the padding fails only if that path does."""
     if values.shape[-1] == lanes and _has_adjacent_lanes(values):
         return values
     wide = aligned(*values.shape[:-1], lanes)

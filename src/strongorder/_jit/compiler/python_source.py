@@ -122,7 +122,7 @@ class Source:
 
 
 class Twofold(functools.partial[State]):
-    """A function to Python. To Numba it is another, which is made when Numba first asks."""
+    """A function with two bodies, one for Python and one that is made when Numba first asks."""
 
     describe: Callable[[], UserFunction]
 
@@ -136,7 +136,7 @@ class Twofold(functools.partial[State]):
 
 
 def _for_numba(user: UserFunction) -> Callable[..., State]:
-    """From the trace, since that has none of the Python that Numba refuses."""
+    """Write Numba's body from the trace, which has none of the Python that Numba refuses."""
     import numba
 
     is_real = not user.spaces[1].is_complex

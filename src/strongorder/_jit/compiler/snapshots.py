@@ -113,7 +113,7 @@ def may_loop_forever(value: object) -> bool:
 
 
 def interpreted(value: Held) -> Held:
-    """A function with each plain ``@njit`` taken off, so that Python checks every index."""
+    """Take each plain ``@njit`` off a function, so that Python checks every index."""
     if "numba" not in sys.modules or _source_of(value) is None:
         return value
     if not any(

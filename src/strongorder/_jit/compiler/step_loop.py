@@ -41,7 +41,8 @@ from .snapshots import interpreted, may_loop_forever
 #: A system of up to the first size is unrolled, with its paths in SIMD lanes. A larger one goes to
 #: Numba, and is unrolled up to the second size only if Numba cannot take it.
 MAX_LANE_SIZE, _MAX_UNROLLED_SIZE = 32, 2048
-_MAX_UNROLLED_SUBSTEPS = 2500  # operations, as a run compiles for several counts
+# This limit on operations is low, because a run compiles for several counts of substeps.
+_MAX_UNROLLED_SUBSTEPS = 2500
 #: As ``save_at``, it makes a single step record nothing.
 _NO_ROWS = np.array([1])
 

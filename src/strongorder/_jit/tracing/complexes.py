@@ -36,7 +36,11 @@ def _minus(a: Node, b: Node) -> Node:
 
 
 def _times(a: Node, b: Node) -> Node:
-    """Operators are mostly zeros, so leaving those out makes complex code as fast as real code."""
+    """Multiply, leaving out the terms that are known to be zero.
+
+    The matrices of physical models consist mostly of zeros, so this makes complex code as fast as
+    real code.
+    """
     if _ZERO not in (a, b):
         return b if a is _ONE else a if b is _ONE else _real("mul", a, b)
     if not (other := b if a is _ZERO else a).is_polynomial:  # 0 times NaN is NaN
@@ -78,7 +82,7 @@ def power(a: Parts, n: int) -> Parts:
     return _multiply(_multiply(half, half), a if n % 2 else (_ONE, _ZERO))
 
 
-#: By the name that NumPy gives it.
+#: The operations, under the names that NumPy gives them.
 OPERATIONS: dict[str, Callable[..., Parts]] = {
     "add": lambda a, b: (_plus(a[0], b[0]), _plus(a[1], b[1])),
     "subtract": lambda a, b: (_minus(a[0], b[0]), _minus(a[1], b[1])),

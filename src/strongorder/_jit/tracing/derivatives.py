@@ -8,7 +8,8 @@ from .graph import Node, constant, in_order
 from .symbols import Symbol, apply, number_node, select
 
 Factor = Symbol | float
-#: By input, the derivatives of one value. Those that are 0 everywhere are left out.
+#: The derivatives of one value with respect to each input. Those that are 0 everywhere are left
+#: out.
 Gradient = dict[Node, Factor]
 
 # These are constant between their jumps.

@@ -92,7 +92,11 @@ class Path:
         self.fail_if(self.complex_where.get(value, FALSE))
 
     def pass_on_complexity(self, result: Node) -> None:
-        """Note where ``result`` is complex because an operand is, or fail if it is a modulus."""
+        """Note where ``result`` may be complex in Python because one of its operands may be.
+
+        Compiled code has NaN there. If the operation is a modulus, which would make the value real
+        again, the trace records a fault, so that Python takes the step.
+        """
         conditions = [self.complex_where.get(operand, FALSE) for operand in result.operands]
         if result.op == "select":
             condition = node("select", result.operands[0], *conditions[1:])

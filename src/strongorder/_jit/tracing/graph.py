@@ -10,7 +10,8 @@ from dataclasses import dataclass
 _LOGIC = {"lt", "le", "eq", "ne", "and", "or", "not", "truth"}
 #: Operations that run their operands in a loop, and so bind the loop's variables.
 _LOOPS = {"mean", "iterate"}
-#: These give integers, and those give them if they get them.
+#: The first set of operations always gives integers. The second does so if its operands are
+#: integers.
 _COUNTING = {"whole", "as_float", "rank"}
 _INTEGRAL = {"add", "sub", "mul", "neg", "fabs", "fmod", "pow", "copysign", "select", "lookup"}
 _RING = {"add", "sub", "mul", "neg"}
@@ -45,7 +46,8 @@ class Input:
 
 _nodes: "weakref.WeakValueDictionary[Hashable, Node]" = weakref.WeakValueDictionary()
 _lock = threading.Lock()
-if hasattr(os, "register_at_fork"):  # or the child could inherit it locked
+# A forked process could otherwise inherit the lock while another thread holds it.
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )

@@ -11,7 +11,7 @@ from .symbols import truth_node
 
 class Elimination(NamedTuple):
     solution: Values
-    #: With the signs that make their product the determinant.
+    #: The pivots, with the signs that make their product the determinant.
     pivots: Values
 
 

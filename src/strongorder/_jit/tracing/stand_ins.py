@@ -248,7 +248,7 @@ class StandIns:
         return None
 
     def _function(self, function: types.FunctionType) -> Callable[..., object]:
-        """Copied at its first call, so that only what runs is ever looked at."""
+        """A function is copied at its first call, so that only code that runs is inspected."""
 
         @functools.cache
         def copy() -> Callable[..., object]:
@@ -291,7 +291,10 @@ class StandIns:
         return call
 
     def _class(self, kind: type) -> type:
-        """A twin with converted members. A subclass would run the user's ``__init_subclass__``."""
+        """Make a twin of a class, which is a copy whose members are stand-ins.
+
+        A subclass would not do, because making one runs the user's ``__init_subclass__``.
+        """
         if not _can_be_twinned(kind):
             return kind
         bases = [self(base) for base in kind.__bases__ if base not in _MARKER_BASES]

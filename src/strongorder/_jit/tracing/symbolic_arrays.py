@@ -155,7 +155,11 @@ class Symbols(np.ndarray):
 
 
 def _part(array: Symbols, take: Callable[..., object]) -> Values:
-    """NumPy's is a view. This is a copy, so neither may change any more."""
+    """Return the real or the imaginary part.
+
+    NumPy returns a view and this is a copy, so a later write to either array would be lost, and is
+    refused.
+    """
     part = entrywise(take)(array)
     for each in (part, array, array.base, getattr(array.base, "base", None)):
         if each is not None:
@@ -164,7 +168,7 @@ def _part(array: Symbols, take: Callable[..., object]) -> Values:
 
 
 def _fitted(value: Values, array: Symbols) -> Values:
-    """NumPy would cast it to the array's type."""
+    """Prepare a value for storing in an array, whose type NumPy would cast it to."""
     if not array.size or array.flat[0] is None:  # NumPy's own code fills an empty array
         return value
     if (kind := kind_of(array.flat[0])) in _CASTS:
@@ -195,7 +199,7 @@ def has_type(array: Symbols, dtype: object) -> bool:
 
 
 def of_one_kind(array: object) -> Values:
-    """Its entries in their common type, as NumPy would join them."""
+    """The array with its entries converted to their common type, as NumPy would join them."""
     kinds = set(map(kind_of, leaves(array)))
     if len(kinds) < 2:
         return roomy(array)

@@ -179,7 +179,7 @@ _NAMED_ALIKE = (
     "sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh floor ceil trunc rint"
     " copysign hypot fmod erf erfc asin acos atan atan2 asinh acosh atanh lgamma fabs"
 )
-#: By the name that NumPy, SciPy or ``math`` gives it.
+#: The operations, under the names that NumPy, SciPy or ``math`` gives them.
 OPERATIONS: dict[str, Operation] = {
     **{name: _of(name) for name in _NAMED_ALIKE.split()},
     **{f"arc{n}": _of(f"a{n}") for n in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},

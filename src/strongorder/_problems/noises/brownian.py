@@ -24,7 +24,7 @@ def pairs(processes: int) -> int:
 
 
 def wedge(a: Array, b: Array) -> Array:
-    """One value for each pair ``i < j``."""
+    """The antisymmetric product, with one value for each pair ``i < j``."""
     i, j = np.triu_indices(len(a), 1)
     return a[i] * b[j] - a[j] * b[i]
 

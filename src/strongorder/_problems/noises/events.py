@@ -12,7 +12,7 @@ from .sampler import Fill
 
 #: The most events that one path may have, on average for Poisson processes.
 MAX_EVENTS = 1_000_000
-#: What one event costs while a batch is sorted.
+#: The memory, in bytes, that one event takes while a batch is sorted.
 EVENT_BYTES = 64
 
 
@@ -61,14 +61,16 @@ def _paint(
     """
     rows, lanes = out.shape
     index, lane_of, size = events
-    y = levels.copy()  # a copy cannot alias out
+    # LLVM knows that a copy cannot overlap ``out``, so it vectorises the loop.
+    y = levels.copy()
     for row in range(rows):
         if len(relaxation):
             keep, shift = relaxation[row, 0], relaxation[row, 1]
             for lane in range(lanes):
                 y[lane] = keep * y[lane] + shift
         while cursor < len(index) and index[cursor] == start + row:
-            # Times 0, so that a NaN stays, and only the last row needs a check for one.
+            # The old level is multiplied by 0, so that a NaN in it survives. Only the last row then
+            # needs a check for NaN.
             y[lane_of[cursor]] = size[cursor] + (0.0 if replace else 1.0) * y[lane_of[cursor]]
             cursor += 1
         for lane in range(lanes):

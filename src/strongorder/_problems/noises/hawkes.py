@@ -17,7 +17,8 @@ from .gaussian import relaxed
 from .noise import BlockNoise
 from .sampler import Fill, Sampler, remembered
 
-#: Lower than for Poisson processes, because an explosion shows only by simulating it.
+#: This limit is lower than that of Poisson processes, because only a simulation shows that a Hawkes
+#: process explodes.
 MAX_EVENTS = 100_000
 _REMEDY = "If the mean of jumps exceeds decay the events explode: lower jumps, raise decay"
 

@@ -18,7 +18,8 @@ TimeFunction = float | Callable[..., ArrayLike]
 _MIN_PIECES = 2**15
 _MAX_PIECES = 2**21
 _HALVINGS = 48
-_INNER = math.sqrt(0.2)  # irrational, so that no period of the integrand hides between the points
+# The fraction is irrational, so that no period of the integrand hides between the points.
+_INNER = math.sqrt(0.2)
 _GAUSS_NODE = math.sqrt(0.15)
 
 

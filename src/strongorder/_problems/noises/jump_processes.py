@@ -199,7 +199,8 @@ class RenewalReward(BlockNoise):
             refuse_crowd("RenewalReward", drawn, MAX_EVENTS, "Lengthen waits")
             waits = laws.draw_nonnegative("waits", self.waits, rng, lanes * max(drawn, 16))
             waited = np.hstack([waited, waited[:, -1:] + waits.reshape(lanes, -1).cumsum(axis=1)])
-        # Each is set back by what rounding can have added to it, so that none misses its time.
+        # Each event time is lowered by as much as rounding can have added to it, so that an event
+        # that is due at a time of the mesh does not slip to the next one.
         slack = np.arange(waited.shape[1]) * waited / 2 + 4 * max(abs(mesh.t0), abs(mesh.t1))
         return (mesh.t0 + (waited - np.finfo(float).eps * np.minimum(slack, 1e300)))[:, 1:]
 

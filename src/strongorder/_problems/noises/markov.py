@@ -27,7 +27,7 @@ Transition = Callable[[float, float, State, np.random.Generator], ArrayLike]
 Advance = Callable[[Array, Array, Array, np.random.Generator], None]
 # Compiled code must draw what Python draws, on this many steps of this many paths.
 _CHECKED_STEPS, _CHECKED_PATHS = 256, 8
-# What a compiled step counts for. Unlike a Wiener process's, its draws are not in SIMD lanes.
+# The cost of a compiled step, relative to a step of a Wiener process, whose draws are vectorised.
 _COMPILED_STEP = 40
 
 

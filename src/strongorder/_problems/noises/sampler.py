@@ -20,7 +20,7 @@ from ..mesh import Mesh
 Fill = Callable[[Array, int], None]
 
 _BATCH_BYTES = 80 * 2**20
-#: What a step in Python counts for, beside a compiled step of one equation.
+#: The cost of a step in Python, relative to a compiled step of one equation.
 PYTHON_STEP = 1000
 
 Prepared = TypeVar("Prepared")
@@ -54,11 +54,11 @@ class Sampler:
 
     begin: Callable[[Stream, int], Fill]
     shape: Shape = ()
-    #: What a path holds outside the current block.
+    #: The memory that one path needs apart from the current block.
     path_bytes: int = 0
     #: Whether a path that is once NaN or infinite stays so, which spares checking every value.
     faults_persist: bool = False
-    #: What a step of one path counts for, beside a step of a Wiener process.
+    #: The cost of a step of one path, relative to a step of a Wiener process.
     work: float = 1
 
     @property
@@ -79,7 +79,7 @@ class Sampler:
 def combined(
     begin: Callable[[Stream, int], Fill], shape: Shape, parts: Sequence[Sampler]
 ) -> Sampler:
-    """A sampler that costs what its parts do together."""
+    """Return a sampler whose cost and memory are the sums of those of its parts."""
     path_bytes = sum(part.path_bytes for part in parts)
     return Sampler(begin, shape, path_bytes, work=sum(part.work for part in parts))
 
