@@ -1,6 +1,9 @@
 import re
-import shlex
+import subprocess
+import sys
 from xml.etree import ElementTree
+
+import pytest
 
 
 def summary(result):
@@ -116,6 +119,13 @@ def test_without_the_plugin_the_marker_is_an_error(write, pytester):
     result.stdout.fnmatch_lines(["*plugin is not loaded*"])
 
 
+def typed_into_a_shell(arguments):
+    """POSIX and Windows quote differently, so only the system's own shell can judge a command."""
+    command = f'"{sys.executable}" -m pytest {arguments}'
+    done = subprocess.run(command, shell=True, capture_output=True, encoding="utf-8")
+    return pytest.RunResult(done.returncode, done.stdout.splitlines(), [], duration=0)
+
+
 def test_a_random_seed_is_shared_and_the_printed_command_reproduces_it(write, pytester):
     write("""
         @convergence_order(2)
@@ -128,7 +138,7 @@ def test_a_random_seed_is_shared_and_the_printed_command_reproduces_it(write, py
     commands = set(re.findall(r"^Reproduce with: pytest (.*)$", first.stdout.str(), re.MULTILINE))
     seeds = {command.split("=")[-1] for command in commands}
     assert len(seeds) == 1 and seeds != {"0"}
-    again = [pytester.runpytest_subprocess(*shlex.split(command)) for command in commands]
+    again = [typed_into_a_shell(command) for command in commands]
     assert sorted(row for result in again for row in summary(result)) == summary(first)
     assert len(summary(first)) == 2
 
