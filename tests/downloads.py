@@ -24,7 +24,8 @@ def test_every_page_has_a_notebook():
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_and_shows_a_figure(path, tmp_path):
+def test_a_notebook_runs_and_shows_a_figure(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")  # the kernel must choose its own, which shows figures inline
     notebook = nbformat.read(path, as_version=4)
     nbclient.execute(notebook, cwd=tmp_path)
     outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
