@@ -8,13 +8,17 @@ from matplotlib.figure import Figure
 
 class _ShownOnce(Figure):
     def _ipython_display_(self) -> None:
-        """A notebook shows every open figure after a cell, and the cell's value besides."""
+        """Show the figure, and close it if the notebook would otherwise show it again.
+
+        The inline backend shows every figure that is still open at the end of a cell, even one
+        that has just been shown as the value of that cell.
+        """
         from IPython.display import Image, display
 
-        number = getattr(self.canvas.manager, "num", None)
-        if number is None or not pyplot.fignum_exists(number) or pyplot.figure(number) is not self:
-            self.savefig(picture := io.BytesIO(), format="png")
-            display(Image(picture.getvalue()))
+        self.savefig(picture := io.BytesIO(), format="png")
+        display(Image(picture.getvalue()))
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
 
 
 def new_figure(size: tuple[float, float]) -> Figure:
