@@ -133,7 +133,9 @@ def obstacle(ending: Ending, max_work: float, width_in_reach: float) -> str | No
     in_reach, reach = "", width_in_reach / limits.AIM
     if 0 < reach < math.inf:
         scale = 10.0 ** (1 - math.floor(math.log10(reach)))
-        in_reach = f" Without that, precision={math.ceil(reach * scale) / scale:g} is in reach."
+        in_reach = (
+            f" With the present limit, precision={math.ceil(reach * scale) / scale:g} is in reach."
+        )
     match ending:
         case Ending.ROUNDING:
             return (

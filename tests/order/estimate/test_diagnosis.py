@@ -168,7 +168,7 @@ def test_the_budget_runs_out():
 def test_a_hopeless_precision_stops_early():
     result = suite().run(precision=1e-4)
     assert result.samples < 10_000
-    assert "max_samples" in result.check(1, precision=1e-4).message
+    assert "(max_work=2e+10) is too low" in result.check(1, precision=1e-4).message
 
 
 def stale(t, x0, y, rng):

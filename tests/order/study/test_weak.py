@@ -59,7 +59,7 @@ def test_a_wrong_mean_is_named(order_seed):
 def test_a_precision_that_is_out_of_reach_gets_one_that_is_not(order_seed):
     suite = replace(UNCOUPLED, exact_mean=math.e, max_work=2e9)
     message = suite.run(order_seed, precision=0.005).check(1, precision=0.005).message
-    offered = float(message.partition("Without that, precision=")[2].split()[0])
+    offered = float(message.partition("With the present limit, precision=")[2].split()[0])
     assert 0.005 < offered < 0.15
 
 
