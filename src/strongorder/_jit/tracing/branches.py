@@ -43,7 +43,6 @@ _UFUNC_NAMES = {
     "or": "logical_or",
     "not": "logical_not",
     "select": "where",
-    "as_float": "float64",
     "whole": "positive",
     "lgamma": "gammaln",
     "tgamma": "gamma",
@@ -95,6 +94,8 @@ def _evaluate(nodes: Sequence[Node], row_of: RowOf, points: Array) -> dict[Node,
                 values[node] = np.full(points.shape[1], node.detail, float)
             elif isinstance(node.detail, Table):
                 values[node] = getattr(node.detail, f"{node.op}_numbers")(*operands)
+            elif node.op == "as_float":
+                values[node] = operands[0].astype(float)
             elif node.op in ("mean", "iterate"):
                 values[node] = operands[0]  # only its items are read
             elif node.op == "item" and isinstance(node.detail, int):
