@@ -5,14 +5,15 @@ compile a snapshot of a function, and reuse it only while everything that it rea
 """
 
 import collections
+import contextlib
 import functools
 import hashlib
 import numbers
 import sys
 import types
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar, cast
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -27,6 +28,8 @@ Names = tuple[str, ...]
 # falls, and can make the argument of a square root negative where Python's is 0.
 OPTIONS: dict[str, object] = {"error_model": "numpy"}
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Values of these types refer to nothing else.
+_DATA = np.ndarray, np.generic, int, float, complex, str, bytes, types.NoneType
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,15 @@ def _source_of(value: object) -> types.FunctionType | None:
     return value.py_func if is_jitted(value) else None
 
 
+def _has_fields(value: object) -> bool:
+    return isinstance(value, types.SimpleNamespace) or introspection.is_user_class(type(value))
+
+
 def _fields(value: object) -> dict[str, object] | None:
     """The data of a user's object."""
-    kind = type(value)
-    if not (isinstance(value, types.SimpleNamespace) or introspection.is_user_class(kind)):
+    if not _has_fields(value):
         return None
+    kind = type(value)
     names = [name for name in dir(value) if not name.startswith("_")]
     is_data = [
         not callable(item) and not isinstance(item, property)
@@ -72,54 +79,78 @@ def _parts(value: object, attributes: Names) -> tuple[list[object], Names]:
     return [*(items or {}).items(), *filter(_source_of, [type(value).__call__])], attributes
 
 
-def fingerprint(
-    value: object, attributes: Names = (), within: tuple[object, ...] = ()
-) -> tuple[object, ...]:
-    """Equal for two values only if Numba would compile them to the same code."""
+class _Visit(NamedTuple):
+    value: object
+    #: How many parts of the value follow it, each with its own parts.
+    parts: int
+    #: The position of an earlier visit to the same value, after which its parts stand.
+    earlier: int | None = None
+
+
+def _walk(root: object) -> list[_Visit]:
+    """Everything that a value leads to, depth first, with the parts of each value listed once.
+
+    Attributes that create new objects without end raise a RecursionError.
+    """
+    visits: list[_Visit] = []
+    positions: dict[tuple[int, Names], int] = {}
+
+    def visit(value: object, attributes: Names) -> None:
+        # What a module leads to depends on which attributes the function above it reads.
+        key = id(value), () if _source_of(value) else attributes
+        if key in positions:
+            visits.append(_Visit(value, 0, positions[key]))
+            return
+        parts, attributes = ([], ()) if isinstance(value, _DATA) else _parts(value, attributes)
+        if parts:
+            positions[key] = len(visits)
+        visits.append(_Visit(value, len(parts)))
+        for part in parts:
+            visit(part, attributes)
+
+    visit(root, ())
+    return visits
+
+
+def _label(value: object) -> Hashable:
+    """What tells a value from others, apart from the values that it refers to."""
+    kind: type = type(value)
     if isinstance(value, np.ndarray | np.generic):
-        return type(value), value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
-    if isinstance(value, int | float | complex | str | bytes | None):
-        return type(value), repr(value)
-    if any(outer is value for outer in within):
-        return ("cycle",)
-    parts, attributes = _parts(value, attributes)
-    inner = tuple(fingerprint(part, attributes, (*within, value)) for part in parts)
+        return kind, value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+    if isinstance(value, _DATA):
+        return kind, repr(value)
     if isinstance(value, tuple | list | dict | functools.partial | types.MethodType):
-        return type(value), inner
+        return kind
     if introspection.is_user_function(value) and not has_overload(value):
-        return value.__code__, inner
-    if _fields(value) is not None and not isinstance(value, type):
-        return type(value), inner
-    return Keyed(id(value), value), inner  # holding the value keeps its id from being reused
+        return value.__code__
+    if _has_fields(value) and not isinstance(value, type):
+        return kind
+    return Keyed(id(value), value)  # holding the value keeps its id from being reused
 
 
-def _reachable(value: object) -> Iterator[object]:
-    seen: dict[tuple[int, Names], object] = {}
-    pending: list[tuple[object, Names]] = [(value, ())]
-    while pending:
-        value, attributes = pending.pop()
-        # What a module leads to depends on which of its attributes are read.
-        key = id(value), attributes if isinstance(value, types.ModuleType) else ()
-        if key not in seen:
-            yield seen.setdefault(key, value)
-            parts, attributes = _parts(value, attributes)
-            pending += [(part, attributes) for part in parts]
+def fingerprint(value: object) -> Hashable:
+    """Equal for two values only if Numba would compile them to the same code."""
+    return tuple((_label(each.value), each.parts, each.earlier) for each in _walk(value))
 
 
 def may_loop_forever(value: object) -> bool:
     """Whether it leads to a ``while`` loop of the user's, which may not end for an odd argument."""
-    codes = (source.__code__ for source in map(_source_of, _reachable(value)) if source)
-    return any(reads(code).has_while_loop for code in codes)
+    try:
+        sources = [_source_of(each.value) for each in _walk(value)]
+    except RecursionError:
+        return True
+    return any(reads(source.__code__).has_while_loop for source in sources if source)
 
 
 def interpreted(value: Held) -> Held:
     """Take each plain ``@njit`` off a function, so that Python checks every index."""
     if "numba" not in sys.modules or _source_of(value) is None:
         return value
-    if not any(
-        is_jitted(part) or has_overload(part) for part in _reachable(value) if callable(part)
-    ):
-        return value
+    # Where the walk does not end, the function may still call compiled code.
+    with contextlib.suppress(RecursionError):
+        callables = [each.value for each in _walk(value) if callable(each.value)]
+        if not any(is_jitted(each) or has_overload(each) for each in callables):
+            return value
     try:
         return cast("Held", _Snapshot("f", compiles=False)(value))
     except Untraceable:

@@ -215,6 +215,8 @@ def _is_genuine(error: Exception) -> bool:
 
 
 def _refusal(error: Exception) -> Untraceable:
+    if isinstance(error, RecursionError):
+        return Untraceable("its calls, or the objects that it reads, nest too deeply")
     refusal = Untraceable(_through_library(error) or f"it needs real numbers ({error})")
     refusal.place = user_place(error.__traceback__)
     return refusal

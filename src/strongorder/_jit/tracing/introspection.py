@@ -18,7 +18,17 @@ if TYPE_CHECKING:
     from numba.core.types import Type
     from numba.core.typing import Signature
 
-_LIBRARIES = {"_pytest", "jax", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "scipy"}
+_LIBRARIES = {
+    "_pytest",
+    "array_api_compat",
+    "jax",
+    "llvmlite",
+    "matplotlib",
+    "numba",
+    "numpy",
+    "pandas",
+    "scipy",
+}
 _PACKAGE = Path(__file__).parents[2]
 # These parts of the package are written as a user would write them.
 _USER_LIKE = [
