@@ -19,6 +19,11 @@ def suite(noise=None, f=relaxation, x0=stats.norm(), **options):  # noqa: B008
     return so.ConvergenceSuite(problem(noise, f, x0), **{"steps": [16, 32, 64]} | options)
 
 
+def slope(f, **options):
+    """One Euler step of length 1 from 0."""
+    return so.solve(problem(f=f, x0=0, **options), 1).x[0, 1]
+
+
 def assert_mean(values, expected):
     """Within five standard errors, which holds for all but one seed in a million."""
     values = np.asarray(values)

@@ -7,15 +7,11 @@ from unittest import mock
 
 import numba
 import pytest
-from models import problem
+from models import slope
 
 import strongorder as so
 from strongorder._jit.compiler import snapshots
 from strongorder._problems.equations import libraries
-
-
-def slope(f):
-    return so.solve(problem(f=f, x0=0), 1).x[0, 1]
 
 
 def network(size):

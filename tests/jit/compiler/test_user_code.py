@@ -5,7 +5,7 @@ import warnings
 import numba
 import numpy as np
 import pytest
-from models import problem, suite
+from models import problem, slope, suite
 from scipy import special
 
 import strongorder as so
@@ -15,11 +15,6 @@ RATE = 1.0
 RATES = np.array([1.0])
 settings = types.ModuleType("settings")
 settings.rate = 1.0
-
-
-def slope(f, **options):
-    """One Euler step of length 1 from 0."""
-    return so.solve(problem(f=f, x0=0, **options), 1).x[0, 1]
 
 
 def helper():

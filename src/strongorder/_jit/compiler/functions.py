@@ -14,7 +14,7 @@ from ..._support.filters import filtered, forget_shown
 from ..._support.space import NOT_REAL, Numbers, Space
 from ...arrays import Array, Shape, State, describe
 from ..tracing import introspection
-from ..tracing.exploration import Trace, Untraceable, WrongResult, current, explore
+from ..tracing.exploration import TOO_DEEP, Trace, Untraceable, WrongResult, current, explore
 from ..tracing.graph import FALSE, Input, Node, constant, in_order, node, substituted, variable
 from ..tracing.stand_ins import StandIns
 from ..tracing.symbolic_arrays import as_float, objects, symbols
@@ -298,6 +298,6 @@ def traced(name: str, run: Callable[[StandIns], list[Node]]) -> Trace:
         stand_ins = StandIns(name)
         trace = explore(lambda: run(stand_ins))
     except RecursionError:
-        raise Untraceable("it nests too deeply") from None
+        raise Untraceable(TOO_DEEP) from None
     stand_ins.check_unchanged()
     return trace

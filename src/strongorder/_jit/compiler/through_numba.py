@@ -16,7 +16,7 @@ from ..._support.filters import filtered
 from ..._support.space import Space
 from ...arrays import Array
 from ..tracing import introspection
-from ..tracing.exploration import Irreproducible, Untraceable
+from ..tracing.exploration import TOO_DEEP, Irreproducible, Untraceable
 from . import snapshots
 from .fallback import NUMBA_SAYS
 from .functions import UNWRITTEN, UserFunction
@@ -87,7 +87,7 @@ def attempt(key: Hashable, uses: object, build: Callable[[], Built]) -> Built:
     try:
         found = _attempt(Keyed((key, fingerprint(uses)), build))
     except RecursionError:
-        raise Untraceable("it nests too deeply") from None
+        raise Untraceable(TOO_DEEP) from None
     if isinstance(found, Untraceable):
         raise found
     return found

@@ -21,6 +21,9 @@ _MAX_PATHS, _MAX_DECISIONS, _MAX_OPERATIONS = 300, 32, 40_000
 _ARITHMETIC_MODULES = "numpy._core._methods", "numpy.polynomial", "numpy.lib._polynomial"
 _FOREIGN_MODULES = "jax", "numpy.ma.", "pandas", "scipy"
 
+#: Why a function is not compiled when tracing or inspecting it raises a RecursionError.
+TOO_DEEP = "its calls, or the objects that it reads, nest too deeply"
+
 
 class Untraceable(BaseException):
     """A function does something that cannot be recorded. No handler of the user's catches this."""
@@ -216,7 +219,7 @@ def _is_genuine(error: Exception) -> bool:
 
 def _refusal(error: Exception) -> Untraceable:
     if isinstance(error, RecursionError):
-        return Untraceable("its calls, or the objects that it reads, nest too deeply")
+        return Untraceable(TOO_DEEP)
     refusal = Untraceable(_through_library(error) or f"it needs real numbers ({error})")
     refusal.place = user_place(error.__traceback__)
     return refusal
