@@ -38,11 +38,9 @@ def test_help_describes_the_marker():
     assert "The order that you claim" in text
 
 
-def test_the_marker_is_still_pytests_mark():
+def test_the_marker_applies_pytests_mark():
     expected = pytest.mark.convergence_order(1, tol=0.1).mark
     assert so.convergence_order(1, tol=0.1).mark == expected
-    assert so.convergence_order.with_args(1, tol=0.1).mark == expected
-    assert so.convergence_order.name == "convergence_order"
 
 
 SCRIPT = """\

@@ -23,7 +23,8 @@ def outcome(method, claims, seed):
     """Whether it passed, whether that was decided, and the time."""
     started = time.process_time()
     try:
-        passed, decided = True, so.check_solver(method, seed=seed, **claims).decided
+        decided = so.check_solver(method, seed=seed, strict=False, **claims).decided
+        passed = decided
     except AssertionError:
         passed = decided = False
     return passed, decided, time.process_time() - started

@@ -15,8 +15,6 @@ from calibration.problems import midpoint
 from scipy import stats
 
 import strongorder as so
-from strongorder._order.estimate.claim import Claim
-from strongorder._order.estimate.decision import read
 from strongorder._report.tables import render
 
 #: A run of weak order 2 counts as confirmed only within this many seconds.
@@ -329,8 +327,6 @@ class Trial(NamedTuple):
     seed: int
     status: str
     covers: bool
-    #: Whether a plain slope decided, in place of the interval for the limit.
-    by_slope: bool
     seconds: float
     message: str
 
@@ -341,9 +337,8 @@ def trial(seed, defect=False):
     result = suite.run(seed, threads=1)
     seconds, verdict = time.process_time() - started, result.check(order)
     _, low, high = result.limiting_order()
-    by_slope = read(result, Claim(order)).is_slope
     covers = bool(low <= order <= high)
-    return Trial(family, name, seed, verdict.status, covers, by_slope, seconds, verdict.message)
+    return Trial(family, name, seed, verdict.status, covers, seconds, verdict.message)
 
 
 def _drawn(pool, seeds, defect):
@@ -357,10 +352,10 @@ def _drawn(pool, seeds, defect):
         own = [t for t in trials if family in (t.family, "all")]
         counts = collections.Counter(t.status for t in own)
         numbers = [len(own), *(counts[key] for key in ("confirmed", "inconclusive", "refuted"))]
-        numbers += [] if defect else [sum(t.covers for t in own), sum(t.by_slope for t in own)]
+        numbers += [] if defect else [sum(t.covers for t in own)]
         rows.append([family, *map(str, numbers), f"{np.median([t.seconds for t in own]):.1f}"])
     header = ["family", "runs", "confirmed", "inconclusive", "refuted"]
-    header += [] if defect else ["interval holds the order", "decided by a slope"]
+    header += [] if defect else ["interval holds the order"]
     print(render([*header, "median s"], rows, "markdown", left=(0,)), flush=True)
     return trials
 
@@ -374,7 +369,7 @@ def judge(pool, seeds):
         "intervals that hold the order": (np.mean([t.covers for t in sound]), 0.93),
         "confirmed, but for weak order 2": (
             np.mean([t.status == "confirmed" for t in others]),
-            0.95,
+            0.97,
         ),
         f"weak order 2, confirmed within {PATIENCE} s": (
             np.mean([t.status == "confirmed" and t.seconds <= PATIENCE for t in hard]),

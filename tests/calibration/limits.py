@@ -30,7 +30,7 @@ class Cases(NamedTuple):
     refuted: float = 0.0
 
 
-PAPER = {name: (test_orders.SUITES[name], each.expected) for name, each in EXPERIMENTS.items()}
+PAPER = {name: (each.suite, each.expected) for name, each in EXPERIMENTS.items()}
 PAPER |= {name: (suite, 1) for name, suite in further.suites.items()}
 METHODS = {name: (test_methods.test_method(name), c[2]) for name, c in test_methods.CASES.items()}
 SETS = {
@@ -68,7 +68,9 @@ def trial(name, seed, part="limits"):
     suite, order = (cases.sound | cases.defects)[name]
     if part == "guesses":
         suite = dataclasses.replace(suite, steps=GUESSES[seed % len(GUESSES)])
-    precision = test_orders.PRECISION if part == "verify" and name in PAPER else 0.05
+    precision = 0.05
+    if part == "verify" and name in PAPER:
+        precision = EXPERIMENTS[name].precision if name in EXPERIMENTS else test_orders.PRECISION
     started = time.process_time()
     result = suite.run(seed, precision, threads=1)
     seconds = time.process_time() - started

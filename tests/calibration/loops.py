@@ -154,6 +154,45 @@ def truncated(dW, h):
     return np.clip(dW, -bound, bound)
 
 
+def loses_a_state(f, x0, t, dt):
+    states = [x0]
+    for now in t[: int((t[-1] - t[0]) / dt)]:
+        states.append(states[-1] + dt * f(now, states[-1]))
+    return states
+
+
+def gains_a_state(f, x0, t, dt):
+    states = [x0]
+    for now in np.arange(t[0], t[-1], dt):
+        states.append(states[-1] + dt * f(now, states[-1]))
+    return states
+
+
+def reads_past_the_end(f, g, x0, t, dt, dW):
+    for n, now in enumerate(accumulated(0)(t[0], t[-1], dt)):
+        x0 = x0 + f(now, x0) * dt + g(now, x0) * dW[n]
+    return x0
+
+
+def with_a_fixed_buffer(paths):
+    np.empty(2048)[: len(paths.t)] = paths.t
+    return all_steps(paths)
+
+
+def with_a_slack(returned):
+    """The loop ends 1e-6 early, so it loses steps that are shorter than that."""
+
+    def solve(f, x0, t, dt):
+        states, n = np.zeros((len(t), *np.shape(x0))), 0
+        states[0] = x0
+        while t[n] < t[-1] - 1e-6:
+            states[n + 1], n = states[n] + dt * f(t[n], states[n]), n + 1
+        return returned(states, n)
+
+    return solve
+
+
+FIRST_ORDER = {"strong": 1, **ODE}
 UNEVEN, WEAK = {"uneven": True}, {"weak": 1, **SCALAR}
 SRA1 = {"strong": 1.5, "weak": 2, "noise": "additive", **UNEVEN}
 SOUND = {
@@ -166,11 +205,18 @@ SOUND = {
     "any-steps-sra1": (with_lengths(solvers.sra(**solvers.SRA1), "H"), SRA1),
     "while-with-slack": (rk4(accumulated(0.5)), RK4),
     "refuses-long-meshes": (euler(count=refusing), EULER),
+    "slack-with-states": (with_a_slack(lambda states, n: states[: n + 1]), FIRST_ORDER),
+    "slack-with-the-last": (with_a_slack(lambda states, n: states[n]), FIRST_ORDER),
+    "slack-with-zeros": (with_a_slack(lambda states, n: states), FIRST_ORDER),
     "projected": (euler(after=projected), EULER),
     "tamed-by-the-state": (solvers.stepping(tamed_by_the_state), EULER),
     "truncated": (euler(noise=truncated), EULER),
 }
 BROKEN = {
+    "loses-a-state": (loses_a_state, FIRST_ORDER),
+    "gains-a-state": (gains_a_state, FIRST_ORDER),
+    "reads-past-the-end": (reads_past_the_end, EULER),
+    "fixed-buffer": (euler(count=with_a_fixed_buffer), EULER),
     "late-reset": (euler(after=lambda x, t, *_: 0 * x + 7 if t > 0.6 else x), EULER),
     "clock-wraps": (euler(clock=lambda t: t % 1), EULER),
     "clock-wraps-at-2-pi": (euler(clock=lambda t: t % math.tau), EULER),

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -93,9 +94,57 @@ def test_every_kind_of_failure_is_stored_as_one(write, run, pytester):
     result.stdout.fnmatch_lines(["*test_crash*error"])
     assert "crashed" in (pytester.path / "orders.html").read_text(encoding="utf-8")
 
-    write("@convergence_order(1)\ndef test_fault(): return table()")
+    write("@convergence_order(1)\ndef test_crash(): return table()")
     result = run("--order-compare=orders.json")
-    result.stdout.fnmatch_lines(["  inconclusive in the baseline, not compared: *test_fault"])
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(
+        ["*no usable errors*with --order-json and without --order-compare*"]
+    )
+
+
+def test_a_baseline_is_compared_on_the_meshes_that_both_runs_share(write, run):
+    tests = """
+        @convergence_order(1)
+        def test_same(): return table(dts={0})
+
+        @convergence_order(1)
+        def test_worse(): return table(size={1}, dts={0})
+
+        @convergence_order(1)
+        def test_suite():
+            problem = so.ODE(lambda t, x: -{2} * x, 1)
+            return so.ConvergenceSuite(problem, np.rint(1 / {0}).astype(int))
+
+        {3}
+        def test_marker(): table()
+    """
+    write(tests.format("DTS", 1, 1, "@convergence_order(1)").replace(": table", ": return table"))
+    run("--order-json=base.json").assert_outcomes(passed=4)
+    write(tests.format("np.append(DTS, 2**-8)", 100, 3, ""))
+    result = run("--order-compare=base.json")
+    result.assert_outcomes(passed=1, failed=3)
+    summary = result.stdout.str().partition("convergence orders")[2]
+    order = re.search(r"test_worse .* (\S+)  \[", summary)[1]
+    assert re.search(
+        rf"grew, by a factor of (9\d|10\d).* The order is {order}, ", result.stdout.str()
+    )
+    assert "lost its convergence_order marker" in result.stdout.str()
+
+
+@pytest.mark.parametrize("workers", ["0", "2"])
+def test_a_test_that_a_plugin_deselects_keeps_its_entry(workers, write, run, pytester):
+    write(SCALED.format(names=["one", "two"]))
+    run("--order-json=orders.json")
+    pytester.makeconftest("""
+        def pytest_collection_modifyitems(config, items):
+            config.hook.pytest_deselected(items=[items.pop()])
+    """)
+    run("-n", workers, "--order-json=orders.json").assert_outcomes(passed=1)
+    assert len(entries(pytester.path / "orders.json")) == 2
+    pytester.makeconftest("")
+    write(SCALED.format(names=["one"]))
+    run("-n", workers, "--order-json=orders.json")
+    assert len(entries(pytester.path / "orders.json")) == 1
 
 
 def test_an_undecodable_name_is_reported(write, run, pytester):

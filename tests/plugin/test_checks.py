@@ -41,7 +41,7 @@ VERDICTS = {
 def test_checks_appear_in_every_report(write, run, pytester):
     write(TESTS)
     result = run("--order-json=run.json", "--order-html=run.html", "--junitxml=run.xml")
-    result.assert_outcomes(passed=5, failed=2)
+    result.assert_outcomes(passed=4, failed=3)
     result.stdout.fnmatch_lines(
         [
             "  test_order  *[[]*confirmed",
@@ -50,6 +50,7 @@ def test_checks_appear_in_every_report(write, run, pytester):
             "  test_expected  *refuted (caught)",
             "  test_sound  *weak >=2  *2.0?  confirmed",
             "  test_undecided  *-  inconclusive",
+            "    the time ran out (max_seconds)",
         ]
     )
     tests = json.loads((pytester.path / "run.json").read_text("utf-8"))["tests"]
@@ -64,10 +65,53 @@ def test_checks_appear_in_every_report(write, run, pytester):
     assert properties == VERDICTS
 
 
-def test_checks_neither_fail_a_comparison_nor_cost_a_baseline_its_entries(write, run, pytester):
+def test_a_run_of_checks_costs_a_baseline_no_entry(write, run, pytester):
     write(TESTS)
     run("-k", "test_order", "--order-json=base.json")
-    result = run("-k", "test_sound", "--order-compare=base.json", "--order-json=base.json")
-    assert result.ret == 0
+    options = "--order-compare=base.json", "--order-json=base.json"
+    assert run("-k", "test_order or test_sound", *options).ret == 0
     tests = json.loads((pytester.path / "base.json").read_text("utf-8"))["tests"]
     assert [(t["is_marked"], bool(t["result"])) for t in tests] == [(True, True), (False, False)]
+
+
+def test_checks_are_compared_with_a_baseline(write, pytester):
+    tests = """
+        def check(method):
+            so.check_solver(method, strong=1, noise="none", systems=False)
+
+        def heun(late):
+            return lambda f, t, dt, x: x + dt * f(t + late * dt, x)
+
+        def test_same(): check(so.Heun())
+        def test_order(): check({})
+        def test_errors(): check(heun({}))
+        def test_gone(): {}
+    """
+    run = pytester.runpytest_subprocess
+    write(tests.format("so.Heun()", 0, "check(so.Heun())"))
+    run("--order-json=base.json").assert_outcomes(passed=4)
+    run("--order-compare=base.json", "--order-seed=7").assert_outcomes(passed=4)
+    write(tests.format("so.Euler()", 40, "pass"))
+    result = run("--order-compare=base.json")
+    result.assert_outcomes(passed=1, failed=3)
+    result.stdout.fnmatch_lines_random(
+        [
+            "*errors of a check grew, by a factor of * order is 1.00, and it was 2.00*",
+            "*makes 0 of the baseline's 1 checks*",
+            "  test_errors *regressed",
+            "    the errors grew by a factor of *",
+        ]
+    )
+    result = run("--order-compare=base.json", "--order-seed=7", "-k", "test_order")
+    result.stdout.fnmatch_lines(["*order of a check fell from 2.00 to 1.00*"])
+
+
+def test_the_seed_and_the_time_limit_of_the_run_apply_to_checks(write, pytester):
+    write("""
+        def test_default(): so.check_solver(so.Euler(), strong=2, noise="none")
+        def test_own(): so.check_solver(so.Euler(), strong=2, noise="none", seed=3)
+    """)
+    result = pytester.runpytest_subprocess("--order-seed=12")
+    result.stdout.fnmatch_lines(["E *generic(*seed=12)", "E *generic(*seed=3)"])
+    result = pytester.runpytest_subprocess("--order-max-seconds=1e-9")
+    result.stdout.fnmatch_lines(["  test_default *inconclusive", "    the time ran out*"])

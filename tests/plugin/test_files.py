@@ -32,23 +32,23 @@ def test_regressions_fail_and_a_new_seed_does_not(write, run, pytester):
     write(project())
     run("--order-json=out/base.json", "--order-seed=1").assert_outcomes(passed=5)
     document = stored(pytester.path / "out/base.json")
-    assert (document["format_version"], document["seed"], len(document["tests"])) == (5, 1, 5)
+    assert (document["format_version"], document["seed"], len(document["tests"])) == (6, 1, 5)
     assert "numpy" in document["versions"]
 
     finer = {"dts": [0.1, 0.01]}
     write(
         project("abcdf", b={"size": 2}, c={"order": 0.8, "size": 0.1}, d=finer).replace(
-            "'dts': [0.1, 0.01]", "'dts': DTS / 2"
+            "'dts': [0.1, 0.01]", "'dts': DTS / 3"
         )
     )
     result = run("--order-compare=out/base.json", "--order-seed=2")
-    result.assert_outcomes(passed=3, failed=2)
+    result.assert_outcomes(passed=2, failed=3)
     result.stdout.fnmatch_lines_random(
         [
             "*The errors grew, by a factor of 2*",
-            "*The order fell from * to 0.*",
+            "*The errors * The order is 0.*, and it was *",
             "Reproduce with: *--order-seed=2 --order-compare=out/base.json",
-            "  on other meshes, not compared: test_it.py::test_it?d?",
+            "  cannot be compared: test_it.py::test_it?d?",
             "  new, not compared: test_it.py::test_it?f?",
             "  missing from this run: test_it.py::test_it?e?",
         ]
@@ -96,7 +96,7 @@ def test_unusable_files_are_usage_errors(write, pytester):
     for text, message in [
         (ours[:40], "damaged or not JSON"),
         ('{"benchmarks": []}', "not a strongorder file"),
-        (ours % 6, "format version 6, newer*upgrade"),
+        (ours % 7, "format version 7, newer*upgrade"),
         (ours % 1, "damaged: the field*is missing"),
     ]:
         (pytester.path / "base.json").write_text(text)

@@ -42,11 +42,11 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
             return table()
 
         def test_unmarked():
-            assert convergence_order == pytest.mark.convergence_order
+            pass
     """)
     result = run("-m", "convergence_order", "--strict-markers", "--junitxml=out.xml", "-Werror")
     result.assert_outcomes(passed=3, failed=2, xfailed=1)
-    assert [re.split(r"]\*? ", row)[-1] for row in summary(result)][:4] == [
+    assert [re.split("] ", row)[-1] for row in summary(result)][:4] == [
         "refuted (xfail)",
         "confirmed",
         "confirmed",
@@ -57,6 +57,7 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
             "Order 0.8 is refuted. The * with the 95% interval *",
             "*dt*error*std err*local order",
             "Reproduce with: pytest test_it.py::test_refuted --order-seed=0",
+            "    there are too few samples",
         ]
     )
     case = ElementTree.parse(pytester.path / "out.xml").find(".//testcase[@name='test_rode']")
@@ -65,6 +66,30 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
     assert 0.9 < low < float(found["order"]) < high < 1.1
     low, high = map(float, found["order_limit_interval"].strip("[]").split(","))
     assert 0.9 < low < float(found["order_limit"]) < high < 1.1
+
+
+def test_the_nearest_marker_wins_and_two_on_one_function_are_an_error(write, pytester):
+    write("""
+        pytestmark = convergence_order(7)
+
+        @convergence_order(1)
+        @pytest.mark.parametrize("name", ["plain", pytest.param("own", marks=convergence_order(2))])
+        def test_case(name): return table()
+
+        @convergence_order(2)
+        class Base:
+            def test_class(self): return table()
+
+        @convergence_order(1)
+        class TestDerived(Base): pass
+
+        @convergence_order(2)
+        @convergence_order(1)
+        def test_twice(): return table()
+    """)
+    result = pytester.runpytest_subprocess()
+    result.assert_outcomes(passed=2, failed=2)
+    result.stdout.fnmatch_lines(["*test_case?own?*", "Order 2 is refuted*", "*two @convergence*"])
 
 
 def test_a_marked_test_never_passes_unchecked(write, run):

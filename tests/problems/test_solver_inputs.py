@@ -9,7 +9,7 @@ from models import assert_mean
 from scipy import stats
 
 import strongorder as so
-from strongorder._order.estimate.regression import regression, same_meshes
+from strongorder._order.estimate.regression import compare
 
 GEOMETRIC = so.sdes.CATALOGUE["geometric"]
 TWO = so.SDE(lambda t, x: 0 * x, lambda t, x: np.eye(2), [0, 0], t_span=(1, 3))
@@ -153,8 +153,8 @@ def test_every_output_says_what_the_order_is_measured_against(records, against):
     assert result.plot().get_xlabel() == against
     figure = so.plots.work_precision({"mine": result}, "evaluations" if records else "time")
     assert "by tolerance" in figure.get_legend().get_texts()[0].get_text()
-    assert same_meshes(other := suite.run(1), stored) and regression(other, stored) is None
-    assert not same_meshes(dataclasses.replace(suite, tolerances=[0.1, 0.03, 0.02]).run(), stored)
+    assert not compare(suite.run(1), stored).is_worse
+    assert compare(dataclasses.replace(suite, tolerances=[0.2, 0.04, 0.02]).run(), stored) is None
 
 
 def test_a_built_in_target_is_refined_for_tight_tolerances():

@@ -11,7 +11,7 @@ from models import problem, suite
 
 import strongorder as so
 from strongorder._order.estimate.claim import Claim
-from strongorder._order.estimate.regression import regression
+from strongorder._order.estimate.regression import compare
 from strongorder._report import overview, records, storage, tables
 
 STORED = Path(__file__).parent / "stored"
@@ -42,7 +42,9 @@ def test_files_of_every_format_version_open_whole(version, encoding):
     found = records.read_run(text.replace("\n", "\r\n").encode(encoding))
     for record, stored in zip(found.values(), json.loads(text)["tests"], strict=True):
         assert record.verdict == stored["verdict"]
-        assert record.encode()["checks"] == stored.get("checks", [])
+        for check, before in zip(record.encode()["checks"], stored.get("checks", []), strict=True):
+            assert all(check[key] == before[key] for key in before.keys() - {"rows"})
+            assert all(a | b == a for a, b in zip(check["rows"], before["rows"], strict=True))
         if record.result:
             alone = so.ConvergenceResult.from_json(json.dumps(stored["result"]))
             assert alone.check(**stored["claim"]).status == stored["verdict"]
@@ -85,7 +87,7 @@ def test_only_a_change_of_seed_is_not_a_regression():
     runs = [
         suite(samples=256, target_steps=512, look_further=False).run(seed) for seed in range(101)
     ]
-    assert sum(bool(regression(*pair)) for pair in itertools.pairwise(runs)) <= 1
+    assert sum(compare(*pair).is_worse for pair in itertools.pairwise(runs)) <= 1
 
 
 @pytest.mark.parametrize("format", get_args(tables.Format))

@@ -6,11 +6,14 @@ import re
 import numpy as np
 import pytest
 from calibration import solvers
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from models import slow_among
 from scipy import stats
 
 import strongorder as so
 from strongorder._problems.equations.coupling import Coupling
+from strongorder._support.interrupt import TimeIsUp
 from strongorder._verify import cubature
 
 # These take Monte Carlo. Every other sound solver is left to `nox -s slow` too.
@@ -154,8 +157,11 @@ def test_generic_equations_are_of_their_class_and_take_batches(noise, coupling, 
         assert np.abs(so.solve(other, 200, samples=8).x).max() < 30
 
 
+OWN_GENERATOR = np.random.default_rng(0)
+
+
 def unseeded(paths):
-    return np.random.default_rng().choice([-1, 1], paths.dW.shape) * math.sqrt(paths.dt)
+    return OWN_GENERATOR.choice([-1, 1], paths.dW.shape) * math.sqrt(paths.dt)
 
 
 @pytest.mark.parametrize(
@@ -163,6 +169,7 @@ def unseeded(paths):
     [
         ("needs a claim", EULER, {}),
         ("strict must be", EULER, {"strong": 0.5, "strict": "yes"}),
+        ("positive must be", EULER, {"strong": 0.5, "positive": "yes"}),
         ("uneven must be", EULER, {"strong": 0.5, "uneven": 2}),
         (r"np\.diff\(paths\.t\)", EULER, {"strong": 0.5, "uneven": True}),
         ("noise, if not a Noise, must be one of", EULER, {"strong": 1, "noise": "white"}),
@@ -189,10 +196,46 @@ def test_a_solver_that_solves_nothing_fails(solve, claims):
 
 
 def test_a_check_that_runs_out_of_time_says_which_claims_it_did_not_reach():
-    report = so.check_solver(so.Euler(), strong=1.5, weak=1, max_seconds=1e-9)
-    assert str(report).count("not refuted") == 4 and "The time ran out" in str(report)
+    report = so.check_solver(so.Euler(), strong=1.5, weak=1, max_seconds=1e-9, strict=False)
+    assert str(report).count("undecided") == 4
+    assert "the time ran out" in failure(so.Euler(), strong=0.5, max_seconds=1e-9)
     assert not report.decided and math.isnan(report.strong)
     with pytest.raises(AssertionError, match="does not have strong order"):
         so.check_solver(so.Euler(), strong=1.5, max_seconds=1000)
     with pytest.raises(ValueError, match=r"^max_seconds must"):
         so.check_solver(so.Euler(), strong=1.5, max_seconds=0)
+
+
+@settings(max_examples=15)
+@given(calls=st.integers(0, 400), is_sound=st.booleans(), refuses=st.booleans())
+def test_no_check_that_is_cut_short_at_any_call_is_wrong(calls, is_sound, refuses):
+    """From that call on, the time is up or the solver refuses every mesh."""
+    counter = itertools.count()
+
+    def solve(paths):
+        if next(counter) > calls:
+            raise ValueError("no more") if refuses else TimeIsUp
+        return EULER.solve(paths)
+
+    claims = solvers.SCALAR | {"strong": 0.5 if is_sound else 1}
+    try:
+        passed = so.check_solver(solve, strict=False, **claims).decided
+    except AssertionError:
+        assert not is_sound
+    except ValueError:  # on the first mesh of an equation
+        assert refuses
+    else:
+        assert is_sound or not passed
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("noise", ["scalar", "diagonal"])
+def test_diffusions_take_both_signs_unless_they_are_positive(noise, seed):
+    def guarded(guard):
+        return lambda f, g, t, dt, x, dW: x + f(t, x) * dt + guard(g(t, x), 1e-8) * dW
+
+    claims = {"strong": 0.5, "noise": noise, "systems": noise != "scalar", "seed": seed}
+    assert so.check_solver(guarded(np.maximum), positive=True, **claims).decided
+    assert "positive=True" in failure(guarded(np.maximum), **claims)
+    for positive in True, False:
+        assert "another equation" in failure(guarded(np.minimum), positive=positive, **claims)

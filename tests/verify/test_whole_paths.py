@@ -1,5 +1,7 @@
 import math
+import random
 
+import numba
 import numpy as np
 import pytest
 from calibration import loops, mutation, programs, solvers
@@ -26,6 +28,9 @@ WORDS = {
     "arange": "gains a step",
     "six-digits": "coefficients that are rounded to",
     "euler-claims-1.4": "falls as dt^2.00",
+    "loses-a-state": "int(T / dt) loses a step",
+    "reads-past-the-end": "crashes with IndexError",
+    "fixed-buffer": "crashes with ValueError: could not broadcast",
     "even-steps-assumed": "assumes equal steps",
 }
 
@@ -46,15 +51,15 @@ def test_a_bug_outside_the_formula_fails(name, order_seed):
 @pytest.mark.parametrize("name", slow_among(loops.SOUND, {"matrix-for-diagonal", "dense-output"}))
 def test_an_unusual_sound_solver_passes(name, order_seed):
     report = so.check_solver(loops.SOUND[name][0], seed=order_seed, **loops.SOUND[name][1])
-    assert report.decided or name in ("unseeded", "dense-output")
+    assert report.decided
 
 
 @pytest.mark.parametrize("seed", [70008, 70032, 70058])
 @pytest.mark.slow
-def test_errors_that_scatter_from_mesh_to_mesh_fail_no_sound_solver(seed):
+def test_errors_that_scatter_from_mesh_to_mesh_leave_no_sound_solver_undecided(seed):
     """On these equations, the fit of the interpolated last state has an order far below 5."""
     method, claims = loops.SOUND["dense-output"]
-    assert not so.check_solver(method, seed=seed, **claims).decided
+    assert so.check_solver(method, seed=seed, **claims).decided
 
 
 @pytest.mark.parametrize("name", list(mutation.mutants())[::29], ids=lambda n: n.split(" `")[0])
@@ -103,24 +108,72 @@ def test_an_order_between_the_usual_ones_can_be_claimed(order_seed):
     assert failure(tamed, strong=0.95, **options)
 
 
-def test_strict_fails_what_is_not_decided():
-    method, claims = loops.SOUND["unseeded"]
-    report = so.check_solver(method, **claims)
+def test_what_is_not_decided_fails_unless_strict_is_off():
+    rng = np.random.default_rng(0)
+    method = loops.unseeded(draw=lambda _, count: rng.standard_normal(count))
+    report = so.check_solver(method, strict=False, **loops.WEAK)
     assert not report.decided and math.isnan(report.weak)
-    assert "not refuted" in str(report) and "not refuted" in report._repr_html_()
-    assert "draw from paths.rng" in failure(method, strict=True, **claims)
-    assert so.check_solver(so.RK4(), strong=4, noise="none", strict=True).decided
+    assert "undecided" in str(report) and "undecided" in report._repr_html_()
+    assert "draw from paths.rng" in failure(method, **loops.WEAK)
 
 
-def test_an_exception_on_an_ordinary_batch_leaves_the_claim_undecided():
+def test_a_check_leaves_the_global_generators_as_they_were():
+    before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
+    so.check_solver(loops.euler(), **loops.EULER)
+    assert (random.getstate(), np.random.get_state()[1].tolist()) == before  # noqa: NPY002
+    assert np.random.default_rng().random() != np.random.default_rng().random()
+
+
+def test_a_wrong_shape_on_a_batch_of_one_is_a_crash():
     squeezed = loops.edited(lambda x, paths: x.squeeze())
-    report = so.check_solver(squeezed, **loops.EULER)
-    assert not report.decided and "on a batch of 1" in " ".join(str(report).split())
+    assert "on one path, its result has the wrong shape" in failure(squeezed, **loops.EULER)
+
+
+def raising(error, where=lambda steps: steps % 2, count=loops.all_steps):
+    def checked(paths):
+        if where(len(paths.t) - 1):
+            raise error("not this mesh")
+        return count(paths)
+
+    return loops.euler(count=checked)
+
+
+@pytest.mark.parametrize("error", [ValueError, RuntimeError, MemoryError])
+def test_a_solver_may_refuse_a_mesh_on_purpose(error):
+    report = so.check_solver(raising(error, lambda steps: steps == 29), **loops.EULER)
+    assert report.decided and "refused N = 29" in str(report)
+
+
+@pytest.mark.parametrize("error", [IndexError, KeyError, TypeError, AssertionError])
+def test_any_other_exception_is_a_crash(error):
+    message = failure(raising(error, lambda steps: steps > 4000), **loops.EULER)
+    assert f"crashes with {error.__name__}" in message
+
+
+def test_a_refusal_of_odd_meshes_hides_no_lost_step():
+    def floored(paths):
+        return int((paths.t[-1] - paths.t[0]) / paths.dt)
+
+    assert "loses a step" in failure(raising(ValueError, count=floored), **loops.EULER)
+
+
+def test_a_compiled_solver_may_refuse_a_mesh_too():
+    @numba.njit
+    def steps(t):
+        if len(t) > 4000:
+            raise ValueError("too many steps")
+        return len(t) - 1
+
+    assert so.check_solver(loops.euler(count=lambda paths: steps(paths.t)), **loops.EULER).decided
 
 
 def test_a_high_floor_leaves_the_claim_undecided():
-    report = so.check_solver(loops.euler(after=lambda x, *_: x.round(4)), **loops.EULER)
-    assert not report.decided and "Its errors stop falling at" in str(report)
+    rounded = loops.euler(after=lambda x, *_: x.round(4))
+    assert "Its errors stop falling at" in failure(rounded, **loops.EULER)
+
+
+def test_a_step_for_random_odes_is_decided_on_uneven_meshes():
+    assert so.check_solver(so.Euler(), strong=1, noise=so.Wiener(), uneven=True).decided
 
 
 def test_a_solver_for_odes_gets_a_hint():

@@ -36,8 +36,6 @@ def _applies_the_mark(
     def mark(*args: Arguments.args, **kwargs: Arguments.kwargs) -> pytest.MarkDecorator:
         return _MARK(*args, **kwargs)
 
-    for name in ("name", "args", "kwargs", "mark", "with_args"):
-        setattr(mark, name, getattr(_MARK, name))
     return mark
 
 
@@ -57,7 +55,8 @@ def convergence_order(
     The test returns what to measure. That may be an equation, which is then solved by Euler's
     method, or a :class:`ConvergenceSuite`, or a :class:`ConvergenceResult`. The test passes only if
     the claim is confirmed, so it fails both when the claim is refuted and when the result is
-    inconclusive. This is the same mark as ``pytest.mark.convergence_order``.
+    inconclusive. This applies the mark ``pytest.mark.convergence_order``. The mark of a
+    ``pytest.param`` wins over that of its function, which wins over that of a class or a module.
 
     Parameters
     ----------
@@ -70,13 +69,13 @@ def convergence_order(
     precision : float, default 0.05
         The largest half-width that the interval may have. Sampling goes on until it is reached.
     interval : {"joint", "bonferroni"}, default "joint"
-        The kind of interval for the slope of the error table. It matters only where the verdict
-        rests on that slope.
+        The kind of interval for the slope of the error table. It matters only where the meshes are
+        fixed, so that the verdict is about that slope.
     at_least : bool, default False
         Whether a higher order than ``expected`` passes too.
     max_seconds : float, optional
-        A limit on the time of the test. When it is up, the verdict is what the evidence so far
-        supports.
+        A limit on the time of the test. A measurement that it cuts short makes the verdict
+        inconclusive.
 
     Returns
     -------

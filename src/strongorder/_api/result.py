@@ -1,15 +1,16 @@
 """The result of a convergence study."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Protocol
 
 from numpy.typing import ArrayLike
 
 from .._order.estimate import tabulated
 from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate
-from .._order.estimate.table import IntervalName
+from .._order.estimate.outcomes import Missing
+from .._order.estimate.table import IntervalName, Table
 from .._report import figures, storage
 from .._report.errors import error_table, headline, side_by_side
 from .._report.tables import Format
@@ -19,6 +20,14 @@ from .._support import validate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+    from .._engine.parallel.workers import Cluster
+
+
+class Remeasurable(Protocol):
+    def _table_like(
+        self, earlier: Estimate, seed: int, executor: "Cluster | None", deadline: float
+    ) -> Table | Missing | None: ...
 
 
 class ConvergenceResult(Estimate):
@@ -34,19 +43,17 @@ class ConvergenceResult(Estimate):
     'confirmed'
     """
 
-    #: Runs its suite again, if that chose the meshes. A baseline may need other ones.
-    _rerun: "Callable[..., ConvergenceResult] | None" = None
+    #: What can measure it again on the meshes of a baseline, if a suite has measured it.
+    _suite: Remeasurable | None = None
 
     @classmethod
-    def _of(
-        cls, estimate: Estimate, rerun: "Callable[..., ConvergenceResult] | None" = None
-    ) -> "ConvergenceResult":
+    def _of(cls, estimate: Estimate, suite: Remeasurable | None = None) -> "ConvergenceResult":
         result = cls(**vars(estimate))
-        validate.settle(result, _rerun=rerun)
+        validate.settle(result, _suite=suite)
         return result
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_rerun": None}  # a suite's functions need not be picklable
+        return vars(self) | {"_suite": None}  # a suite's functions need not be picklable
 
     def check(
         self,
@@ -59,6 +66,10 @@ class ConvergenceResult(Estimate):
         at_least: bool = False,
     ) -> Verdict:
         """Decide whether the result confirms a claimed order.
+
+        The claim is about the limiting order, unless the meshes were fixed, as they are by
+        :func:`estimate_order`, ``tolerances`` or ``look_further=False`` with given ``steps``. It is
+        then about the slope on those meshes.
 
         Parameters
         ----------

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -18,7 +18,9 @@ from .._engine.parallel import workers
 from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate, Evidence, Setting
 from .._order.estimate.kinds import KindName
-from .._order.estimate.table import IntervalName
+from .._order.estimate.outcomes import Cause, Missing
+from .._order.estimate.table import IntervalName, Table
+from .._order.study import budget
 from .._order.study.loop import Findings, Study
 from .._order.study.simulation import Simulation
 from .._order.study.source import Plan, Request
@@ -29,19 +31,16 @@ from .._problems.methods.method import BatchMethod, Method, MethodLike, checked_
 from .._report import remedies
 from .._report.progress import Progress
 from .._support import validate
+from .._support.interrupt import TimeIsUp
 from .result import ConvergenceResult
 
 ErrorName = Literal["strong", "final", "pathwise", "variance"]
 #: How much finer than the finest of given meshes the default target is.
 _REFINEMENT = 64
-
-
-class _OpenSteps(tuple[int, ...]):
-    """The default of ``steps``. It reads as meshes to draw on, and survives ``replace``."""
-
-
-class _OpenCount(int):
-    """The default of ``max_samples``, likewise."""
+#: The meshes of the table, where a run that should choose them finds none.
+_USUAL_STEPS = 64, 128, 256, 512
+#: The default of ``max_samples``, and how many times more paths the table of a weak error may have.
+_MAX_SAMPLES, _WEAK_FACTOR = 100_000, 20
 
 
 @dataclass(frozen=True)
@@ -69,14 +68,15 @@ class ConvergenceSuite:
         Without that, it is :class:`Milstein` for an SDE, :class:`Heun` for a random ODE, and a
         method of order 8 for an ODE. An implicit method replaces the last two where they are
         unstable. A method that is more accurate than the default is measured against itself on a
-        finer mesh. A :class:`PathMethod` is taken to be exact.
+        finer mesh. A :class:`PathMethod` is taken to be exact. If ``target`` is ``method`` itself,
+        the run still holds it to the declared equation, by a comparison with a built-in method.
     target_steps : int, optional
         The number of steps of the reference solution, on whose mesh the noise is drawn. Each of
         ``steps`` must divide it. By default it is 64 times the largest of ``steps``, or less where
         that suffices.
     samples : int, optional
-        The number of sample paths in the error table. By default the run draws paths until it knows
-        the order to its ``precision``, and it takes one path of a deterministic problem.
+        The number of sample paths in the error table. By default the run chooses it, and takes one
+        path of a deterministic problem.
     norm : {"euclidean", "l1", "rms"} or callable, default "euclidean"
         The norm of the difference of two states. A function of your own gets that difference, which
         is a vector of length 1 for a real scalar equation.
@@ -87,10 +87,10 @@ class ConvergenceSuite:
         For a PDE, one number for each of ``steps``. That mesh solves for ``x0[::stride]``, and is
         compared with the same entries of the reference solution. ``f`` must then take its spatial
         grid from ``len(x)``.
-    max_samples : int, default 100,000
-        The most paths on any one set of meshes, when ``samples`` is not given. For a weak order the
-        default is 20 times as many in the error table, and elsewhere as many as ``max_work``
-        allows.
+    max_samples : int, optional
+        The most paths that the run may choose for any one set of meshes. The default is 100,000.
+        With ``weak`` it is 20 times as many in the error table, and elsewhere as many as
+        ``max_work`` allows.
     error : {"strong", "final", "pathwise", "variance"}, default "strong"
         ``"strong"`` is the largest mean error over time, ``"final"`` is the mean error at the last
         time, and ``"pathwise"`` is the mean of each path's largest error. ``"variance"`` needs
@@ -110,11 +110,12 @@ class ConvergenceSuite:
         ``paths.record_steps``.
     look_further : bool, default True
         Whether a few paths are also solved on much finer meshes, to find the limit of the slope. If
-        this is false and ``steps`` is given, the verdict rests on the error table alone.
+        this is false and ``steps`` is given, the verdict is about those meshes alone.
     max_work : float, default 2e10
         The most work that the run may spend, apart from an error table on given ``steps``. The unit
         is one compiled step of one equation along one path, and a step in Python counts as 1,000.
-        The default is about a minute on one slow core.
+        The default is about a minute on one slow core. A limit that keeps the run from the meshes
+        that it needs makes the verdict inconclusive.
 
     Raises
     ------
@@ -131,7 +132,7 @@ class ConvergenceSuite:
     """
 
     problem: Problem
-    steps: Sequence[int] = _OpenSteps((64, 128, 256, 512))
+    steps: Sequence[int] | None = None
     method: MethodLike = Euler()
     target: MethodLike | None = None
     target_steps: int | None = None
@@ -139,15 +140,13 @@ class ConvergenceSuite:
     norm: norms.Norm = "euclidean"
     moment: float = 1
     strides: Sequence[int] | None = None
-    max_samples: int = dataclasses.field(default=_OpenCount(100_000), kw_only=True)
+    max_samples: int | None = dataclasses.field(default=None, kw_only=True)
     error: ErrorName = dataclasses.field(default="strong", kw_only=True)
     weak: Callable[..., float] | None = dataclasses.field(default=None, kw_only=True)
     exact_mean: float | None = dataclasses.field(default=None, kw_only=True)
     tolerances: Sequence[float] | None = dataclasses.field(default=None, kw_only=True)
     look_further: bool = dataclasses.field(default=True, kw_only=True)
-    max_work: float = dataclasses.field(default=2e10, kw_only=True)
-    #: Which of ``steps`` and ``max_samples`` the run chooses, whatever their values read.
-    left_open: tuple[str, ...] = dataclasses.field(init=False)
+    max_work: float = dataclasses.field(default=budget.USUAL_WORK, kw_only=True)
 
     def __post_init__(self) -> None:
         equation = equation_of(self.problem)
@@ -158,28 +157,20 @@ class ConvergenceSuite:
         if not callable(self.norm):
             validate.choice("norm, if not a function,", self.norm, norms.NAMED)
         validate.real("moment", self.moment, at_least=1)
-        for name, most in [("target_steps", None), ("samples", validate.MAX_SAMPLES)]:
+        counts = {"target_steps": None, "samples": validate.MAX_SAMPLES, "max_samples": None}
+        for name, most in counts.items():
             if getattr(self, name) is not None:
                 validate.settle(
                     self, **{name: validate.integer(name, getattr(self, name), at_most=most)}
                 )
-        if not isinstance(self.max_samples, _OpenCount):
-            validate.settle(self, max_samples=validate.integer("max_samples", self.max_samples))
         validate.settle(
             self,
             look_further=validate.flag("look_further", self.look_further),
             max_work=validate.real("max_work", self.max_work, above=0),
         )
-        if self.steps is None:
-            validate.settle(self, steps=ConvergenceSuite.steps)
         if self.tolerances is not None:
             self._settle_tolerances()
-        is_open = {
-            "steps": isinstance(self.steps, _OpenSteps) and self.strides is self.tolerances is None,
-            "max_samples": isinstance(self.max_samples, _OpenCount) and self.weak is not None,
-        }
-        validate.settle(self, left_open=tuple(name for name in is_open if is_open[name]))
-        if "steps" not in self.left_open and self.tolerances is None:
+        elif self.steps is not None or self.strides is not None:
             self._settle_meshes()
         self._plan()
 
@@ -248,7 +239,7 @@ class ConvergenceSuite:
             )
 
     def _settle_tolerances(self) -> None:
-        if not isinstance(self.steps, _OpenSteps) or self.strides is not None:
+        if self.steps is not None or self.strides is not None:
             raise ValueError(
                 "tolerances cannot go with steps or strides, since such a solver chooses its own "
                 "steps. Leave out one of them."
@@ -270,6 +261,8 @@ class ConvergenceSuite:
         validate.settle(self, tolerances=tuple(sorted(values, reverse=True)))
 
     def _settle_meshes(self) -> None:
+        if self.steps is None:
+            raise ValueError("strides need steps, with one mesh for each stride. Pass steps too.")
         steps = _whole_numbers("steps", self.steps)
         strides = (
             [1] * len(steps) if self.strides is None else _whole_numbers("strides", self.strides)
@@ -290,7 +283,9 @@ class ConvergenceSuite:
             validate.settle(self, strides=tuple(stride_of.values()))
 
     def _plan(self) -> Plan:
-        steps = (1,) * len(self.tolerances) if self.tolerances else tuple(self.steps)
+        steps = (
+            (1,) * len(self.tolerances) if self.tolerances else tuple(self.steps or _USUAL_STEPS)
+        )
         common, finest = math.lcm(*steps), steps[-1]
         suggested = common * -(-_REFINEMENT * finest // common)
         fine = self.target_steps or suggested
@@ -301,7 +296,7 @@ class ConvergenceSuite:
             )
         if fine % common:
             raise ValueError(
-                f"target_steps={fine} must be a multiple of each of steps {list(self.steps)}. "
+                f"target_steps={fine} must be a multiple of each of steps {list(steps)}. "
                 f"Use {suggested}, or leave it out."
             )
         equation = equation_of(self.problem)
@@ -315,14 +310,15 @@ class ConvergenceSuite:
         return Plan(steps, fine, reference_of(self._method, target))
 
     def _design(self, trial_steps: int) -> Design:
-        strides = None if self.strides is None else dict(zip(self.steps, self.strides, strict=True))
+        steps = self.steps or _USUAL_STEPS
+        strides = None if self.strides is None else dict(zip(steps, self.strides, strict=True))
         tolerances = tuple(self.tolerances or ())
         kind: KindName = "final" if tolerances else self.error
         if self.weak and kind != "variance":
             kind = "weak"
         measure = kind, self.norm, self.moment, self.weak, self.exact_mean
         # No mesh of the table, whose batches keep one shape for a solver that compiles for each.
-        spare = next(n for n in itertools.count(16, 16) if n not in self.steps)
+        spare = next(n for n in itertools.count(16, 16) if n not in steps)
         return Design(
             self.problem,
             self._method,
@@ -370,8 +366,8 @@ class ConvergenceSuite:
         interval : {"joint", "bonferroni"}, default "joint"
             The kind of interval for the slope of the error table.
         max_seconds : float, optional
-            A limit on the time. When it is up, the run ends after the solver's current call. The
-            verdict is then what the evidence so far supports, and it says that the time ran out.
+            A limit on the time. When it is up, the run ends after the solver's current call. A
+            measurement that is cut short makes the verdict inconclusive.
 
         Returns
         -------
@@ -410,56 +406,60 @@ class ConvergenceSuite:
         executor: workers.Cluster | None = None,
         progress: bool | None = None,
         *,
-        like: Estimate | None = None,
         deadline: float = math.inf,
     ) -> ConvergenceResult:
-        """``like`` is an earlier result, whose meshes and sample count the run takes if it can."""
         threads = None if threads is None else validate.integer("threads", threads)
-        workers.checked_executor(executor)
-        plan, is_automatic = self._plan(), "steps" in self.left_open
-        fixed_target = self.target_steps is not None
-        if stored := like is not None and is_automatic and self._plan_of(like):
-            plan, is_automatic = stored, False
-        engine = Engine(self._design(4096 if is_automatic else plan.target_steps))
-        if not (fixed_target or stored):
-            plan = plan.with_target(engine.default_refinement(plan.steps[-1]))
-        most = self.max_samples, self.max_samples
-        if "max_samples" in self.left_open:
-            most = 20 * self.max_samples, validate.MAX_SAMPLES
-        paired = like.samples if like and like.seed == seed else None
-        looks = self.look_further and engine.family is not None
-        request = Request(
-            plan,
-            is_automatic,
-            fixed_target,
-            looks,
-            seed,
-            goal,
-            self.samples,
-            *most,
-            self.max_work,
-            deadline,
-            paired,
-        )
-        with (
-            workers.drawing(engine, seed, threads, executor) as draw,
-            contextlib.closing(Progress(progress)) as bar,
-            np.errstate(all="ignore"),  # the verdict reports zeros and overflows in words
-        ):
-            found = Study(Simulation(engine, request, draw, bar)).run()
+        engine, request = self._request(seed, goal, deadline)
+        with _study(engine, request, threads, executor, progress) as study:
+            found = study.run()
         estimate = Estimate.of(found.table.table, self._evidence(found, engine, request))
         if found.refusal:
             sentence = remedies.refusal(found.refusal)
             warnings.warn(f"{sentence} The verdict rests on coarser ones.", stacklevel=3)
-        return ConvergenceResult._of(estimate, self._run if "steps" in self.left_open else None)
+        return ConvergenceResult._of(estimate, self)
+
+    def _table_like(
+        self, earlier: Estimate, seed: int, executor: workers.Cluster | None, deadline: float
+    ) -> Table | Missing | None:
+        """The error table on the meshes of an earlier result, and with its paths if it has this
+        seed. None if this suite has other meshes.
+        """
+        if (plan := self._plan_of(earlier)) is None:
+            return None
+        engine, request = self._request(seed, Claim(0), deadline, plan)
+        if earlier.samples and not self.samples:
+            request = dataclasses.replace(request, samples=earlier.samples)
+        try:
+            with _study(engine, request, None, executor, None) as study:
+                table = study.table_alone()
+        except TimeIsUp:
+            return Missing(Cause.OUT_OF_TIME)
+        return table.fault if table.summary.fault or table.summary.failures else table.table
+
+    def _request(
+        self, seed: int, goal: Claim, deadline: float, stored: Plan | None = None
+    ) -> tuple[Engine, Request]:
+        plan = dataclasses.replace(stored or self._plan(), samples=self.samples)
+        finds_meshes = self.steps is self.tolerances is stored is None
+        engine = Engine(self._design(4096 if finds_meshes else plan.target_steps))
+        fixed_target = bool(self.target_steps or stored)
+        if not fixed_target:
+            plan = plan.with_target(engine.default_refinement(plan.steps[-1]))
+        most = (self.max_samples or _MAX_SAMPLES,) * 2
+        if self.weak and not self.max_samples:
+            most = _WEAK_FACTOR * _MAX_SAMPLES, validate.MAX_SAMPLES
+        looks = self.look_further and engine.family is not None
+        options = finds_meshes, fixed_target, looks, seed, goal, self.samples
+        return engine, Request(plan, *options, *most, self.max_work, deadline)
 
     def _evidence(self, found: Findings, engine: Engine, request: Request) -> Evidence:
-        plan, summary = found.table.plan, found.table.summary
+        plan, summary, ending = found.table.plan, found.table.summary, found.evidence.ending
         setting = Setting(
-            chose_meshes=plan.is_chosen or request.finds_meshes,
+            chose_meshes=request.finds_meshes,
             target_steps=plan.target_steps,
             reference=plan.reference,
             fixed_target=request.fixed_target,
+            is_own_target=request.plan.reference == "itself",
             exact_mean=self.exact_mean,
             max_samples=None if request.samples else request.max_samples,
             stiffness=0.0 if self.tolerances else engine.stiffness,
@@ -467,33 +467,43 @@ class ConvergenceSuite:
             evaluations=engine.evaluations(plan),
             seconds=summary.seconds / summary.count if summary.points else None,
         )
-        return Evidence(
-            found.limit,
-            found.fault,
-            search=found.search,
-            stray=found.stray,
-            is_check_due=found.is_check_due,
-            ending=found.ending,
-            obstacle=remedies.obstacle(found.ending, self.max_work, found.width_in_reach),
-            caveats=remedies.caveats(
-                found.ending, found.raised or {}, found.refusal, found.unchecked
-            ),
+        return dataclasses.replace(
+            found.evidence,
+            obstacle=remedies.obstacle(ending, self.max_work, found.width_in_reach),
+            caveats=remedies.caveats(found.raised or {}, found.refusal, found.finite_share),
             setting=setting,
         )
 
     def _plan_of(self, earlier: Estimate) -> Plan | None:
         """The plan of an earlier result, with what this suite fixes. None if they conflict."""
-        if earlier.steps is None:
+        if earlier.steps is None or self.tolerances or self.steps not in (None, earlier.steps):
             return None
-        fine = self.target_steps or earlier.evidence.setting.target_steps
+        setting = earlier.evidence.setting
+        fine = self.target_steps or setting.target_steps
         try:
             plan = dataclasses.replace(self, steps=earlier.steps, target_steps=fine)._plan()
         except ValueError:
             return None
-        reference = earlier.evidence.setting.reference
-        is_replaced = plan.reference == "built-in" and reference in ("itself", "implicit")
-        plan = dataclasses.replace(plan, is_chosen=True)
-        return dataclasses.replace(plan, reference=reference or "built-in") if is_replaced else plan
+        is_replaced = plan.reference == "built-in" and setting.reference in ("itself", "implicit")
+        reference = setting.reference if is_replaced else plan.reference
+        return dataclasses.replace(plan, reference=reference, is_chosen=setting.chose_meshes)
+
+
+@contextlib.contextmanager
+def _study(
+    engine: Engine,
+    request: Request,
+    threads: int | None,
+    executor: workers.Cluster | None,
+    progress: bool | None,
+) -> Iterator[Study]:
+    workers.checked_executor(executor)
+    with (
+        workers.drawing(engine, request.seed, threads, executor) as draw,
+        contextlib.closing(Progress(progress)) as bar,
+        np.errstate(all="ignore"),  # the verdict reports zeros and overflows in words
+    ):
+        yield Study(Simulation(engine, request, draw, bar))
 
 
 def _whole_numbers(name: str, values: object) -> list[int]:

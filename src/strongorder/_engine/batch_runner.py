@@ -74,6 +74,9 @@ class BatchRunner:
         """Without ``most_times``, every solution is kept at all the times of its own mesh."""
         self.setup, self.plan, self.solver_set = setup, plan, solver_set
         self._keeps_all = most_times is None
+        #: Whether this is a check of the equation, which does without the paths on which the
+        #: reference fails. A built-in method does so wherever it steps out of the domain of a root.
+        self.skips_failures = plan.is_trial and solver_set.checker is not None
         #: For each mesh, the indices at which it is compared.
         self.save_at = [_times(plan, n, most_times or n + 1) for n in plan.steps]
         #: For each mesh, where its times lie in the record that it is compared with.
@@ -152,7 +155,7 @@ class BatchRunner:
             self._whole(solutions, batch)
         else:
             self._in_blocks(solutions, stream, count)
-        if solutions.target:
+        if solutions.target and not self.skips_failures:
             faults.check_target(solutions.target)
         return solutions
 
@@ -175,7 +178,7 @@ class BatchRunner:
             faults.check_noise(noise[:, 1 : 1 + stop - start], setup.mesh, start, setup.sampler)
             for feed in feeders:
                 feed(noise, start, stop)
-            if target and target.substeps == 1:
+            if target and target.substeps == 1 and not self.skips_failures:
                 faults.check_target_so_far(target, stop)
             downsampler(noise, start, stop)
 
@@ -197,16 +200,19 @@ class BatchRunner:
     def _guarded(
         self, solutions: BatchSolutions, integration: Integration, run: Callable[..., object]
     ) -> Callable[..., None]:
-        """A failure that ``faults.excused`` names leaves NaN in the record, and is kept."""
+        """A failure that ``faults.is_excused`` accepts leaves NaN in the record, and is kept."""
         i = solutions.meshes.index(integration) if integration in solutions.meshes else None
         is_coarse, has_failed = i is not None and i < len(solutions.meshes) - 1, False
+        steps = None if i is None else integration.mesh.steps
 
         def guarded(*arguments: object) -> None:
             nonlocal has_failed
             try:
                 if not has_failed:
                     run(*arguments)
-            except faults.excused(self.plan, is_coarse=is_coarse) as error:
+            except Exception as error:
+                if not faults.is_excused(self.plan, error, steps, is_coarse=is_coarse):
+                    raise
                 has_failed = True
                 integration.record[:] = integration.state[:] = np.nan
                 if i is not None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit.sampling.streams import Stream
 from .._order.estimate.kinds import ErrorKind, Measure
@@ -76,15 +77,15 @@ class Comparison:
         return 8 * values + setup.sampler.path_bytes
 
     def summarise(self, seed: int, first: int, count: int) -> Summary:
-        # The random streams of the table have a shorter key, so that a seed keeps the paths that it
-        # had in earlier releases.
+        # The random streams of the table have a shorter key, so that a seed gives the paths of any
+        # stored baseline.
         prefix = (2**32 + self.plan.round,) if self.plan.round else ()
         stream = Stream(seed).child(*prefix, first // self.lanes)
         drawn = self.lanes if self.solver_set.batch and first else count  # one shape throughout
         is_checked = self.plan.is_trial or self.metric.kind.is_signed or self._is_checked(first)
         try:
             with np.errstate(all="ignore"):  # a NaN is reported once, with its place
-                with faults.excusing(self.plan):
+                with faults.excusing(self.plan, self.setup.mesh.duration):
                     solutions = self.solve(stream, drawn, checks_target=is_checked)
                 return self._summarise(solutions, first, count, in_parts=is_checked)
         except faults.NotFinite as fault:
@@ -112,7 +113,11 @@ class Comparison:
                 integration.record = integration.record[-1:]
             integration.record = integration.record[:, :, :count]
         rounding, rows = self._rounding(solutions), len(self.plan.rows)
+        failures = self._set_aside_failures(solutions, kind)
         ours, theirs, movement = self._observed(solutions, kind)
+        if failures:
+            theirs = [np.where(*each) for each in zip(failures, ours, theirs, strict=True)]
+            movement = np.where(failures[-1], 0.0, movement)
         errors, parts = [], []
         for i in range(rows):
             errors.append(kind.error(measures[i], difference := ours[i] - theirs[i]))
@@ -133,6 +138,7 @@ class Comparison:
             [each.steps_taken for each in solutions.meshes[:rows]]
         )
         summary.read = frozenset(solutions.read)
+        summary.finite = count * (1 - failures[-1].mean()) if failures else count
         summary.raised = {
             self.plan.steps[i]: faults.described(error) for i, error in solutions.raised.items()
         }
@@ -160,6 +166,27 @@ class Comparison:
             parts.append(self._parts(kind, rows - 1, movement, moved))
             summary.breakdown = self._breakdown(np.stack(parts, axis=1), solution, size)
         return summary
+
+    def _set_aside_failures(
+        self, solutions: BatchSolutions, kind: ErrorKind
+    ) -> list[NDArray[np.bool_]]:
+        """For each mesh, where the reference has failed, shape ``(times, 1, paths)``.
+
+        The list is empty if it never has. The failed states are replaced by a valid one, so that
+        the user's norm or test function can be called.
+        """
+        records = [each.record for each in solutions.references]
+        if not self.solve.skips_failures or all(np.isfinite(each.sum()) for each in records):
+            return []
+        failed = [(~np.isfinite(each)).sum(axis=1, keepdims=True) > 0 for each in records]
+        for reference, where in zip(solutions.references, failed, strict=True):
+            valid = self.setup.example.state[:: reference.stride, :1]
+            reference.record = np.where(where, valid, reference.record)
+        if not kind.compares_states:
+            failed = [each.sum(axis=0, keepdims=True) > 0 for each in failed]
+        fine, coarse = failed
+        *others, finest = (fine[rows] if len(fine) > 1 else fine for rows in self.solve.rows)
+        return [*others, finest | coarse]
 
     def _observed(
         self, solutions: BatchSolutions, kind: ErrorKind

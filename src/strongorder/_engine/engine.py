@@ -257,7 +257,7 @@ class Engine:
         return in_pairs(plan, self.noise_refinement) if is_table_of_levels else plan
 
     def _job(self, plan: Plan) -> Job:
-        with faults.excusing(plan):
+        with faults.excusing(plan, self.duration):
             comparison = self._comparison(solved := self._solved(plan))
         return comparison if solved is plan else LevelPairs(comparison)
 

@@ -2,8 +2,6 @@
 
 import contextlib
 import math
-import sys
-import traceback
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,9 +12,11 @@ from .._problems.methods.implicit import ImplicitEuler, NoConvergence
 from .._problems.noises.sampler import Sampler
 from .._support.validate import TooLarge
 from ..arrays import Array
+from . import refusals
 from .integration import Integration
 
-_OURS = {"strongorder", "numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}
+#: A multistep method may need this many steps to start.
+_STARTING_STEPS = 8
 
 
 class NotFinite(ArithmeticError):
@@ -29,46 +29,42 @@ class NotFinite(ArithmeticError):
         return f"{self.what} is NaN or overflows in sample {first + self.lane}{self.rest}."
 
 
-def excused(plan: Plan, *, is_coarse: bool) -> tuple[type[Exception], ...]:
-    """The exceptions that count as a failure on one mesh, as a NaN does, and do not end the run.
+def is_excused(plan: Plan, error: Exception, steps: int | None, *, is_coarse: bool) -> bool:
+    """Whether an exception counts as a failure on one mesh, as a NaN does, and ends no run.
 
-    The search tries meshes that the user did not ask for. If the solver works on the finest of
-    them, then whatever it raises on a coarser one is blamed on that mesh, and the verdict names it.
-    Until some mesh has worked, a ValueError may be how Python's ``math`` reports an unstable step.
-    If no mesh works, the error table raises the exception again.
+    ``steps`` are those of the method's mesh, or None for the reference. The search tries meshes
+    that the user did not ask for, on which a step may be unstable. Python's ``math`` reports that
+    with an ArithmeticError or a ValueError. A refusal of a coarse mesh costs only that mesh, and a
+    multistep method may need more steps than the coarsest ones have. Anything else is a crash.
     """
     if not plan.is_trial:
-        return (NoConvergence,)
-    if is_coarse:
-        return (Exception,)
-    return (ArithmeticError,) if plan.refusals else (ArithmeticError, ValueError)
+        return isinstance(error, NoConvergence)
+    if isinstance(error, ArithmeticError) or (is_coarse and (steps or 0) <= _STARTING_STEPS):
+        return True
+    if refusals.is_deliberate(error):
+        return is_coarse
+    return isinstance(error, ValueError) and not refusals.is_ours(error)
 
 
 def described(error: Exception) -> str:
     return f"{type(error).__name__}: {str(error).partition('. ')[0].rstrip('.')}".removesuffix(": ")
 
 
-def _is_users(error: Exception) -> bool:
-    """Whether the user's code raised it, or we did to refuse what that code gave us."""
-    frames = traceback.walk_tb(error.__traceback__)
-    packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames}
-    return bool(packages - _OURS) or isinstance(error, ValueError | ArithmeticError)
-
-
 @contextlib.contextmanager
-def excusing(plan: Plan) -> Iterator[None]:
-    """Turn a refusal of a mesh into ``Unsolvable``.
-
-    A solver or a noise may be defined only on the meshes that the user gave.
-    """
+def excusing(plan: Plan, duration: float) -> Iterator[None]:
+    """Turn a refusal of a mesh that the user did not ask for into ``Unsolvable``."""
     try:
         yield
     except NotFinite:
         raise
     except Exception as error:
-        is_too_large = isinstance(error, TooLarge) and plan.is_trial and plan.round > 1
-        if is_too_large or (isinstance(error, plan.refusals) and _is_users(error)):
+        is_first = abs(plan.round) == 1  # no mesh has worked yet
+        if not plan.may_be_refused or (is_first and isinstance(error, TooLarge)):
+            raise
+        if refusals.is_refusal(error, duration / plan.steps[-1]):
             raise Unsolvable(described(error)) from error
+        if not is_first:
+            error.add_note(f"The run had chosen {plan}. {refusals.HOW_TO_REFUSE}")
         raise
 
 

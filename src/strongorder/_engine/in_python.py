@@ -1,5 +1,6 @@
 """Runs a plain function in Python: on a whole batch if that is safe, and else path by path."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -125,6 +126,9 @@ def _described(x0: Numbers) -> str:
 
 
 def _found(returned: ArrayLike, array: Numbers | None) -> str:
+    if isinstance(returned, tuple) and array is None:
+        with contextlib.suppress(ValueError):
+            return " and ".join(describe(np.shape(each)) for each in returned)
     return f"{returned!r:.60}" if array is None else describe(array.shape)
 
 

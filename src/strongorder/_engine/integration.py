@@ -9,6 +9,7 @@ import numpy as np
 
 from .._jit.compiler import native
 from .._jit.sampling.streams import Stream
+from .._jit.tracing.exploration import WrongResult
 from .._problems.mesh import Mesh
 from .._problems.methods.method import PathMethod
 from .._support.interrupt import checkpoint
@@ -119,7 +120,7 @@ class Integration:
             path = np.asarray(method.solve(t.copy(), x0, y, self.stream.child(lane).generator()))
             # Many solvers return a column for a scalar equation.
             if path.dtype.kind not in space.kinds or path.shape not in (wanted, (len(t), x0.size)):
-                raise ValueError(
+                raise WrongResult(
                     f"solve must return one state for each time, {space.numbers} numbers of shape "
                     f"{wanted}, but it returned {path.dtype} of shape {path.shape}."
                     + space.hint(path)

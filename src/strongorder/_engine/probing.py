@@ -3,6 +3,7 @@
 A clock would make the choice of meshes, and so the result, depend on the machine.
 """
 
+import contextlib
 import contextvars
 import gc
 import math
@@ -12,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from types import FrameType
 from typing import NamedTuple
 
-_SHORT_CALL = 5000
+_SHORT_CALL, _FINER = 5000, 128
 
 
 class Lines(NamedTuple):
@@ -52,7 +53,7 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
                 gc.enable()
         return count
 
-    def counted() -> Lines:
+    def counted(steps: int) -> Lines:
         two, four = lines(steps, 2), lines(steps, 4)
         of_batch, of_path = 2 * two - four, (four - two) / 2
         # A solver that runs this much may spend most of it on starting, which a longer mesh shows.
@@ -62,10 +63,10 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
 
     # A trace function belongs to its thread, so another thread leaves a debugger's alone.
     with ThreadPoolExecutor(1) as thread:
-        try:
-            return thread.submit(contextvars.copy_context().run, counted).result()
-        except Exception:  # the run itself will meet it, if it matters
-            return Lines(0, 4)
+        for mesh in steps, _FINER * steps:  # a solver may refuse a coarse mesh
+            with contextlib.suppress(Exception):  # the run itself will meet it, if it matters
+                return thread.submit(contextvars.copy_context().run, counted, mesh).result()
+    return Lines(0, 4)
 
 
 def _rounded(lines: float) -> float:

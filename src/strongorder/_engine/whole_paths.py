@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._jit.tracing.exploration import WrongResult
 from .._problems.paths import READ_ONLY, Paths
 from .._support.interrupt import checkpoint
 from .._support.space import Space
@@ -72,7 +73,7 @@ def _call(solve: Callable[[Paths], ArrayLike], paths: Paths, space: Space, name:
             if states.shape == shape or (len(final) == 1 and states.shape == (*shape, 1)):
                 return space.flat(states.reshape(final[0], -1, *space.shape)).transpose(1, 2, 0)
     found = f"{states.dtype} of shape {states.shape}" if states.ndim else f"{returned!r:.60}"
-    raise ValueError(
+    raise WrongResult(
         f"{name} must return {space.numbers} final states of shape {final}, or whole paths of "
         f"shape {whole}, with the samples on the first axis. It returned {found}."
         + space.hint(states)

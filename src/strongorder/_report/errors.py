@@ -3,8 +3,9 @@
 import math
 from collections.abc import ItemsView, Mapping
 
-from .._order.estimate.decision import Reading, read
+from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate
+from .._order.estimate.measurements import order_of
 from .._order.estimate.table import kind_of
 from .tables import Format, Table, interval, number, render
 
@@ -14,15 +15,15 @@ def basis(estimate: Estimate) -> str:
     return "" if estimate.against == "time step" else f" in the {estimate.against}"
 
 
-def headline(estimate: Estimate, reading: Reading | None = None, confidence: float = 0.95) -> str:
+def headline(estimate: Estimate, claim: Claim | None = None) -> str:
     """State the order that a verdict rests on, and the slope of the table if that differs."""
-    reading = reading or read(estimate)
-    value, low, high = reading.order
+    claim = claim or Claim(0)
+    value, low, high = order_of(estimate, claim)
     if math.isnan(value) or (math.isnan(estimate.order) and not estimate.evidence.floored):
         return "no order can be measured"
     text = f"{kind_of(estimate).label} order {value:z.3f}{basis(estimate)}"
     if high > low:
-        text += f", {100 * confidence:g}% interval {interval(low, high)}"
+        text += f", {100 * claim.confidence:g}% interval {interval(low, high)}"
     if value != estimate.order and not math.isnan(estimate.order):
         text += f"; order {estimate.order:z.3f} on all these meshes"
     if estimate.samples is not None:
@@ -89,7 +90,7 @@ def side_by_side(results: Mapping[str, Estimate], format: Format) -> Table:
         columns += [
             [cells[own[dt]] if dt in own else "" for dt in dts] for cells in (errors, slopes)
         ]
-        order, low, high = read(estimate).order
+        order, low, high = order_of(estimate)
         for row, value in zip(ending, (order, low, high), strict=True):
             row += [number(value, "z.3f") if row is ending[0] or high > low else "-", ""]
     quantities = dict.fromkeys(kind_of(estimate).quantity for estimate in estimates)

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._order.estimate.decision import Reading, read
+from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate
-from .._order.estimate.table import kind_of
+from .._order.estimate.measurements import order_of, slope_of
+from .._order.estimate.table import kind_of, row_noun
 from .._support import validate
 from ..arrays import Array
 from .errors import basis, named
@@ -75,18 +76,19 @@ class Series(NamedTuple):
     fit: tuple[Array, Array]
 
 
-def series_of(estimate: Estimate, name: str | None, reading: Reading | None = None) -> Series:
+def series_of(estimate: Estimate, name: str | None, claim: Claim | None = None) -> Series:
     """The errors, and a line whose slope is the order that a verdict rests on."""
     dts, shown, floored = estimate.dts, _measurable(estimate), estimate.evidence.floored
-    (order, low, high), is_slope, rows = reading or read(estimate)
+    order, low, high = order_of(estimate, claim or Claim(0))
+    rows = slope_of(estimate).rows if estimate.evidence.has_fixed_meshes else None
     fitted = np.flatnonzero(shown[: len(dts) - floored])
     found, fit = "no order can be measured", (np.empty(0), np.empty(0))
     if len(fitted) + floored == len(dts) and not np.isnan(order):
         found = f"order {order:z.3f}{basis(estimate)}"
         if high > low:
             found += f" {interval(low, high)}"
-        if is_slope:
-            found += " on these meshes" if rows else " on the finest meshes"
+        if rows:
+            found += f" on these {row_noun(estimate).many}"
         # A limit belongs to the fine end of the table, so its line passes through the last rows.
         fitted = fitted[rows] if rows else fitted
         near, stray = fitted if rows else fitted[-2:], estimate.evidence.stray
@@ -291,8 +293,8 @@ def orders(
 ) -> "Axes":
     """Plot the order of each result with its 95% interval, beside the expected order.
 
-    A dot is the order as the time step goes to 0. Where the meshes leave that uncertain, a ring
-    shows the slope on those meshes instead.
+    A dot is the order as the time step goes to 0. Where you have fixed the meshes, a ring shows
+    the order on those meshes instead.
 
     Parameters
     ----------
@@ -312,19 +314,19 @@ def orders(
     --------
     >>> ax = so.plots.orders({"Heun": so.estimate_order([0.2, 0.1], [0.04, 0.01])}, expected=2)
     """
-    shown = [read(result) for result in results.values()]
+    is_fixed = np.array([result.evidence.has_fixed_meshes for result in results.values()])
     ax = styled(ax, (6.4, 1.3 + 0.25 * len(results)))
     rows = np.arange(len(results))
     if expected is not None:
         wanted = [expected[name] if isinstance(expected, Mapping) else expected for name in results]
         ax.plot(wanted, rows, "|", label="expected", markersize=13, mew=2, color=VERMILION)
-    values, lows, highs = np.reshape([order for order, *_ in shown], (-1, 3)).T
+    values, lows, highs = np.reshape(list(map(order_of, results.values())), (-1, 3)).T
     bars = np.nan_to_num([values - lows, highs - values], posinf=0.0).clip(0)
-    for kind, label, fill in [
-        (True, "limit, with 95% interval", BLUE),
-        (False, "slope on finite meshes", "w"),
+    for own, label, fill in [
+        (~is_fixed, "limit, with 95% interval", BLUE),
+        (is_fixed, "order on fixed meshes", "w"),
     ]:
-        if (own := np.array([each.is_slope != kind for each in shown])).any():
+        if own.any():
             style = {"fmt": "o", "color": BLUE, "mfc": fill, "markersize": 4, "capsize": 2}
             ax.errorbar(values[own], rows[own], xerr=bars[:, own], label=label, **style)  # type: ignore[arg-type]
     ax.set_yticks(rows, [literal(name + basis(result)) for name, result in results.items()])

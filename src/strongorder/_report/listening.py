@@ -1,26 +1,36 @@
-"""Lets the pytest plugin hear of the checks that a test makes. It must not import NumPy."""
+"""Connects the pytest plugin to the checks that a test makes. It must not import NumPy."""
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .solver_checks import Check
 
+
+@dataclass
+class Listener:
+    """The options that a run of pytest sets for checks, and the checks that one test has made."""
+
+    seed: int = 0
+    max_seconds: float | None = None
+    heard: "list[Check]" = field(default_factory=list)
+
+
 # A test may run its checks in threads of its own, which a context variable would not reach.
-_listeners: "list[list[Check]]" = []
+_listeners: list[Listener] = []
 
 
 @contextlib.contextmanager
-def collecting(heard: "list[Check]") -> Iterator[None]:
-    _listeners.append(heard)
+def listening(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
     try:
         yield
     finally:
         _listeners.pop()
 
 
-def announce(check: "Check") -> None:
-    """Pass a check to the innermost listener only, since a test may itself run pytest."""
-    for heard in _listeners[-1:]:
-        heard.append(check)
+def current() -> Listener:
+    """The innermost listener, since a test may itself run pytest."""
+    return _listeners[-1] if _listeners else Listener()

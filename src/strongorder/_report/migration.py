@@ -26,14 +26,18 @@ _SINCE_FORMAT_2 = {
     "stiffness": 0.0,
     "evaluations": None,
 }
-#: Format 2 made no allowance for bias. This one leaves its limit looser than the default precision,
-#: so that the table still decides.
+#: Format 2 made no allowance for the bias of its limit, which gets this one. Its verdict was about
+#: the table, and still is.
 _BIAS_IN_FORMAT_2 = 0.03
 #: The endings of format 3 that have another name now. All others that are gone mean ``DONE``.
 _ENDINGS = {"OUT_OF_REACH": "OUT_OF_WORK", "UNCHECKED": "OUT_OF_WORK"}
 _KEPT_ENDINGS = "ROUNDING", "UNSOLVABLE", "OUT_OF_SAMPLES", "OUT_OF_WORK"
 # Format 3 kept only the direction in which the slope surely moved. This stands for its rate.
 _CHANGE_IN_FORMAT_3 = 0.01
+#: Format 5 kept no interval for the order of a check. Few of them were wider than this.
+_CHECK_IN_FORMAT_5 = 0.25
+#: How the caveat begins with which formats 4 and 5 noted that the equation was not checked.
+_UNCHECKED = "The check that the method solves the right equation could not run"
 
 
 def migrated(stored: Document) -> Document:
@@ -43,12 +47,56 @@ def migrated(stored: Document) -> Document:
     if version <= 2:
         limit = _limit_of_format_2(stored["outlook"])
         stored = stored | {"limit": limit, "ending": None, "exact_mean": None}
-    return _from_format_3(stored) if version <= 3 else stored
+    if version <= 3:
+        stored = _from_format_3(stored)
+    return _from_format_5(stored, version) if version <= 5 else stored
 
 
 def migrated_test(stored: Document, version: int) -> Document:
-    """Up to format 4, a run held only marked tests, and none of their checks of solvers."""
-    return {"checks": [], "is_marked": True} | stored if version <= 4 else stored
+    """Up to format 4, a run held no checks of solvers. In format 5, a check had no intervals."""
+    if version <= 4:
+        stored = {"checks": [], "is_marked": True} | stored
+    if version <= 5:
+        stored = (
+            {"reason": ""} | stored | {"checks": list(map(_check_of_format_5, stored["checks"]))}
+        )
+    return stored
+
+
+def _check_of_format_5(stored: Document) -> Document:
+    def migrated_row(row: Document) -> Document:
+        order = math.nan if row["order"] is None else float(row["order"])
+        ends = {"low": order - _CHECK_IN_FORMAT_5, "high": order + _CHECK_IN_FORMAT_5}
+        return ends | {"error": None, "reason": ""} | row
+
+    rows = list(map(migrated_row, stored["rows"]))
+    return {"seed": None, "is_in_fixture": False} | stored | {"rows": rows}
+
+
+def _from_format_5(stored: Document, version: int) -> Document:
+    """Up to format 5, a measurement that was not made left at most a sentence."""
+
+    def missing(cause: str, text: str = "") -> Document:
+        return {"cause": cause, "text": text}
+
+    search, stray, fault = stored["search"], stored["stray"], stored["fault"]
+    has_looked = search or stray or stored["chose_meshes"]
+    is_fixed = not has_looked or (version <= 2 and not stray)
+    unchecked = missing("OUT_OF_WORK") if stored["is_check_due"] else None
+    if not is_fixed and any(str(each).startswith(_UNCHECKED) for each in stored["caveats"]):
+        unchecked = unchecked or missing("NO_REFERENCE")
+    return stored | {
+        "has_fixed_meshes": is_fixed,
+        "fault": None if fault is None else missing("BAD_TABLE", fault),
+        "floored_rows": list(stored["dropped_rows"])[-1],
+        "search": None
+        if is_fixed or not search
+        else search | {"ends_early": search["is_cut_short"]},
+        "unchecked": unchecked,
+        "interruption": missing("OUT_OF_TIME") if stored["ending"] == "OUT_OF_TIME" else None,
+        "table_objection": None,
+        "is_own_target": False,
+    }
 
 
 def _limit_of_format_2(outlook: Document | None) -> Document | None:
@@ -81,7 +129,7 @@ def _from_format_3(stored: Document) -> Document:
     if outlook and stored["limit"]:
         search = {key: outlook[key] for key in ("finest", "paths", "lagging", "settled_steps")}
         search["clear"], search["is_saturated"] = outlook["finest"], False
-        search["line"], search["may_hide_noise"] = None, False
+        search["may_hide_noise"] = False
         search["is_cut_short"] = ending == "ROUNDING" or stored["kind"] == "weak"
     obstacle = stored["obstacle"]
     is_caveat = obstacle and ending in ("UNSOLVABLE", "UNCHECKED")

@@ -26,7 +26,7 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; white-space: nowra
 caption { caption-side: bottom; padding-top: .4rem; color: #555; }
 svg { max-width: 100%; }
 .confirmed { --colour: #006B4F; --tint: #E2F5EE; }
-.refuted, .regressed, .error, .failed { --colour: #A63A00; --tint: #FDE9DD; }
+.refuted, .regressed, .uncompared, .error, .failed { --colour: #A63A00; --tint: #FDE9DD; }
 .inconclusive { --colour: #7A5600; --tint: #FFF3D1; }
 .xfailed { --colour: #555; --tint: #eee; }
 mark { color: var(--colour); background: var(--tint); font-weight: 600; padding: .05rem .4rem;
@@ -48,7 +48,7 @@ _LABEL_LENGTH = 48
 
 
 def _overview(records: Sequence[Record]) -> str:
-    names, expected, readings = [], [], []
+    names, expected, orders = [], [], []
     for number, record in enumerate(records, 1):
         if record.result and record.claim and not math.isnan(record.result.order):
             name = printable(record.test.partition("::")[2] or record.test)
@@ -56,8 +56,8 @@ def _overview(records: Sequence[Record]) -> str:
                 name = "…" + name[-_LABEL_LENGTH:]
             names.append(f"{number}. {name}{basis(record.result)}")
             expected.append(record.claim.expected)
-            readings.append(record.reading)
-    return svg.orders(names, readings, expected) if names else ""
+            orders.append(record.order)
+    return svg.orders(names, orders, expected) if names else ""
 
 
 def _colour(label: str) -> str:
@@ -77,7 +77,7 @@ def _with_marks(table: str, labels: Sequence[str]) -> str:
 
 
 def _figure(record: Record, result: Estimate, old: Estimate | None) -> str:
-    series = [figures.series_of(result, "this run" if old else None, record.reading)]
+    series = [figures.series_of(result, "this run" if old else None, record.claim)]
     if old is not None and old.kind == result.kind:
         series.append(figures.series_of(old, "baseline"))
     claimed = figures.claimed_line(result, record.claim.expected) if record.claim else None

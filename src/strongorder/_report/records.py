@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
 
+import numpy as np
+
 from .._order.estimate.claim import Claim
-from .._order.estimate.decision import Reading, read
 from .._order.estimate.evidence import Estimate
 from .._order.estimate.limit import LimitingOrder
-from .._order.estimate.regression import regression, same_meshes
+from .._order.estimate.measurements import order_of
+from .._order.estimate.table import curve_of
 from .._support.caching import cached_property
 from . import storage
 from .errors import headline
@@ -26,7 +28,7 @@ _WORST_FIRST = "refuted", "error", "inconclusive", "confirmed"
 @dataclass(frozen=True)
 class Record:
     test: str
-    #: A verdict's status, "regressed" if only the baseline failed it, or "error".
+    #: A verdict's status, "error", or "regressed" or "uncompared" if only the baseline failed it.
     verdict: str
     message: str
     seconds: float
@@ -34,23 +36,26 @@ class Record:
     result: Estimate | None = None
     #: What pytest made of it: "passed", "failed" or "xfailed".
     outcome: str = "passed"
-    #: With a baseline: "compared", "new", "re-meshed", or why the baseline's is of no use.
+    #: With a baseline: "compared", "uncompared" or "new". Older files have other phrases too.
     baseline: str | None = None
     #: Its calls of ``check_solver``. A test without the marker has a record only for their sake.
     checks: tuple[Check, ...] = ()
     is_marked: bool = True
+    #: A phrase for the summary, on why the test is inconclusive or has failed against a baseline.
+    reason: str = ""
 
     @classmethod
     def of_checks(cls, test: str, checks: Sequence[Check]) -> "Record":
         """The worst of the checks gives the verdict."""
-        worst = min(checks, key=lambda check: _WORST_FIRST.index(check.verdict))
+        worst = min((check.verdict for check in checks), key=_WORST_FIRST.index, default="error")
         seconds = sum(check.seconds for check in checks)
-        return cls(test, worst.verdict, "", seconds, checks=tuple(checks), is_marked=False)
+        return cls(test, worst, "", seconds, checks=tuple(checks), is_marked=False)
 
     @classmethod
     def judged(cls, test: str, claim: Claim, result: Estimate, seconds: float) -> "Record":
         verdict = judge(result, claim)
-        return cls(test, verdict.status, verdict.message, seconds, claim, result)
+        reason = verdict.reason if verdict.status == "inconclusive" else ""
+        return cls(test, verdict.status, verdict.message, seconds, claim, result, reason=reason)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -60,17 +65,17 @@ class Record:
         return self.result.interval(self.claim.confidence, self.claim.interval)
 
     @cached_property
-    def reading(self) -> Reading:
+    def order(self) -> LimitingOrder:
         """The order and the interval that the verdict rests on."""
         if self.result is None or self.claim is None:
-            return Reading(LimitingOrder(math.nan, math.nan, math.nan))
-        return read(self.result, self.claim)
+            return LimitingOrder(math.nan, math.nan, math.nan)
+        return order_of(self.result, self.claim)
 
     @property
     def headline(self) -> str | None:
         if self.result is None or self.claim is None:
             return None
-        return headline(self.result, self.reading, self.claim.confidence)
+        return headline(self.result, self.claim)
 
     @property
     def label(self) -> str:
@@ -80,8 +85,14 @@ class Record:
             return self.label_of_check(self.verdict)
         return f"{self.verdict} (xfail)" if self.outcome == "xfailed" else self.verdict
 
+    @property
+    def is_failed_by_baseline(self) -> bool:
+        return self.verdict in ("regressed", "uncompared")
+
     def label_of_check(self, verdict: str) -> str:
         """A test that expects a check to fail catches the error, and passes."""
+        if self.is_failed_by_baseline and not self.is_marked:
+            verdict = self.verdict
         is_caught = self.outcome == "passed" and verdict in ("refuted", "error")
         if self.outcome == "xfailed":
             return f"{verdict} (xfail)"
@@ -91,7 +102,7 @@ class Record:
         """The record of a test that failed, perhaps for another reason than its order."""
         is_news = self.verdict == "confirmed"
         message = f"{self.message} But the test failed: {reason}" if is_news else self.message
-        if not self.is_marked:
+        if not (self.is_marked or self.is_failed_by_baseline):
             is_news = not any(each.failure and each.failure in reason for each in self.checks)
             message = f"The test failed: {reason}" if is_news else ""
         return dataclasses.replace(self, outcome="failed", message=message)
@@ -100,22 +111,10 @@ class Record:
         return dataclasses.replace(self, test=test)
 
     @property
-    def is_comparable(self) -> bool:
-        return self.result is not None and not self.result.evidence.fault
-
-    def compared_with(self, old: "Record", result: Estimate) -> "Record":
-        """``result`` is this test's, on the baseline's meshes if it could be measured there."""
-        if old.result is None or not old.is_comparable:
-            return dataclasses.replace(self, baseline=f"{old.verdict} in the baseline")
-        if result.kind != old.result.kind:
-            return dataclasses.replace(self, baseline=f"a {old.result.kind} error in the baseline")
-        if not same_meshes(result, old.result):
-            return dataclasses.replace(self, baseline="re-meshed")
-        worse = regression(result, old.result) if self.verdict == "confirmed" else None
-        if worse is None:
-            return dataclasses.replace(self, baseline="compared")
-        message = f"The result is worse than the baseline. {worse}"
-        return dataclasses.replace(self, baseline="compared", verdict="regressed", message=message)
+    def comparable_result(self) -> Estimate | None:
+        """The result, if its table has errors that a later one can be compared with."""
+        result = self.result
+        return result if result and np.isfinite(curve_of(result).log_errors).any() else None
 
     def encode(self) -> storage.Document:
         return storage.strict(
@@ -146,6 +145,7 @@ class Record:
             stored["baseline"],
             tuple(map(Check.decode, stored["checks"])),
             bool(stored["is_marked"]),
+            str(stored["reason"]),
         )
 
 

@@ -5,16 +5,17 @@ from collections.abc import Mapping
 
 from .._order.estimate import diagnosis
 from .._order.estimate import thresholds as limits
-from .._order.estimate.claim import Claim
+from .._order.estimate.claim import Claim, Status
 from .._order.estimate.evidence import Ending, Estimate
-from .._order.estimate.table import kind_of, mesh_name
+from .._order.estimate.outcomes import Cause, Missing
+from .._order.estimate.table import kind_of, mesh_name, row_noun
 
 
-def fault(estimate: Estimate) -> str:
+def flaw(estimate: Estimate, missing: Missing) -> str:
     """Explain why no order can be estimated from the error table."""
-    sampling = estimate.sampling
-    if estimate.evidence.fault:
-        return estimate.evidence.fault
+    sampling, noun = estimate.sampling, row_noun(estimate)
+    if missing.text:
+        return missing.text
     if (thin := diagnosis.thin_meshes(estimate)) and sampling.effective_samples is not None:
         found = (
             f"A few paths dominate the mean error on {mesh_name(estimate, thin[0])} (about "
@@ -26,18 +27,20 @@ def fault(estimate: Estimate) -> str:
         if (sampling.tail_index or math.inf) <= 2:
             otherwise = "a bounded norm if the noise itself has a heavy tail"
         return (
-            f"{found}, as when a method is unstable on rare paths: use finer meshes or a more "
-            f"stable method, or {otherwise}."
+            f"{found}, as when a method is unstable on rare paths: use {noun.finer} or a "
+            f"more stable method, or {otherwise}."
         )
+    if missing.cause is Cause.HEAVY_TAIL:
+        return heavy_tail(estimate)
     for i in diagnosis.lost_meshes(estimate):
         return (
             f"The mean difference on {mesh_name(estimate, i)}, {estimate.errors[i]:.2g} ± "
             f"{estimate.stderrs[i]:.2g}, drowns in sampling noise: draw more samples, or use "
-            "coarser meshes or a test function on which the method has a larger bias."
+            f"{noun.coarser} or a test function on which the method has a larger bias."
         )
     return (
         f"The errors grow from {mesh_name(estimate, 0)} to {mesh_name(estimate, -1)}, so the "
-        "order holds only on finer meshes."
+        f"order can hold only on {noun.finer}."
     )
 
 
@@ -58,43 +61,43 @@ def other_meshes(estimate: Estimate) -> str:
     return f" Use steps={list(search.settled_steps or ())}{free_target}."
 
 
-def hidden_order(estimate: Estimate, claim: Claim, order: float) -> str:
+def doubt(estimate: Estimate, claim: Claim, cause: Cause) -> str:
     """Explain why a slope that misses the claim on the last usable meshes does not refute it."""
-    if diagnosis.is_too_stiff(estimate):
-        return ""
-    if estimate.evidence.setting.chose_meshes and estimate.evidence.search is None:
-        return " Too few meshes have errors that can be fitted."
-    if (search := estimate.evidence.search) and search.may_hide_noise and order > claim.expected:
-        return (
-            " A random term of lower order may still be too small to show, as happens with a "
-            "small noise. Use a larger noise, or pass at_least=True."
-        )
-    if 0 < order - claim.expected < limits.SLOW_BIAS:
-        return (
-            " A bias that fades very slowly can keep a slope that far above its limit. To accept "
-            "a higher order, pass at_least=True."
-        )
     floor = "sampling noise" if kind_of(estimate).is_signed else "rounding"
-    if order < claim.expected:
-        return f" Two terms of the error may be cancelling there, and {floor} hides finer meshes."
-    return (
-        f" A term of order {claim.expected:g} may still be too small to show, since {floor} hides "
-        "the errors on finer meshes. To accept a higher order, pass at_least=True."
-    )
+    hidden = f"{floor} hides the errors on {row_noun(estimate).finer}"
+    accept = "To accept a higher order, pass at_least=True."
+    return {
+        Cause.SMALL_NOISE: " A random term of lower order may still be too small to show, as "
+        "happens with a small noise. Use a larger noise, or pass at_least=True.",
+        Cause.SLOW_BIAS: " A bias that fades very slowly can keep a slope that far above its "
+        f"limit. {accept}",
+        Cause.CANCELLING: f" Two terms of the error may be cancelling there, and {hidden}.",
+        Cause.HIDDEN_TERM: f" A term of order {claim.expected:g} may still be too small to show, "
+        f"since {hidden}. {accept}",
+    }.get(cause, "")
 
 
-def own_target(estimate: Estimate, claim: Claim) -> str:
-    """Explain a claim that holds on the user's meshes and reference, but fails on finer meshes."""
-    setting = estimate.evidence.setting
+def own_target(estimate: Estimate, claim: Claim, status: Status) -> str:
+    """Explain what the method was compared with, where the user may expect something else."""
+    evidence, setting = estimate.evidence, estimate.evidence.setting
+    if evidence.has_fixed_meshes:
+        if not (setting.is_own_target or kind_of(estimate).is_between_levels):
+            return ""
+        return "The method was compared only with itself, so it may solve another equation."
+    sentences = []
+    if setting.is_own_target:
+        sentences.append(
+            "The target is the method itself, which is still held to the declared equation, by a "
+            "comparison with a built-in method."
+        )
     is_own = setting.reference in ("given", "itself") and not setting.chose_meshes
-    has_looked = estimate.evidence.search or estimate.evidence.stray
-    low, high = estimate.interval(claim.confidence)
-    if not (is_own and has_looked and claim.gap(low, high) <= max(claim.tol, limits.VAGUE)):
-        return ""
-    return (
-        "The table on your own meshes is near the claim. If your solver or target is valid only "
-        "there, as with a delay of a fixed number of steps, pass look_further=False."
-    )
+    is_near = claim.gap(*estimate.interval(claim.confidence)) <= max(claim.tol, limits.VAGUE)
+    if is_own and is_near and (status == "refuted" or evidence.stray):
+        sentences.append(
+            "The table on your own meshes is near the claim. If your solver or target is valid "
+            "only there, as with a delay of a fixed number of steps, pass look_further=False."
+        )
+    return " ".join(sentences)
 
 
 def other_order(estimate: Estimate, claim: Claim, order: float) -> str:
@@ -143,12 +146,10 @@ def obstacle(ending: Ending, max_work: float, width_in_reach: float) -> str | No
                 "whose errors stay above it for longer."
             )
         case Ending.OUT_OF_WORK:
-            return (
-                f"The limit on the work (max_work={max_work:.3g}) is too low for that precision, "
-                f"so raise it.{in_reach}"
-            )
+            limit = f"The limit on the work (max_work={max_work:.3g})"
+            return f"{limit} is too low, so raise it.{in_reach}"
         case Ending.OUT_OF_SAMPLES:
-            return f"That precision needs more paths, so raise samples or max_samples.{in_reach}"
+            return f"That precision needs more paths, so raise max_samples.{in_reach}"
     return None
 
 
@@ -156,9 +157,7 @@ def refusal(raised: str) -> str:
     return f"Finer meshes could not be solved ({raised})."
 
 
-def caveats(
-    ending: Ending, raised: Mapping[int, str], refused: str | None, unchecked: str | None
-) -> tuple[str, ...]:
+def caveats(raised: Mapping[int, str], refused: str | None, finite_share: float) -> tuple[str, ...]:
     """What every verdict on the run must say, since it limits what the run has shown."""
     sentences = []
     if raised:
@@ -168,10 +167,9 @@ def caveats(
         )
     if refused:
         sentences.append(refusal(refused))
-    if unchecked:
+    if finite_share < 1:
         sentences.append(
-            f"The check that the method solves the right equation could not run ({unchecked})."
+            "The reference solution is not finite on every path, so the equation was checked on "
+            f"the {math.floor(100 * finite_share)}% of the paths and times where it is."
         )
-    if ending is Ending.OUT_OF_TIME:
-        sentences.append("The time ran out (max_seconds), so this rests on what was drawn by then.")
     return tuple(sentences)

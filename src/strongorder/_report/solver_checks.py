@@ -16,9 +16,16 @@ class Row(NamedTuple):
     kind: str
     claim: float
     order: float
-    #: None if the run saw nothing against the claim, but could not confirm it either.
+    #: None if the claim is neither confirmed nor refuted.
     holds: bool | None
     way: str
+    #: The orders that the measurement cannot tell from ``order``.
+    low: float = math.nan
+    high: float = math.nan
+    #: The size of the solver's error on one fixed mesh of the equation, for a baseline.
+    error: float = math.nan
+    #: A phrase for the summary, on why the claim is undecided.
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,10 @@ class Check:
     #: What is wrong with the solver, or what it raised, if anything.
     failure: str
     seconds: float
+    #: The seed of its equations, if that is known.
+    seed: int | None = None
+    #: Whether a fixture made it, and not the test itself.
+    is_in_fixture: bool = False
 
     @property
     def verdict(self) -> str:
@@ -50,10 +61,10 @@ class Check:
         return min(measured, default=math.nan) if orders else None
 
     def table(self) -> Table:
-        verdicts = {True: "holds", False: "fails", None: "not refuted"}
+        verdicts = {True: "holds", False: "fails", None: "undecided"}
         rows = [
             [equation, kind, f"{claim:g}", number(order, "z.2f"), verdicts[holds], way]
-            for equation, kind, claim, order, holds, way in self.rows
+            for equation, kind, claim, order, holds, way, *_ in self.rows
         ]
         header = ["equation", "order", "claimed", "measured", "verdict", "by"]
         caption = "\n".join(textwrap.fill(note, 96) for note in self.notes)
@@ -80,11 +91,20 @@ class Check:
                 str(row["equation"]),
                 str(row["kind"]),
                 float(row["claim"]),
-                math.nan if row["order"] is None else float(row["order"]),
+                _number(row["order"]),
                 None if row["holds"] is None else bool(row["holds"]),
                 str(row["way"]),
+                _number(row["low"]),
+                _number(row["high"]),
+                _number(row["error"]),
+                str(row["reason"]),
             )
             for row in stored["rows"]
         )
         notes, failure = tuple(map(str, stored["notes"])), str(stored["failure"])
-        return cls(rows, notes, failure, float(stored["seconds"]))
+        seconds, seed = float(stored["seconds"]), stored["seed"] and int(stored["seed"])
+        return cls(rows, notes, failure, seconds, seed, bool(stored["is_in_fixture"]))
+
+
+def _number(stored: str | float | None) -> float:
+    return math.nan if stored is None else float(stored)

@@ -18,6 +18,7 @@ from .._order.estimate.curve import Measured
 from .._order.estimate.evidence import Ending, Estimate, Evidence, Search, Setting, Stray, fit_table
 from .._order.estimate.kinds import KINDS
 from .._order.estimate.limit import CONFIDENCES, Limit, Trend
+from .._order.estimate.outcomes import Agreement, Cause, Missing
 from .._order.estimate.resampling import KEPT_GROUPS
 from .._order.estimate.table import Adaptive, Sampling, Table
 from .._support import validate
@@ -27,7 +28,7 @@ from .migration import Document, migrated
 RESULT_FORMAT = "strongorder-result"
 RUN_FORMAT = "strongorder-run"
 #: Shared by both formats. A change needs a step in `migration.py`, and a stored file in the tests.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 #: A file within these limits holds some ten thousand tests. Lists and objects have a limit of their
@@ -120,11 +121,14 @@ def encode(estimate: Estimate) -> Document:
             "tolerances": adaptive.tolerances if adaptive else (),
             "steps_taken": adaptive.steps_taken if adaptive else None,
             "limit": vars(evidence.limit),
-            "fault": evidence.fault,
-            "dropped_rows": (evidence.premature, evidence.floored),
+            "has_fixed_meshes": evidence.has_fixed_meshes,
+            "fault": _encoded(evidence.fault),
+            "floored_rows": evidence.floored,
             "search": evidence.search and vars(evidence.search),
             "stray": evidence.stray and vars(evidence.stray),
-            "is_check_due": evidence.is_check_due,
+            "unchecked": _encoded(evidence.equation),
+            "interruption": _encoded(evidence.interruption),
+            "table_objection": _encoded(evidence.table),
             "ending": evidence.ending.name,
             "obstacle": evidence.obstacle,
             "caveats": evidence.caveats,
@@ -132,6 +136,7 @@ def encode(estimate: Estimate) -> Document:
             "target_steps": setting.target_steps,
             "reference": setting.reference,
             "fixed_target": setting.fixed_target,
+            "is_own_target": setting.is_own_target,
             "exact_mean": setting.exact_mean,
             "exhausted_budget": setting.max_samples,
             "stiffness": setting.stiffness,
@@ -139,6 +144,16 @@ def encode(estimate: Estimate) -> Document:
             "evaluations": setting.evaluations,
         },
     )
+
+
+def _encoded(outcome: Agreement | Stray | Missing | None) -> Document | None:
+    if not isinstance(outcome, Missing):
+        return None
+    return {"cause": outcome.cause.name, "text": outcome.text}
+
+
+def _missing(stored: Document | None) -> Missing | None:
+    return None if stored is None else Missing(Cause[stored["cause"]], _text(stored["text"]) or "")
 
 
 @contextlib.contextmanager
@@ -159,12 +174,10 @@ _DRAFT_LIFE = 3600
 def decode(stored: Document) -> Estimate:
     stored = migrated(stored)
     table = _table(stored)
-    premature, floored = (
-        validate.integer("dropped_rows", n, at_least=0) for n in stored["dropped_rows"]
-    )
-    fault, kept = _text(stored["fault"]), len(table.dts) - floored
-    if kept < 2 or premature > kept - 2:
-        raise ValueError("dropped_rows leaves fewer than two rows")
+    floored = validate.integer("floored_rows", stored["floored_rows"], at_least=0)
+    fault, kept = _missing(stored["fault"]), len(table.dts) - floored
+    if kept < 2:
+        raise ValueError("floored_rows leaves fewer than two rows")
     may_be_zero = (table.stderrs > 0) | (table.kind == "weak")
     is_measured = (table.errors > 0) | ((table.errors == 0) & may_be_zero)
     if fault is None and not is_measured[:kept].all():
@@ -174,20 +187,23 @@ def decode(stored: Document) -> Estimate:
         _count(stored, "target_steps"),
         stored["reference"],
         validate.flag("fixed_target", stored["fixed_target"]),
+        validate.flag("is_own_target", stored["is_own_target"]),
         None if stored["exact_mean"] is None else float(stored["exact_mean"]),
         _count(stored, "exhausted_budget"),
         float(stored["stiffness"]),
         _text(stored["advice"]),
         _optional_array(stored, "evaluations", len(table.dts)),
     )
+    stray = None if stored["stray"] is None else _stray(stored["stray"])
     evidence = Evidence(
-        fit_table(table)[0] if stored["limit"] is None else _limit(stored["limit"]),
+        fit_table(table) if stored["limit"] is None else _limit(stored["limit"]),
+        validate.flag("has_fixed_meshes", stored["has_fixed_meshes"]),
         fault,
         floored,
-        premature,
         None if stored["search"] is None else _search(stored["search"]),
-        None if stored["stray"] is None else _stray(stored["stray"]),
-        validate.flag("is_check_due", stored["is_check_due"]),
+        stray or _missing(stored["unchecked"]) or Agreement(),
+        _missing(stored["interruption"]),
+        _missing(stored["table_objection"]) or Agreement(),
         Ending[stored["ending"]],
         _text(stored["obstacle"]),
         tuple(_text(each) or "" for each in stored["caveats"]),
@@ -267,12 +283,11 @@ def _search(stored: Document) -> Search:
         validate.integer("finest", stored["finest"]),
         validate.integer("paths", stored["paths"]),
         validate.integer("clear", stored["clear"]),
-        validate.flag("is_cut_short", stored["is_cut_short"]),
+        validate.flag("ends_early", stored["ends_early"]),
         validate.flag("is_saturated", stored["is_saturated"]),
         validate.flag("may_hide_noise", stored["may_hide_noise"]),
         _text(stored["lagging"]),
         None if steps is None else tuple(validate.integer("settled_steps", n) for n in steps),
-        None if stored["line"] is None else Measured(*_array(stored, "line", 3).tolist()),
     )
 
 

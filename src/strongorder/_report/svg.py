@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from .._order.estimate.decision import Reading
+from .._order.estimate.limit import LimitingOrder
 from ..arrays import Array
 from .figures import BLUE, COLOURS, VERMILION, Series
 
@@ -50,9 +50,8 @@ def _text(x: float, y: float, text: str, anchor: str = "middle", more: str = "")
     return f'<text x="{x}" y="{y}" text-anchor="{anchor}"{more}>{html.escape(text)}</text>'
 
 
-def _dot(x: float, y: float, colour: str, *, is_filled: bool = True) -> str:
-    fill = colour if is_filled else "#fff"
-    return f'<circle cx="{x}" cy="{y}" r="3" stroke="{colour}" fill="{fill}"/>'
+def _dot(x: float, y: float, colour: str) -> str:
+    return f'<circle cx="{x}" cy="{y}" r="3" stroke="{colour}" fill="{colour}"/>'
 
 
 def _power(base: int, exponent: float) -> str:
@@ -117,21 +116,23 @@ def convergence(
     return _picture(width, height, f"The {y_label} against the {x_label}", parts)
 
 
-def orders(names: Sequence[str], readings: Sequence[Reading], expected: Sequence[float]) -> str:
+def orders(names: Sequence[str], found: Sequence[LimitingOrder], expected: Sequence[float]) -> str:
     """One row for each test, with its measured order and interval beside the expected order."""
     width, left, top = 900, 390, 50
     bottom = top + _ROW_HEIGHT * len(names)
-    values = np.array([*expected, *(value for each in readings for value in each.order)])
+    values = np.array([*expected, *(value for each in found for value in each)])
     x = _Axis.around(values[np.isfinite(values)], 0.1, left, width - 20)
     parts = [_line(left, 4, left, 16, VERMILION, ' stroke-width="2"')]
-    parts += [_dot(left + 90, 10, BLUE), _dot(left + 280, 10, BLUE, is_filled=False)]
-    legend = {0: "expected", 90: "limit, with its interval", 280: "slope on finite meshes"}
+    parts.append(_dot(left + 90, 10, BLUE))
+    legend = {0: "expected", 90: "measured, with its interval"}
     parts += [_text(left + offset + 10, 14, text, "start") for offset, text in legend.items()]
     for tick in x.ticks(integer=False):
         parts.append(_line(x(tick), top - 6, x(tick), bottom, _GRID))
         parts += [_text(x(tick), level, f"{tick:z.4g}") for level in (top - 12, bottom + 14)]
-    for row, (name, reading, order) in enumerate(zip(names, readings, expected, strict=True)):
-        level, (value, low, high) = top + _ROW_HEIGHT * row + 8, reading.order
+    for row, (name, (value, low, high), order) in enumerate(
+        zip(names, found, expected, strict=True)
+    ):
+        level = top + _ROW_HEIGHT * row + 8
         parts.append(_text(left - 10, level + 4, name, "end"))
         parts.append(
             _line(x(order), level - 7, x(order), level + 7, VERMILION, ' stroke-width="2"')
@@ -139,5 +140,5 @@ def orders(names: Sequence[str], readings: Sequence[Reading], expected: Sequence
         if not math.isnan(low + high):
             parts.append(_line(x(low), level, x(high), level, BLUE))
         if not math.isnan(value):
-            parts.append(_dot(x(value), level, BLUE, is_filled=not reading.is_slope))
+            parts.append(_dot(x(value), level, BLUE))
     return _picture(width, bottom + 20, "The measured and the expected order of each test", parts)

@@ -8,21 +8,17 @@ import numpy as np
 from .._order.estimate import diagnosis
 from .._order.estimate import thresholds as limits
 from .._order.estimate.claim import Claim, Status
-from .._order.estimate.decision import Decision, Reading, Reason, decide
-from .._order.estimate.evidence import Ending, Estimate, Stray
+from .._order.estimate.decision import Decision, decide
+from .._order.estimate.evidence import Estimate, Stray
+from .._order.estimate.measurements import REQUIRED, measurements, order_of, slope_of
+from .._order.estimate.outcomes import Cause, Missing, Order
 from .._order.estimate.summary import OF_THE_SQUARE
-from .._order.estimate.table import curve_of, kind_of, mesh_name
+from .._order.estimate.table import curve_of, kind_of, mesh_name, row_noun
 from . import remedies
 from .errors import basis
 from .tables import interval
 
-_FOR_TOLERANCES = {
-    "finer meshes": "tighter tolerances",
-    "coarser meshes": "looser tolerances",
-    "finer than": "tighter than",
-    "meshes": "tolerances",
-    "first mesh": "first tolerance",
-}
+_CURED_BY_WORK = Cause.IMPRECISE, Cause.CANCELLING, Cause.TOO_FEW_MESHES, Cause.OUT_OF_WORK
 
 
 @dataclass(frozen=True)
@@ -42,6 +38,8 @@ class Verdict:
     status: Status
     #: The status, the reason, and what to change.
     message: str
+    #: The reason alone, as the short phrase that pytest's summary shows.
+    reason: str = ""
 
     @property
     def passed(self) -> bool:
@@ -57,57 +55,92 @@ class Verdict:
 
 @np.errstate(all="ignore")
 def judge(estimate: Estimate, claim: Claim) -> Verdict:
-    decision, evidence = decide(estimate, claim), estimate.evidence
+    decision, evidence = decide(claim, REQUIRED, measurements(estimate, claim)), estimate.evidence
     status, kind = decision.status, kind_of(estimate).label.capitalize()
     subject = "Order" if estimate.kind == "strong" else f"{kind} order"
     expected = f"at least {claim.expected:g}" if claim.at_least else f"{claim.expected:g}"
     sentences = [
         f"{subject} {expected}{basis(estimate)} is {status}.",
-        _reason(estimate, claim, decision),
+        _explanation(estimate, claim, decision),
     ]
-    if status != "confirmed":
+    if status != "confirmed" and decision.cause is not Cause.OUT_OF_TIME:
         sentences.append(remedies.likely_cause(estimate, claim))
-    if status == "refuted":
-        sentences.append(remedies.own_target(estimate, claim))
-    # More work would change neither a refutation nor a fault.
-    if status == "inconclusive" and not evidence.fault:
+    sentences.append(remedies.own_target(estimate, claim, status))
+    if decision.cause in _CURED_BY_WORK:
         sentences.append(evidence.obstacle or "")
     message = " ".join(filter(None, [*sentences, *evidence.caveats]))
-    for of_meshes, of_tolerances in _FOR_TOLERANCES.items() if estimate.adaptive else ():
-        message = message.replace(of_meshes, of_tolerances)
-    return Verdict(status, message)
+    return Verdict(status, message, decision.cause.value)
 
 
-def _reason(estimate: Estimate, claim: Claim, decision: Decision) -> str:
-    evidence, reading = estimate.evidence, decision.reading
-    if evidence.stray and decision.reason is Reason.STRAYS:
+def _explanation(estimate: Estimate, claim: Claim, decision: Decision) -> str:
+    evidence, (status, cause, outcome) = estimate.evidence, decision
+    if evidence.stray and cause in (Cause.OTHER_SOLUTION, Cause.UNEXPLAINED):
         return _straying(evidence.stray)
-    if decision.reason is Reason.FAULT:
-        return remedies.fault(estimate) + remedies.other_meshes(estimate)
-    if diagnosis.has_too_few_samples(estimate):
-        return _too_few_samples(estimate, claim)
-    limit, is_saturated = evidence.limit, evidence.search and evidence.search.is_saturated
-    if decision.reason in (Reason.PREMATURE, Reason.IMPRECISE) and is_saturated:
+    if isinstance(outcome, Missing) and cause is not Cause.LEVEL:
+        return _missing(estimate, claim, outcome)
+    if evidence.search and evidence.search.is_saturated and status == "inconclusive":
         return (
             f"The errors are still as large as the solution on {_finest(estimate)}. If the "
             "equation is chaotic, shorten t_span. Otherwise check that the method solves it along "
             "the paths that it is given."
         )
+    limit = evidence.limit
     is_sinking = limit.value < 2 * limits.FLAT < claim.expected and limit.change.value < 0
-    if limit.is_level or (is_sinking and decision.status == "refuted"):
+    if limit.is_level or (is_sinking and status == "refuted") or not isinstance(outcome, Order):
         return _levelling(estimate)
-    measured, grounds = _measured(estimate, claim, reading), _grounds(estimate, claim, reading)
-    if decision.reason is Reason.HOLDS:
-        return f"{measured}.{grounds}"
-    if decision.reason is Reason.PREMATURE:
-        return f"{measured}.{grounds}{remedies.hidden_order(estimate, claim, reading.order.value)}"
-    if decision.reason is Reason.IMPRECISE:
-        return _imprecision(estimate, claim, reading)
-    if (gap := claim.gap(*reading.order[1:])) > claim.tol:
-        measured += f", which misses it by {gap:.3f}, more than tol={claim.tol:g}"
-    else:
-        measured += ", and the slope is moving away from the claim"
-    return f"{measured}.{grounds}{remedies.other_order(estimate, claim, reading.order.value)}"
+    measured, grounds = _measured(estimate, claim), _grounds(estimate)
+    gap = claim.gap(outcome.low, outcome.high)
+    match cause:
+        case Cause.HOLDS:
+            return f"{measured}.{grounds}"
+        case Cause.WITHIN_TOL:
+            return (
+                f"{measured}, which misses the claim by {gap:.2g}. The claim passes only through "
+                f"tol={claim.tol:g}.{grounds}"
+            )
+        case Cause.IMPRECISE:
+            return _imprecision(estimate, claim, outcome)
+        case Cause.NEAR:
+            return (
+                f"{measured}. That misses the claim, but noise or bias may explain it, as the "
+                f"finest slope is {limit.slope.value:z.2f}: draw more samples, or use "
+                f"{row_noun(estimate).finer}.{_dropped(estimate)}"
+            )
+        case Cause.MISSES:
+            how = f"which misses it by {gap:.3f}, more than tol={claim.tol:g}"
+            how = how if gap > claim.tol else "and the slope is moving away from the claim"
+            return (
+                f"{measured}, {how}.{grounds}{remedies.other_order(estimate, claim, outcome.value)}"
+            )
+    return f"{measured}.{grounds}{remedies.doubt(estimate, claim, cause)}"
+
+
+def _missing(estimate: Estimate, claim: Claim, missing: Missing) -> str:
+    search = estimate.evidence.search
+    so_far = f" So far, {_measured(estimate, claim, 'the')}." if search else ""
+    match missing.cause:
+        case Cause.OUT_OF_TIME:
+            return f"The time ran out before all measurements were made: raise max_seconds.{so_far}"
+        case Cause.OUT_OF_WORK:
+            return f"The run could not reach the meshes that a verdict needs.{so_far}"
+        case Cause.NO_REFERENCE | Cause.NOT_MADE:
+            why = f" ({missing.text})" if missing.text else ""
+            return (
+                f"The check that the method solves the right equation could not run{why}. Define "
+                "the coefficients for every state, as with np.sqrt(np.maximum(x, 0)), or give an "
+                f"exact solution or another method as target.{so_far}"
+            )
+        case Cause.TABLE_LEVELS_OFF:
+            return (
+                f"The error table levels off (local order {estimate.local_orders[-1]:z.2f} at "
+                f"{mesh_name(estimate, -1)}), although the method's own solutions converge. The "
+                "method may solve another equation on rare paths, such as those with a jump."
+            )
+        case Cause.TOO_FEW_MESHES:
+            return "Too few meshes have errors that stand clear of rounding and of sampling noise."
+        case Cause.TOO_FEW_PATHS:
+            return _too_few_samples(estimate, claim)
+    return remedies.flaw(estimate, missing) + remedies.other_meshes(estimate)
 
 
 def _straying(stray: Stray) -> str:
@@ -122,63 +155,62 @@ def _straying(stray: Stray) -> str:
     if not stray.is_sure:
         where = f" in the error {stray.part}" if stray.part else ""
         return (
-            f"The method has that order, but on N = {stray.steps} it is {stray.distance:.2g} away "
-            f"from {other}{where}, which is more than its own changes from mesh to mesh explain. "
-            "Check that it solves the same equation, or raise max_work."
+            f"On N = {stray.steps} the method is {stray.distance:.2g} away from {other}{where}, "
+            "which is more than its own changes from mesh to mesh explain. The run could not "
+            "settle on finer meshes whether that gap stays. Check that the method solves the same "
+            "equation, and let it take finer meshes or raise max_work."
         )
-    what = (
-        f"The error {stray.part} levels off, so the"
-        if stray.part
-        else "The errors level off, so the"
-    )
+    what = f"error {stray.part} levels" if stray.part else "errors level"
     return (
-        f"{what} method converges to something other than the solution: on N = {stray.steps} it "
-        f"stays {stray.distance:.2g} away from {other}, which is more than the errors of the two "
-        "can explain. Check that it solves the same equation."
+        f"The {what} off, so the method converges to something other than the solution: on "
+        f"N = {stray.steps} it stays {stray.distance:.2g} away from {other}, which is more than "
+        "the errors of the two can explain. Check that it solves the same equation."
     )
 
 
-def _measured(estimate: Estimate, claim: Claim, reading: Reading) -> str:
-    (value, low, high), search = reading.order, estimate.evidence.search
-    name = "The limiting order"
-    if reading.is_slope:
-        name = "The slope of the table" if reading.rows else "The slope on the finest meshes"
+def _measured(estimate: Estimate, claim: Claim, article: str = "The") -> str:
+    (value, low, high), search = order_of(estimate, claim), estimate.evidence.search
+    name = "limiting order"
+    if estimate.evidence.has_fixed_meshes:
+        name = f"order on these {row_noun(estimate).many}"
     elif search and search.lagging:
         name += f" of the error {search.lagging}"
     ends = f", with the {100 * claim.confidence:g}% interval {interval(low, high)}"
-    return f"{name} is {value:z.3f}{ends if high > low else ''}"
+    return f"{article} {name} is {value:z.3f}{ends if high > low else ''}"
 
 
-def _grounds(estimate: Estimate, claim: Claim, reading: Reading) -> str:
+def _grounds(estimate: Estimate) -> str:
     """Which meshes the order rests on."""
-    limit, search, text = estimate.evidence.limit, estimate.evidence.search, ""
-    if reading.is_slope:
-        known = f"The limiting order is known only to ±{limit.half_width(claim.confidence):.2g}"
-        if limit.trend in ("unknown", "scattered"):
-            known = "These meshes do not show the limiting order"
-        text = f" {known}, so the verdict rests on that slope."
+    limit, search = estimate.evidence.limit, estimate.evidence.search
     if search is None:
-        reach = f"Nothing finer than {_finest(estimate)} was solved."
-        return f"{text}{_dropped(estimate, reading)} {reach}"
+        noun = row_noun(estimate)
+        return (
+            f"{_dropped(estimate)} The verdict is about the given {noun.many} alone, down to "
+            f"{_finest(estimate)}, and says nothing of {noun.finer}."
+        )
     paths = "one path" if search.paths == 1 else f"{search.paths:,} paths"
     return (
-        f"{text} The run solved {paths} with as many as N = {search.finest} steps, and the slope "
+        f" The run solved {paths} with as many as N = {search.finest} steps, and the slope "
         f"on the finest meshes that it measured well is {limit.slope.value:z.2f}."
     )
 
 
-def _dropped(estimate: Estimate, reading: Reading) -> str:
+def _dropped(estimate: Estimate) -> str:
     def names(first: int, stop: int) -> str:
         ends = dict.fromkeys(mesh_name(estimate, i) for i in (first, stop - 1))
         return (" and " if stop - first == 2 else " to ").join(ends)
 
-    rows, floored, reasons = len(estimate.dts), estimate.evidence.floored, []
-    if first := reading.rows.start if reading.rows else estimate.evidence.premature:
-        reasons.append(f"{names(0, first)}, where the errors are not yet asymptotic")
-    if floored:
-        reasons.append(f"{names(rows - floored, rows)}, where they are at rounding level")
-    text = f" The fit drops {', and '.join(reasons)}." if reasons else ""
-    return text if first else text.replace("they are", "the errors are")
+    if not estimate.evidence.has_fixed_meshes:
+        return ""
+    rows, reasons = slope_of(estimate).rows, []
+    if rows.start:
+        reasons.append(f"{names(0, rows.start)}, where the errors are not yet asymptotic")
+    if rows.stop < len(estimate.dts):
+        subject = "they" if reasons else "the errors"
+        reasons.append(
+            f"{names(rows.stop, len(estimate.dts))}, where {subject} are at rounding level"
+        )
+    return f" The fit drops {', and '.join(reasons)}." if reasons else ""
 
 
 def _finest(estimate: Estimate) -> str:
@@ -192,7 +224,7 @@ def _levelling(estimate: Estimate) -> str:
         where = "as far as" if search else f"from {mesh_name(estimate, -2)} to"
         return (
             f"The errors grow {where} {_finest(estimate)}: check that the method is consistent "
-            "with the equation and stable on these meshes."
+            f"with the equation and stable on these {row_noun(estimate).many}."
         )
     what = f"error {search.lagging} levels" if search and search.lagging else "errors level"
     return (
@@ -202,35 +234,24 @@ def _levelling(estimate: Estimate) -> str:
     )
 
 
-def _imprecision(estimate: Estimate, claim: Claim, reading: Reading) -> str:
+def _imprecision(estimate: Estimate, claim: Claim, order: Order) -> str:
     evidence = estimate.evidence
     if diagnosis.may_lack_mean(estimate):
         return remedies.heavy_tail(estimate)
-    is_bending = reading.rows and curve_of(estimate)[reading.rows].bend().sign()
-    if is_bending and evidence.search is None and not claim.fits(*reading.order[1:]):
-        return _unsettled_table(estimate)
-    measured = _measured(estimate, claim, reading)
-    if reading.half_width <= claim.precision:
-        return (
-            f"{measured}. That misses the claim, but noise or the bias of these meshes may "
-            f"explain it, as the finest slope is {evidence.limit.slope.value:z.2f}: draw more "
-            f"samples, or use finer meshes.{_dropped(estimate, reading)}"
-        )
-    if evidence.search:
-        falling = (
-            " A lower order seems to be taking over." if evidence.limit.trend == "falling" else ""
-        )
-        is_table_off = not claim.fits(*estimate.interval(claim.confidence))
-        return (
-            f"{measured}, which is wider than precision={claim.precision:g} allows."
-            f"{_grounds(estimate, claim, reading)}{falling}"
-            f"{remedies.other_meshes(estimate) if is_table_off else ''}"
-        )
-    return _noisy_table(estimate, claim, reading) if reading.rows else _unsettled_table(estimate)
+    if evidence.has_fixed_meshes:
+        curve = curve_of(estimate)[: len(estimate.dts) - evidence.floored]
+        is_unsettled = curve.bend().sign() or curve.zigzags()
+        return _unsettled_table(estimate) if is_unsettled else _noisy_table(estimate, claim, order)
+    falling = " A lower order seems to be taking over." if evidence.limit.trend == "falling" else ""
+    is_table_off = not claim.fits(*estimate.interval(claim.confidence))
+    return (
+        f"{_measured(estimate, claim)}, which is wider than precision={claim.precision:g} allows."
+        f"{_grounds(estimate)}{falling}{remedies.other_meshes(estimate) if is_table_off else ''}"
+    )
 
 
 def _unsettled_table(estimate: Estimate) -> str:
-    stop = len(estimate.dts) - estimate.evidence.floored
+    stop, finer = len(estimate.dts) - estimate.evidence.floored, row_noun(estimate).finer
     local, may_be_means = estimate.local_orders[: stop - 1], estimate.samples is None
     hint = ""
     if may_be_means and not estimate.stderrs.any():
@@ -238,12 +259,12 @@ def _unsettled_table(estimate: Estimate) -> str:
     if curve_of(estimate)[:stop].zigzags():
         return (
             f"The errors follow no power law: the local orders are "
-            f"{', '.join(f'{order:.2f}' for order in local)}. Use finer meshes, or a wider range "
-            f"of them.{hint}"
+            f"{', '.join(f'{order:.2f}' for order in local)}. Use {finer}, or a wider range of "
+            f"them.{hint}"
         )
     return (
         f"The slope is still bending, from {local[0]:.2f} at {mesh_name(estimate, 0)} to "
-        f"{local[-1]:.2f} at {mesh_name(estimate, stop - 1)}: finer meshes are needed while it is "
+        f"{local[-1]:.2f} at {mesh_name(estimate, stop - 1)}: {finer} are needed while it is "
         f"still {'rising' if local[-1] > local[0] else 'falling'}.{hint}"
     )
 
@@ -261,20 +282,20 @@ def _too_few_samples(estimate: Estimate, claim: Claim) -> str:
     )
 
 
-def _noisy_table(estimate: Estimate, claim: Claim, reading: Reading) -> str:
-    samples, width, evidence = estimate.samples, reading.half_width, estimate.evidence
+def _noisy_table(estimate: Estimate, claim: Claim, order: Order) -> str:
+    samples, width, rows = estimate.samples, order.half_width, row_noun(estimate).many
     needed = diagnosis.samples_needed(estimate, width, claim.precision)
     amount = f"about {needed:,}" if needed else "many more"
-    known = f"the order on {_span(estimate)} is known to ±{width:.3f}"
+    known = f"the order on {_span(estimate)} is known to ±{width:.4f}"
     known += f", and precision is {claim.precision:g}"
     if estimate.sampling.deterministic:
-        reason = f"The errors of the one path scatter: {known}, so add meshes or raise precision."
+        reason = f"The errors of the one path scatter: {known}, so add {rows} or raise precision."
     elif samples is None:
-        reason = f"The standard errors are too large: {known}, so draw more samples or add meshes."
-    elif (most := evidence.setting.max_samples) and evidence.ending is not Ending.OUT_OF_TIME:
+        reason = f"The standard errors are too large: {known}, so draw more samples or add {rows}."
+    elif most := estimate.evidence.setting.max_samples:
         reason = (
             f"The limit on the paths (max_samples={most:,}) is too low: "
-            f"{known}, so allow {amount} samples, or widen the range of meshes."
+            f"{known}, so allow {amount} samples, or widen the range of {rows}."
         )
     else:
         reason = f"Too few samples: with {samples:,}, {known}, so draw {amount} samples."

@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine import faults
+from .._engine import refusals
 from .._engine.batch import Normals
+from .._order.estimate.outcomes import Agreement, Cause, Defect, Missing
 from .._problems.mesh import Mesh
 from ..arrays import Array
 from .given import Given
-from .probe import LANES, MANY_STEPS, STEPS, Probe, is_finite
-from .reading import Reading
+from .probe import LANES, MANY_STEPS, STEPS, Crash, Probe, Refused, described, is_finite
+from .reading import WRONG_STATE, Reading
 
 # A short span moves the state by about this much, and has no step shorter than that.
 _MOVE, _LEAST_STEP = 0.03, 2e-5
@@ -64,8 +65,6 @@ class Case(NamedTuple):
     least_paths: int = 15
     #: What rounding must do on the mesh. Without it, the step is a power of two.
     quirk: Callable[[Mesh], bool] | None = None
-    #: Whether a sound solver may well refuse it.
-    is_extreme: bool = False
     has_rare_normals: bool = False
 
     def mesh(self, length: float) -> Mesh:
@@ -85,7 +84,7 @@ _CASES = (
     Case("Here the time starts at 0.", start=0.0),
     Case("Here the time is later, so check the clock.", start=1.25),
     Case("Here the time is much later, so check the clock.", start=20.25),
-    Case("Here the time is negative, so check the clock.", start=-2.5, is_extreme=True),
+    Case("Here the time is negative, so check the clock.", start=-2.5),
     Case(f"Here an increment is {_RARE_NORMAL} standard deviations.", has_rare_normals=True),
 )
 #: A lost step or path moves the state little if the diffusion happens to be small. So the first
@@ -106,13 +105,13 @@ _COUNTING = (
 )
 #: The other sizes are shared out between the two equations.
 _FOR_THE_FIRST = (
-    Case("Here there is only one step.", steps=1, is_extreme=True),
-    Case("Here the batch is large.", steps=8, lanes=1031, is_extreme=True),
+    Case("Here there is only one step.", steps=1),
+    Case("Here the batch is large.", steps=8, lanes=1031),
 )
 _FOR_THE_SECOND = (
     Case("Here the batch has two paths, so check for a mix-up of axes of length 2.", lanes=2),
     Case("Here the batch has three paths, so check for a mix-up of axes of length 3.", lanes=3),
-    Case("Here there are many steps.", steps=4500, lanes=4, least_paths=4, is_extreme=True),
+    Case("Here there are many steps.", steps=4500, lanes=4, least_paths=4),
 )
 
 
@@ -125,9 +124,7 @@ class _Run(NamedTuple):
     lanes: int
 
     def __str__(self) -> str:
-        t0, t1, paths = self.mesh.t0, self.mesh.t1, self.lanes
-        batch = f"{paths:,} paths" if paths > 1 else "one path"
-        return f"with N = {self.mesh.steps:,} from t = {t0!r} to {t1!r}, on {batch}"
+        return described(self.mesh, self.lanes)
 
     def where(self, is_wrong: Array) -> str:
         row, path = np.argwhere(is_wrong)[0] % (len(is_wrong), self.lanes)
@@ -168,7 +165,13 @@ def _on_a_short_span(probe: Probe, floor: float, case: Case) -> str | None:
     x0, given = probe.starts(paths), probe.normals(case.steps, paths, probe.rng(9))
     if case.has_rare_normals:
         given = _with_normals_of(_RARE_NORMAL, given)
-    run = _run(probe, mesh := case.mesh(length), x0, given, case.lanes)
+    try:
+        run = _run(probe, mesh := case.mesh(length), x0, given, case.lanes)
+    except Refused:
+        if not (case.quirk and case.steps % 2):
+            raise
+        # A solver that needs an even number of steps can still miscount them.
+        return _on_a_short_span(probe, floor, case._replace(steps=case.steps - 1))
     if fault := run.not_finite():
         return f"{fault} {case.feature}"
     rounding = case.steps * max(10 * floor, _SINGLE) * max(abs(case.start), 1)
@@ -262,8 +265,10 @@ def _are_near(first: Array, second: Array, share: float = _NEAR) -> NDArray[np.b
 class _Test(NamedTuple):
     name: str
     run: Callable[[], str | None]
-    #: Whether a sound solver may well refuse it.
-    is_extreme: bool = True
+    #: What sets it apart, where its own findings do not say so.
+    feature: str = ""
+    #: Whether it is on an ordinary mesh. The solver may refuse any tests, but not all of these.
+    is_plain: bool = False
 
 
 def _tests(
@@ -271,7 +276,9 @@ def _tests(
 ) -> Iterator[_Test]:
     def short(own: Probe, case: Case) -> _Test:
         name = f"N = {case.steps:,} from t = {case.start:g} on a batch of {case.lanes:,}"
-        return _Test(name, partial(_on_a_short_span, own, floor, case), case.is_extreme)
+        return _Test(
+            name, partial(_on_a_short_span, own, floor, case), case.feature, case is _CASES[0]
+        )
 
     yield from (short(own, case) for own in pathwise for case in _CASES)
     yield from (_Test("large initial values", partial(_from_far_states, own)) for own in pathwise)
@@ -281,7 +288,9 @@ def _tests(
     )
     if is_first:
         yield from (short(own, case) for own in pathwise for case in _COUNTING)
-        yield _Test(f"N = {_LONG_MESH.steps:,}", partial(_on_a_long_span, pathwise[0]))
+        yield _Test(
+            f"N = {_LONG_MESH.steps:,}", partial(_on_a_long_span, pathwise[0]), is_plain=True
+        )
 
 
 def reading(probe: Probe, pathwise: Sequence[Probe], floor: float, *, is_first: bool) -> Reading:
@@ -289,14 +298,21 @@ def reading(probe: Probe, pathwise: Sequence[Probe], floor: float, *, is_first: 
 
     ``floor`` is an error that any of its steps may have.
     """
-    refused, is_decided = list[str](), True
+    refused, has_evidence = list[str](), not is_first  # the other equation has vouched for it
     for test in _tests(probe, pathwise, floor, is_first=is_first):
         try:
             if reason := test.run():
-                return Reading(math.nan, False, reason)
-        except Exception as error:  # at least it gave no wrong answer
-            refused.append(f"{test.name} ({faults.described(error)})")
-            is_decided &= test.is_extreme
-    more = f", and on {len(refused) - 1} more of the test cases" if len(refused) > 1 else ""
-    note = f"The solver raised an exception on {refused[0]}{more}." if refused else ""
-    return Reading(math.nan, is_decided or None, note)
+                return Reading(WRONG_STATE, reason)
+            has_evidence |= test.is_plain
+        except Refused as refusal:
+            refused.append(f"{test.name} ({refusal})")
+        except Crash as crash:
+            return crashed(crash, test.feature)
+    more = f", and {len(refused) - 1} more of the test cases" if len(refused) > 1 else ""
+    note = f"The solver refused {refused[0]}{more}." if refused else ""
+    return Reading(Agreement() if has_evidence else Missing(Cause.REFUSED), note)
+
+
+def crashed(crash: Crash, feature: str = "") -> Reading:
+    sentences = filter(None, [str(crash), feature, refusals.HOW_TO_REFUSE])
+    return Reading(Defect(Cause.CRASH), " ".join(sentences))

@@ -1,11 +1,8 @@
 """``check_solver``: picks the equations, takes each through its trial, and reports."""
 
-import math
-import time
-from collections.abc import Callable, Iterator, Sequence
-
 import numpy as np
 
+from .._order.estimate.outcomes import Need
 from .._problems.equations.diffusion import Calculus
 from .._problems.equations.generic import NoiseClass, Recipe
 from .._problems.equations.problem import equation_of
@@ -13,12 +10,11 @@ from .._problems.methods.method import MethodLike, checked_method
 from .._problems.methods.plain_function import PlainFunction
 from .._problems.noises.noise import Noise
 from .._report import listening
-from .._report.solver_checks import Check, Row
 from .._support import validate
 from .._support.interrupt import TimeIsUp, until
-from . import failure_message
+from .findings import Findings, Stage
 from .solver_report import SolverReport
-from .trial import Finding, Trial, beyond
+from .trial import Trial, beyond
 
 #: The highest orders that can be told from the next lower ones, before rounding hides them.
 _HIGHEST_OF_ODE, _HIGHEST_OF_SDE = 8, {"strong": 2, "weak": 3}
@@ -32,10 +28,11 @@ def check_solver(
     noise: NoiseClass | Noise = "general",
     calculus: Calculus = "ito",
     systems: bool = True,
-    seed: int = 0,
+    seed: int | None = None,
     max_seconds: float | None = None,
     uneven: bool = False,
-    strict: bool = False,
+    positive: bool = False,
+    strict: bool = True,
 ) -> SolverReport:
     """Check that a method has at least these orders on a whole class of equations.
 
@@ -65,17 +62,21 @@ def check_solver(
         The sense in which the SDEs are meant.
     systems : bool, default True
         Whether the equations are systems. Otherwise they are scalar.
-    seed : int, default 0
-        The seed of the coefficients of the equations, and of any sampling.
+    seed : int, optional
+        The seed of the coefficients of the equations, and of any sampling. The default is that of
+        ``--order-seed`` under pytest, and otherwise 0.
     max_seconds : float, optional
         A limit on the time. When it is up, the check ends after the solver's current call. The
-        report then lists the remaining claims as "not refuted", and says that the time ran out.
+        remaining claims are then undecided. Under pytest, ``--order-max-seconds`` applies too.
     uneven : bool, default False
         Whether to try meshes whose steps differ in length too, among them one with a very short
         last step. A solver that takes the whole mesh must then get the lengths from its times.
-    strict : bool, default False
+    positive : bool, default False
+        Whether every diffusion is positive, for a solver that floors a volatility. Otherwise the
+        diffusions take both signs.
+    strict : bool, default True
         Whether a claim that could be neither confirmed nor refuted is a failure. Otherwise such a
-        check passes, and the report's ``decided`` is false.
+        check returns a report whose ``decided`` is false.
 
     Returns
     -------
@@ -85,8 +86,8 @@ def check_solver(
     Raises
     ------
     AssertionError
-        If the method lacks a claimed order. The message gives the size of the defect, and says
-        which features of an equation expose it.
+        If the method lacks a claimed order, crashes on some mesh, or leaves a claim undecided. The
+        message gives the size of any defect, and says which features of an equation expose it.
     TypeError, ValueError
         If no order is claimed, a claim is too high to be checked, or the method cannot solve this
         class of equations.
@@ -100,72 +101,45 @@ def check_solver(
     """
     __tracebackhide__ = True
     method = checked_method("method", method)
-    first = Recipe(noise, calculus, 2 if validate.flag("systems", systems) else None, 3, seed)
+    listener = listening.current()
+    seed = listener.seed if seed is None else seed
+    states = 2 if validate.flag("systems", systems) else None
+    first = Recipe(noise, calculus, states, 3, seed, sign="mostly positive")
     claims = _checked_claims({"strong": strong, "weak": weak}, first)
     if isinstance(method, PlainFunction):  # a wrong name has nothing to do with any one equation
         equation_of(first.problem()).check(method, "method")
-    second = first.but(states=first.states and 3, processes=2, seed=seed + 1)
+    second = first.but(
+        states=first.states and 3, processes=2, seed=seed + 1, sign="mostly negative"
+    )
+    if validate.flag("positive", positive):
+        first, second = first.but(sign="positive"), second.but(sign="positive")
     trials = [Trial(method, first, claims)]
     trials.append(Trial(method, second, claims, trials[0]))
-    stages = [Trial.by_single_steps, Trial.by_whole_paths, Trial.by_monte_carlo]
+    stages = [Stage(Need.ORDER, Trial.by_single_steps), Stage(Need.PATHS, Trial.by_whole_paths)]
     if validate.flag("uneven", uneven):
-        stages.insert(2, Trial.on_uneven_meshes)
-    is_strict, deadline = validate.flag("strict", strict), validate.deadline(max_seconds)
-    findings = _Findings(trials, claims)
+        stages.append(Stage(Need.UNEVEN, Trial.on_uneven_meshes))
+    stages.append(Stage(Need.ORDER, Trial.by_monte_carlo))
+    is_strict = validate.flag("strict", strict)
+    deadline = min(validate.deadline(max_seconds), validate.deadline(listener.max_seconds))
+    findings = Findings(trials, stages, seed)
     try:
         with until(deadline), np.errstate(all="ignore"):  # an overflow is reported in words
-            failure = findings.gather(stages)
+            findings.gather()
     except TimeIsUp:
-        failure = ""
-        findings.notes["The time ran out (max_seconds) before every claim was measured."] = None
+        findings.run_out_of_time()
     except Exception as error:
-        listening.announce(findings.check(f"{type(error).__name__}: {error}"))
+        listener.heard.append(findings.check(f"{type(error).__name__}: {error}"))
         raise
-    listening.announce(check := findings.check(failure))
-    if is_strict and check.verdict == "inconclusive":
-        failure = "The check could neither confirm nor refute a claim, which strict=True rejects."
-    if failure:
-        raise AssertionError(f"{failure}\n\n{check.table()}")
-    return SolverReport(check)
-
-
-class _Findings:
-    def __init__(self, trials: list[Trial], claims: dict[str, float]) -> None:
-        self._found: dict[Trial, list[Finding]] = {trial: [] for trial in trials}
-        self._claims, self._is_complete, self._started = claims, False, time.perf_counter()
-        #: Sentences for the report, each once and in order.
-        self.notes: dict[str, None] = {}
-
-    def gather(self, stages: Sequence[Callable[[Trial], Iterator[Finding]]]) -> str:
-        """Go on to the first failure, and return its message."""
-        for stage in stages:
-            for trial, own in self._found.items():
-                for found in stage(trial):
-                    own.append(found)
-                    self.notes |= dict.fromkeys(filter(None, [found.note]))
-                    if found.reading.holds is False:
-                        return failure_message.message(trial, found, self._claims[found.kinds[0]])
-                    self.notes |= dict.fromkeys(filter(None, [str(found.reading)]))
-        self._is_complete = True
-        return ""
-
-    def check(self, failure: str) -> Check:
-        rows = [self._row(trial, kind) for trial in self._found for kind in self._claims]
-        failed = [row for row in rows if row.holds is False][:1]
-        return Check(
-            tuple(failed or rows), tuple(self.notes), failure, time.perf_counter() - self._started
+    listener.heard.append(check := findings.check())
+    if check.failure:
+        raise AssertionError(f"{check.failure}\n\n{check.table()}")
+    if is_strict and check.verdict != "confirmed":
+        reasons = " and ".join(dict.fromkeys(row.reason for row in check.rows if row.reason))
+        raise AssertionError(
+            f"The check is inconclusive, because {reasons}. To get its report without a failure, "
+            f"pass strict=False.\n\n{check.table()}"
         )
-
-    def _row(self, trial: Trial, kind: str) -> Row:
-        own = [found for found in self._found[trial] if kind in found.kinds]
-        held = {found.reading.holds for found in own}
-        holds = False if False in held else (self._is_complete and None not in held) or None
-        if holds is False:
-            own = own[-1:]
-        orders = [found.reading.order for found in own if not math.isnan(found.reading.order)]
-        ways = ", ".join(dict.fromkeys(found.way for found in own)) or "nothing"
-        order = min(orders, default=math.nan)
-        return Row(str(trial.recipe), kind, self._claims[kind], order, holds, ways)
+    return SolverReport(check)
 
 
 def _checked_claims(given: dict[str, float | None], recipe: Recipe) -> dict[str, float]:

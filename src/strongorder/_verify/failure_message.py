@@ -6,8 +6,10 @@ import textwrap
 import time
 from collections.abc import Callable, Iterator
 
+from .._order.estimate.outcomes import Cause, Defect, Need
 from .._problems.equations.generic import Recipe
 from .._support.interrupt import TimeIsUp, until
+from .reading import Reading
 from .trial import Finding, Trial
 
 # The order on a simpler equation counts as restored from this far below the claim, if it has
@@ -25,6 +27,8 @@ def _simpler(recipe: Recipe) -> Iterator[tuple[Recipe, str, str]]:
     yield recipe.but(curved_drift=False), f"{drift} is linear", is_so
     if not recipe.is_sde:
         return
+    if recipe.sign != "positive":
+        yield recipe.but(sign="positive"), "the diffusion is positive (positive=True)", is_so
     yield recipe.but(has_drift=False), "there is no drift", "there is one"
     yield recipe.but(timed_diffusion=False), "the diffusion does not depend on time", does
     autonomous = recipe.but(timed_drift=False, timed_diffusion=False)
@@ -58,9 +62,11 @@ def _needs(
             yield f"The order is {figure} when {without}, and {abs(found):.1f} when {with_it}."
 
 
-def message(trial: Trial, found: Finding, claim: float) -> str:
-    reading, recipe, kind = found.reading, trial.recipe, found.kinds[0]
-    paragraphs = [f"The solver does not have {kind} order {claim:g}. {reading}", *trial.hints()]
+def message(trial: Trial, kind: str, found: Finding, reading: Reading) -> str:
+    recipe, claim = trial.recipe, trial.standards[kind].claim
+    paragraphs = [f"The solver does not have {kind} order {claim:g}. {reading}"]
+    if reading.outcome != Defect(Cause.CRASH):
+        paragraphs += trial.hints()
     has_a_cause = len(paragraphs) > 1 or (reading.term and reading.term.is_rounding)
     if found.order_on and not (has_a_cause or math.isnan(reading.order)):
         try:
@@ -69,7 +75,7 @@ def message(trial: Trial, found: Finding, claim: float) -> str:
         except TimeIsUp:
             paragraphs.append("The time ran out before all simpler equations were tried.")
     lines = [textwrap.fill(paragraph, 96) for paragraph in paragraphs]
-    if found.way in ("whole paths", "uneven steps"):  # a suite would try neither
+    if found.need is not Need.ORDER:  # a suite would try neither awkward nor uneven meshes
         return "\n".join([*lines, f"The equation is {recipe.source()}, on another span."])
     is_weak = kind == "weak" and recipe.noise != "none"
     weak = ", weak=lambda x: np.sum(x * x)" if is_weak else ""

@@ -11,16 +11,18 @@ import math
 import numpy as np
 
 from .._engine.batch import Normals
+from .._engine.refusals import LARGEST_SLACK
+from .._order.estimate import rounding
+from .._order.estimate.outcomes import Cause, Doubt, Missing, Order
+from .._order.estimate.thresholds import HIGHEST_FLOOR
 from .._problems.mesh import Mesh
 from ..arrays import Array
 from .cubature import rule
-from .probe import Probe, is_finite
-from .reading import Reading, Term, order_below
+from .probe import LONGEST, Probe, Refused, is_finite
+from .reading import OTHER_SOLUTION, WRONG_STATE, Reading, Standard, Term, order_within
 
 # Errors are read down to this size, about fifty times the rounding of a state.
 _ROUNDING = 1e-14
-# Below this size, an error whose slope is under this has met a floor.
-_HIGHEST_FLOOR, _STALLED = 1e-4, 0.3
 # A term this small comes from a tolerance or a difference quotient, and is no sign of a defect.
 _NEGLIGIBLE, _NEGLIGIBLE_BIAS = 1e-6, 1e-5
 # The amounts by which a slope may fall short of the claim. Orders come in halves for an SDE and in
@@ -37,8 +39,8 @@ _REMEMBERED = 0.1
 _BIAS = 3
 # Even a steady slope may be this far from its limit.
 _EXACT = 0.01
-# A method may fail on a step longer than this, or on one that single precision loses in the time.
-_LONGEST, _LOST = 0.25, 2**-22
+# Single precision loses a step in the time if it is under this share of that time.
+_LOST = 2**-22
 _SDE_STEPS = 0.5 ** np.arange(3, 28)
 _ODE_STEPS = np.r_[np.outer(0.5 ** np.arange(8), [1, 0.75]).ravel(), 0.5 ** np.arange(8, 26)]
 _MOST_STARTS, _LANES, _DIRECTIONS = 8, 400, 3
@@ -51,8 +53,6 @@ _CONDITIONS = {
 #: The errors against the equation itself, with their powers. A consistent method has higher powers
 #: than these.
 _CONSISTENCY = {"strong": {"drift": 1.0, "noise": 0.5}, "weak": {"drift": 1.0, "variance": 1.0}}
-NOT_SMOOTH = "its step is not smooth in the noise"
-HAS_MEMORY = "a step depends on earlier ones"
 _PATHWISE = ("root-mean-square error", "noise")
 
 
@@ -89,10 +89,10 @@ class _Cubature:
         """Each kind of error, as a vector. None if the solver refuses this step."""
         try:
             one, two = self._probe.one_and_two(self._t, h, self._x0, self._given)
-        except Exception:
+        except Refused:
             return None
         if not (is_finite(one) and is_finite(two)):
-            if _LOST * abs(self._t) < h <= _LONGEST:
+            if _LOST * abs(self._t) < h <= LONGEST:
                 self.failed.append(h)
             return None
         weights, (drift, g) = self._weights, self._coefficients
@@ -103,12 +103,14 @@ class _Cubature:
         along = np.einsum("ds,osln->odln", self._directions, [one, two])
         powers = np.cumprod([along] * self._degree, axis=0)
         variance = np.square(np.einsum("ds,sml->dml", self._directions, g)).sum(axis=1)
+        by_euler = h * drift[..., None] + np.einsum("sml,mln->sln", g, dw)
         return {
+            "move": by_euler,
             "mean error": (one - two) @ weights,
             "root-mean-square error": one - two,
             "error in the moments": (powers[:, 0] - powers[:, 1]) @ weights,
             "drift": one @ weights - h * drift,
-            "noise": one - h * drift[..., None] - np.einsum("sml,mln->sln", g, dw),
+            "noise": one - by_euler,
             "variance": powers[1, 0] @ weights - h * variance,
         }
 
@@ -120,7 +122,9 @@ class LocalErrors:
         self._probe, self.t = probe, t
         self._cubature = cubature = _Cubature(probe, degree, t)
         steps = _SDE_STEPS if probe.recipe.is_sde else _ODE_STEPS
-        self._errors = {h: found for h in steps.tolist() if (found := cubature.errors(h))}
+        errors = {h: found for h in steps.tolist() if (found := cubature.errors(h))}
+        slack = _slack(errors)
+        self._errors = {h: found for h, found in errors.items() if h / 2 > slack}
         self._steps = np.array(list(self._errors))
         #: The error that no shorter step gets below, if that is more than rounding.
         self.floor = max(self._floor(name) for name in ("mean error", "root-mean-square error"))
@@ -129,36 +133,36 @@ class LocalErrors:
         return np.array([np.square(each[name]).mean() ** 0.5 for each in self._errors.values()])
 
     def _floor(self, name: str) -> float:
-        sizes = np.maximum(self._sizes(name), _ROUNDING / 2)
-        stalls = (_slopes(self._steps, sizes) < _STALLED) & (sizes[:-1] < _HIGHEST_FLOOR)
-        floor = sizes[1 + stalls.argmax() :].max() if stalls.any() else 0.0
+        sizes = self._sizes(name)
+        first = rounding.floor(self._steps, sizes, _ROUNDING, HIGHEST_FLOOR)
+        floor = sizes[first + 1 :].max(initial=0)
         return float(floor) if floor > _ROUNDING else 0.0
 
-    def reading(self, kind: str, claim: float) -> Reading:
+    def readings(self, kind: str, standard: Standard) -> list[Reading]:
         if failed := self._cubature.failed:
             reason = f"It returns NaN or overflows on one or two steps that span {failed[0]:.2g}."
-            return Reading(math.nan, False, reason)
+            return [Reading(WRONG_STATE, reason)]
         if len(self._steps) < 16:
-            return Reading(math.nan, None, "it refuses single short steps")
+            return [Reading(Missing(Cause.REFUSED))]
         if self._steps[4] < 1e3 * self.floor:
-            return Reading(math.nan, None, f"its errors have a floor at {self.floor:.0e}")
+            return [Reading(Missing(Cause.ROUNDING))]
         is_sde = self._probe.recipe.is_sde
         for name, power in _CONSISTENCY[kind if is_sde else "strong"].items():
             if (name == "drift" or is_sde) and (bias := self._bias(name, power)):
-                return self._failure(self._inconsistency(name, power, *bias), name, bias[1])
+                inconsistency = self._inconsistency(name, power, *bias)
+                return [self._excuse(name, bias[1], 0.0) or inconsistency]
         conditions = _CONDITIONS[kind] if is_sde else {"root-mean-square error": 1.0}
-        readings = [self._condition(name, claim, excess) for name, excess in conditions.items()]
-        worst = min(readings, key=lambda each: [False, None, True].index(each.holds))
-        return worst._replace(order=min(each.order for each in readings))
+        return [self._condition(name, standard, excess) for name, excess in conditions.items()]
 
     def _inconsistency(self, name: str, power: float, size: float, h: float) -> Reading:
         sizes = self._sizes("noise")[self._steps >= h]
         if sizes[-1] > sizes[0] / 2:
-            return Reading(0, False, f"A step jumps by about {sizes[-1]:.2g}, however short it is.")
+            reason = f"A step jumps by about {sizes[-1]:.2g}, however short it is."
+            return Reading(OTHER_SOLUTION, reason)
         if (term := Term(size, power, 0)).is_rounding:
-            return Reading(0, False, "Its error stops falling on fine meshes.", term)
+            return Reading(OTHER_SOLUTION, "Its error stops falling on fine meshes.", term)
         reason = f"It converges to another equation, whose {name} is off by {size:.2g}."
-        return Reading(0, False, reason)
+        return Reading(OTHER_SOLUTION, reason)
 
     def _bias(self, name: str, power: float) -> tuple[float, float] | None:
         """What the error, over this power of the step, does not fall below, and at which step."""
@@ -169,53 +173,51 @@ class LocalErrors:
         is_biased = shares[-1] > max(0.9 * shares[0], _NEGLIGIBLE_BIAS) and sizes.min() > 30 * floor
         return (shares[-1], steps[-1]) if is_biased else None
 
-    def _condition(self, name: str, claim: float, excess: float) -> Reading:
+    def _condition(self, name: str, standard: Standard, excess: float) -> Reading:
         sizes = self._sizes(name)
         clear = np.append(sizes > max(_ROUNDING, 10 * self.floor), False).argmin()
         steps, sizes = self._steps[:clear][-4:], sizes[:clear][-4:]
-        floor = f"its errors have a floor at {self.floor:.0e}" if self.floor else ""
         if len(steps) < 3:
-            return Reading(math.nan, None, floor) if floor else Reading(math.inf, True)
+            return Reading(Missing(Cause.ROUNDING) if self.floor else order_within(math.inf))
         slope, slopes = _slopes(steps[-3::2], sizes[-3::2])[0], _slopes(steps, sizes)
-        least = self._least_order(claim, float(np.ptp(slopes)), steps[-1]) + excess
-        if slope >= least:
-            return Reading(slope - excess, True)
-        what, power = name if self._probe.recipe.is_sde else "error", round(2 * slope) / 2
-        term = Term(sizes[-1] / steps[-1] ** power, power, power - excess)
+        below, above = self._margins(standard, float(np.ptp(slopes)), steps[-1])
         # A high order meets rounding while its slope still rises, by a bias in proportion to dt.
         onward = slopes[-1] + (slopes[-1] - slopes[-2]) / ((steps[-3] / steps[-1]) ** 0.5 - 1)
-        if len(steps) < 4 or max(*slopes, onward) + _BIAS * steps[-1] >= least:
-            return Reading(slope - excess, None, floor or "its local errors have no clear slope")
-        if sizes[-1] < _NEGLIGIBLE * steps[-1] ** slope:
-            reason = floor or "its local errors have a tiny term of lower order"
-            return Reading(slope - excess, None, reason, term)
-        reason = (
+        most = max(*slopes, onward) + _BIAS * steps[-1] + above if len(steps) > 3 else math.inf
+        doubts = [Doubt(Cause.ROUNDING if self.floor else Cause.NEAR, high=most - excess)]
+        doubts += [Doubt(Cause.ROUNDING)] * bool(sizes[-1] < _NEGLIGIBLE * steps[-1] ** slope)
+        order = slope - excess
+        what, power = name if self._probe.recipe.is_sde else "error", round(2 * slope) / 2
+        found = Reading(
+            Order(order, order - below, order + above, tuple(doubts)),
             f"The {what} of one step falls as dt^{slope:.2f}, where that order needs "
-            f"dt^{claim + excess:g}."
+            f"dt^{standard.claim + excess:g}.",
+            Term(sizes[-1] / steps[-1] ** power, power, power - excess),
         )
-        return self._failure(Reading(slope - excess, False, reason, term), name, steps[-1])
+        is_refuting = standard.decide_order([found])[0].status == "refuted"
+        return (is_refuting and self._excuse(name, steps[-1], order)) or found
 
-    def _least_order(self, claim: float, wavering: float, h: float) -> float:
-        """What a slope must show, if it wavers by that much on the shortest steps, down to h."""
-        spacing, most = (0.5, _RAISED_MARGIN) if self._probe.recipe.is_sde else (1.0, _ODE_MARGIN)
-        margin = most if self.floor else _MARGIN
-        if not self._probe.recipe.is_sde:
-            margin = min(margin + 3 * (wavering + _BIAS * h), most)
-        below = order_below(claim, spacing)
-        clear_of_below = max(below + 3 * wavering + _EXACT, (below + claim) / 2, claim - margin)
-        return min(clear_of_below, below + spacing - margin)
+    def _margins(self, standard: Standard, wavering: float, h: float) -> tuple[float, float]:
+        """How far an order may be below and above a slope that wavers so much on steps down to h.
 
-    def _failure(self, failure: Reading, name: str, h: float) -> Reading:
-        """Accept a failure only if the step is smooth in the noise, and does not depend on earlier
-        steps.
+        A claim that is near the next lower order gets no more than half of the distance.
         """
+        is_sde, noise = self._probe.recipe.is_sde, 3 * wavering + _EXACT
+        most = _RAISED_MARGIN if is_sde else _ODE_MARGIN
+        margin = most if self.floor else _MARGIN
+        if not is_sde:
+            margin = min(margin + 3 * (wavering + _BIAS * h), most)
+        distance = standard.claim - standard.rival
+        above = max(min(margin, distance / 2), margin + distance - standard.spacing)
+        return min(max(noise, min(above, distance / 2)), standard.spacing - margin), above
+
+    def _excuse(self, name: str, h: float, order: float) -> Reading | None:
+        """Why Milstein's theorems do not apply to a failure, which then shows nothing."""
         size = self._sizes(name)[self._steps == h][0]
         noise = max(self.floor, _ROUNDING, _KINK * size)
         if name not in _PATHWISE and _roughness(self._probe, self.t, h) > noise:
-            return Reading(math.nan, None, NOT_SMOOTH)
-        if failure.order and self._remembers(name, h, failure.order):
-            return Reading(math.nan, None, HAS_MEMORY)
-        return failure
+            return Reading(Missing(Cause.KINK))
+        return Reading(Missing(Cause.MEMORY)) if order and self._remembers(name, h, order) else None
 
     def _remembers(self, name: str, h: float, order: float) -> bool:
         """Whether a restart changes two half steps by a share of their error."""
@@ -225,6 +227,20 @@ class LocalErrors:
             self._cubature.memory(float(self._steps[i])) > _REMEMBERED * sizes[i]
             for i in np.flatnonzero(is_clear)[-1:]
         )
+
+
+def _slack(errors: dict[float, dict[str, Array]]) -> float:
+    """The longest step that is lost by a loop which guards its end with a slack, or 0.
+
+    Such a solver is close to Euler's method on short steps, and far from it on still shorter ones.
+    """
+    is_lost = {
+        h: np.linalg.norm(found["noise"]) > np.linalg.norm(found["move"]) / 2
+        for h, found in errors.items()
+        if h < 4 * LARGEST_SLACK
+    }
+    longest = max((h for h in is_lost if is_lost[h]), default=0.0)
+    return longest if longest < LARGEST_SLACK else 0.0
 
 
 def _roughness(probe: Probe, t: float, h: float) -> float:

@@ -3,31 +3,38 @@
 import contextlib
 import copy
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from .._engine import faults, refusals
 from .._engine.batch import Batch, Normals
 from .._engine.integration import Integration
 from .._engine.probing import count_lines
 from .._engine.setup import Setup
 from .._engine.whole_paths import solve_on
 from .._jit.sampling.streams import Stream
+from .._jit.tracing.exploration import WrongResult
 from .._problems.equations.generic import Recipe
 from .._problems.equations.ode import ODE
 from .._problems.equations.rode import RODE
 from .._problems.equations.sde import SDE
 from .._problems.mesh import Mesh
+from .._problems.methods.implicit import NoConvergence
 from .._problems.methods.method import Method
 from .._problems.noises.brownian import pairs
 from .._support import validate
 from .._support.caching import cached_property
 from ..arrays import Array, Indices
 from .given import Given, GivenBatch, UnevenBatch
+from .seeding import seeded
 
 #: A solver in JAX is compiled anew for each number of paths and of steps. So a measurement takes
 #: this batch, and one of these two meshes, unless it is about their sizes.
 LANES, STEPS, MANY_STEPS = 5, 20, 1600
+#: A sound method may be unstable on a step that is longer than this.
+LONGEST = 0.25
 # The root of this step is exact in binary, as is that of the usual mesh.
 _SHORT_STEP = 2**-10
 # Restarting a one-step method changes its result by rounding alone.
@@ -40,15 +47,33 @@ def is_finite(states: Array) -> bool:
     return bool((np.abs(states) < _LARGEST).all())
 
 
+class Refused(Exception):
+    """The solver does not take a mesh or a batch, in a way that a sound one may."""
+
+
+class Crash(Exception):
+    """The solver has raised any other exception. The argument is a sentence on that."""
+
+
 @contextlib.contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """Many older solvers draw from NumPy's global state."""
-    before = np.random.get_state()  # noqa: NPY002
-    np.random.seed(seed)  # noqa: NPY002
+def _sorting_exceptions(mesh: Mesh, lanes: int) -> Iterator[None]:
     try:
         yield
-    finally:
-        np.random.set_state(before)  # noqa: NPY002
+    except Exception as error:
+        is_unstable = isinstance(error, ArithmeticError) and mesh.dt > LONGEST
+        if is_unstable or isinstance(error, NoConvergence) or refusals.is_refusal(error, mesh.dt):
+            slack = f"its loop loses steps of {mesh.dt:.1g}"
+            is_slack = isinstance(error, WrongResult)
+            raise Refused(slack if is_slack else faults.described(error)) from error
+        what = f"it crashes with {type(error).__name__}:"
+        if isinstance(error, WrongResult):
+            what = "its result has the wrong shape."
+        raise Crash(f"Solved {described(mesh, lanes)}, {what} {str(error).rstrip('.')}.") from error
+
+
+def described(mesh: Mesh, lanes: int) -> str:
+    batch = f"{lanes:,} paths" if lanes > 1 else "one path"
+    return f"with N = {mesh.steps:,} from t = {mesh.t0!r} to {mesh.t1!r}, on {batch}"
 
 
 class Probe:
@@ -70,7 +95,9 @@ class Probe:
         #: The names of what a batch method has read of its paths.
         self.read: set[str] = set()
         self._trial = self.starts(LANES), self.normals(STEPS, LANES, rng)
-        self.first_result = self._solve_trial(0)
+        # What it raises on the very first mesh is the user's to see, as a misuse would be.
+        mesh, (x0, given) = self._setup.mesh, self._trial
+        self.first_result = self._solve(self._batch(mesh, x0, given), mesh, x0, 0)
         self._reads_bridges = Normals.BRIDGE in self._used
         self.counts = {kind: n for kind, n in self.counts.items() if n and kind in self._used}
 
@@ -93,7 +120,8 @@ class Probe:
         The normals are for ``fine`` steps, if that is given. ``key`` seeds its own randomness.
         """
         noise_mesh = Mesh(mesh.t0, mesh.t1, fine or mesh.steps)
-        return self._solve(self._batch(noise_mesh, x0, given), mesh, x0, key)
+        with _sorting_exceptions(mesh, x0.shape[1]):
+            return self._solve(self._batch(noise_mesh, x0, given), mesh, x0, key)
 
     def solve_uneven(self, fine: Mesh, indices: Indices, x0: Array, given: Given) -> Array:
         """The same on some of the times of a fine mesh, which the normals are for."""
@@ -109,7 +137,7 @@ class Probe:
     def _solve(self, batch: Batch, mesh: Mesh, x0: Array, key: int) -> Array:
         stream = Stream(self.recipe.seed).child(2, key)
         integration = Integration(self._solver, mesh, x0, np.arange(mesh.steps + 1), stream)
-        with np.errstate(all="ignore"), _seeded(key):
+        with np.errstate(all="ignore"), seeded(key):
             self.read |= solve_on(batch, integration)
         return integration.record
 
@@ -150,7 +178,7 @@ class Probe:
         long = Mesh(self.t0, self.t0 + MANY_STEPS * _SHORT_STEP, MANY_STEPS)
         try:
             return self._restarts_differ(self._setup.mesh, 1) or self._restarts_differ(long, STEPS)
-        except Exception:  # it takes only some numbers of steps
+        except Refused:  # it takes only some numbers of steps
             return True
 
     def _restarts_differ(self, mesh: Mesh, every: int) -> bool:
@@ -170,11 +198,27 @@ class Probe:
             states.append(found[1:] if len(found) > 1 else found)
         return np.concatenate(states)
 
-    def one_and_two(self, t: float, h: float, x0: Array, given: Given) -> tuple[Array, Array]:
-        """What one step of ``h`` adds to the state, and what two of ``h/2`` do on the same path."""
-        meshes = (Mesh(t, t + float(h), steps) for steps in (1, 2))
-        one, two = (self.solve(mesh, x0, given, mesh.steps, 2)[-1] - x0 for mesh in meshes)
+    def one_and_two(
+        self, t: float, h: float, x0: Array, given: Given, steps: int = 1
+    ) -> tuple[Array, Array]:
+        """What one step of ``h`` adds to the state, and what two of ``h/2`` do on the same path.
+
+        With more ``steps``, the span ``h`` is cut into that many, and into twice as many.
+        """
+        meshes = (Mesh(t, t + float(h), n) for n in (steps, 2 * steps))
+        one, two = (self.solve(mesh, x0, given, mesh.steps, 2 * steps)[-1] - x0 for mesh in meshes)
         return one, two
+
+    def error(self) -> float:
+        """How far the solver is on the usual mesh from its own solution on a fine one."""
+        x0, given = self.starts(LANES), self.normals(MANY_STEPS, LANES, self.rng(16))
+        meshes = (Mesh(*self.problem.t_span, steps) for steps in (STEPS, MANY_STEPS))
+        try:
+            coarse, fine = (self.solve(mesh, x0, given, fine=MANY_STEPS) for mesh in meshes)
+        except Refused:
+            return math.nan
+        error = float(np.square(coarse - fine[:: MANY_STEPS // STEPS]).mean() ** 0.5)
+        return max(error, _SAME) if self.is_repeatable else math.nan
 
     @cached_property
     def _with_matrix(self) -> ODE | RODE | SDE:

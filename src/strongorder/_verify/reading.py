@@ -1,10 +1,16 @@
-"""What one measurement says about a claim, and how finely orders can be told apart."""
+"""What one measurement of a check found, and how finely orders can be told apart."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from .._order.estimate.claim import Claim
+from .._order.estimate.decision import Decision, decide
+from .._order.estimate.outcomes import Cause, Defect, Doubt, Need, Order, Outcome
 
 # The terms of a method's own error are larger than this, up to that order.
 _SMALL, _LOW_ORDER = 3e-4, 2
+OTHER_SOLUTION, WRONG_STATE = Defect(Cause.OTHER_SOLUTION), Defect(Cause.WRONG_STATE)
 
 
 class Term(NamedTuple):
@@ -33,21 +39,47 @@ class Term(NamedTuple):
 
 
 class Reading(NamedTuple):
-    #: NaN if the measurement gives none.
-    order: float
-    #: None if it cannot tell.
-    holds: bool | None
-    #: What fails, or why it cannot tell.
+    outcome: Outcome
+    #: What fails, or why it cannot tell. It is shown if this reading keeps a claim from holding.
     reason: str = ""
     term: Term | None = None
+
+    @property
+    def order(self) -> float:
+        """NaN if the measurement gives none."""
+        if isinstance(self.outcome, Order):
+            return self.outcome.value
+        return 0.0 if self.outcome == OTHER_SOLUTION else math.nan
 
     def __str__(self) -> str:
         return f"{self.reason} {self.term or ''}".strip()
 
 
-def order_below(claim: float, spacing: float) -> float:
-    """The next lower of the usual orders, which are whole for an ODE and come in halves otherwise.
+def order_within(value: float, margin: float = 0.0) -> Order:
+    """An order that is known to within this margin, beyond any doubt."""
+    low, high = value - margin, value + margin
+    return Order(value, low, high, (Doubt(Cause.NEAR, low, high),))
 
-    A claim between two of them must be told from the lower one, however near that is.
-    """
-    return (math.ceil(claim / spacing - 1e-9) - 1) * spacing
+
+class Standard(NamedTuple):
+    """A claim of a check. The order must reach it, and be told from the next lower usual order."""
+
+    claim: float
+    #: The usual orders lie this far apart.
+    spacing: float
+
+    @property
+    def rival(self) -> float:
+        """That lower order. A claim between two usual ones has the lower, however near it is."""
+        return (math.ceil(self.claim / self.spacing - 1e-9) - 1) * self.spacing
+
+    def decide(self, found: dict[Need, list[Reading]]) -> tuple[Decision, Reading]:
+        """Apply the rule, which requires every need in ``found``. Return the decisive reading."""
+        outcomes = {need: [each.outcome for each in own] for need, own in found.items()}
+        decision = decide(Claim(self.claim, 0, at_least=True), found, outcomes, self.rival)
+        readings = (each for own in found.values() for each in own)
+        deciding = (each for each in readings if each.outcome is decision.outcome)
+        return decision, next(deciding, Reading(decision.outcome))
+
+    def decide_order(self, readings: Sequence[Reading]) -> tuple[Decision, Reading]:
+        return self.decide({Need.ORDER: list(readings)})

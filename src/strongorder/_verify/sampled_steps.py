@@ -5,19 +5,20 @@ coefficients can be read off sample by sample, so each order condition gets a te
 noise that does not grow as the step shrinks.
 """
 
-import math
-
 import numpy as np
 
+from .._order.estimate.outcomes import Cause, Missing
 from .._problems.mesh import Mesh
 from .._problems.methods.stochastic import Milstein
 from ..arrays import Array
 from .local import directions
 from .probe import Probe, is_finite
-from .reading import Reading
+from .reading import OTHER_SOLUTION, WRONG_STATE, Reading, order_within
 
 #: The highest weak order that this can show.
 HIGHEST = 2
+#: A method with memory is past its start after this many steps.
+PAST_THE_START = 8
 _ROOTS = np.arange(1, 9) / 64
 _SAMPLES, _FEW_SAMPLES = 2**16, 2**12
 # Standard errors beyond which a mean is not 0, and what the fit itself may leave of one.
@@ -46,24 +47,25 @@ def _finite(states: Array) -> Array:
     return states
 
 
-def reading(probe: Probe, claim: float) -> Reading:
+def readings(probe: Probe, claim: float, steps: int = 1) -> list[Reading]:
+    """With more ``steps``, a short span of that many takes the place of one step."""
     samples = _SAMPLES if probe.is_vectorised else _FEW_SAMPLES
     try:
         if probe.is_repeatable:
-            found = _by_single_steps(probe, samples, claim)
+            found = _by_single_steps(probe, samples // min(steps, 4), claim, steps)
         else:
             found = _by_one_short_step(probe, 4 * samples)
-        if found.holds is not False and (offset := _offset_of_the_law(probe, samples // 8)):
+        if offset := _offset_of_the_law(probe, samples // 8):
             reason = (
                 f"Over many steps it converges to another law, with a mean off by {offset:.2g}."
             )
-            return Reading(0, False, reason)
+            return [*found, Reading(OTHER_SOLUTION, reason)]
     except _NotFinite:
-        return Reading(math.nan, False, "It returns NaN or overflows on some of many samples.")
+        return [Reading(WRONG_STATE, "It returns NaN or overflows on some of many samples.")]
     return found
 
 
-def _by_one_short_step(probe: Probe, samples: int) -> Reading:
+def _by_one_short_step(probe: Probe, samples: int) -> list[Reading]:
     """Without shared random numbers, only the leading term of each moment can be measured."""
     starts, along = probe.starts(4), directions(probe)
     x0, (drift, g) = np.repeat(starts, samples // 4, axis=1), probe.coefficients(probe.t0, starts)
@@ -78,22 +80,22 @@ def _by_one_short_step(probe: Probe, samples: int) -> Reading:
     for moment, (name, value) in enumerate(expected.items(), 1):
         if offset := _offset(scores**moment - value, _SHORT_BIAS):
             reason = f"The {name} of a short step is off by {offset:.2g}, in units of its noise."
-            return Reading(0.5 if moment == 3 else 0, False, reason)
+            return [Reading(order_within(0.5) if moment == 3 else OTHER_SOLUTION, reason)]
     reason = (
-        "The solver draws unseeded random numbers, so only its limit was measured, and not its "
-        "order. To measure that too, let it draw from paths.rng."
+        "The solver has a generator that no seed controls, so only its limit was measured, and not "
+        "its order. To measure that too, let it draw from paths.rng."
     )
-    return Reading(math.nan, None, reason)
+    return [Reading(Missing(Cause.RANDOM), reason)]
 
 
-def _by_single_steps(probe: Probe, samples: int, claim: float) -> Reading:
+def _by_single_steps(probe: Probe, samples: int, claim: float, steps: int) -> list[Reading]:
     x0, along = np.repeat(probe.x0, samples, axis=1), directions(probe)
     given, (drift, g) = (
-        probe.normals(2, samples, probe.rng(6)),
+        probe.normals(2 * steps, samples, probe.rng(6)),
         probe.coefficients(probe.t0, probe.x0),
     )
     moves = along @ _finite(
-        np.array([probe.one_and_two(probe.t0, root**2, x0, given) for root in _ROOTS])
+        np.array([probe.one_and_two(probe.t0, root**2, x0, given, steps) for root in _ROOTS])
     )
     exact = along @ drift, np.square(along @ g[..., 0]).sum(axis=1, keepdims=True)
     failed, powers, is_blurred = [], moves, False
@@ -103,19 +105,16 @@ def _by_single_steps(probe: Probe, samples: int, claim: float) -> Reading:
         if moment <= 2 and (size := _offset(one[2 - moment] - exact[moment - 1], _LEFT_BY_FIT)):
             name = ("drift", "variance")[moment - 1]
             reason = f"It converges to another equation, whose {name} is off by {size:.2g}."
-            return Reading(0, False, reason)
+            return [Reading(OTHER_SOLUTION, reason)]
         for power, gap in enumerate(one - two, moment):  # of the root
             if size := _offset(gap, _LEFT_BY_FIT):
                 failed.append((power, moment, size))
             is_blurred |= moment == 1 and power <= 2 * claim and gap.std() > _BLURRED * samples**0.5
         powers = powers * moves
     power, moment, size = min(failed, default=(2 * HIGHEST + 2, 0, 0.0))
-    if (order := max(power / 2 - 1, 0)) < claim:
-        reason = f"Moment {moment} of one step has an error of about {size:.1g} dt^{power / 2:g}."
-        return Reading(order, False, reason)
-    if is_blurred:
-        return Reading(claim, None, "Rounding or a tolerance blurs the moments of a step.")
-    return Reading(order, True)
+    reason = f"Moment {moment} of one step has an error of about {size:.1g} dt^{power / 2:g}."
+    blur = Reading(Missing(Cause.ROUNDING), "Rounding or a tolerance blurs the moments of a step.")
+    return [Reading(order_within(max(power / 2 - 1, 0)), reason), *[blur] * int(is_blurred)]
 
 
 def _offset_of_the_law(probe: Probe, samples: int) -> float:

@@ -33,7 +33,7 @@ class SolverReport:
 
     @property
     def decided(self) -> bool:
-        """Whether every claim was confirmed. If not, some claim was merely not refuted."""
+        """Whether every claim was confirmed. It can be false only with ``strict=False``."""
         return self._check.verdict == "confirmed"
 
     def __repr__(self) -> str:

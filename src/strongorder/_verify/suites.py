@@ -2,28 +2,29 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from .._api.result import ConvergenceResult
 from .._api.suite import ConvergenceSuite
+from .._engine import faults, refusals
 from .._order.estimate.claim import Claim
-from .._order.estimate.decision import decide, read
-from .._order.estimate.evidence import Ending
+from .._order.estimate.measurements import REQUIRED, measurements, order_of
+from .._order.estimate.outcomes import Missing, Order
 from .._problems.equations.generic import Recipe
 from .._problems.methods.method import Method
 from .._support.interrupt import checkpoint
 from ..arrays import State
-from .reading import Reading, order_below
+from .probe import Crash, Refused
+from .reading import Reading, Standard
 
 # Orders mostly come in halves, so this is precise enough, and far cheaper than a suite's default.
-_PRECISION, _WORK = 0.1, {"strong": 4e9, "weak": 1e9}
+_PRECISION, _WORK = 0.1, {"strong": 8e9, "weak": 2e9}
 # A claim near a lower order needs more, but no suite gets sharper than this at that work.
 _FINEST_PRECISION = 0.02
-# Where a suite cannot decide, or has only coarse meshes, the nearest half decides.
+# On coarse meshes, the slope of a method of low order is within this of its limit.
 _NEAREST = 0.25
-# So many slopes between neighbouring meshes include a high one, if the errors only scatter.
-_FINEST_SLOPES = 3
 # The error of a typical method at dt = 1.
 _CONSTANT = 0.03
 
@@ -40,42 +41,38 @@ def _suite(method: Method, recipe: Recipe, kind: str) -> "functools.partial[Conv
     )
 
 
-def reading(method: Method, recipe: Recipe, kind: str, claim: float, floor: float) -> Reading:
+def readings(
+    method: Method, recipe: Recipe, kind: str, standard: Standard, floor: float
+) -> list[Reading]:
     """A ``floor`` under the error of each step keeps it to meshes whose errors are above that."""
-    below = order_below(claim, 1.0 if recipe.noise == "none" else 0.5)
+    claim = standard.claim
     precision = _PRECISION * (2 if kind == "weak" else 1)  # whose orders come in whole numbers
-    precision = min(precision, max((claim - below) / 2.5, _FINEST_PRECISION))
-    suite, tol = _suite(method, recipe, kind), precision
+    precision = min(precision, max((claim - standard.rival) / 2.5, _FINEST_PRECISION))
+    suite, bias = _suite(method, recipe, kind), precision
     if floor and kind == "strong":
         finest = 2 ** int(np.clip(math.log2(_CONSTANT / floor) / (claim + 1), 3, 9))
-        steps, tol = [finest // 4, finest // 2, finest], _NEAREST * max(claim / 2, 1)
+        steps, bias = [finest // 4, finest // 2, finest], _NEAREST * max(claim / 2, 1)
         suite = functools.partial(suite, steps, look_further=False)
-    result = suite().run(recipe.seed, precision)
-    at_least = Claim(claim, tol, precision=precision, at_least=True)
-    status, (order, low, high) = decide(result, at_least).status, read(result, at_least).order
-    if status == "inconclusive":
-        checkpoint()  # a run that the time limit cut short says nothing against the claim
-        # A weak error that drowns in its noise is too small to speak against the claim.
-        # Errors that scatter from mesh to mesh, as interpolated ones do, give the fit a low order
-        # by chance. So none of the finest slopes may reach the claim either.
-        most = high if kind == "weak" else max(order, *result.local_orders[-_FINEST_SLOPES:])
-        if kind == "strong" and (floor or result.evidence.ending is Ending.ROUNDING):
-            order = max(order, result.local_orders[-1])  # coarser meshes are far from it
-        if not np.isfinite(result.errors).all() or most < claim - _NEAREST * max(claim / 2, 1):
-            status = "refuted"
-    # An interval that holds the usual order below the claim speaks for that order.
-    if not floor and low - _FINEST_PRECISION <= below and status != "refuted":
-        is_sharp = high - low <= 2 * precision
-        is_below = is_sharp and below < high + _FINEST_PRECISION < claim
-        status = "refuted" if is_below else "inconclusive"
-    if status == "confirmed":
-        return Reading(order, True)
-    return Reading(order, None if status == "inconclusive" else False, _finding(result, at_least))
+    try:
+        result = suite().run(recipe.seed, precision)
+    except Exception as error:
+        if refusals.is_deliberate(error):
+            raise Refused(faults.described(error)) from error
+        raise Crash(f"In a Monte Carlo run, it crashes with {faults.described(error)}.") from error
+    checkpoint()  # the run has caught any end of the time, which must end the check too
+    found, reason = measurements(result, Claim(claim, bias, precision=precision)), _finding(result)
+    readings = []
+    for outcome in (each for need in REQUIRED for each in found[need]):
+        if isinstance(outcome, Order):
+            outcome = replace(outcome, low=outcome.low - bias / 2, high=outcome.high + bias)
+        because = f" But {outcome.cause.value}." if isinstance(outcome, Missing) else ""
+        readings.append(Reading(outcome, reason + because))
+    return readings
 
 
-def _finding(result: ConvergenceResult, claim: Claim) -> str:
+def _finding(result: ConvergenceResult) -> str:
     """A verdict's own message would advise on options that a check does not have."""
-    evidence, (order, low, high) = result.evidence, read(result, claim).order
+    evidence, (order, low, high) = result.evidence, order_of(result)
     if not np.isfinite(result.errors).all():
         return "In a Monte Carlo run, it returns NaN or overflows."
     if evidence.stray and evidence.stray.is_sure:

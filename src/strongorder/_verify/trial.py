@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._order.estimate.outcomes import Agreement, Cause, Missing, Need
 from .._problems.equations.generic import Recipe
 from .._problems.mesh import Mesh
 from .._problems.methods.method import Method
 from .._problems.noises.noise import Noise
 from .._problems.paths import ORDER_OF_DRAWS
 from .._support.caching import cached_property
-from . import awkward, local, sampled_steps, suites, uneven
+from . import awkward, sampled_steps, suites, uneven
 from .cubature import MAX_NORMALS_OF_DEGREE_7
 from .local import LocalErrors
-from .probe import LANES, STEPS, Probe, is_finite
-from .reading import Reading
+from .probe import LANES, STEPS, Crash, Probe, Refused, is_finite
+from .reading import WRONG_STATE, Reading, Standard, Term, order_within
 
 # Single steps start from the first time of the span, and from these: on the first equation of a
 # check, and on the second.
@@ -32,7 +33,8 @@ _ODE_HINT = 'If it is a solver for ODEs, pass noise="none".'
 class Finding(NamedTuple):
     #: The kinds of order that it speaks of.
     kinds: Sequence[str]
-    reading: Reading
+    need: Need
+    readings: Sequence[Reading]
     way: str
     #: The order on another equation, found in the same way.
     order_on: Callable[[Recipe], float] | None = None
@@ -54,8 +56,10 @@ class Trial:
         self.method, self.recipe, self._claims = method, recipe, claims
         self._first, self._is_first = first or self, first is None
         self._degree = 7 if claims.get("weak", 0) > 2 and recipe.is_sde else 5
-        #: By kind of order, what single steps left undecided, and why.
-        self._left: dict[str, Reading] = {}
+        spacing = 0.5 if recipe.noise != "none" else 1.0
+        self.standards = {kind: Standard(claim, spacing) for kind, claim in claims.items()}
+        #: By kind of order, why single steps left it undecided, and any tiny term that they saw.
+        self._left: dict[str, tuple[Cause, Term | None]] = {}
         self._strong_holds = False
 
     @cached_property
@@ -91,13 +95,16 @@ class Trial:
         return self._probe if "strong" in self._claims or not self.recipe.is_sde else self._faint
 
     @cached_property
-    def _obstacle(self) -> str:
+    def _obstacle(self) -> Cause | None:
         """Why Milstein's theorems do not apply, if they do not."""
-        if isinstance(self.recipe.noise, Noise):
-            return "the noise is not white"
+        return Cause.COLOURED_NOISE if isinstance(self.recipe.noise, Noise) else self._why_no_steps
+
+    @cached_property
+    def _why_no_steps(self) -> Cause | None:
+        """Why its paths are not single steps in a row, if they are not."""
         if self._probe.is_random:
-            return "it draws random numbers of its own, or reads the path inside a step"
-        return local.HAS_MEMORY if self._first._probe.has_memory else ""
+            return Cause.RANDOM
+        return Cause.MEMORY if self._first._probe.has_memory else None
 
     @cached_property
     def _local(self) -> list[LocalErrors]:
@@ -129,99 +136,124 @@ class Trial:
         flipped = {kind: np.dstack([v[..., :1], -v[..., 1:]]) for kind, v in given.items()}
         try:
             one, other = (probe.solve(mesh, x0, each)[..., 0] for each in (given, flipped))
-        except Exception:  # it refuses so short a span
+        except (Crash, Refused):  # this is only a hint
             return False
         return not np.allclose(one, other)
+
+    def error(self) -> float:
+        """The size of the solver's error, for a baseline. One equation is enough for that."""
+        return self._pathwise.error() if self._is_first else math.nan
 
     def by_single_steps(self) -> Iterator[Finding]:
         probe = self._probe
         if not is_finite(probe.first_result):
-            failure = Reading(math.nan, False, "It returns NaN or overflows on a coarse mesh.")
-            yield Finding(list(self._claims), failure, "whole paths")
+            failure = Reading(WRONG_STATE, "It returns NaN or overflows on a coarse mesh.")
+            yield Finding(list(self._claims), Need.PATHS, [failure], "whole paths")
         if self._degree > 5 and 2 * sum(probe.counts.values()) > MAX_NORMALS_OF_DEGREE_7:
             raise beyond("weak", 3, 2, "with so many normals in a step")
-        for kind, claim in self._claims.items():
+        for kind in self._claims:
             if self._obstacle:
-                self._left[kind] = Reading(math.nan, None, self._obstacle)
-            elif found := self._by_cubature(kind, claim):
+                self._left[kind] = self._obstacle, None
+            elif found := self._by_cubature(kind):
                 self._strong_holds |= kind == "strong"
                 yield found
 
-    def _by_cubature(self, kind: str, claim: float) -> Finding | None:
-        readings = {each.t: each.reading(kind, claim) for each in self._local}
-        t = next((t for t, each in readings.items() if each.holds is False), self._probe.t0)
-        if (reading := readings[t]).holds is None:
-            self._left[kind] = reading
+    def _by_cubature(self, kind: str) -> Finding | None:
+        """None if it leaves the order to Monte Carlo. Further times can only add a failure."""
+        standard, t = self.standards[kind], self._probe.t0
+        each = {local.t: local.readings(kind, standard) for local in self._local}
+        t = next((t for t in each if standard.decide_order(each[t])[0].status == "refuted"), t)
+        decision, deciding = standard.decide_order(readings := each[t])
+        if decision.status == "inconclusive":
+            self._left[kind] = decision.cause, deciding.term
             return None
         if t != self._probe.t0:
             where = f"That shows from t = {t:g}, but not from t = {self._probe.t0:g}."
-            reading = reading._replace(reason=f"{reading.reason} {where}")
+            readings = [found._replace(reason=f"{found.reason} {where}") for found in readings]
 
         def order_on(recipe: Recipe) -> float:
-            return LocalErrors(Probe(self.method, recipe), self._degree, t).reading(kind, claim)[0]
+            local = LocalErrors(Probe(self.method, recipe), self._degree, t)
+            return _lowest(local.readings(kind, standard))
 
         note = f"The error of a step has a floor at {self._floor:.0e}, which hides smaller defects."
-        return Finding([kind], reading, "cubature", order_on, note if self._floor else "")
+        return Finding([kind], Need.ORDER, readings, "cubature", order_on, note * bool(self._floor))
 
     def by_whole_paths(self) -> Iterator[Finding]:
         pathwise = [self._pathwise]
         if self._is_first and self.recipe.is_sde and self._pathwise is self._probe:
             pathwise.append(self._faint)
-        reading = awkward.reading(self._probe, pathwise, self._floor, is_first=self._is_first)
-        if reading.holds and self._floor > _HIGHEST_FLOOR:
+        readings = [awkward.reading(self._probe, pathwise, self._floor, is_first=self._is_first)]
+        if self._floor > _HIGHEST_FLOOR:
             reason = f"Its errors stop falling at {self._floor:.0e}, which hides ordinary defects."
-            reading = Reading(math.nan, None, reason)
-        note = "The solver was given the diffusion as a matrix, and not with diagonal=True."
-        yield Finding(
-            list(self._claims), reading, "whole paths", None, note if self.recipe.as_matrix else ""
-        )
+            readings.append(Reading(Missing(Cause.ROUNDING), reason))
+        matrix = "The solver was given the diffusion as a matrix, and not with diagonal=True."
+        refusals = readings[0].reason if isinstance(readings[0].outcome, Agreement) else ""
+        note = " ".join(filter(None, [matrix * self.recipe.as_matrix, refusals]))
+        yield Finding(list(self._claims), Need.PATHS, readings, "whole paths", None, note)
 
     def on_uneven_meshes(self) -> Iterator[Finding]:
-        kinds, way = list(self._claims), "uneven steps"
-        if not self._obstacle and uneven.takes_single_steps(self._probe):
-            yield Finding(kinds, Reading(math.nan, True), way)
+        way, claims = "uneven steps", self._claims
+        if not self._why_no_steps and uneven.takes_single_steps(self._probe):
+            yield Finding(list(claims), Need.UNEVEN, [Reading(Agreement())], way)
             return
-        # With a faint noise or none, a weak order is that of the paths.
-        order = self._claims.get("strong") or self._claims["weak"]
-        if not self.recipe.is_sde:
-            order = max(self._claims.values())
         floor = max(self._floor, _FAINT_FLOOR * self._pathwise.recipe.is_faint)
-        yield Finding(kinds, uneven.reading(self._pathwise, order, floor), way)
-        is_implied = self.recipe.noise == "none"
-        for kind, claim in self._claims.items():
-            is_implied |= self.recipe.is_sde and kind == "strong"
-            if not is_implied or claim > order:
-                reason = f"On uneven meshes, the {kind} order could be measured only in part."
-                yield Finding([kind], Reading(math.nan, None, reason), way)
+        readings = list(uneven.readings(self._pathwise, floor))
+        for kind, claim in claims.items():
+            # The paths have a faint noise or none for a weak order, and none for a random ODE.
+            is_implied = self.recipe.is_sde and claim <= claims.get("strong", 0)
+            is_implied |= self.recipe.noise == "none"
+            is_measured = is_implied or not (self.recipe.is_sde and "strong" in claims)
+            reason = f"On uneven meshes, the {kind} order could be measured only in part."
+            rest = [] if is_implied else [Reading(Missing(Cause.NOT_MADE), reason)]
+            yield Finding([kind], Need.UNEVEN, readings * is_measured + rest, way)
 
     def by_monte_carlo(self) -> Iterator[Finding]:
-        for kind, left in self._left.items():
-            found = self._by_monte_carlo(kind, self._claims[kind], left.reason)
-            self._strong_holds |= kind == "strong" and bool(found.reading.holds)
-            yield found._replace(reading=found.reading._replace(term=left.term))
+        for kind, (obstacle, term) in self._left.items():
+            found = self._by_monte_carlo(kind, obstacle)
+            status = self.standards[kind].decide_order(found.readings)[0].status
+            self._strong_holds |= kind == "strong" and status == "confirmed"
+            is_tiny = term and term.is_rounding
+            yield found._replace(
+                readings=[each._replace(term=term if is_tiny else None) for each in found.readings]
+            )
 
-    def _by_monte_carlo(self, kind: str, claim: float, obstacle: str) -> Finding:
-        method, probe = self.method, self._probe
-        note = f"The check had to use Monte Carlo simulation, because {obstacle}."
-        if kind == "weak" and self.recipe.is_sde:
-            if claim > sampled_steps.HIGHEST:
-                raise beyond(kind, claim, sampled_steps.HIGHEST, f"for this solver, as {obstacle}")
-            if probe.is_random or obstacle == local.NOT_SMOOTH:
-                if claim > 1 and not probe.is_repeatable:
-                    raise beyond(kind, claim, 1, "unless the solver draws from paths.rng")
-                return Finding(
-                    [kind],
-                    sampled_steps.reading(probe, claim),
-                    "Monte Carlo on single steps",
-                    lambda recipe: sampled_steps.reading(Probe(method, recipe), claim).order,
-                    note,
-                )
+    def _by_monte_carlo(self, kind: str, obstacle: Cause) -> Finding:
+        method, probe, standard = self.method, self._probe, self.standards[kind]
+        claim, way = standard.claim, "Monte Carlo on single steps"
+        note = f"The check had to use Monte Carlo simulation, because {obstacle.value}."
+        is_weak_sde = kind == "weak" and self.recipe.is_sde
+        if is_weak_sde and claim > sampled_steps.HIGHEST:
+            raise beyond(
+                kind, claim, sampled_steps.HIGHEST, f"for this solver, as {obstacle.value}"
+            )
+        if is_weak_sde and obstacle in (Cause.RANDOM, Cause.KINK):
+            if claim > 1 and not probe.is_repeatable:
+                raise beyond(kind, claim, 1, "unless the solver draws from paths.rng")
+
+            def order_on(recipe: Recipe) -> float:
+                return _lowest(sampled_steps.readings(Probe(method, recipe), claim))
+
+            readings = sampled_steps.readings(probe, claim)
+            return Finding([kind], Need.ORDER, readings, way, order_on, note)
         if kind == "weak" and self._strong_holds and claim <= self._claims["strong"]:
-            return Finding([kind], Reading(self._claims["strong"], True), "the strong order")
+            implied = Reading(order_within(self._claims["strong"]))
+            return Finding([kind], Need.ORDER, [implied], "the strong order")
+        if is_weak_sde and obstacle is Cause.MEMORY:
+            # A weak error can drown in its noise on a long span, and not on a short one. The error
+            # of starting counts there too, although it does not add up, so this can only confirm.
+            readings = sampled_steps.readings(probe, claim, sampled_steps.PAST_THE_START)
+            if standard.decide_order(readings)[0].status == "confirmed":
+                return Finding(
+                    [kind], Need.ORDER, readings, "Monte Carlo on short spans", None, note
+                )
         floor = 0.0 if isinstance(self.recipe.noise, Noise) else self._floor
         rough_order = functools.partial(suites.rough_order, method, kind=kind, claim=claim)
-        reading = suites.reading(method, self.recipe, kind, claim, floor)
-        return Finding([kind], reading, "Monte Carlo", rough_order, note)
+        readings = suites.readings(method, self.recipe, kind, standard, floor)
+        return Finding([kind], Need.ORDER, readings, "Monte Carlo", rough_order, note)
+
+
+def _lowest(readings: Sequence[Reading]) -> float:
+    return float(np.min([each.order for each in readings]))
 
 
 def _what_was_given(recipe: Recipe) -> str:
@@ -241,6 +273,6 @@ def _sums_the_noises(probe: Probe) -> bool:
     x0, given = probe.starts(LANES), probe.normals(STEPS, LANES, probe.rng(15))
     try:
         moves = probe.solve(Mesh(probe.t0, probe.t0 + 2**-10, STEPS), x0, given)[-1] - x0
-    except Exception:  # it refuses so short a span
+    except Refused:
         return False
     return bool(np.ptp(moves, axis=0).mean() < 0.25 * np.abs(moves).mean())

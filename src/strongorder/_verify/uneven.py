@@ -4,14 +4,15 @@ The meshes are subsets of one fine mesh, so that they all share its paths.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._order.estimate.outcomes import Agreement
 from .._problems.mesh import Mesh
 from ..arrays import Array, Indices
 from .probe import Probe, are_same, is_finite
-from .reading import Reading
+from .reading import WRONG_STATE, Reading, order_within
 
 # A power of two and one more, so that a step of any power of two leaves a very short last one.
 _FINE = 2**12 + 1
@@ -57,7 +58,7 @@ def takes_single_steps(probe: Probe) -> bool:
     )
 
 
-def reading(probe: Probe, order: float, floor: float) -> Reading:
+def readings(probe: Probe, floor: float) -> Iterator[Reading]:
     """The errors are against its own solution on the fine mesh, which is even."""
     is_noisy = probe.recipe.is_sde and not probe.recipe.is_faint
     lanes = (128 if probe.is_vectorised else 16) if is_noisy else 4
@@ -76,18 +77,18 @@ def reading(probe: Probe, order: float, floor: float) -> Reading:
         meshes = make(_COARSER), make(_FINER)
         solved = [probe.solve_uneven(fine, indices, x0, given) for indices in meshes]
         if not all(map(is_finite, solved)):
-            return Reading(math.nan, False, f"It returns NaN or overflows where {feature}.")
+            yield Reading(WRONG_STATE, f"It returns NaN or overflows where {feature}.")
+            continue
         coarser, finer = map(error, solved, meshes)
         if finer <= _ALIKE * even + _ROUNDING + _FINE * floor:
+            yield Reading(Agreement())
             continue
         slope = math.log(
             max(coarser, _ROUNDING) / finer, (len(meshes[1]) - 1) / (len(meshes[0]) - 1)
         )
-        if slope < order - (0.25 if is_noisy else 0.5):  # halfway to the next lower order
-            reason = (
-                f"Where {feature}, its errors fall as dt^{slope:z.2f}. With about {_FINE // step} "
-                f"steps the error is {finer:.2g}, against {even:.2g} on an even mesh. Check for a "
-                "weight or a length that assumes equal steps."
-            )
-            return Reading(slope, False, reason)
-    return Reading(math.nan, True)
+        yield Reading(
+            order_within(slope, 0.25 if is_noisy else 0.5),  # halfway to the next order
+            f"Where {feature}, its errors fall as dt^{slope:z.2f}. With about {_FINE // step} "
+            f"steps the error is {finer:.2g}, against {even:.2g} on an even mesh. Check for a "
+            "weight or a length that assumes equal steps.",
+        )

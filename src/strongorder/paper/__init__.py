@@ -48,11 +48,13 @@ class Experiment:
     published_suite: ConvergenceSuite
     #: The printed values, or None if there are none.
     published: Published | None
+    #: The half-width to which the order is confirmed.
+    precision: float = 0.025
 
     @cached_property
     def result(self) -> ConvergenceResult:
-        """A run of ``suite`` on seed 0, to a precision of 0.025. It is made when first read."""
-        return self.suite.run(precision=0.025)
+        """A run of ``suite`` on seed 0, to that precision. It is made when first read."""
+        return self.suite.run(precision=self.precision)
 
 
 def _experiments() -> dict[str, Experiment]:
@@ -81,6 +83,9 @@ def _experiments() -> dict[str, Experiment]:
     add("earthquake", earthquake.suite, earthquake.published_suite)
     add("risk", risk.suite, risk.published_suite)
     add("fisher-kpp", fisher_kpp.suite, fisher_kpp.published_suite)
+    # Its grid is refined with the time step, so each further mesh costs eight times as much. The
+    # interval that the paper prints is ±0.116.
+    found["fisher-kpp"] = replace(found["fisher-kpp"], precision=0.1)
     return found
 
 

@@ -228,11 +228,12 @@ def reproduce(
 
 
 def _leaner(suite: ConvergenceSuite) -> ConvergenceSuite:
+    finest = suite._plan().steps[-1]
     if isinstance(suite.target, PathMethod):
-        return dataclasses.replace(suite, target_steps=suite.steps[-1])
+        return dataclasses.replace(suite, target_steps=finest)
     if suite.strides:  # the target's grid needs this many steps to be stable
         return dataclasses.replace(suite, target_steps=2**14)
-    return dataclasses.replace(suite, target=None, target_steps=16 * suite.steps[-1])
+    return dataclasses.replace(suite, target=None, target_steps=16 * finest)
 
 
 def summary(reproductions: Mapping[str, Reproduction]) -> str:

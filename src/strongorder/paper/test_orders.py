@@ -7,12 +7,10 @@ from strongorder.paper import EXPERIMENTS
 from strongorder.paper.models import fisher_kpp, further
 
 TOL, PRECISION = 0.05, 0.025
-SUITES = {name: experiment.suite for name, experiment in EXPERIMENTS.items()}
-SUITES["fisher-kpp"] = fisher_kpp.one_grid_suite
 
 
-def _claim(expected: float) -> pytest.MarkDecorator:
-    return convergence_order(expected, tol=TOL, precision=PRECISION)
+def _claim(expected: float, precision: float = PRECISION) -> pytest.MarkDecorator:
+    return convergence_order(expected, tol=TOL, precision=precision)
 
 
 # The longest goes first, so that the other workers share the rest while it runs.
@@ -20,10 +18,19 @@ _NAMES = sorted(EXPERIMENTS, key=lambda name: name != "fisher-kpp")
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=_claim(EXPERIMENTS[name].expected)) for name in _NAMES]
+    "name",
+    [
+        pytest.param(n, marks=_claim(EXPERIMENTS[n].expected, EXPERIMENTS[n].precision))
+        for n in _NAMES
+    ],
 )
 def test_paper(name: str) -> ConvergenceSuite:
-    return SUITES[name]
+    return EXPERIMENTS[name].suite
+
+
+@_claim(1.0)
+def test_fisher_kpp_on_one_grid() -> ConvergenceSuite:
+    return fisher_kpp.one_grid_suite
 
 
 @_claim(1.0)

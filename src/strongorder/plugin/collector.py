@@ -12,7 +12,7 @@ import pytest
 
 from . import identity
 from .options import Settings
-from .runner import RECORD_FIELD, TEST_FIELD, Runner
+from .runner import RECORD_FIELD, TEST_FIELD, WHOLE_FIELD, Runner
 
 if TYPE_CHECKING:
     from _pytest.terminal import TerminalReporter
@@ -30,7 +30,7 @@ def _short(path: Path | None) -> Path | None:
 
 class Collector:
     def __init__(self, settings: Settings, runner: Runner) -> None:
-        self.settings, self.baseline = settings, runner.baseline
+        self.settings, self.baseline, self._runner = settings, runner.baseline, runner
         self._records: dict[str, Record] = {}
         #: The file of each marked test that began, skipped ones too.
         self._files: dict[str, Path] = {}
@@ -55,8 +55,9 @@ class Collector:
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         self._collected_all &= report.passed
 
-    def pytest_deselected(self) -> None:
-        self._collected_all = False
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: "WorkerController") -> None:
+        self._collected_all &= getattr(node, "workeroutput", {}).get(WHOLE_FIELD, False)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         self._finished += report.when == "teardown"
@@ -109,15 +110,16 @@ class Collector:
 
     def _compare(self) -> bool:
         """Note what was compared. Return whether the baseline knows any test that ran."""
-        matches, records = self._matches(self.baseline), [r for r in self.records if r.is_marked]
+        matches, records = self._matches(self.baseline), self.records
         compared = sum(record.baseline == "compared" for record in records)
         self._notes.append(
             f"Compared {compared} of {len(records)} with {_short(self.settings.compare)}"
         )
         for record in records:
-            if record.baseline not in (None, "compared"):
-                reason = "on other meshes" if record.baseline == "re-meshed" else record.baseline
-                self._notes.append(f"  {reason}, not compared: {record.test}")
+            if record.baseline == "new":
+                self._notes.append(f"  new, not compared: {record.test}")
+            elif record.baseline == "uncompared":
+                self._notes.append(f"  cannot be compared: {record.test}")
         ran = {matches.get(record.test) for record in records}
         self._notes += [f"  missing from this run: {t}" for t in sorted(self.baseline.keys() - ran)]
         if records and not ran - {None}:
@@ -188,6 +190,7 @@ class Collector:
         config = session.config
         is_selective = any(getattr(config.option, name, None) for name in _SELECTIONS)
         is_selective |= any("::" in argument for argument in config.args)
+        is_selective |= not self._runner.runs_all_collected(session)
         return self._collected_all and not is_selective and self._finished == session.testscollected
 
     def _may_exist(self, test: str, config: pytest.Config) -> bool:

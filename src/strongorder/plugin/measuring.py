@@ -1,14 +1,14 @@
 """From what a marked test returned to its record. This is where the library is first imported."""
 
-import time
-
 import pytest
 
 from .._api.result import ConvergenceResult
 from .._api.suite import ConvergenceSuite
 from .._engine.parallel.workers import Cluster
 from .._order.estimate.claim import Claim
+from .._order.estimate.evidence import Estimate
 from .._problems.equations.problem import Problem
+from .._report import baseline
 from .._report.records import Record
 from .._support import validate
 
@@ -22,28 +22,31 @@ def measure(
     old: Record | None,
     max_seconds: float | None,
 ) -> Record:
-    """Judge the test, and compare it with its record in the baseline, ``old``.
+    """Judge the test, and compare its errors with its record in the baseline, ``old``.
 
-    A test that leaves the choice of meshes to the run is measured on the meshes of the baseline.
+    The verdict does not depend on the baseline. For the comparison, the error table is measured
+    again if the baseline has other meshes or another number of paths.
     """
     __tracebackhide__ = True
     deadline = validate.deadline(max_seconds)
-    before = old.result if old and old.is_comparable else None
-    if isinstance(returned, ConvergenceResult):
-        result = comparable = returned
-        if result._rerun and before and before.steps != result.steps:
-            comparable = result._rerun(result.seed or 0, claim, like=before, deadline=deadline)
-    else:
-        suite = _suite_of(returned)
-        result = comparable = suite._run(
-            seed, claim, executor=executor, like=before, deadline=deadline
-        )
-        # The baseline's meshes may be wrong for today's solver, and its order still right.
-        may_remesh = before and "steps" in suite.left_open and time.monotonic() < deadline
-        if may_remesh and not result.check(**vars(claim)):
-            result = suite._run(seed, claim, executor=executor, deadline=deadline)
+    result = returned
+    if not isinstance(result, ConvergenceResult):
+        result = _suite_of(returned)._run(seed, claim, executor=executor, deadline=deadline)
     record = Record.judged(test, claim, result, 0.0)
-    return record.compared_with(old, comparable) if old else record
+    if old is None or not old.is_marked:
+        return record
+    table, before = None, old.comparable_result
+    if before and result._suite and record.verdict == "confirmed" and _differ(result, before):
+        table = result._suite._table_like(before, result.seed or 0, executor, deadline)
+    return baseline.of_errors(record, old, table or result)
+
+
+def _differ(new: Estimate, old: Estimate) -> bool:
+    """Whether another table would share more meshes, or more paths, with the old one."""
+    paths, old_paths = ((each.samples, each.evidence.setting.target_steps) for each in (new, old))
+    return new.kind == old.kind and (
+        new.steps != old.steps or (new.seed == old.seed and paths != old_paths)
+    )
 
 
 def _suite_of(returned: object) -> ConvergenceSuite:

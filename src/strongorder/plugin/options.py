@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 
 _OPTIONS = {
-    "seed": ("N|random", "seed of every order test (default: 0)"),
+    "seed": ("N|random", "seed of every order test and check (default: 0)"),
     "json": ("FILE", "write all order results to FILE"),
     "compare": ("FILE", "fail order tests that are worse than in FILE, from --order-json"),
     "html": ("FILE", "write a self-contained report of the order tests to FILE"),
-    "max_seconds": ("SECONDS", "end the sampling of each order test after SECONDS"),
+    "max_seconds": ("SECONDS", "end each order test and check after SECONDS"),
     "scheduler": ("ADDRESS", "draw the samples on the Dask cluster at ADDRESS"),
 }
 

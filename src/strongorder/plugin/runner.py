@@ -16,10 +16,11 @@ from typing import TYPE_CHECKING, NoReturn
 
 import pytest
 
-from .._report import listening
+from .._report.listening import Listener, listening
 from .._support import cores
 from .._support.caching import cached_property
 from . import identity
+from .marks import MARKER, mark_of
 from .options import Settings
 
 if TYPE_CHECKING:
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from .._report.records import Record
     from .._report.solver_checks import Check
 
-MARKER = "convergence_order"
 SIGNATURE = (
     f"{MARKER}(expected, tol=0.05, *, confidence=0.95, precision=0.05, interval='joint', "
     "at_least=False, max_seconds=None)"
@@ -38,6 +38,8 @@ MARKER_HELP = f"{SIGNATURE}: check the order of the suite, problem or result tha
 #: The attributes of a report that carry the test's name and file, and its record. Each is one
 #: JSON string, for xdist's sake.
 TEST_FIELD, RECORD_FIELD = "strongorder_test", "strongorder_record"
+#: The entry in which an xdist worker tells whether it kept every test that it collected.
+WHOLE_FIELD = "strongorder_runs_all"
 
 _RECORD = pytest.StashKey["Record"]()
 _CHECKS: "pytest.StashKey[list[Check]]" = pytest.StashKey()
@@ -107,7 +109,7 @@ class Runner:
                 f"--order-compare cannot use {self.settings.compare}: {error}. "
                 "It takes a file that --order-json wrote."
             ) from None
-        return {test: record for test, record in stored.items() if record.is_marked}
+        return stored
 
     def check_settings(self) -> None:
         """Report a bad option once before the first test, instead of in every test."""
@@ -137,6 +139,14 @@ class Runner:
     def pytest_itemcollected(self, item: pytest.Item) -> None:
         self._items.append(item)
 
+    def runs_all_collected(self, session: pytest.Session) -> bool:
+        """Whether no option or plugin has taken a test out of the run."""
+        return {*self._items} <= {*session.items}
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if hasattr(session.config, "workeroutput"):  # under xdist, only the workers collect
+            session.config.workeroutput[WHOLE_FIELD] = self.runs_all_collected(session)
+
     def _name(self, item: pytest.Item) -> str:
         if item.path not in self._file_names:
             files = [item.path, *(each.path for each in self._items)]
@@ -145,7 +155,9 @@ class Runner:
 
     def _introduction(self, item: pytest.Item) -> str:
         is_ours = item.get_closest_marker(MARKER) or item.stash.get(_CHECKS, None)
-        return json.dumps([self._name(item), str(item.path)]) if is_ours else ""
+        if not (is_ours or _RECORD in item.stash):
+            return ""
+        return json.dumps([self._name(item), str(item.path)])
 
     def _stored(self, name: str) -> "Record | None":
         if self._stored_names is None:  # pytest 8 would read a property before it has collected
@@ -156,7 +168,8 @@ class Runner:
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
         worker = getattr(item.config, "workerinput", {}).get("workerid")
-        with listening.collecting(item.stash.setdefault(_CHECKS, [])):
+        heard = item.stash.setdefault(_CHECKS, [])
+        with listening(Listener(self.settings.seed, self.settings.max_seconds, heard)):
             if self.settings.roll is None or worker is None:
                 return (yield)
             with cores.claimed(self.settings.roll / worker, self._introduction(item)):
@@ -176,7 +189,8 @@ class Runner:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, object, object]:
-        mark = item.get_closest_marker(MARKER)
+        mark, checks = mark_of(item), item.stash.get(_CHECKS, [])
+        checks[:] = [dataclasses.replace(check, is_in_fixture=True) for check in checks]
         with self._checking(item, mark) if mark else contextlib.nullcontext():
             outcome = yield
         if item.get_closest_marker(MARKER) and _RECORD not in item.stash:
@@ -184,7 +198,25 @@ class Runner:
                 f"@{MARKER} never saw what this test returned: another plugin ran the test, or "
                 "the marker was added while it ran. Mark a plain test function."
             )
+        if self.settings.compare:
+            self._compare_checks(item, checks)
         return outcome
+
+    def _compare_checks(self, item: pytest.Item, checks: "list[Check]") -> None:
+        """Compare a test that has passed so far with the baseline. It may have lost its checks."""
+        from .._report import baseline
+        from .._report.records import Record
+
+        name = self._name(item)
+        old, record = self._stored(name), item.stash.get(_RECORD, None)
+        is_expected = old and (old.is_marked or not all(each.is_in_fixture for each in old.checks))
+        if not (record or checks or is_expected):
+            return
+        record = dataclasses.replace(record or Record.of_checks(name, checks), checks=tuple(checks))
+        record = baseline.of_checks(record, old) if old else record
+        item.stash[_RECORD] = dataclasses.replace(record, baseline=record.baseline or "new")
+        if record.is_failed_by_baseline:
+            _fail(f"{record.message}\n\nReproduce with: {self._command(item)}")
 
     @contextlib.contextmanager
     def _checking(self, item: pytest.Item, mark: pytest.Mark) -> Generator[None]:
@@ -222,11 +254,7 @@ class Runner:
         record = measure(
             name, returned, claim, self.settings.seed, self._executor(), old, max_seconds
         )
-        item.stash[_RECORD] = record = dataclasses.replace(
-            record,
-            seconds=time.perf_counter() - started,
-            baseline=record.baseline or ("new" if self.settings.compare else None),
-        )
+        item.stash[_RECORD] = dataclasses.replace(record, seconds=time.perf_counter() - started)
         if (result := record.result) is None:
             return
         (low, high), limit = record.interval, result.limiting_order(claim.confidence)
@@ -263,13 +291,13 @@ class Runner:
         if call.when == "teardown":  # JUnit takes the properties from this last report
             _add_properties(item, [each for check in checks for each in check.properties()])
         report = yield
-        if not (is_marked or checks):
+        if not (is_marked or checks or _RECORD in item.stash):
             return report
         from .._report.records import Record
 
         setattr(report, TEST_FIELD, self._introduction(item))
         record = item.stash.get(_RECORD, None)
-        if not is_marked:
+        if record is None and not is_marked:
             record = Record.of_checks(self._name(item), checks)
         if report.failed:
             reason = call.excinfo.exconly() if call.excinfo else str(report.longrepr)

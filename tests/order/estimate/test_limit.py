@@ -83,4 +83,4 @@ def test_a_slope_on_its_way_to_the_claim_does_not_refute_it():
 def test_means_with_no_stderrs_are_left_to_the_table(local_orders):
     verdict = table(local_orders).check(1)
     assert verdict.passed
-    assert "the verdict rests on that slope" in verdict.message
+    assert "about the given meshes alone" in verdict.message

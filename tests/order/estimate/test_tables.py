@@ -33,7 +33,7 @@ def growth(steps, terms, kind=float):
         ),
         (growth([16, 64, 256, 1024, 4096], 2, np.float32), 2, "inconclusive", "rounding.*drop"),
         (growth([2, 4, 8, 16, 32, 64], 4, np.float32), 4, "inconclusive", "rounding.*drop"),
-        (growth([5, 10, 20, 40], 1), 1, "confirmed", r"limiting order is (1\.0|0\.99)"),
+        (growth([5, 10, 20, 40], 1), 1, "confirmed", r"on these meshes is 0\.93.*0\.99"),
         (growth([2, 4, 8], 1), 1, "inconclusive", "still rising"),
         (growth([2, 4, 8], 1), 0.8, "inconclusive", "still rising"),
         (growth([5, 10, 20, 40], 1), 2, "refuted", "misses it"),
@@ -45,16 +45,28 @@ def growth(steps, terms, kind=float):
         ),
         ((HALVING, [1, 0.3, 0.26, 0.11]), 1, "inconclusive", "no power law.*stderrs"),
         ((1 / HALVING, HALVING), 1, "inconclusive", "pass 1 / N"),
-        ((HALVING, HALVING**2 + 200 * HALVING**4), 4, "refuted", r"limiting order is (2\.0|1\.9)"),
+        ((HALVING, HALVING**2 + 200 * HALVING**4), 4, "refuted", "misses it"),
         ((HALVING, HALVING**2), 1, "refuted", "at_least=True"),
         ((HALVING, HALVING * [1, 1.1, 0.9, 1.15]), 1, "inconclusive", "stderrs"),
-        ((HALVING, HALVING), 1, "confirmed", "Nothing finer than dt = 0.00781"),
+        ((HALVING, HALVING), 1, "confirmed", "given meshes alone, down to dt = 0.00781"),
     ],
 )
 def test_verdict_and_remedy(table, claim, status, words):
     verdict = so.estimate_order(*table).check(claim)
     assert verdict.status == status, verdict.message
     assert re.search(words, verdict.message), verdict.message
+
+
+def test_a_claim_that_needs_its_tol_is_told_so():
+    result = so.estimate_order(HALVING, HALVING**0.97)
+    assert "passes only through tol=0.05" in result.check(1).message
+    assert "tol" not in result.check(0.97).message
+
+
+@pytest.mark.parametrize("table", [growth([5, 10, 20, 40], 1), (HALVING, HALVING, HALVING / 99)])
+def test_every_claim_is_judged_on_one_order_and_one_interval(table):
+    messages = (so.estimate_order(*table).check(claim).message for claim in (0.5, 0.95, 1, 2))
+    assert len({re.search(r"meshes is .*?]", message)[0] for message in messages}) == 1
 
 
 def test_a_loose_tol_mentions_precision():

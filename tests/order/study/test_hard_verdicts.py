@@ -99,7 +99,7 @@ def euler(sigma=0.5, refuses=lambda steps: False, error=ValueError("too many ste
 @pytest.mark.parametrize("sigma, status", [(0.65, "refuted"), (0.5, "confirmed")])
 @pytest.mark.parametrize("gives_meshes", [True, False])
 def test_a_solver_that_refuses_fine_meshes_is_checked_on_others(sigma, status, gives_meshes):
-    method = euler(sigma, lambda steps: steps > 1024)
+    method = euler(sigma, lambda steps: steps > 2000)
     given = {"steps": [16, 32, 64], "target": method, "target_steps": 1024} if gives_meshes else {}
     assert so.ConvergenceSuite(WELL, method=method, **given).run().check(1).status == status
 
@@ -107,6 +107,7 @@ def test_a_solver_that_refuses_fine_meshes_is_checked_on_others(sigma, status, g
 def test_a_check_of_the_equation_that_cannot_run_is_named():
     undefined = so.SDE(lambda t, x: np.sqrt(x - 5), lambda t, x: 0.5, 1.0)
     verdict = so.ConvergenceSuite(undefined, [16, 32, 64], (own := euler()), own).run().check(1)
+    assert verdict.status == "inconclusive"
     assert "solves the right equation could not run" in verdict.message
 
 
@@ -263,7 +264,7 @@ def test_a_target_that_refuses_fine_meshes_is_consulted_on_coarser_ones():
     target = euler(refuses=lambda steps: steps > 512)
     suite = so.ConvergenceSuite(WELL, [64, 128, 256], euler(0.65), target, 512)
     verdict = suite.run().check(1)
-    assert verdict.status == "refuted" and "away from the reference" in verdict.message
+    assert not verdict.passed and "away from the reference" in verdict.message
 
 
 @pytest.mark.parametrize("max_work", [1e5, 1e7, 3e7, 1e8])

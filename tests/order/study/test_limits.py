@@ -86,9 +86,9 @@ def test_a_steep_start_does_not_earn_a_higher_order(order_seed):
 
 def test_replace_keeps_the_choice_automatic_unless_it_sets_steps():
     suite = SOUND["harmonic-7"][0]
-    assert suite.steps == (64, 128, 256, 512)
+    assert suite.steps is suite.max_samples is None
     assert replace(suite, samples=64).run().steps[-1] > 512
-    assert replace(suite, samples=64, steps=DEFAULT).run().steps == suite.steps
+    assert replace(suite, samples=64, steps=DEFAULT).run().steps == tuple(DEFAULT)
 
 
 def test_the_search_is_the_same_on_any_threads():
@@ -147,7 +147,7 @@ def test_the_ladders_cost_a_few_tables_and_can_be_turned_off():
         return suite.run().check(1).message, sum(solved), max(solved)
 
     (message, total, finest), (short, alone, table) = counted(), counted(look_further=False)
-    assert table == 512 and "Nothing finer than N = 512" in short
+    assert table == 512 and "given meshes alone, down to N = 512" in short
     assert finest >= 16 * 512 and f"as many as N = {finest}" in message
     assert total <= 5 * alone
 

@@ -1,20 +1,23 @@
 """The loop, on a source whose errors follow a known law. Nothing is solved."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from strongorder._order.estimate.claim import Claim
-from strongorder._order.estimate.decision import decide
-from strongorder._order.estimate.evidence import Ending, Estimate, Evidence, Setting
+from strongorder._order.estimate.evidence import Ending, Estimate, Setting
 from strongorder._order.estimate.kinds import KINDS
 from strongorder._order.estimate.summary import Breakdown, Summary
 from strongorder._order.study.loop import Study
 from strongorder._order.study.simulation import Simulation
 from strongorder._order.study.source import Family, Plan, Request, Unsolvable
+from strongorder._report.verdict import judge
+from strongorder._support.interrupt import TimeIsUp
 
 GIVEN = (16, 32, 64, 128)
 QUIET = SimpleNamespace(begin=lambda *_: None, advance=lambda *_: None)
@@ -62,28 +65,28 @@ class Fake:
             errors = means[:, None] + 0.3 * dts[: len(means), None] * own
         found = Summary.of(list(errors[:, None]), first=first)
         found.size, found.rounding, found.kind = 10.0, np.full(len(means), 1e-16), self.kind.name
+        found.finite = count
         movement = np.full((1, count), self.target_error)
         found.breakdown = Breakdown.of(("",), np.vstack([errors, movement])[None], 1, np.ones(1))
         return found
 
 
-def run(source, seed=0, steps=None, precision=0.05, max_work=2e10, looks=True):
+def run(source, seed=0, steps=None, precision=0.05, max_work=2e10, looks=True, mishap=None):
     def draw(plan, first, stop):
+        if mishap:
+            mishap(plan)
         yield source.summary(seed, plan, first, stop - first)
 
     plan = Plan(steps or GIVEN, (steps or GIVEN)[-1], source.reference)
     goal = Claim(0, precision=precision)
     request = Request(plan, not steps, False, looks, seed, goal, None, 10**5, 10**7, max_work)
     found = Study(Simulation(source, request, draw, QUIET)).run()
-    facts = {"search": found.search, "stray": found.stray, "ending": found.ending}
     setting = Setting(chose_meshes=not steps)
-    return Estimate.of(
-        found.table.table, Evidence(found.limit, found.fault, **facts, setting=setting)
-    )
+    return Estimate.of(found.table.table, replace(found.evidence, setting=setting))
 
 
 def status(result, expected, **options):
-    return decide(result, Claim(expected, **options)).status
+    return judge(result, Claim(expected, **options)).status
 
 
 LAWS = {
@@ -205,3 +208,55 @@ def test_a_weak_error_that_sinks_into_its_noise_before_it_changes_sign_sets_no_l
     source = Fake(lambda dt: 5e-5 * dt * (1 - 4000 * dt**2), is_weak=True)
     _, low, high = run(source, max_work=3e8).limiting_order()
     assert low < 1 < high
+
+
+#: Errors of order 1, some of which look otherwise on coarse meshes, and errors of a lower order.
+SOUND = [lambda dt: dt, lambda dt: dt * (1 + 200 * dt), lambda dt: np.minimum(dt, 1e-3)]
+BROKEN = [lambda dt: dt + 3e-4, lambda dt: dt + 0.02 * dt**0.5, lambda dt: dt**0.5]
+TRIALS = {
+    "law": st.sampled_from(SOUND + BROKEN),
+    "is_exact": st.booleans(),
+    "steps": st.sampled_from([None, GIVEN]),
+    "seed": st.integers(0, 10**6),
+}
+
+
+def assert_not_wrong(result, law):
+    assert status(result, 1) != ("refuted" if law in SOUND else "confirmed")
+
+
+@given(draws=st.integers(0, 12), **TRIALS)
+def test_no_run_whose_time_ends_at_any_point_is_wrong(draws, law, is_exact, steps, seed):
+    source = Fake(law, has_exact_target=is_exact)
+
+    def clock(plan):
+        if len(source.plans) >= draws:
+            raise TimeIsUp
+
+    result = run(source, seed, steps, mishap=clock)
+    assert_not_wrong(result, law)
+    if result.evidence.ending is Ending.OUT_OF_TIME:
+        assert status(result, 1) != "confirmed"
+
+
+@given(exponent=st.floats(5, 10), **TRIALS)
+def test_no_run_whose_work_ends_at_any_point_is_wrong(exponent, law, is_exact, steps, seed):
+    source = Fake(law, has_exact_target=is_exact)
+    assert_not_wrong(run(source, seed, steps, max_work=10**exponent), law)
+
+
+MEASUREMENTS = {
+    "the ladders": lambda plan: plan.is_trial and not plan.reference,
+    "the check of the equation": lambda plan: plan.is_trial and plan.reference,
+    "the control of a gap": lambda plan: plan.is_trial and plan.steps[-1] % 3 == 0,
+}
+
+
+@pytest.mark.parametrize("measurement", MEASUREMENTS)
+@given(law=TRIALS["law"], seed=TRIALS["seed"])
+def test_no_run_in_which_a_measurement_fails_is_wrong(measurement, law, seed):
+    def refuse(plan):
+        if MEASUREMENTS[measurement](plan):
+            raise Unsolvable("no such mesh")
+
+    assert_not_wrong(run(Fake(law, has_exact_target=False), seed, mishap=refuse), law)

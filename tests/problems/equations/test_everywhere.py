@@ -6,7 +6,7 @@ import multiprocessing
 import pytest
 
 import strongorder as so
-from strongorder._order.estimate.regression import regression
+from strongorder._order.estimate.regression import compare
 from strongorder.paper.test_equations import CASES
 
 
@@ -23,7 +23,7 @@ def test_workers_change_no_bit(name, processes):
     local = suite.run(threads=1)
     assert suite.run(threads=3).to_json() == local.to_json()
     assert suite.run(executor=processes).to_json() == local.to_json()
-    assert regression(local, so.ConvergenceResult.from_json(local.to_json())) is None
+    assert not compare(local, so.ConvergenceResult.from_json(local.to_json())).is_worse
 
 
 def test_a_baseline_sees_errors_grow_on_a_jump_diffusion(pytester, monkeypatch):

@@ -96,6 +96,8 @@ def turning_milstein(integrals):
 
 def naive_sums(paths):
     """H of two half steps, added up with no regard to their increments."""
+    if len(paths.dW.T) == paths._batch.setup.mesh.steps:
+        raise ValueError("the noise has no finer mesh")
     halves = paths._batch.space_time_areas(2 * len(paths.dW.T))[0].T
     return halves[:, ::2] + halves[:, 1::2]
 
@@ -132,6 +134,7 @@ def test_sound_batch_solvers_are_confirmed(sde, method, order, order_seed):
     ],
     ids=["no H", "naive H", "I transposed", "J for I", "own areas", "drift", "correction"],
 )
+@pytest.mark.filterwarnings("ignore:Finer meshes could not be solved")
 def test_planted_defects_are_not_confirmed(sde, method, claim, words, order_seed):
     suite = so.ConvergenceSuite(sde, COARSE, method, target_steps=256, max_work=1e9)
     verdict = suite.run(order_seed).check(claim, at_least=True)
@@ -197,7 +200,7 @@ def batch(solve, sde=NONLINEAR, **options):
 @pytest.mark.parametrize(
     "message, make",
     [
-        (r"solve must return.*\(256,\).*\(256, 65\).*\(65, 256\)", lambda: batch(lambda p: p.W.T)),
+        (r"solve must return.*\(32,\).*\(32, 17\).*\(17, 32\)", lambda: batch(lambda p: p.W.T)),
         ("solve must return.*None", lambda: batch(lambda p: None)),
         ("must not write into paths", lambda: batch(writes)),
         ("needs whole paths", lambda: batch(lambda p: p.x0, error="pathwise")),

@@ -8,6 +8,8 @@ from ..._support import validate
 from .table import INTERVALS, IntervalName
 
 Status = Literal["confirmed", "refuted", "inconclusive"]
+# This lets an exact power law pass with tol=0.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -36,5 +38,8 @@ class Claim:
         """How far the orders from ``low`` to ``high`` fall short of the claim, or overshoot it."""
         return max(self.expected - high, -math.inf if self.at_least else low - self.expected)
 
+    def is_within(self, low: float, high: float) -> bool:
+        return self.gap(low, high) <= _ROUNDING
+
     def fits(self, low: float, high: float) -> bool:
-        return self.gap(low, high) <= self.tol + 1e-12  # an exact power law passes with tol=0
+        return self.gap(low, high) <= self.tol + _ROUNDING

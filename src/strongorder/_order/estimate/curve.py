@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from .thresholds import FALSE_ALARM, LEAST_NOISE, SHARP
 
 OCTAVE = math.log(2)
@@ -87,7 +87,7 @@ class Curve:
     def __len__(self) -> int:
         return len(self.log_dts)
 
-    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Curve":
+    def __getitem__(self, rows: slice | NDArray[np.bool_] | Indices) -> "Curve":
         covariance = self.covariance[rows][:, rows]
         return Curve(self.log_dts[rows], self.log_errors[rows], covariance, self.dof)
 

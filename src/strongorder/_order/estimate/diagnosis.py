@@ -11,28 +11,10 @@ from . import rows
 from . import thresholds as limits
 from .curve import Measured
 from .evidence import Estimate
+from .outcomes import Cause, Missing
+from .rounding import floor
 from .summary import Summary
-from .table import Table, kind_of, mesh_name
-
-
-def is_faulty(estimate: Estimate) -> bool:
-    """Whether a fault rules out any verdict.
-
-    A table on meshes that the run chose is only shown to the reader, so its faults do not count.
-    """
-    evidence = estimate.evidence
-    if seems_to_lack_mean(estimate):
-        return True
-    if evidence.search:
-        is_unsound = bool(evidence.fault or thin_meshes(estimate))
-        return is_unsound and estimate.samples != 0 and not evidence.setting.chose_meshes
-    return bool(evidence.fault or thin_meshes(estimate) or lost_meshes(estimate))
-
-
-def has_too_few_samples(estimate: Estimate) -> bool:
-    search = estimate.evidence.search
-    samples = estimate.samples or (search and search.paths) or limits.MIN_SAMPLES
-    return samples < limits.MIN_SAMPLES and not estimate.sampling.deterministic
+from .table import Table, kind_of, mesh_name, row_noun
 
 
 def errors_explode(table: Table) -> bool:
@@ -56,48 +38,56 @@ def samples_needed(table: Table, half_width: float, precision: float) -> int | N
     return int(round(needed, 1 - int(math.log10(needed))))
 
 
-def fault(table: Table, summary: Summary, signs: Array) -> str | None:
-    """A sentence on why the sums of a run give no order, whatever the number of samples."""
+def fault(table: Table, summary: Summary, signs: Array) -> Missing | None:
+    """Why the sums of a run give no order, whatever the number of samples."""
     if summary.fault or summary.failures:
-        return summary.fault or summary.failures[min(summary.failures)]
-    is_signed = kind_of(table).is_signed
+        return Missing(Cause.NOT_FINITE, summary.fault or summary.failures[min(summary.failures)])
+    is_signed, levels = kind_of(table).is_signed, summary.rounding_levels
     sizes = table.errors + (table.stderrs if is_signed else 0)  # a signed mean may be 0 by chance
-    if (floor := rows.floor(sizes, summary.rounding_levels)) < len(sizes):
-        return rounding(table, floor)
-    for i in np.flatnonzero(sizes <= summary.rounding_levels):
+    if (first := floor(table.dts, sizes, levels, limits.AMPLIFIED * levels)) < len(sizes):
+        return rounding(table, first)
+    for i in np.flatnonzero(sizes <= levels):
         return vanishing(table, int(i))
     if not np.isfinite(table.errors).all():
-        mesh = mesh_name(table, int(np.argmax(table.errors)))
-        return f"The mean error on {mesh} overflows: use finer meshes or a more stable method."
+        return Missing(
+            Cause.NOT_FINITE,
+            f"The mean error on {mesh_name(table, int(np.argmax(table.errors)))} overflows: use "
+            f"{row_noun(table).finer} or a more stable method.",
+        )
     if table.adaptive and table.adaptive.steps_taken is None and summary.steps_taken.any():
         counts = ", ".join(f"{count:.4g}" for count in summary.steps_taken / summary.count)
-        return (
+        return Missing(
+            Cause.BAD_TABLE,
             f"The recorded steps ({counts}) do not grow with each tighter tolerance: use tighter "
-            "tolerances, further apart, and record the steps at each."
+            "tolerances, further apart, and record the steps at each.",
         )
     return changing_sign(table, signs) or coarse_target(table, summary.target_checks)
 
 
-def rounding(table: Table, i: int) -> str:
+def rounding(table: Table, i: int) -> Missing:
     """Mesh ``i`` is the first whose error is mere rounding."""
-    found = f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}"
+    found, noun = f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}", row_noun(table)
     if i == 0:
-        return (
+        return Missing(
+            Cause.ROUNDING,
             f"{found}, zero or at rounding level, so the order is not measurable: use a problem "
-            "that the method does not solve exactly, or coarser meshes."
+            f"that the method does not solve exactly, or {noun.coarser}.",
         )
-    finer = " and the finer ones" if i < len(table.dts) - 1 else ""
-    coarser = ", and add coarser ones" if i < 3 else ""
-    return (
-        f"{found}, at rounding level, so the order is not measurable there: drop that mesh{finer}"
-        f"{coarser}."
+    finer = f" and the {noun.finer}" if i < len(table.dts) - 1 else ""
+    coarser = f", and add {noun.coarser}" if i < 3 else ""
+    return Missing(
+        Cause.ROUNDING,
+        f"{found}, at rounding level, so the order is not measurable there: drop that "
+        f"{noun.one}{finer}{coarser}.",
     )
 
 
-def vanishing(table: Table, i: int) -> str:
-    return (
-        f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}, although it is larger on a "
-        "finer mesh. It happens to pass through zero there, so drop that mesh."
+def vanishing(table: Table, i: int) -> Missing:
+    return Missing(
+        Cause.BAD_TABLE,
+        f"The error on {mesh_name(table, i)} is {table.errors[i]:.2g}, although it is larger "
+        f"further down the table. It happens to pass through zero there, so drop that "
+        f"{row_noun(table).one}.",
     )
 
 
@@ -116,13 +106,14 @@ def is_target_coarse(checks: Sequence[tuple[float, float]]) -> bool:
     return movement > limits.TARGET_MOVEMENT or (is_changed and movement > limits.TARGET_CHANGE)
 
 
-def coarse_target(table: Table, target_checks: Sequence[tuple[float, float]]) -> str | None:
+def coarse_target(table: Table, target_checks: Sequence[tuple[float, float]]) -> Missing | None:
     if not is_target_coarse(target_checks):
         return None
-    return (
+    return Missing(
+        Cause.COARSE_REFERENCE,
         "The reference solution is too coarse for this method. With longer steps it changes by "
         f"{np.median(target_checks, axis=0)[0]:.0%} of the error on {mesh_name(table, -1)}, so "
-        "raise target_steps, or give an exact or higher-order method as target."
+        "raise target_steps, or give an exact or higher-order method as target.",
     )
 
 
@@ -132,14 +123,15 @@ def lost_meshes(table: Table) -> list[int]:
     return np.flatnonzero(~is_clear).tolist() if kind_of(table).is_signed else []
 
 
-def changing_sign(table: Table, signs: Array) -> str | None:
+def changing_sign(table: Table, signs: Array) -> Missing | None:
     clear = np.flatnonzero(rows.is_clear(table.errors, table.stderrs))
     for before, after in itertools.pairwise(clear.tolist()):
         if signs[before] * signs[after] < 0:
-            return (
+            return Missing(
+                Cause.BAD_TABLE,
                 f"The mean difference changes sign from {mesh_name(table, before)} to "
-                f"{mesh_name(table, after)}, so it follows no power law: use finer meshes, and "
-                "check that the method solves the same equation."
+                f"{mesh_name(table, after)}, so it follows no power law: use "
+                f"{row_noun(table).finer}, and check that the method solves the same equation.",
             )
     return None
 

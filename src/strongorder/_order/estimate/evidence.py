@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._support import validate
 from ...arrays import Array
-from .curve import Measured
 from .kinds import ErrorKind
 from .limit import Fit, Limit, LimitingOrder
+from .outcomes import Agreement, Cause, Missing
 from .table import Table, curve_of, kind_of
 
 #: What stands in for the solution: the user's target, a built-in method, or the method itself.
@@ -38,7 +38,7 @@ class Search:
     #: The finest mesh whose error stands clear of rounding and of sampling noise.
     clear: int
     #: Whether rounding, or the noise of a weak error, hides the meshes beyond that.
-    is_cut_short: bool = False
+    ends_early: bool = False
     #: Whether the errors are still as large as the solution there.
     is_saturated: bool = False
     #: Whether a random term of lower order may lie beneath them, as it does with a small noise.
@@ -47,8 +47,6 @@ class Search:
     lagging: str | None = None
     #: Meshes on which the slope has settled, if the table is on meshes that the user gave.
     settled_steps: tuple[int, ...] | None = None
-    #: The slope of a straight run of the finest meshes, for a limit that stays out of reach.
-    line: Measured | None = None
 
 
 @dataclass(frozen=True)
@@ -61,8 +59,8 @@ class Stray:
     reference: Reference
     #: The component or the time in which they differ, if the whole error hides that.
     part: str | None = None
-    #: Whether the finding is beyond doubt. Otherwise the distance is only larger than expected, and
-    #: the run could not settle why.
+    #: Whether the distance is surely too large, and has stayed on a finer mesh with other times.
+    #: Otherwise it is only larger than expected, and the run could not settle why.
     is_sure: bool = True
 
 
@@ -70,12 +68,14 @@ class Stray:
 class Setting:
     """How a suite measured its table."""
 
-    #: Whether the run chose the meshes. The verdict then does not depend on the table.
+    #: Whether the run chose the meshes of the table.
     chose_meshes: bool = False
     #: The target's mesh and its kind, and whether the user fixed that mesh.
     target_steps: int | None = None
     reference: Reference | None = None
     fixed_target: bool = False
+    #: Whether the user gave the method as its own target.
+    is_own_target: bool = False
     #: The known mean that stood in for the target.
     exact_mean: float | None = None
     #: The most paths that the run was allowed, unless their number was fixed.
@@ -93,22 +93,29 @@ class Setting:
 class Evidence:
     #: The fit to the ladders, or to the table if ``search`` is None.
     limit: Limit
-    #: A sentence on why the table gives no order, whatever the number of samples.
-    fault: str | None = None
-    #: Where the table is fitted, how many of its finest rows are dropped for being at a floor, and
-    #: how many of the coarsest for not being asymptotic yet.
+    #: Whether the user has fixed the meshes, so that the verdict is about the table alone.
+    has_fixed_meshes: bool = False
+    #: Why the table gives no order, whatever the number of samples.
+    fault: Missing | None = None
+    #: Where the table is fitted, how many of its finest rows are dropped for being at a floor.
     floored: int = 0
-    premature: int = 0
     search: Search | None = None
-    stray: Stray | None = None
-    #: Whether the run reached its limits before it could check that the equation is the right one.
-    is_check_due: bool = False
+    #: What the comparison with the solution of the declared equation found.
+    equation: Agreement | Stray | Missing = field(default=Missing(Cause.NOT_MADE))
+    #: What kept the run from meshes or paths that its order needs.
+    interruption: Missing | None = None
+    #: Whether the table was measured in full, and bears out the order of the ladders.
+    table: Agreement | Missing = field(default=Missing(Cause.NOT_MADE))
     ending: Ending = Ending.DONE
     #: A sentence on what kept the run from finer meshes or more paths.
     obstacle: str | None = None
     #: Sentences for every verdict, on what the solver raised and on what could not be checked.
     caveats: tuple[str, ...] = ()
     setting: Setting = field(default_factory=Setting)
+
+    @property
+    def stray(self) -> Stray | None:
+        return self.equation if isinstance(self.equation, Stray) else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,16 +159,12 @@ class Estimate(Table):
         return self.evidence.limit.order(confidence)
 
 
-def fit_table(table: Table, floored: int = 0, kind: ErrorKind | None = None) -> tuple[Limit, int]:
-    """Fit the limit to an error table alone, for a run that has no ladders.
-
-    Return the limit, and the number of coarse rows that had no weight in it.
-    """
+def fit_table(table: Table, floored: int = 0, kind: ErrorKind | None = None) -> Limit:
+    """Fit the limit to an error table alone, for a run that has no ladders."""
     curve = curve_of(table)[: len(table.dts) - floored]
     if len(curve) < 3 or not np.isfinite(curve.log_errors + curve.covariance).all():
-        return Limit.of_slope(curve.slope()), 0
+        return Limit.of_slope(curve.slope())
     if not curve.covariance.any() and curve.scatter < 1e-12:  # an exact power law has no bias
-        return replace(Limit.of_slope(curve.slope()), trend="settling"), 0
+        return replace(Limit.of_slope(curve.slope()), trend="settling")
     is_smooth = table.sampling.deterministic and not table.adaptive
-    fit = Fit(curve, "whole powers" if is_smooth else (kind or kind_of(table)).expansion)
-    return fit.limit, min(int((curve.log_dts > fit.start).sum()), len(curve) - 3)
+    return Fit(curve, "whole powers" if is_smooth else (kind or kind_of(table)).expansion).limit

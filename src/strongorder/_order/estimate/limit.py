@@ -161,28 +161,11 @@ class Fit:
             trend, curve = "scattered", curve.blurred(max(self.scatter, curve[-4:].scatter))
         elif self.emerging > limits.SUSPICION and value < self.curve.finest_slope()[0].value:
             trend = "falling"
-        curve = self.past_the_start(curve)
+        curve = curve[curve.log_dts <= max(self.start, curve.log_dts[-3])]
         # A slope that is more precise than the limit would gain nothing, and would need coarser
         # meshes.
         slope, change = curve.finest_slope(max(limits.SHARP, float(np.ptp(ends[1])) / 2))
         return Limit(float(value), ends, trend, slope, change)
-
-    def past_the_start(self, curve: Curve) -> Curve:
-        return curve[curve.log_dts <= max(self.start, curve.log_dts[-3])]
-
-    @property
-    def line(self) -> Measured | None:
-        """The slope with no term for the bias, on the fewest finest meshes that give it sharply.
-
-        It is None if there are none, or if their slope changes or is outside the limit's interval.
-        """
-        curve = self.past_the_start(self.curve.blurred(self.scatter))
-        windows = (curve[-meshes:] for meshes in range(3, len(curve) + 1))
-        rows = next((w for w in windows if w.weighted_slope().stderr <= limits.SHARP), None)
-        if rows is None or rows.bend().sign(limits.BENT):
-            return None
-        slope, (low, high) = rows.weighted_slope(), self.limit.interval(0.95)
-        return slope if low <= slope.value <= high else None
 
     def shrinkage(self, further: Curve) -> float:
         """Forecast the factor by which further errors with this noise would shrink the uncertainty.

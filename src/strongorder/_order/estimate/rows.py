@@ -58,22 +58,6 @@ def is_clear(means: Array, stderrs: Array) -> NDArray[np.bool_]:
     return np.abs(means) > limits.CLEAR * stderrs
 
 
-def floor(sizes: Array, rounding: Array, leeway: float = 1.0) -> int:
-    """The first row from which on the errors are mere rounding, or the number of rows.
-
-    An equation can amplify rounding beyond its bound, and so can a difference quotient or the
-    tolerance of an implicit step. Errors that stall not far above the bound are therefore at a
-    floor too. An error that is tiny on one mesh alone is only passing through zero.
-    With ``leeway``, they may stall that many times higher.
-    """
-    first = int(np.flatnonzero(~(sizes <= rounding)).max(initial=-1)) + 1
-    for row in range(first - 1):
-        is_near = (sizes[row:first] <= leeway * limits.AMPLIFIED * rounding[row:first]).all()
-        if is_near and sizes[row + 1 : first].min() > sizes[row] / limits.STALLED:
-            return row
-    return first
-
-
 def zero(ladders: Sequence[Rows]) -> float:
     """The time step at which signed means last pass through zero, or infinity if they do not.
 

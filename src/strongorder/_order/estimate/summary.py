@@ -88,6 +88,8 @@ class Summary:
     seconds: Array = field(default_factory=lambda: np.zeros(1))
     #: The steps that an adaptive solver recorded for each mesh, summed over the samples.
     steps_taken: Array = field(default_factory=lambda: np.zeros(1))
+    #: The number of paths on which the reference was finite. A path that fails counts in part.
+    finite: float = 0.0
     #: The names of what a batch method read of its paths.
     read: frozenset[str] = frozenset()
 
@@ -131,6 +133,7 @@ class Summary:
             self.seconds = self.seconds + following.seconds
             self.steps_taken = self.steps_taken + following.steps_taken
             self.target_checks += following.target_checks
+            self.finite += following.finite
         self.count += following.count
 
     def _add_rows(self, rows: Array) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy import special
@@ -174,6 +174,21 @@ def curve_of(table: Table) -> Curve:
 
 def kind_of(table: Table) -> ErrorKind:
     return KINDS[table.kind]
+
+
+class RowNoun(NamedTuple):
+    """What a message calls the rows of a table."""
+
+    one: str
+    many: str
+    finer: str
+    coarser: str
+
+
+def row_noun(table: Table) -> RowNoun:
+    if table.adaptive:
+        return RowNoun("tolerance", "tolerances", "tighter tolerances", "looser tolerances")
+    return RowNoun("mesh", "meshes", "finer meshes", "coarser meshes")
 
 
 def mesh_name(table: Table, i: int) -> str:

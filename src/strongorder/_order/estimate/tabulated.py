@@ -1,7 +1,6 @@
 """Estimates from errors that other code measured."""
 
 import dataclasses
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,9 @@ from . import diagnosis
 from . import thresholds as limits
 from .evidence import Estimate, Evidence, fit_table
 from .kinds import KindName
+from .outcomes import Agreement, Cause, Missing
 from .resampling import Means
+from .rounding import floor
 from .summary import Summary
 from .table import Sampling, Table, mesh_name
 
@@ -58,8 +59,8 @@ def from_errors(
     else:
         raise ValueError("stderrs goes with errors of shape (meshes,). Leave it out for samples.")
     fault, floored = _not_finite(table, given) or _counts_for_steps(table), 0
-    if not fault and (floor := _floor(table, given, is_single)):
-        first, fault = floor
+    if not fault and (found := _rounded_rows(table, given, is_single)):
+        first, fault = found
         if first >= _FEWEST_ROWS:
             fault, floored = None, len(steps) - first
     sizes = table.errors + table.stderrs if weak else table.errors  # a signed mean may be 0
@@ -68,8 +69,10 @@ def from_errors(
     if given.shape[2] == 1 and not fault:
         signs = np.sign(given.mean(axis=0)[:, 0]) * (np.arange(len(steps)) < len(steps) - floored)
         fault = diagnosis.changing_sign(table, signs)
-    limit, premature = fit_table(table, floored)
-    return Estimate.of(table, Evidence(limit, fault, floored, premature))
+    # The user has measured these errors against the solution, which is the check of the equation.
+    limit = fit_table(table, floored)
+    evidence = Evidence(limit, True, fault, floored, equation=Agreement(), table=Agreement())
+    return Estimate.of(table, evidence)
 
 
 def _checked_stderrs(stderrs: ArrayLike | None, errors: Array) -> Array:
@@ -96,62 +99,56 @@ def _from_samples(dts: Array, errors: Array, moment: float, kind: KindName) -> T
     return Table(dts, errors, stderrs, summary.count, kind=kind, sampling=sampling)
 
 
-def _not_finite(table: Table, errors: Array) -> str | None:
+def _not_finite(table: Table, errors: Array) -> Missing | None:
     for sample, mesh, _ in np.argwhere(~np.isfinite(errors)):
         where = f" in sample {sample}" if table.samples else ""
-        return (
+        return Missing(
+            Cause.NOT_FINITE,
             f"The error on {mesh_name(table, mesh)} is NaN or overflows{where}: check the "
-            "solver on that mesh, or use finer meshes."
+            "solver on that mesh, or use finer meshes.",
         )
     return None
 
 
-def _counts_for_steps(table: Table) -> str | None:
+def _counts_for_steps(table: Table) -> Missing | None:
     if (table.dts % 1).any() or not table.order < -0.1:
         return None
-    return (
+    return Missing(
+        Cause.BAD_TABLE,
         "The errors fall as dts grows, and dts are whole numbers. If they are the step counts N, "
-        "pass 1 / N."
+        "pass 1 / N.",
     )
 
 
-def _floor(table: Table, errors: Array, is_single: bool) -> tuple[int, str] | None:
-    """The first row from which on the errors are mere rounding, and a sentence on that.
+def _rounded_rows(table: Table, errors: Array, is_single: bool) -> tuple[int, Missing] | None:
+    """The first row from which on the errors are mere rounding, and what to say of that.
 
     The size and the precision of the solution are unknown, so the errors must betray them.
     """
-    has_few_bits = (np.frexp(errors)[0] * 2**limits.FEW_BITS % 1 == 0).all(axis=(0, 2))
-    sizes, local = table.errors + table.stderrs, table.local_orders
-    for i, error in enumerate(sizes):
-        is_on_course = i and np.inf > local[i - 1] > limits.ON_COURSE * local[0] > 0
-        is_tiny = (
-            error < limits.LAST_PLACES and sizes[i:].max() < limits.AMPLIFIED * limits.LAST_PLACES
+    dts, sizes, local = table.dts, table.errors + table.stderrs, table.local_orders
+    # A difference of two floats is a multiple of their spacing, which is its lowest bit at most.
+    mantissas, exponents = np.frexp(errors[errors != 0])
+    whole = np.ldexp(mantissas, 53).astype(np.int64)
+    spacing = np.ldexp((whole & -whole).astype(float), exponents - 53).min(initial=np.inf)
+    # Rounding adds up like the root of the number of steps.
+    growth = np.sqrt(max(dts[0], 1) / dts)
+    is_quantised = spacing < limits.SIZES * (_SINGLE if is_single else _DOUBLE)
+    bound = limits.AMPLIFIED * spacing * growth * is_quantised if len(whole) else 0.0
+    # With errors so small, a slope that has merely dropped is already a sign of rounding.
+    dropped = max(limits.DROPPED * np.median(np.nan_to_num(local[:3])), limits.STALLED)
+    ceiling = np.minimum(limits.AMPLIFIED * bound, limits.HIGHEST_FLOOR)
+    first = floor(dts, sizes, bound, ceiling, dropped)
+    # However tiny an error is, it is still the method's own if the slope leads to it on course.
+    if first == _FEWEST_ROWS - 1 < len(dts) and abs(local[1] - local[0]) < limits.BENT:
+        first += 1
+    if first < len(dts):
+        return first, diagnosis.rounding(table, first)
+    first = floor(dts, sizes, 0.0, np.maximum(8 * growth, limits.SIZES) * _SINGLE)
+    if 0 < first < len(dts) and sizes[first] > _SINGLE / limits.SIZES:
+        # Nothing shows that the solver ran in float32, so no row may be dropped on that ground.
+        return 0, Missing(
+            Cause.ROUNDING,
+            f"{diagnosis.rounding(table, first).text} That holds for a solver in float32. One in "
+            "float64 converges to something other than its reference.",
         )
-        if has_few_bits[i] and is_tiny and not is_on_course:
-            return i, diagnosis.rounding(table, i)
-        # Where the slope has dropped for good, the errors stall. A steady lower order is no floor.
-        if i < 2 or table.stderrs[i] > error / limits.CLEAR:
-            continue
-        if not np.nan_to_num(local[i - 1 :]).max() < limits.DROPPED * local[: i - 1].max():
-            continue
-        still_falls = local[-1] > limits.LOWEST_ORDER or sizes[i:].min() < error / limits.FALLEN
-        if still_falls and error > limits.NO_FLOOR_FALLS:
-            continue
-        # Rounding adds up like the root of the number of steps.
-        growth = max(8 * math.sqrt(max(table.dts[0], 1) / table.dts[i]), limits.SIZES)
-        is_quantised = has_few_bits[i:].all() and error < limits.HIGHEST_FLOOR
-        if error < limits.SIZES * growth * _DOUBLE or is_quantised:
-            return i, diagnosis.rounding(table, i)
-        if (
-            _SINGLE / limits.SIZES
-            < error
-            < growth * _SINGLE * (limits.AMPLIFIED if is_single else 1)
-        ):
-            if is_single:
-                return i, diagnosis.rounding(table, i)
-            # Nothing shows that the solver ran in float32, so no row may be dropped on that ground.
-            return 0, (
-                f"{diagnosis.rounding(table, i)} That holds for a solver in float32. One in "
-                "float64 converges to something other than its reference."
-            )
     return None

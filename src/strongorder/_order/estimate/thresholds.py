@@ -39,9 +39,10 @@ USUAL_ROUNDING = 0.1
 #: Errors count as mere rounding if they have stopped falling within this factor of that bound,
 #: since an equation can amplify rounding.
 AMPLIFIED = 100
-#: Errors have stopped falling if no finer mesh lowers them by this factor. Even order 1/2 lowers
-#: them by more than that in one halving of the step.
-STALLED = 1.2
+#: Errors near rounding have stopped falling if their slope is below this. No usual order is.
+STALLED = 0.3
+#: Rounding in single precision, and the usual tolerances of implicit steps, stay below this size.
+HIGHEST_FLOOR = 1e-4
 #: An error that is this share of the solution cannot grow much further, so it does not follow a
 #: power law.
 SATURATED = 0.2
@@ -65,24 +66,8 @@ LAG = 0.05
 # Rounding in a table that other code measured, where the size and the precision of the solution are
 # unknown
 
-#: The difference of two nearly equal floats has no more significant bits than this.
-FEW_BITS = 8
-#: An error with so few bits counts as a few units in the last place of a double if it is below this
-#: size.
-LAST_PLACES = 1e-14
-#: Rounding in single precision stays below this size, even on a long mesh.
-HIGHEST_FLOOR = 1e-4
-#: However tiny an error is, it is still the method's own if the slope that leads to it keeps this
-#: share of the first slope.
-ON_COURSE = 0.9
-#: The slope has dropped for good if all later slopes stay below this share of the highest one so
-#: far.
+#: Tiny errors have met rounding if their slope falls below this share of the first slopes.
 DROPPED = 0.7
-#: Errors are not mere rounding if their last slope is above the first of these, or if they later
-#: fall by the second as a factor.
-LOWEST_ORDER, FALLEN = 0.5, 30
-#: Below this size, rounding alone can make errors seem to fall like that.
-NO_FLOOR_FALLS = 1e-11
 #: The solution is taken to be within this factor of 1.
 SIZES = 64
 
@@ -139,25 +124,19 @@ EMERGING = 0.025
 TRACELESS = 4
 #: The prior that the errors scatter from mesh to mesh, as they do across a jump at a fixed time.
 SCATTER = 0.05
-#: If a lower order is taking over with this posterior probability, a straight error table no longer
-#: confirms a claim.
+#: From this posterior probability on, a message says that a lower order seems to be taking over.
 SUSPICION = 0.2
 
 # The rule
 
 #: A refutation needs the interval for the limit to miss the claim at this many times its width.
 REFUTING_WIDTH = 1.5
-#: A plain slope confirms a claim only if the interval for the limit holds it at this confidence.
-NEAR = 0.99
-#: The slope on the finest meshes may still have a bias, so it confirms a claim only if the interval
-#: for the limit holds that claim at this lower confidence too.
-LIKELY = 0.68
 #: On finer meshes a slope may still move by this many times its last change. A bias that is
 #: proportional to the root of dt moves it by 2.4 times that change.
 ONWARD = 3
 #: Errors whose slope is below this count as not falling at all.
 FLAT = 0.1
-#: A table whose slope changes by more than this, and twice ``tol``, cannot stand for its limit.
+#: A table whose slope changes by this much from its coarsest meshes to its finest is bent.
 BENT = 0.1
 #: An interval with this half-width or more says nothing, since the usual orders lie 1/2 apart.
 VAGUE = 0.25
@@ -180,6 +159,11 @@ ORDER_KEPT = 0.6
 #: step is doubled, as it is for a method of order 1/4. A rough diffusion coefficient can make a
 #: built-in method that slow.
 REFERENCE_BOUND = 6
+#: A gap has stayed on a finer mesh if it has kept this share of its size. An error table has
+#: levelled off if its slope is under this share of the slope of the ladders on the same meshes.
+KEPT = 0.5
+#: The reference solution must be finite at this share of the times and paths that are compared.
+FINITE_SHARE = 0.05
 
 # The target of a table
 
@@ -200,3 +184,5 @@ PAIRED_CHANGE = 0.01
 #: The noise in an adaptive solver's count of steps is not stored, so the count must grow by this
 #: factor at every tolerance to be a regression.
 MORE_STEPS = 1.5
+#: A check of a solver measures its errors on a few paths only, so they must grow by this factor.
+CHECK_GROWTH = 1.5

@@ -3,6 +3,8 @@
 Work is counted in compiled steps of one equation, of which 10**9 take about a second.
 """
 
+#: The default of max_work. A lower limit buys fewer paths, but no verdict on coarser meshes.
+USUAL_WORK = 2e10
 #: A ladder has errors on this many meshes. Still coarser ones would add overhead and no
 #: information.
 RUNGS = 7
@@ -16,11 +18,8 @@ LEAST_REACH = 8
 LATE_SHARE = 0.1
 #: Once this share of max_work is spent, the meshes get no finer, and the rest goes to more paths.
 REFINING_SHARE = 0.4
-#: The verdict does not need the error table, so only this share of max_work is kept for it.
+#: The order does not come from the error table, so only this share of max_work is kept for it.
 TABLE_SHARE = 0.05
-#: With max_seconds, this share of the time is kept for the table, since the search may overrun by
-#: one call of the solver.
-TABLE_TIME = 0.2
 #: A round of sampling adds at most this share of the work so far, so that a run overshoots little.
 ROUND = 0.5
 #: Work up to this takes less time than the fit that follows it, so it is never rationed.
@@ -52,6 +51,11 @@ MAX_REFINEMENT = 128
 #: A method that serves as its own reference takes this many times the steps there. At order 1.5,
 #: that leaves the reference 5% of the error.
 OWN_REFINEMENT = 8
+#: A gap is believed only if it stays on a mesh this many times finer, where the work allows. That
+#: mesh resolves all that the first reference did, and the factor 3 gives it other times.
+CONTROL = 24
+#: A table that seems to level off gets up to this many times its paths, in case a few caused that.
+DILUTION = 16
 #: The distance from the reference solution is suspect if it is this many times what the method's
 #: own convergence accounts for.
 SUSPECT = 1.25

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from ..estimate import thresholds as limits
 from ..estimate.evidence import Reference, Stray
+from ..estimate.outcomes import Agreement, Cause, Missing
 from . import budget
-from .gaps import Gaps
+from .gaps import Gaps, is_converging
 from .ladder import Ladder
 from .pool import Pool
 from .simulation import Simulation, log
@@ -18,7 +19,9 @@ from .source import Family, Plan, Unsolvable
 _REFINEMENTS = 4, 16
 # A built-in reference of a higher order than this is exact up to rounding on any fine mesh.
 _HIGH_ORDER = 6
-_UNAFFORDABLE = "max_work or max_seconds does not allow it"
+_NO_REFERENCE = Missing(
+    Cause.NO_REFERENCE, "the reference solution is not finite, or one of the two has not converged"
+)
 
 
 class EquationCheck:
@@ -26,45 +29,52 @@ class EquationCheck:
         """``given`` is the table, if the user gave its meshes."""
         self._simulation, self._source = simulation, simulation.source
         self._family, self._given, self._pool = family, given, Pool([])
-        #: What the latest valid comparison found, and whether a finer mesh should settle a doubt.
+        #: The latest valid comparison, and whether a finer mesh should settle a doubt about it.
         self._gaps: Gaps | None = None
         self.is_suspect = self._has_doubted = False
-        self._obstacle = _UNAFFORDABLE
-
-    @property
-    def stray(self) -> Stray | None:
-        return self._gaps.stray if self._gaps else None
+        #: What the check has found so far. Errors against an exact solution need none.
+        self.outcome: Agreement | Stray | Missing = Missing(Cause.NOT_MADE)
+        if self._source.has_exact_target:
+            self.outcome = Agreement()
 
     @property
     def has_failed(self) -> bool:
-        return bool(self.stray and self.stray.is_sure)
+        return isinstance(self.outcome, Stray) and self.outcome.is_sure
 
     @property
-    def obstacle(self) -> str | None:
-        """Why there has been no check, if one is needed."""
-        return None if self._gaps or self._source.has_exact_target else self._obstacle
+    def needs_control(self) -> bool:
+        """Whether there is a sure gap that has not yet been seen to stay."""
+        stray = self._gaps and self._gaps.stray
+        return bool(stray and stray.is_sure and not self.has_failed)
 
     @property
-    def is_due(self) -> bool:
-        """Whether nothing but the limits of the run has kept it from a check."""
-        return self.obstacle == _UNAFFORDABLE
+    def finite_share(self) -> float:
+        return self._gaps.share if self._gaps else 1.0
+
+    def leave_in_doubt(self) -> None:
+        """Record that the work does not reach the mesh which would settle a suspicion."""
+        if self.is_suspect and self._gaps and isinstance(self.outcome, Agreement):
+            self.outcome = self._gaps.suspicion
 
     def consult(self, table: Ladder, pool: Pool) -> None:
-        """Where no check could run, use the table as one if its reference is independent."""
-        if self.obstacle and table.plan.reference != "itself" and table.summary.breakdown:
-            gaps = Gaps(table, pool)
-            self._gaps = gaps if gaps.is_valid else None
+        """Where no check could run, use the user's table as one if its reference is independent."""
+        is_usable = table.plan.reference != "itself" and table.summary.breakdown
+        if is_usable and isinstance(self.outcome, Missing) and not self._gaps:
+            self._accept(Gaps(table, pool))
 
     def run(self, pool: Pool) -> Pool:
         """Run the check on the pool's finest mesh, unless that has been done.
 
-        Return the pool, which may now know of a higher level of rounding.
+        Return the pool, which may now know of a higher level of rounding, or of meshes that do not
+        resolve the equation.
         """
         self._pool, earlier, last = pool, self._gaps, pool.last
         if self._source.has_exact_target or not last or pool.unstable_steps == last.top:
             return pool
-        steps = max(pool.clear_steps) if pool.at_rounding and pool.clear_steps else last.top
-        if earlier and steps < (2 if self.is_suspect else 4) * earlier.steps:
+        steps = last.top
+        if pool.at_rounding and pool.clear_steps and not self.needs_control:
+            steps = max(pool.clear_steps)
+        if earlier and steps < (1.5 if self.is_suspect else 4) * earlier.steps:
             return pool
         if self._given and self._family.is_tied:  # only the table's target is known to be stable
             found: Gaps | None = Gaps(self._given, pool)
@@ -72,14 +82,37 @@ class EquationCheck:
             found = self._first_that_works(
                 [n for n in last.plan.rows if n <= steps][::-1] or [steps]
             )
-        if found and found.is_valid:
-            self.is_suspect = (
-                bool(found.stray or found.is_suspect(earlier)) and found.steps == last.top
-            )
+        if found and self._accept(found):
+            is_suspect = bool(found.stray or found.is_suspect(earlier)) and found.steps == last.top
+            self.is_suspect = is_suspect or self.needs_control
             self._has_doubted |= self.is_suspect
-            self._gaps, finding = found, found.stray or "no gap"
-            log.info("On N = %d, the check of the equation finds %s.", found.steps, finding)
+        elif earlier and self.needs_control and not is_converging(pool):
+            # The finer meshes do not even converge as the coarser ones did, so those missed
+            # something. The gap stays unexplained until another comparison can be made.
+            self._gaps, self.is_suspect = None, False
+            self._pool = Pool(pool.ladders, pool.floor, earlier.steps)
         return self._pool
+
+    def _accept(self, found: Gaps) -> bool:
+        if not found.is_valid:
+            return False
+        stray, pool = found.stray, self._pool
+        if stray:
+            is_sure = stray.is_sure and found.has_stayed(stray, self._gaps)
+            self.outcome = replace(stray, is_sure=is_sure)
+        else:
+            self.outcome = Agreement()
+            if self._gaps and self.needs_control:  # so the coarser meshes missed something
+                self._pool = Pool(pool.ladders, pool.floor, self._gaps.steps)
+        self._gaps = found
+        log.info("On N = %d, the check of the equation finds %s.", found.steps, stray or "no gap")
+        return True
+
+    def _fail(self, obstacle: Missing) -> None:
+        """An earlier comparison stands, unless only the work keeps this one from being made."""
+        is_skipped = obstacle.cause is Cause.OUT_OF_WORK and isinstance(self.outcome, Agreement)
+        if is_skipped or not self._gaps:
+            self.outcome = obstacle
 
     def _first_that_works(self, meshes: list[int]) -> Gaps | None:
         """A reference may be unstable, and the user's own may refuse the finer of these meshes."""
@@ -90,14 +123,14 @@ class EquationCheck:
             try:
                 return next(filter(None, (self._compare(steps, r) for r in references)), None)
             except Unsolvable as error:
-                self._obstacle = str(error)
+                self._fail(Missing(Cause.NO_REFERENCE, str(error)))
         return None
 
     def _first_plan(self, steps: int, reference: Reference) -> Plan:
         simulation, usual = self._simulation, self._source.kind.effort.paths
         meshes = (steps,) if steps % 2 else (steps // 2, steps)
         paths = 1 if simulation.is_deterministic else min(usual // 4, simulation.most_paths)
-        plan = Plan(meshes, steps, reference, is_trial=True, refusals=(Exception,), samples=paths)
+        plan = Plan(meshes, steps, reference, is_trial=True, may_be_refused=True, samples=paths)
         plan = plan.with_target(_REFINEMENTS[0] * self._source.noise_refinement)
         # A defect on rare paths needs many of them, which cost next to nothing on a coarse mesh.
         # On a fine one a few will do, unless they raise a doubt.
@@ -110,6 +143,8 @@ class EquationCheck:
             is_bargain = simulation.cost(plan, usual) < budget.BULK * simulation.cost(plan)
             plan = replace(plan, samples=usual) if is_bargain or self._has_doubted else plan
         plan = simulation.in_the_tables_batches(plan)
+        if self._gaps:
+            plan = replace(plan, samples=max(plan.samples or 1, self._gaps.paths_to_repeat))
         if reference == "given":  # the user's own may be slow, or refuse a finer mesh
             return plan
         return simulation.with_cheap_target(plan, _REFINEMENTS[1])
@@ -118,9 +153,11 @@ class EquationCheck:
         """Compare the two, with more paths or a finer reference until that is decisive."""
         simulation, found = self._simulation, None
         plan: Plan | None = self._first_plan(steps, reference)
-        allowance, self._obstacle = simulation.left(), _UNAFFORDABLE
+        allowance = simulation.left()
         while plan and plan.target_steps <= self._family.finest:
             if simulation.cost(plan) > allowance:
+                if found is None:
+                    self._fail(Missing(Cause.OUT_OF_WORK))
                 break
             try:
                 measured = simulation.extend(simulation.new(plan), plan.samples or 1)
@@ -130,7 +167,7 @@ class EquationCheck:
                 break
             self._note_rounding(measured)
             if not (gaps := Gaps(measured, self._pool)).is_valid:
-                self._obstacle = "the reference is not finite, or one of the two has not converged"
+                self._fail(_NO_REFERENCE)
                 break
             found, allowance = gaps, simulation.left(1 - budget.TABLE_SHARE) / 4
             plan = None if gaps.stray and gaps.stray.is_sure else self._sharper(plan, gaps)
@@ -157,4 +194,4 @@ class EquationCheck:
         if is_high and measured.top > source.kind.effort.steps and summary.breakdown:
             floor = limits.AMPLIFIED * measured.movement(0).value
             if floor < limits.SMALL * summary.size:
-                self._pool = Pool(self._pool.ladders, floor)
+                self._pool = Pool(self._pool.ladders, floor, self._pool.unresolved)

@@ -24,6 +24,15 @@ from .pool import Pool
 _ENVELOPE = 4
 
 
+def _order_of(pool: Pool) -> float:
+    """Differences that are all at rounding level have no order, and need none."""
+    return min(pool.fit.limit.value, pool.fit.limit.slope.value) if pool.fit else 1.0
+
+
+def is_converging(pool: Pool) -> bool:
+    return _order_of(pool) > limits.FLAT
+
+
 class Gap(NamedTuple):
     """How far one part of the solution is from the reference, and what would account for that."""
 
@@ -51,17 +60,19 @@ class Gaps:
     """The distances of a method from a reference on one mesh, and what explains them."""
 
     def __init__(self, measured: Ladder, pool: Pool) -> None:
-        self._measured, self.steps = measured, measured.top
-        limit, source = pool.fit and pool.fit.limit, measured.source
+        self._measured, self.steps, self.paths = measured, measured.top, measured.paths
+        #: The share of the paths and times at which the reference is finite. Only those count.
+        self.share = measured.summary.finite / max(measured.paths, 1)
+        source = measured.source
         self._power = source.kind.power
         self._ratio = source.family.ratio if source.family else 2
-        # Differences that are all at rounding level have no order, and need none.
-        self._order = min(limit.value, limit.slope.value) if limit else 1.0
+        self._order = _order_of(pool)
         holders = [each for each in pool.ladders if self.steps in each.plan.rows]
         ladder = max(holders, key=lambda x: x.paths, default=None)
         parts = measured.summary.breakdown
         self._gaps: dict[str, Gap] = {}
-        if ladder and parts and self._order > limits.FLAT and self.steps > pool.unstable_steps:
+        is_usable = is_converging(pool) and self.steps > pool.too_coarse
+        if ladder and parts and is_usable and self.share >= limits.FINITE_SHARE:
             self._gaps = {name: self._gap(ladder, i) for i, name in enumerate(parts.names)}
         self._square = self._gaps.pop(OF_THE_SQUARE, None)
 
@@ -74,18 +85,19 @@ class Gaps:
         difference = Measured(
             float(np.nan_to_num(envelope).max()), own.stderrs[row], max(ladder.paths - 1, 1)
         )
-        dof = max(self._measured.paths - 1, 1)
+        dof = max(self.share * self.paths - 1, 1)
+        scale = self.share ** (-1 / ladder.source.moment)
         if len(theirs.means) > 1:
             # The ladder may have missed rare paths with large errors that are among these. They
             # show in how far the gap falls from one mesh to the next, on the very same paths.
             weights = np.array([1, -1]) * (theirs.dts[-1] / theirs.dts[-2]) ** self._order
             stderr = math.sqrt(max(weights @ theirs.covariance[-2:, -2:] @ weights, 0))
             fall = Measured(float(weights @ np.abs(theirs.means[-2:])), stderr, dof)
-            difference = max(difference, fall, key=lambda each: each.value)
+            difference = max(difference, fall.times(scale), key=lambda each: each.value)
         return Gap(
-            Measured(abs(float(theirs.means[-1])), float(theirs.stderrs[-1]), dof),
+            Measured(abs(float(theirs.means[-1])), float(theirs.stderrs[-1]), dof).times(scale),
             difference,
-            self._measured.movement(part),
+            self._measured.movement(part).times(scale),
             limits.AMPLIFIED * max(own.rounding[row], theirs.rounding[-1]),
             self._power,
         )
@@ -112,18 +124,50 @@ class Gaps:
     @property
     def stray(self) -> Stray | None:
         """The finding that a distance is surely beyond its bound, or stays unexplained."""
-        reference, found = self._measured.plan.reference or "built-in", []
+        found = []
+        # The paths on which the reference is finite are no fair sample for a mean with signs.
+        may_be_sure = self.share == 1 or not self._measured.source.kind.is_signed
         for name, gap in self._gaps.items():
             excess = gap.excess(self._safe_bound, limits.REFERENCE_BOUND)
             if excess.value > 0 or gap.exceeds(self._usual_bound, limits.REFERENCE_BOUND):
-                facts = self.steps, float(gap.distance.value), reference, name or None
-                found.append(Stray(*facts, is_sure=excess.surely_above(0)))
+                found.append(self._stray(name, gap, may_be_sure and excess.surely_above(0)))
         # A mean may hardly depend on a wrong diffusion. A wrong mean square shows that the law is
         # wrong, but not that the mean is, so it only keeps the claim from being confirmed.
         if self._square and self._square.exceeds(self._safe_bound, limits.REFERENCE_BOUND):
-            facts = self.steps, float(self._square.distance.value), reference, OF_THE_SQUARE
-            found.insert(0, Stray(*facts, is_sure=False))
+            found.insert(0, self._stray(OF_THE_SQUARE, self._square, False))
         return max(found, key=lambda stray: stray.is_sure, default=None)
+
+    @property
+    def paths_to_repeat(self) -> int:
+        """The paths with which another comparison would see this gap, which rare ones may cause."""
+        if not (stray := self.stray) or not (gap := self._gaps.get(stray.part or "")):
+            return 1
+        share = limits.MIN_SAMPLES * (gap.distance.stderr / gap.distance.value) ** 2
+        return max(self.paths >> int(-math.log2(np.clip(share, 1e-9, 1))), 1)
+
+    @property
+    def suspicion(self) -> Stray:
+        """The distance of the whole error, for a doubt that no finer mesh could settle."""
+        return self._stray("", self._gaps[""], False)
+
+    def _stray(self, part: str, gap: Gap, is_sure: bool) -> Stray:
+        reference = self._measured.plan.reference or "built-in"
+        return Stray(self.steps, float(gap.distance.value), reference, part or None, bool(is_sure))
+
+    def has_stayed(self, stray: Stray, earlier: "Gaps | None") -> bool:
+        """Whether the gap was already there on a coarser mesh whose times are other ones.
+
+        Forcing that a mesh cannot resolve looks alike on all meshes that halve one another. Meshes
+        that are tied to spatial grids have no others in between, so their own rows must do.
+        """
+        part, family = stray.part or "", self._measured.source.family
+        if family and family.is_tied:
+            before = abs(self._measured.part(list(self._gaps).index(part)).means[-2])
+        elif earlier and earlier.stray and not math.log2(self.steps / earlier.steps).is_integer():
+            before = earlier._gaps[part].distance.value
+        else:
+            return False
+        return bool(stray.distance >= limits.KEPT * before)
 
     @property
     def may_stray(self) -> bool:

@@ -7,7 +7,9 @@ from ...arrays import Array
 from ..estimate import diagnosis
 from ..estimate import thresholds as limits
 from ..estimate.curve import Measured
+from ..estimate.outcomes import Missing
 from ..estimate.resampling import Means
+from ..estimate.rounding import floor
 from ..estimate.rows import Rows
 from ..estimate.summary import GROUPS, Summary
 from ..estimate.table import Adaptive, Sampling, Table, curve_of
@@ -81,7 +83,7 @@ class Ladder:
         )
 
     @property
-    def fault(self) -> str | None:
+    def fault(self) -> Missing | None:
         return diagnosis.fault(self.table, self.summary, self._means.signs)
 
     @np.errstate(all="ignore")
@@ -148,8 +150,9 @@ class Ladder:
 
     @property
     def at_rounding(self) -> bool:
-        levels = self.summary.rounding_levels
-        return bool(len(levels) and self.table.errors[-1] + self.table.stderrs[-1] <= levels[-1])
+        """Whether the error on its finest mesh is within the bound on rounding."""
+        sizes, levels = self.table.errors + self.table.stderrs, self.summary.rounding_levels
+        return bool(len(levels)) and floor(self.dts, sizes, levels, levels) < len(levels)
 
     @property
     def is_sparse(self) -> bool:

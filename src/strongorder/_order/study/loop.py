@@ -1,7 +1,6 @@
 """One run, which searches for the limit and then measures the error table."""
 
 import math
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,9 +9,8 @@ import numpy as np
 from ..._support.interrupt import TimeIsUp, until
 from ..estimate import evidence
 from ..estimate import thresholds as limits
-from ..estimate.evidence import Ending, Stray, fit_table
-from ..estimate.limit import Limit
-from ..estimate.table import curve_of
+from ..estimate.evidence import Ending, Evidence, fit_table
+from ..estimate.outcomes import Agreement, Cause, Missing
 from . import budget
 from .ladder import Ladder
 from .pool import Pool
@@ -20,22 +18,19 @@ from .search import Search
 from .simulation import Simulation, log
 from .tabulation import Tabulation, settled_meshes
 
+_OUT_OF_TIME = Missing(Cause.OUT_OF_TIME)
+
 
 class Findings(NamedTuple):
     """All that a run found. The suite adds what only it and the engine know."""
 
     table: Ladder
-    fault: str | None
-    limit: Limit
-    ending: Ending
-    search: evidence.Search | None = None
-    stray: Stray | None = None
+    evidence: Evidence
     #: What the solver raised on coarse meshes, by their steps, and on the finer ones.
     raised: dict[int, str] | None = None
     refusal: str | None = None
-    #: Why the method could not be compared with a reference, if that was needed.
-    unchecked: str | None = None
-    is_check_due: bool = False
+    #: The share of the paths and times on which the equation could be checked.
+    finite_share: float = 1.0
     #: The half-width that the rest of the budget would buy.
     width_in_reach: float = math.inf
 
@@ -45,110 +40,113 @@ class Study:
         self._simulation, self._request = simulation, simulation.request
         self._tabulation = Tabulation(simulation)
         self._search: Search | None = None
+        self._has_fixed_meshes = not (self._request.looks or self._request.finds_meshes)
 
     def run(self) -> Findings:
-        request, tabulation, now = self._request, self._tabulation, time.monotonic()
-        # The search ends early enough to leave a table.
-        share = 1 - budget.TABLE_TIME if request.looks or request.finds_meshes else 1
+        # A measurement stays missing until it is complete.
+        interruption: Missing | None = _OUT_OF_TIME
+        table: Agreement | Missing = _OUT_OF_TIME
         try:
-            with until(now + share * (request.deadline - now)):
-                ending = self._find_the_limit()
-        except TimeIsUp:
-            ending = Ending.OUT_OF_TIME
-        try:
-            with until(request.deadline):
-                if request.finds_meshes and self._search:
-                    tabulation.on_chosen_meshes(self._search.pool, self._allowance)
-                is_output = ending is Ending.DONE and self._search and self._search.pool.fit
-                tabulation.complete(
-                    self._allowance if is_output or request.finds_meshes else math.inf
-                )
+            with until(self._request.deadline):
+                ending, interruption = self._measure_the_order(), None
+                table = self._measure_the_table()
         except TimeIsUp:
             ending = Ending.OUT_OF_TIME
         log.info("The run ends, as %s.", ending)
-        return self._findings(ending)
+        return self._findings(ending, interruption, table)
+
+    def table_alone(self) -> Ladder:
+        """Measure the table of the request's plan, for a comparison that needs no verdict."""
+        with until(self._request.deadline):
+            self._tabulation.on_given_meshes(math.inf)
+            self._tabulation.complete(self._allowance)
+        return self._tabulation.table
 
     @property
     def _allowance(self) -> float:
-        """The work that the error table may take where the verdict does not need it."""
+        """The work that the error table may take where the order does not come from it."""
         simulation = self._simulation
         wanted = max(simulation.spent / 8, budget.CHEAP * (1 if self._request.finds_meshes else 3))
         return min(wanted, simulation.share(budget.TABLE_SHARE))
 
-    def _find_the_limit(self) -> Ending:
+    def _measure_the_order(self) -> Ending:
         simulation, request, tabulation = self._simulation, self._request, self._tabulation
-        family, given = simulation.source.family, None
+        family, given, ending = simulation.source.family, None, Ending.DONE
         if not request.finds_meshes:
-            is_output = request.looks and family
-            tabulation.on_given_meshes(
-                simulation.share(budget.LOOK_SHARE) if is_output else math.inf
-            )
+            allowance = simulation.share(budget.LOOK_SHARE) if request.looks else math.inf
+            tabulation.on_given_meshes(allowance)
             given = tabulation.table
-            if not request.looks or (given.summary.fault and not given.summary.target_failed):
-                return Ending.DONE
-        if family is None:
-            return Ending.DONE
-        self._search = search = Search(simulation, family, given)
-        search.start(looks=request.looks)
-        if ending := search.run(budget.LATE_SHARE):
-            return ending
-        if given:
+            if given.summary.fault and not given.summary.target_failed:
+                return ending
+        # A table whose reference had to be replaced by the method says nothing of the equation.
+        is_unchecked = tabulation.table.plan.reference == "itself" != request.plan.reference
+        if family and (is_unchecked or not self._has_fixed_meshes):
+            self._search = search = Search(simulation, family, given)
+            search.start(looks=request.looks)
+            if not self._has_fixed_meshes:
+                ending = search.run()
+            # A solver that refuses the meshes of every ladder has fixed them, as a user would.
+            self._has_fixed_meshes |= bool(given and search.refusal and not search.pool.fit)
+        if self._has_fixed_meshes:
             tabulation.complete()
-            if self._table_suffices(search):
-                return Ending.OUT_OF_WORK
-        return search.run(1) or Ending.OUT_OF_WORK
+        return ending
 
-    def _table_suffices(self, search: Search) -> bool:
-        """Whether the user's meshes give a precise slope that finer ones do not contradict."""
-        table, fit, goal = self._tabulation.table, search.pool.fit, self._request.goal
-        if table.fault or fit is None or search.pool.lagging or fit.limit.trend != "settling":
-            return False
-        curve, (low, high) = curve_of(table.table), fit.limit.interval(goal.confidence)
-        is_sharp = curve.slope().margin((1 - goal.confidence) / 2) <= goal.precision
-        agrees = low <= curve.slope().value <= high and not curve.bend().sign(limits.BENT)
-        is_far_off = goal.precision / limits.AIM**2 < (high - low) / 2
-        return is_sharp and agrees and is_far_off and (high - low) / 2 < limits.VAGUE
+    def _measure_the_table(self) -> Agreement | Missing:
+        search, tabulation = self._search, self._tabulation
+        if self._has_fixed_meshes or search is None:
+            return Agreement()
+        if self._request.finds_meshes:
+            tabulation.on_chosen_meshes(search.pool, self._allowance)
+        tabulation.complete(self._allowance)
+        return Agreement() if search.check.has_failed else tabulation.compared_with(search.pool)
 
-    def _findings(self, ending: Ending) -> Findings:
+    def _findings(
+        self, ending: Ending, interruption: Missing | None, agreement: Agreement | Missing
+    ) -> Findings:
         table, search = self._tabulation.table, self._search
-        fault = table.fault if table.paths else "The time ran out before the table had a path."
+        found = Evidence(
+            fit_table(table.table, kind=table.source.kind),
+            self._has_fixed_meshes,
+            table.fault if table.paths else _OUT_OF_TIME,
+            equation=Agreement(),  # the table's own errors are the distance from the solution
+            interruption=interruption,
+            table=agreement,
+            ending=ending,
+        )
         if search is None:
-            unchecked = "it needs further meshes" if table.plan.reference == "itself" else None
-            return Findings(
-                table,
-                fault,
-                fit_table(table.table, kind=table.source.kind)[0],
-                ending,
-                unchecked=unchecked,
-            )
-        search.check.consult(table, search.pool)
-        pool, stray, shown = search.pool, search.check.stray, self._shown_by(search.pool)
-        limit = pool.fit.limit if pool.fit else fit_table(table.table, kind=table.source.kind)[0]
+            return Findings(table, found)
+        pool, check = search.pool, search.check
+        if not self._request.finds_meshes:
+            check.consult(table, pool)
+        if not self._has_fixed_meshes:
+            found = self._with_the_limit(found, search)
+        if not self._has_fixed_meshes or table.plan.reference != self._request.plan.reference:
+            found = replace(found, equation=check.outcome)
+        raised = {n: text for each in search.ladders for n, text in each.summary.raised.items()}
+        facts = raised, search.refusal, check.finite_share, search.width_in_reach
+        return Findings(table, found, *facts)
+
+    def _with_the_limit(self, found: Evidence, search: Search) -> Evidence:
+        pool, fault = search.pool, found.fault
+        limit = pool.fit.limit if pool.fit else found.limit
         if self._simulation.source.kind.is_signed and pool.half_width(0.95) > limits.VAGUE:
             limit = limit.opened_below()
         if search.check.has_failed:  # however fast its differences fall, its error stays
             limit = replace(limit, value=0.0, ends=np.zeros_like(limit.ends), trend="settling")
-        if not (shown or fault) and pool.last and (failures := pool.last.summary.failures):
-            fault = failures[max(failures)]
+        if not (pool.fit or fault) and pool.last and (failures := pool.last.summary.failures):
+            text = failures[max(failures)]
             if not self._request.finds_meshes:
-                fault += " To judge the given meshes alone, pass look_further=False."
-        # No check of the equation is needed if the errors do not fall. Nor is one needed if the
-        # verdict rests on a table whose reference is another method, since that table is such a
-        # check.
-        needs_check = not limit.is_level and (shown or table.plan.reference == "itself")
-        return Findings(
-            table,
-            fault,
-            limit,
-            ending,
-            shown,
-            stray,
-            {n: text for each in search.ladders for n, text in each.summary.raised.items()},
-            search.refusal,
-            search.check.obstacle if needs_check else None,
-            bool(needs_check and search.check.is_due),
-            search.width_in_reach,
-        )
+                text += " To judge the given meshes alone, pass look_further=False."
+            fault = Missing(Cause.NOT_FINITE, text)
+        interruption = found.interruption
+        if search.is_cut_short:
+            interruption = interruption or Missing(Cause.OUT_OF_WORK)
+        elif search.check.needs_control:  # the meshes may not resolve the equation
+            interruption = interruption or Missing(Cause.UNEXPLAINED)
+        if Missing(Cause.OUT_OF_WORK) in (interruption, search.check.outcome):
+            found = replace(found, ending=Ending.OUT_OF_WORK)
+        shown = self._shown_by(pool)
+        return replace(found, limit=limit, fault=fault, search=shown, interruption=interruption)
 
     def _shown_by(self, pool: Pool) -> evidence.Search | None:
         if pool.fit is None or pool.last is None:
@@ -158,10 +156,9 @@ class Study:
             pool.last.plan.steps[-1],
             pool.last.paths,
             max(pool.clear_steps, default=pool.last.top),
-            is_cut_short=pool.at_rounding or self._simulation.source.kind.is_signed,
+            ends_early=pool.at_rounding or self._simulation.source.kind.is_signed,
             is_saturated=pool.is_saturated,
             may_hide_noise=pool.may_hide_noise,
             lagging=pool.lagging,
             settled_steps=runs[-1] if runs else None,
-            line=pool.fit.line,
         )

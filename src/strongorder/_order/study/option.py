@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
 from ..estimate.limit import Fit
 from .ladder import Ladder
@@ -33,12 +32,3 @@ class Option(NamedTuple):
         fewer = self._replace(paths=self.paths // unit // 2 * unit, work=self.work / 2)
         is_enough = fewer.paths and fewer.shrinkage(fit) < 0.9 * shrinkage
         return fewer.enough_for(fit, shrinkage) if is_enough else self
-
-    def gives_a_slope(self, fit: Fit) -> bool:
-        """Whether its finest three meshes should have a sharp slope, with some margin."""
-        if self.noise is None or len(rows := self._expected(self.noise)[-3:]) < 3:
-            return False
-        return (
-            rows.log_dts[0] <= fit.start
-            and rows.weighted_slope().stderr < limits.AIM * limits.SHARP
-        )

@@ -12,6 +12,7 @@ from ..estimate import rows
 from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
 from ..estimate.limit import Fit
+from ..estimate.rounding import floor as rounding_floor
 from .ladder import Ladder
 
 # Among hundreds of components, some would seem to converge more slowly by chance. Only this many of
@@ -21,15 +22,19 @@ _SUSPECTS = 3
 
 class Pool:
     @np.errstate(all="ignore")  # the rows of unstable meshes overflow before they are dropped
-    def __init__(self, ladders: Sequence[Ladder], floor: float = 0.0) -> None:
-        """``floor`` is a level up to which the equation is known to amplify rounding."""
-        self.floor = floor
+    def __init__(self, ladders: Sequence[Ladder], floor: float = 0.0, unresolved: int = 0) -> None:
+        """``floor`` is a level up to which the equation is known to amplify rounding.
+
+        Meshes of up to ``unresolved`` steps are known to miss a part of the equation.
+        """
+        self.floor, self.unresolved = floor, unresolved
         #: The time step at which a weak error passes through zero. The factor that causes this is
         #: divided out of the curves.
         self._zero = math.inf
         self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
         #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
         self.unstable_steps = max((each.unstable_steps for each in self.ladders), default=0)
+        self.too_coarse = max(self.unstable_steps, unresolved)
         #: The ladder with the finest mesh, whether that counts or not.
         self.last = max(self.ladders, key=lambda each: (each.top, each.paths), default=None)
         self.at_rounding = self.is_saturated = False
@@ -38,10 +43,12 @@ class Pool:
         #: The curve of each ladder, and the fit to all of them.
         self.curves: dict[Ladder, Curve] = {}
         self.fit: Fit | None = None
+        #: The curve of the whole error, whichever part is fitted.
+        self.whole: Curve | None = None
         if self.last:
             self.curves, self.at_rounding, self.is_saturated = self._curves(0)
             if self.curves and len(whole := Curve.merged(list(self.curves.values()))) > 2:
-                self.fit = self._fitted(whole, self.last)
+                self.whole, self.fit = whole, self._fitted(whole, self.last)
                 self._follow_a_lagging_part(self.fit, self.last)
 
     def _fitted(self, curve: Curve, last: Ladder) -> Fit:
@@ -80,7 +87,7 @@ class Pool:
         last = self.last
         if last is None or last.is_deterministic or last.source.kind.is_signed or self.at_rounding:
             return None
-        if len(last.plan.rows) < 6 or last.plan.rows[-6] <= self.unstable_steps:
+        if len(last.plan.rows) < 6 or last.plan.rows[-6] <= self.too_coarse:
             return None
         errors = last.part(0)
         with np.errstate(all="ignore"):
@@ -128,7 +135,7 @@ class Pool:
         saturated.
         """
         stable = {
-            each: each.rows(part)[np.array(each.plan.rows) > self.unstable_steps]
+            each: each.rows(part)[np.array(each.plan.rows) > self.too_coarse]
             for each in self.ladders
         }
         stable = {k: replace(v, rounding=v.rounding.clip(self.floor)) for k, v in stable.items()}
@@ -143,7 +150,8 @@ class Pool:
         source, size = self.ladders[0].source, (self.last or self.ladders[0]).summary.size
         # A last state that happens to be near 0 still has the rounding of the path that led to it.
         kind, shrinkage = source.kind, np.clip(source.initial_size / (size or np.inf), 1, None)
-        counts[(floor := rows.floor(sizes, rounding, min(shrinkage, limits.AMPLIFIED))) :] = False
+        ceiling = min(shrinkage, limits.AMPLIFIED) * limits.AMPLIFIED * rounding
+        counts[(floor := rounding_floor(-meshes, sizes, rounding, ceiling)) :] = False
         is_large = sizes > limits.SATURATED * (size or np.inf)
         first = 0 if kind.is_signed else int(np.flatnonzero(is_large).max(initial=-1)) + 1
         is_saturated = first > 0 and counts[first:].sum() < 3 and floor == len(meshes)

@@ -4,6 +4,7 @@ The search never sees the claim. A search that stopped as soon as the slope pass
 confirm almost anything.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,10 +19,6 @@ from .pool import Pool
 from .simulation import Simulation, log
 from .source import Family, Plan, Unsolvable
 
-# On meshes that the user gave, a solver may rely on them in any way. Otherwise it must refuse a
-# mesh on purpose, and any other exception is a bug that the user should see.
-_DELIBERATE = ValueError, RuntimeError, MemoryError
-
 
 class Search:
     def __init__(self, simulation: Simulation, family: Family, given: Ladder | None) -> None:
@@ -35,6 +32,8 @@ class Search:
             family.finest if self._source.has_exact_target else family.finest // family.ratio
         )
         self.refusal: str | None = None
+        #: Whether max_work has kept the search from a mesh that its findings would need.
+        self.is_cut_short = False
         self.check = EquationCheck(simulation, family, given)
         #: The half-width that the rest of the budget would buy.
         self.width_in_reach = math.inf
@@ -46,19 +45,23 @@ class Search:
         show.
         """
         simulation, source, ratio = self._simulation, self._source, self._family.ratio
-        effort, allowance = source.kind.effort, simulation.share(budget.LOOK_SHARE)
+        effort, allowance = source.kind.effort, simulation.usual(budget.LOOK_SHARE)
         top, least = effort.steps, 16
         if self._given:
             top = least = self._given.top
         elif (decays := source.stiffness * source.duration) > 4 * top:
             top = least = 2 ** math.ceil(math.log2(4 * decays))  # no limit shows sooner
         else:
-            simulation.detect_determinism(self._plan(least))
+            with contextlib.suppress(Unsolvable):
+                simulation.detect_determinism(self._plan(least))
         while top > self._ceiling:
             top = least = top // ratio
         # Coarser meshes save little of a solver that is slow to start.
         first = max(allowance / 4, budget.BULK * simulation.cost(self._plan(least)))
-        self._refine(top, least - 1, min(first, simulation.left()))
+        if not self._refine(top, least - 1, first) and not self._given:
+            self._get_past_coarse_refusals(top)
+        while looks and self.check.needs_control and self._go_finer():
+            pass
         last = self.pool.last
         if not (looks and last) or self.pool.at_rounding or self.check.has_failed:
             return
@@ -70,8 +73,16 @@ class Search:
             allowance = min(allowance, max(self._given.work, budget.CHEAP))
         if not self._family.is_tied:
             slow = simulation.cost(self._plan(min(budget.LEAST_REACH, effort.reach) * last.top))
-            allowance = max(allowance, min(slow, simulation.share(budget.LATE_SHARE)))
+            slow = min(slow, simulation.usual(budget.LATE_SHARE))
+            allowance = max(allowance, slow, simulation.cost(self._plan(ratio * last.top)))
         self._refine(self._reach(last), last.top, allowance)
+
+    def _get_past_coarse_refusals(self, top: int) -> None:
+        """A solver that refuses all coarse meshes may do so because it is unstable on them."""
+        while self.refusal and not self.pool.last and top < budget.FLAT_FROM:
+            top, self._ceiling = 4 * top, self._family.finest // self._family.ratio
+            if self._refine(top, top - 1, self._simulation.left(budget.REFINING_SHARE)):
+                self.refusal = None
 
     def _try_antithetic_paths(self, plain: Ladder) -> None:
         """Try antithetic paths, and keep them if they help.
@@ -99,13 +110,10 @@ class Search:
         ratio = self._family.ratio
         return last.top * ratio ** int(math.log(max(reach, 1) + 0.01, ratio))
 
-    def run(self, share: float) -> Ending | None:
-        """Go on until the search ends, or return None once that share of the work is spent."""
-        while True:
-            if ending := self._step():
-                return ending
-            if not self._simulation.left(share):
-                return None
+    def run(self) -> Ending:
+        while not (ending := self._step()):
+            pass
+        return ending
 
     def _step(self) -> Ending | None:
         """Take one round, which refines the meshes if no number of paths could help.
@@ -115,8 +123,11 @@ class Search:
         pool, simulation = self.pool, self._simulation
         if self.check.has_failed or any(each.summary.fault for each in self.ladders):
             return Ending.DONE
-        if (last := pool.last) is None:
-            return Ending.UNSOLVABLE if self.refusal else Ending.OUT_OF_WORK
+        if (last := pool.last) is None or self.is_cut_short:
+            is_refused = self.refusal and not self.is_cut_short
+            return Ending.UNSOLVABLE if is_refused else Ending.OUT_OF_WORK
+        if self.check.needs_control:
+            return None if self._go_finer() else self._obstacle()
         is_signed, limit = self._source.kind.is_signed, pool.fit and pool.fit.limit
         is_failing = pool.unstable_steps == last.top
         is_level, width = bool(limit and limit.is_level), pool.half_width(self._goal.confidence)
@@ -132,6 +143,10 @@ class Search:
         if is_failing or is_level or lacks_meshes or pool.is_saturated or is_doubtful:
             if self._go_finer():
                 return None
+            can_solve = self._family.ratio * last.top <= self._ceiling and not pool.at_rounding
+            if can_solve and not self._family.is_tied:
+                self.check.leave_in_doubt()
+                self.is_cut_short |= pool.is_roughening
             self.check.is_suspect = False
             if is_level and not pool.is_saturated:
                 return Ending.DONE
@@ -152,26 +167,36 @@ class Search:
         return Ending.UNSOLVABLE if self.refusal else Ending.OUT_OF_WORK
 
     def _plan(self, top: int) -> Plan:
-        simulation = self._simulation
-        plan = simulation.ladder_plan(self._family, top)
+        plan = self._simulation.ladder_plan(self._family, top)
         if self._is_antithetic:
             plan = replace(plan, mirror_steps=top if top % 2 else top // 2)
-        if self._given:
-            return replace(plan, refusals=(Exception,))
-        return replace(plan, refusals=_DELIBERATE if self.pool.curves else ())
+        return plan
 
     def _go_finer(self) -> bool:
-        if not (last := self.pool.last) or self.pool.at_rounding:
+        simulation, last = self._simulation, self.pool.last
+        allowance = simulation.left(budget.REFINING_SHARE)
+        if last and self.check.needs_control and not self._family.is_tied:
+            cheap = simulation.usual(budget.LOOK_SHARE)
+            finer = 3 * last.top // (1 if last.top % 2 else 2)
+            far = budget.CONTROL * last.top
+            if self._refine(far, finer, cheap):
+                return True
+            return not self.is_cut_short and self._refine(finer, last.top, allowance)
+        if not last or self.pool.at_rounding:
             return False
-        return self._refine(4 * last.top, last.top, self._simulation.left(budget.REFINING_SHARE))
+        return self._refine(4 * last.top, last.top, allowance)
 
     def _refine(self, top: int, floor: int, allowance: float) -> bool:
         """Draw the finest ladder that can be had, from ``top`` to just above ``floor``."""
         while top > floor:
             plan = self._plan(top) if top <= self._ceiling else None
-            if plan and plan.rows and self._simulation.cost(plan) <= allowance and self._add(plan):
-                self.pool = self.check.run(self.pool)
-                return True
+            if plan and plan.rows and (cost := self._simulation.cost(plan)) <= allowance:
+                if cost > self._simulation.left():
+                    self.is_cut_short = True
+                    return False
+                if self._add(plan):
+                    self.pool = self.check.run(self.pool)
+                    return True
             if top % self._family.ratio:
                 break
             top //= self._family.ratio
@@ -197,7 +222,7 @@ class Search:
             self._ceiling = min(self._ceiling, ladder.top - 1)
             return False
         finally:  # the time may be up in the middle of a ladder
-            self.pool = Pool(self.ladders, self.pool.floor)
+            self.pool = Pool(self.ladders, self.pool.floor, self.pool.unresolved)
         log.info("With %d paths on %s, %s.", ladder.paths, ladder.plan, self.pool)
         return True
 
@@ -216,7 +241,7 @@ class Search:
             if self._simulation.cost(plan) <= self._simulation.left(budget.REFINING_SHARE):
                 # A solver may need a number of steps with certain factors, which is no ceiling.
                 ceiling, refusal = self._ceiling, self.refusal
-                self._add(replace(plan, refusals=(Exception,)))
+                self._add(plan)
                 self._ceiling, self.refusal = ceiling, refusal
                 return None
         return Ending.DONE if is_scattered and not (base or pool.at_rounding) else self._obstacle()
@@ -277,17 +302,12 @@ class Search:
             # Even a wide interval can tell whole orders apart, which is worth some of the work.
             widest = 2 if simulation.left(budget.REFINING_SHARE) else limits.AIM
             return best if self.width_in_reach < widest * limits.VAGUE else None
-        # The limit cannot be made precise enough, so the remaining work goes to measuring a plain
-        # slope on the finest possible meshes.
-        able = [option for option in options if option.costing(left).gives_a_slope(fit)]
-        return None if fit.line else max(able, key=lambda option: option.ladder.top, default=None)
+        return None
 
     def _tops(self) -> list[int]:
         """The meshes at which a ladder may end: all that count, and a few finer ones."""
         pool, ratio = self.pool, self._family.ratio
-        known = sorted(
-            {n for each in pool.ladders for n in each.plan.rows if n > pool.unstable_steps}
-        )
+        known = sorted({n for each in pool.ladders for n in each.plan.rows if n > pool.too_coarse})
         tops = known[min(2, len(known) - 1) :]
         if self._source.kind.is_signed:  # far coarser meshes have long been sharper than their bias
             tops = [n for n in tops if n >= pool.frontier / 4] or tops

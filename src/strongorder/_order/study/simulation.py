@@ -31,12 +31,14 @@ class Simulation:
         self.is_deterministic = False
         #: The most paths that a ladder may have.
         self.most_paths = request.max_ladder_samples
-        if request.samples:
-            self.most_paths = max(request.samples, min(source.kind.effort.paths, self.most_paths))
         self._rounds, self._table_batch = 0, (set[int](), 0)
 
     def share(self, share: float) -> float:
         return share * self.request.max_work
+
+    def usual(self, share: float) -> float:
+        """That share of the budget, or of the default one if max_work is lower."""
+        return share * max(self.request.max_work, budget.USUAL_WORK)
 
     def left(self, share: float = 1.0) -> float:
         """What remains of that share of the budget."""
@@ -54,7 +56,8 @@ class Simulation:
         steps += [] if source.has_exact_target else [ratio * top]
         reference = source.reference if source.has_exact_target else None
         noise_steps = steps[-1] * source.noise_refinement
-        return self.batched(Plan(tuple(steps), noise_steps, reference, is_trial=True))
+        plan = Plan(tuple(steps), noise_steps, reference, is_trial=True, may_be_refused=True)
+        return self.batched(plan)
 
     def batched(self, plan: Plan, work: float = 0, most: int | None = None) -> Plan:
         """Return the plan with its first number of paths.
@@ -105,7 +108,7 @@ class Simulation:
         The method or the reference may have randomness of its own, which two paths reveal.
         """
         if self.source.is_deterministic(self.request.seed):
-            pair = self.new(replace(plan, is_trial=True, round=2**16, samples=2))
+            pair = self.new(replace(plan, is_trial=True, round=-1, samples=2))
             summary = self.extend(pair, 2).summary
             self.is_deterministic = summary.target_failed or (
                 not summary.fault and np.array_equal(summary.sums[0], summary.sums[1], True)

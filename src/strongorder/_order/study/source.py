@@ -21,13 +21,14 @@ class Plan:
     target_steps: int
     #: What each mesh is compared with. With None, each mesh but the last is compared with the next.
     reference: Reference | None
-    #: Plans with different numbers draw independent paths. The table's is 0.
+    #: Plans with different numbers draw independent paths. The table's is 0, the first ladder's
+    #: is 1, and that of the test for determinism is -1.
     round: int = 0
     #: Whether these meshes serve the search and not the error table. Such a trial saves the
     #: solution at few times, and goes on if the method fails on a coarse mesh.
     is_trial: bool = False
-    #: The exceptions with which the user's code may refuse these meshes. They become `Unsolvable`.
-    refusals: tuple[type[Exception], ...] = ()
+    #: Whether the user's code may refuse these meshes, which then raises `Unsolvable`.
+    may_be_refused: bool = False
     #: Whether the run chose these meshes for its table, so that they may be very fine.
     is_chosen: bool = False
     #: How many paths it starts with, if that is known beforehand.
@@ -74,11 +75,12 @@ class Request:
     plan: Plan
     finds_meshes: bool
     fixed_target: bool
+    #: Whether finer meshes than the first ladder's may be solved.
     looks: bool
     seed: int
     #: The interval and the ``precision`` of this claim say when to stop. Its order is not used.
     goal: Claim
-    #: The number of paths of the table if the user fixed it. The next two fields bound the paths of
+    #: The number of paths of the table if that is fixed. The next two fields bound the paths of
     #: the table and of any other ladder.
     samples: int | None
     max_samples: int
@@ -86,8 +88,6 @@ class Request:
     max_work: float
     #: The time of ``time.monotonic`` at which the run must end.
     deadline: float = math.inf
-    #: A count to try first for the table, and to keep if it meets ``precision`` at all.
-    preferred: int | None = None
 
 
 class Unsolvable(Exception):

@@ -1,5 +1,6 @@
 """Measures the error table, and chooses its meshes, its reference and its number of paths."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,13 +10,15 @@ import numpy as np
 from ..._support.validate import MAX_STEPS, MAX_TABLE_STEPS
 from ..estimate import diagnosis
 from ..estimate import thresholds as limits
+from ..estimate.curve import Measured, slope_weights
+from ..estimate.outcomes import Agreement, Cause, Missing
 from ..estimate.summary import GROUPS
 from ..estimate.table import curve_of
 from . import budget
 from .ladder import Ladder
 from .pool import Pool
 from .simulation import Simulation, log
-from .source import Plan, Source
+from .source import Plan, Source, Unsolvable
 
 
 def settled_meshes(pool: Pool) -> list[tuple[int, ...]]:
@@ -65,9 +68,8 @@ class Tabulation:
         costs = [simulation.cost(plan, request.samples or budget.TABLE_PATHS) for plan in plans]
         most = max(allowance, budget.BULK * min(costs, default=0))  # a solver may be slow to start
         affordable = [plan for plan, cost in zip(plans, costs, strict=True) if cost <= most]
-        plan = replace((affordable or [request.plan])[-1], is_chosen=True)
+        self._start_on_one_of(affordable or [replace(request.plan, is_chosen=True)], allowance)
         while True:
-            self._start(plan, allowance)
             table, plan = self.table, self.table.plan
             finer = replace(plan, steps=tuple(4 * n for n in plan.steps)).with_target(
                 plan.refinement
@@ -82,7 +84,17 @@ class Tabulation:
             if not ((table.is_unstable or is_wild) and may_move and is_affordable):
                 return
             log.info("Rare paths are unstable on %s.", plan)
-            plan = finer
+            try:
+                self._start(replace(finer, may_be_refused=True), allowance)
+            except Unsolvable:
+                return
+
+    def _start_on_one_of(self, plans: list[Plan], allowance: float) -> None:
+        """Take the last that is not refused. If all are, the user sees what was raised."""
+        for plan in plans[:0:-1]:
+            with contextlib.suppress(Unsolvable):
+                return self._start(replace(plan, may_be_refused=True), allowance)
+        self._start(plans[0], allowance)
 
     def _plan(self, steps: tuple[int, ...], pool: Pool) -> Plan | None:
         source, given = self._source, self._request.plan
@@ -115,8 +127,9 @@ class Tabulation:
                 ):
                     continue
                 log.info("The reference is unstable or too coarse, so the table tries %s.", other)
-                self._first_round(other, allowance)
-                if _is_better(self.table, before):
+                with contextlib.suppress(Unsolvable):
+                    self._first_round(replace(other, may_be_refused=True), allowance)
+                if self.table is not before and _is_better(self.table, before):
                     tried |= {before.plan.reference} - {other.reference}
                     break
                 self.table = before
@@ -127,14 +140,12 @@ class Tabulation:
     def _first_round(self, plan: Plan, allowance: float) -> None:
         simulation, request = self._simulation, self._request
         if request.samples or simulation.is_deterministic:
-            plan, paths = replace(plan, samples=request.samples), request.samples or 1
+            paths = request.samples or 1
         else:
             least = max(self._source.kind.effort.paths, self._source.job(plan).lanes)
             paths = max(budget.TABLE_PATHS, least)
             while paths > least and simulation.cost(plan, paths) > allowance:
                 paths //= 2
-            if request.preferred and request.preferred % least == 0:
-                paths = request.preferred
             paths = min(paths, request.max_samples)
         table = simulation.new(plan)
         if not self.table.paths:
@@ -166,6 +177,20 @@ class Tabulation:
                 return
             simulation.extend(table, paths)
 
+    def compared_with(self, pool: Pool) -> Agreement | Missing:
+        """Whether the errors fall as the ladders say, which may have missed rare paths."""
+        simulation, table = self._simulation, self.table
+        most = min(budget.DILUTION * table.paths, self._request.max_samples)
+        can_grow = not (self._request.samples or simulation.is_deterministic)
+        while slope := _levelling_slope(table, pool):
+            is_affordable = 3 * table.work <= simulation.left(budget.REFINING_SHARE)
+            if slope.surely_below(0) or not (
+                can_grow and is_affordable and 4 * table.paths <= most
+            ):
+                return Missing(Cause.TABLE_LEVELS_OFF)
+            simulation.extend(table, 4 * table.paths)
+        return Agreement()
+
     def _paths_wanted(self, *, is_output: bool) -> float:
         """The paths that the table should have after another round, or 0 if it needs none."""
         table, request = self.table, self._request
@@ -179,8 +204,6 @@ class Tabulation:
             # Even a mean at the top of its range may need more paths than there are.
             least = (found.stderrs / (found.errors + 3 * found.stderrs)).max() / goal.precision
             return 4 * drawn if drawn * least**2 <= hopeless else 0
-        if drawn == request.preferred and width <= goal.precision and not is_thin:
-            return 0
         if diagnosis.may_lack_mean(found):  # few paths say little of a tail
             if not is_late:
                 return 2 * drawn
@@ -197,6 +220,26 @@ class Tabulation:
         if is_late and needed > hopeless and width > goal.precision and not is_wild:
             return 0
         return min(max(1.1 * needed, 1.25 * drawn), (2 if is_wild else 4) * drawn)
+
+
+def _levelling_slope(table: Ladder, pool: Pool) -> Measured | None:
+    """By how much the table's finest slope falls short of what the ladders call for, if it does."""
+    source, steps = table.source, np.array(table.plan.rows)
+    is_independent = table.plan.reference != "itself" and not source.kind.is_between_levels
+    if not (is_independent and pool.whole and pool.fit and table.paths) or table.fault:
+        return None
+    ladders = pool.whole[::-1]
+    rows = curve_of(table.table)[np.clip(steps, *np.sort(pool.steps(ladders))[[0, -1]]) == steps]
+    if source.kind.is_signed:
+        rows = rows[rows.stderrs < 1 / limits.CLEAR]
+    if len(rows := rows[-3:]) < 2 or pool.is_saturated:
+        return None
+    theirs = np.interp(rows.log_dts, ladders.log_dts, ladders.log_errors)
+    least = limits.KEPT * min(float(slope_weights(rows.log_dts) @ theirs), pool.fit.limit.value)
+    shortfall = rows.slope().minus(Measured(least, 0.0))
+    # A few paths with a large error make a strong slope noisy, and are just what is sought.
+    is_short = shortfall.surely_below(0) if source.kind.is_signed else shortfall.value < 0
+    return shortfall if is_short and least > limits.FLAT else None
 
 
 def _own_refinement(source: Source) -> int:

@@ -22,7 +22,10 @@ from .sde import CALCULI, SDE
 
 NoiseClass = Literal["none", "additive", "scalar", "diagonal", "commutative", "general"]
 CLASSES: tuple[NoiseClass, ...] = get_args(NoiseClass)
+Sign = Literal["any", "mostly positive", "mostly negative", "positive"]
 _WAVES = 4
+# A positive diffusion stays above this.
+_LEAST = 0.2
 # A solver may divide by the diffusion, so a faint one is not 0.
 _FAINT = 1e-7
 Field = Callable[..., Array]
@@ -40,6 +43,7 @@ class Recipe:
     seed: int = 0
     #: Whether diagonal noise is given as a matrix.
     as_matrix: bool = False
+    sign: Sign = "any"
     starts_late: bool = True
     has_drift: bool = True
     timed_drift: bool = True
@@ -53,6 +57,7 @@ class Recipe:
         if not isinstance(self.noise, Noise):
             validate.choice("noise, if not a Noise,", self.noise, CLASSES)
         validate.choice("calculus", self.calculus, CALCULI)
+        validate.choice("sign", self.sign, get_args(Sign))
         validate.integer("seed", self.seed, at_least=0)
         validate.integer("processes", self.processes)
         if self.states is not None:
@@ -81,6 +86,7 @@ class Recipe:
             "processes": self.processes > 1,
             "seed": True,
             "as_matrix": self.as_matrix,
+            "sign": self.is_sde and self.sign != "any",
         }
         named = [name for name in is_shown if is_shown[name]]
         options = "".join(f", {name}={getattr(self, name)!r}" for name in named)
@@ -126,11 +132,16 @@ class Recipe:
 
     def _diffusion(self, rng: np.random.Generator, size: int, is_diagonal: bool) -> Field:
         m, timed, curved = self.processes, self.timed_diffusion, self.curved_diffusion
+        is_positive, sign = self.sign == "positive", -1 if self.sign == "mostly negative" else 1
         if self.noise not in ("diagonal", "commutative"):
             slopes = _signed(rng, 0.6, 1.4, size, _WAVES) / size**0.5
             is_additive = self.noise == "additive"
             waves, level = _waves(rng, slopes, timed, curved), _signed(rng, 0.4, 0.6, m * size)
             weights = _signed(rng, 0.1, 0.3, _WAVES, m * size)
+            if is_positive:
+                level = _LEAST + np.abs(weights).sum(axis=0)
+            elif self.sign != "any":
+                level, weights = (sign * np.sign(level[0]) * each for each in (level, weights))
 
             def matrix(t: float, x: Array) -> Array:
                 x = zeros_like(x) if is_additive else x
@@ -141,16 +152,19 @@ class Recipe:
         # Fields that each vary only along their own axis commute, and so do any sums of them.
         is_mixed = self.noise == "commutative"
         axes = np.linalg.qr(rng.normal(size=(size, size)))[0] if is_mixed else np.eye(size)
+        axes = np.eye(size) if is_positive else axes
         slopes = np.hstack([axes * _signed(rng, 0.6, 1.4, size) for _ in range(2)])
         waves, sums = _waves(rng, slopes, timed, curved), np.vstack([np.eye(size)] * 2)
         sums = sums * _signed(rng, 0.15, 0.35, 2 * size, 1)
+        level = _LEAST + np.abs(sums).sum(axis=0) if is_positive else np.full(size, 0.6)
 
         def diagonal(t: float, x: Array) -> Array:
-            return 0.6 + waves(t, x) @ like(x, sums)
+            return sign * (like(x, level) + waves(t, x) @ like(x, sums))
 
         if is_diagonal:
             return diagonal
         shares = _signed(rng, 0.6, 1.2, m, size) / m**0.5 if is_mixed else np.eye(size)
+        shares = np.abs(shares) if is_positive else shares
         return lambda t, x: (diagonal(t, x)[..., None, :] * like(x, shares)) @ like(x, axes.T)
 
     def but(self, **changes: str | int | None) -> "Recipe":
@@ -199,6 +213,7 @@ def generic(
     processes: int = 3,
     seed: int = 0,
     as_matrix: bool = False,
+    sign: Sign = "any",
 ) -> ODE | RODE | SDE:
     """Return one of the test equations of :func:`~strongorder.check_solver`.
 
@@ -220,6 +235,9 @@ def generic(
         The seed of the coefficients.
     as_matrix : bool, default False
         Whether diagonal noise is given as a matrix, in place of ``diagonal=True``.
+    sign : {"any", "mostly positive", "mostly negative", "positive"}, default "any"
+        The usual sign of the first entry of the diffusion. With ``"positive"``, no entry is ever
+        negative.
 
     Returns
     -------
@@ -237,4 +255,4 @@ def generic(
     >>> problem.diffusion(0.5, np.zeros(2)).shape
     (2, 3)
     """
-    return Recipe(noise, calculus, states, processes, seed, as_matrix).problem()
+    return Recipe(noise, calculus, states, processes, seed, as_matrix, sign).problem()

@@ -33,8 +33,7 @@ suite = so.ConvergenceSuite(
     problem, steps=[512, 2048, 8192], strides=[16, 8, 4], target_steps=2**15, norm="rms"
 )
 
-# The theorem is about one system of equations, so about one grid. With the grid refined too, each
-# further mesh costs eight times as much, and the limit of the slope stays out of reach.
+# The theorem itself is about one system of equations, so about one grid.
 one_grid_suite = so.ConvergenceSuite(replace(problem, x0=np.zeros(17)), norm="rms")
 
 # Behind the printed table: the norm is the stride times the sum of absolute values.
