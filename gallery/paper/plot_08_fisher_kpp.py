@@ -80,14 +80,14 @@ found.plot()
 #
 # The first verdict is on the same model with 32, 64 and 128 cells, in the root-mean-square norm.
 stated = EXPERIMENTS["fisher-kpp"].result
-print(stated.check(1, precision=0.025))
+print(stated.check(1, precision=0.1))
 print(stated)
 
 # %%
-# Each further grid costs eight times as much, so the limiting order stays uncertain and that
-# verdict rests on a plain slope. The theorem itself is about one system of equations, and so about
-# one grid. On a fixed grid of 16 cells the limiting order is known precisely. This is the suite
-# that ``nox -s verify`` runs.
+# Each further grid costs eight times as much, so the limiting order is known less precisely than
+# in the other experiments. The theorem itself is about one system of equations, and so about one
+# grid. On a fixed grid of 16 cells the limiting order is known precisely. ``nox -s verify`` runs
+# both suites.
 print(fisher_kpp.one_grid_suite.run(precision=0.025).check(1, precision=0.025))
 
 # %%
