@@ -4,12 +4,13 @@ import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from calibration import checks, generated, intervals, limits
+from calibration import awkward, checks, generated, intervals, limits
 from calibration.cases import CASES
 
 #: The seeds of each part.
 PARTS = dict.fromkeys(limits.SETS, 10) | {
     "generated": 1000,
+    "awkward": 500,
     "guesses": 4,
     "solvers": 20,
     "intervals": 2000,
@@ -37,6 +38,8 @@ def main():
                 all_met &= intervals.judge_weak(pool, seeds)
             elif part == "generated":
                 all_met &= generated.judge(pool, seeds)
+            elif part == "awkward":
+                all_met &= awkward.judge(pool, seeds)
             elif part == "solvers":
                 all_met &= checks.judge(pool, options.cases, seeds)
             elif part == "intervals":
