@@ -3,6 +3,7 @@
 import gc
 
 import strongorder as so
+from strongorder._engine.probing import count_lines
 
 
 def euler(paths):
@@ -31,3 +32,12 @@ def test_garbage_collections_do_not_change_a_result():
         gc.callbacks.remove(callback)
     assert disturbed.check(0.5).message == usual.check(0.5).message
     assert gc.isenabled()
+
+
+def test_what_a_solver_does_once_for_each_path_is_not_counted_in_every_step():
+    def solve(steps, paths):
+        for _ in range(16 * paths + steps):
+            pass
+
+    lines = count_lines(solve, 16)
+    assert (lines.per_path, lines.per_start) == (0, 32)

@@ -193,7 +193,7 @@ def test_a_regression_cannot_escape_by_moving_the_meshes(write, run, pytester, m
     ] * 2
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_a_stored_baseline_still_compares(version, write, run, pytester):
     shutil.copy(Path(__file__).parents[1] / f"report/stored/run-{version}.json", "base.json")
     name, stored = next(

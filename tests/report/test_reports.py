@@ -36,7 +36,7 @@ def test_json_keeps_everything(result):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_files_of_every_format_version_open_whole(version, encoding):
     text = (STORED / f"run-{version}.json").read_text("utf-8")
     found = records.read_run(text.replace("\n", "\r\n").encode(encoding))

@@ -9,9 +9,10 @@ from models import slow_among
 from scipy import integrate
 
 import strongorder as so
+from strongorder._engine import given
 from strongorder._problems.equations.generic import Recipe
 from strongorder._problems.mesh import Mesh
-from strongorder._verify import awkward, given
+from strongorder._verify import awkward
 from strongorder._verify.probe import Probe
 
 #: What the failure of each must say.

@@ -23,7 +23,7 @@ from .._order.estimate.table import IntervalName, Table
 from .._order.study import budget
 from .._order.study.loop import Findings, Study
 from .._order.study.simulation import Simulation
-from .._order.study.source import Plan, Request
+from .._order.study.source import Plan, Request, Unsolvable
 from .._problems import laws
 from .._problems.equations.problem import Problem, equation_of
 from .._problems.methods.explicit import Euler
@@ -427,13 +427,15 @@ class ConvergenceSuite:
         if (plan := self._plan_of(earlier)) is None:
             return None
         engine, request = self._request(seed, Claim(0), deadline, plan)
-        if earlier.samples and not self.samples:
+        if not (self.samples or earlier.sampling.deterministic):
             request = dataclasses.replace(request, samples=earlier.samples)
         try:
             with _study(engine, request, None, executor, None) as study:
                 table = study.table_alone()
         except TimeIsUp:
             return Missing(Cause.OUT_OF_TIME)
+        except Unsolvable:
+            return Missing(Cause.REFUSED)
         return table.fault if table.summary.fault or table.summary.failures else table.table
 
     def _request(
@@ -486,7 +488,9 @@ class ConvergenceSuite:
             return None
         is_replaced = plan.reference == "built-in" and setting.reference in ("itself", "implicit")
         reference = setting.reference if is_replaced else plan.reference
-        return dataclasses.replace(plan, reference=reference, is_chosen=setting.chose_meshes)
+        return dataclasses.replace(
+            plan, reference=reference, is_chosen=setting.chose_meshes, may_be_refused=True
+        )
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._jit.sampling.streams import Stream
 from .._order.estimate.kinds import ErrorKind, Measure
-from .._order.estimate.summary import GROUPS, OF_THE_SQUARE, Breakdown, Summary
+from .._order.estimate.summary import GROUPS, OF_THE_NOISE, OF_THE_SQUARE, Breakdown, Summary
 from .._order.study.source import Plan
 from .._problems.noises.sampler import lanes_for
 from .._support import validate
@@ -17,7 +17,6 @@ from .._support.caching import cached_property
 from ..arrays import LANES, Array, Indices
 from . import controls, faults
 from .batch_runner import BatchRunner, BatchSolutions, SolverSet
-from .integration import Integration
 from .setup import Setup
 
 #: For this many first samples of a table, the reference is also solved on a coarser mesh, to
@@ -241,23 +240,42 @@ class Comparison:
         """Each path's error in the parts that a breakdown names, shape ``(parts, paths)``."""
         some = slice(None, None, max((len(norms) - 1) // _PART_TIMES, 1))
         weights = _time_weights(self.solve.save_at[mesh][-len(norms) :][some])
-        reduced = kind.over_time(norms)
-        whole = reduced[0] if len(reduced) == 1 else np.einsum("t,tp->p", weights, norms[some])
-        if not len(weighed := self._weighed_components):
-            return np.array([whole, norms[-1]])
-        moduli = self.setup.space.moduli(difference[some])
-        return np.vstack([whole, norms[-1], np.einsum("t,tcp->cp", weights, moduli)[weighed]])
+
+        def over_time(errors: Array) -> Array:
+            reduced = kind.over_time(errors)
+            return reduced[0] if len(reduced) == 1 else np.einsum("t,tp->p", weights, errors[some])
+
+        parts = [over_time(norms), norms[-1]]
+        if len(weighed := self._weighed_components):
+            moduli = self.setup.space.moduli(difference[some])
+            parts += list(np.einsum("t,tcp->cp", weights, moduli)[weighed])
+        if self._has_a_part_of_the_noise:
+            count = difference.shape[2]
+            others = difference[:, :, (np.arange(count) ^ 1) % count]
+            parts.append(
+                over_time(kind.error(self.metric.measures[mesh], (difference - others) / 2))
+            )
+        return np.array(parts)
+
+    @cached_property
+    def _has_a_part_of_the_noise(self) -> bool:
+        """Short steps show more of an SDE with a small noise."""
+        equation, is_ladder = (
+            self.setup.equation,
+            self.plan.is_trial and not self.solve.skips_failures,
+        )
+        is_random_ode = equation.wiener_shape is None and equation.is_random is not False
+        return is_ladder and is_random_ode and self.metric.kind.compares_states
 
     def _breakdown(self, parts: Array, solution: Array, size: float) -> Breakdown:
         weighed, space = self._weighed_components, self.setup.space
-        names = space.names() if len(weighed) else []
-        sizes = space.moduli(solution).mean(axis=2).max(axis=0)[weighed] if len(weighed) else []
-        return Breakdown.of(
-            ("", "at the last time", *(f"of {names[i]}" for i in weighed)),
-            parts,
-            self.metric.moment,
-            np.array([size, size, *sizes]),
-        )
+        sizes = {"": size, "at the last time": size}
+        if len(weighed):
+            names, largest = space.names(), space.moduli(solution).mean(axis=2).max(axis=0)
+            sizes |= {f"of {names[i]}": largest[i] for i in weighed}
+        if self._has_a_part_of_the_noise:
+            sizes[OF_THE_NOISE] = size
+        return Breakdown.of(tuple(sizes), parts, self.metric.moment, np.array([*sizes.values()]))
 
     @cached_property
     def _weighed_components(self) -> Indices:
@@ -277,13 +295,13 @@ class Comparison:
 
     def _rounding(self, solutions: BatchSolutions) -> Array:
         """Rounding can add up over every step of the longer of the two computations."""
-        levels = np.array([_rounding_of(each, each.noise_steps) for each in solutions.meshes])
+        levels = np.array([rounding_of(each.record, each.noise_steps) for each in solutions.meshes])
         if (target := solutions.target) is None:
             return levels[1:]
         if self.metric.exact_mean is not None:
             return levels
         steps = target.mesh.steps if self.solver_set.checker else 16
-        return np.maximum(levels, _rounding_of(target, steps))
+        return np.maximum(levels, rounding_of(target.record, steps))
 
 
 def _thinned(record: Array, rows: Indices, skip: int) -> Array:
@@ -302,13 +320,13 @@ def _time_weights(indices: Indices) -> Array:
     return (np.append(gaps, 0) + np.append(0, gaps)) / 2
 
 
-def _rounding_of(integration: Integration, steps: int) -> float:
+def rounding_of(record: Array, steps: int) -> float:
     """Bound the relative rounding error.
 
     In float64 this is the worst case. In float32 the worst case would rule out every mesh, so it is
     the typical case there.
     """
-    last = integration.record[-2:, :, :LANES]
+    last = record[-2:, :, :LANES]
     is_single = float(np.float32(one := last.item(-1))) == one  # which mostly spares the next test
     is_single = is_single and (last == last.astype(np.float32)).all()
     if is_single and (last != last.astype(np.float16)).any():

@@ -12,6 +12,7 @@ from .._jit.compiler.lanes import NARROWEST
 from .._jit.sampling.streams import Stream
 from .._order.estimate.evidence import Reference
 from .._order.estimate.kinds import KINDS, OF_PATHS, KindName, Measure
+from .._order.estimate.short_steps import Mismatch, ShortSteps, Term
 from .._order.study import budget
 from .._order.study.ladder import Ladder
 from .._order.study.source import Family, Job, Plan
@@ -19,18 +20,21 @@ from .._problems import laws
 from .._problems.equations.problem import Equation, Problem, equation_of
 from .._problems.mesh import Mesh
 from .._problems.methods.implicit import ImplicitEuler
-from .._problems.methods.method import BatchMethod, Method, PathMethod
-from .._problems.methods.substep import AveragedHeun
+from .._problems.methods.method import BatchMethod, Method, PathMethod, StepMethod
+from .._problems.methods.plain_function import PlainFunction
+from .._problems.methods.stochastic import Milstein
+from .._problems.methods.substep import AveragedHeun, SubstepMethod
 from .._problems.noises.sampler import PYTHON_STEP
 from .._problems.paths import Paths
 from .._support import validate
 from .._support.space import Numbers
 from ..arrays import LANES, Array
-from . import faults, norms
-from .batch import Batch
+from . import faults, norms, short_steps
+from .batch import Batch, Normals
 from .batch_runner import SolverSet
 from .comparison import LARGE, Comparison, Metric
 from .functionals import Functional, takes_a_path
+from .given import GivenRun
 from .grids import stride_of, tied_family
 from .integration import Integration
 from .levels import LevelPairs, in_pairs
@@ -55,6 +59,7 @@ _MESH, _CONTROLLED_STEP = 200_000, 8
 # The work of a function of the whole path for each time, for a compiled call, and for a call in
 # Python.
 _FUNCTIONAL_STEP, _COMPILED_CALL, _PYTHON_CALL = 3, 100, 5000
+_USERS_METHODS = PlainFunction, BatchMethod, PathMethod, StepMethod, SubstepMethod
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,7 @@ class Engine:
         self.takes_batches = self._finest.solve_batch is not None
         self.holds_the_gil = setup.uncompiled or self.takes_batches
         self._lines = functools.cache(self._count_lines)
+        self._may_read_areas = functools.cache(self._try_for_areas)
         self.noise_refinement = self._finest.noise_refinement
         self.is_diffusion = equation.wiener_shape is not None
         self.built_in_order = equation.built_in_order
@@ -231,7 +237,9 @@ class Engine:
         is_quicker = is_weak_sde and all(solver.in_lanes for solver in solvers)
         if not (takers or equation.has_events or is_quicker):
             return None
-        values = 4 * width + 3 * width * equation.areas_each(width) + 3 * self._setup.size
+        has_areas = self._setup.sampler.width > width or any(map(self._may_read_areas, takers))
+        areas = equation.areas_each(width) if has_areas else 1
+        values = 4 * width + 3 * width * areas + 3 * self._setup.size
         path_bytes = 8 * int(equation.most_rows(plan.target_steps)) * values
         most, least = _power_of_two(_WHOLE_BYTES // path_bytes), self.kind.effort.batch
         if not plan.samples:
@@ -240,6 +248,17 @@ class Engine:
             least = max(least, _LOOP_BATCH)
         most = min(max(_power_of_two(_SMALL_BYTES // path_bytes), least), most, _LARGEST_BATCH)
         return -(-plan.samples // -(-plan.samples // most))  # as few as fit, all of one size
+
+    def _try_for_areas(self, solver: Solver) -> bool:
+        """Whether a batch needs room for an area of each pair of Wiener processes."""
+        if math.prod(self._setup.noise_shape) == 1:
+            return False
+        run, x0 = GivenRun(self._setup, solver), self._setup.initial(Stream(0), 2)
+        try:
+            run.solve(Mesh(*self.design.problem.t_span, self.design.trial_mesh), x0, {}, Stream(0))
+        except Exception:  # the run itself will meet it, if it matters
+            return True
+        return Normals.AREA in run.used
 
     def _count_lines(self, solver: Solver) -> Lines:
         def solve(steps: int, paths: int) -> None:
@@ -327,6 +346,46 @@ class Engine:
             target = self._target(plan.reference)
             total += of_mesh(target, plan.target_steps, setup.size) * (2 if target.step_loop else 1)
         return total
+
+    def short_steps(self, seed: int) -> ShortSteps:
+        """What single short steps show. A solver that cannot take them shows nothing."""
+        design, equation = self.design, self._equation
+        is_users = isinstance(design.method, _USERS_METHODS)
+        is_rough = self.is_diffusion and self.kind.compares_states and design.method != Milstein()
+        # A norm of the user's may leave out the very entry that differs.
+        is_whole = not (callable(design.norm) or design.strides or self.kind.is_between_levels)
+        if not ((is_users or is_rough) and is_whole and design.exact_mean is None):
+            return ShortSteps()
+        normals = math.prod(equation.wiener_shape or ()) * self.is_diffusion
+        one_call = self.work(Plan((1,), 1, None), short_steps.PATHS * (1 + 4 * normals))
+        if len(short_steps.SHARES) * len(short_steps.TIMES) * one_call > budget.SHORT_STEPS:
+            return ShortSteps()
+        try:
+            found = self._short_steps(seed)
+        except Exception:  # nobody has asked the solver for such a span
+            return ShortSteps()
+        is_exact = self.kind.compares_states and isinstance(equation.built_in_target(), Milstein)
+        lacks_correction = bool(found.pop(Term.CORRECTION, None)) and is_exact
+        return ShortSteps(next(iter(found.values()), None), lacks_correction)
+
+    def _short_steps(self, seed: int) -> dict[Term, Mismatch]:
+        setup, method = self._setup, self.design.method
+        if self.reference == "given":  # its set-up has left out the built-in method
+            setup = Setup(self.design.problem, 16, [method, None])
+        built_in = setup.solver(self._equation.built_in_target())
+        steps = short_steps.Steps(setup, built_in, seed, self.stiffness)
+        if not steps.runs_anywhere(run := GivenRun(setup, self._finest)):
+            return {}
+        in_law = self.kind.is_signed
+        found = {each.term: each for each in steps.differences(run, in_law=in_law)}
+        if in_law and not run.read & {"dJ", "dN", "events"}:  # it may draw its own
+            found.pop(Term.JUMP, None)
+        if found and self.reference == "given":
+            # The user's reference decides which equation is meant, so it must be the declared one.
+            target = GivenRun(setup, self._target("given"))
+            if not steps.agrees_at_the_start(target):
+                return {}
+        return found
 
     def evaluations(self, plan: Plan) -> Array | None:
         """For each mesh, how often one path calls ``f`` or the drift, if that is known."""

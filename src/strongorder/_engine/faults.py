@@ -63,7 +63,7 @@ def excusing(plan: Plan, duration: float) -> Iterator[None]:
             raise
         if refusals.is_refusal(error, duration / plan.steps[-1]):
             raise Unsolvable(described(error)) from error
-        if not is_first:
+        if plan.round > 1:
             error.add_note(f"The run had chosen {plan}. {refusals.HOW_TO_REFUSE}")
         raise
 

@@ -58,8 +58,13 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
         of_batch, of_path = 2 * two - four, (four - two) / 2
         # A solver that runs this much may spend most of it on starting, which a longer mesh shows.
         share = min(max(lines(2 * steps, 2) / two - 1, 0.02), 1) if two > _SHORT_CALL else 1
-        each_step = (_rounded(share * count / steps) for count in (of_batch, of_path))
-        return Lines(*each_step, *(_rounded((1 - share) * count) for count in (of_batch, of_path)))
+        own_share = share
+        if of_path > 0 and two <= _SHORT_CALL:  # a loop over paths may only prepare their events
+            doubled = (lines(2 * steps, 4) - lines(2 * steps, 2)) / 2
+            own_share = min(max(doubled / of_path - 1, 0), 1)
+        parts = (of_batch, share), (of_path, own_share)
+        each_step = (_rounded(part * count / steps) for count, part in parts)
+        return Lines(*each_step, *(_rounded((1 - part) * count) for count, part in parts))
 
     # A trace function belongs to its thread, so another thread leaves a debugger's alone.
     with ThreadPoolExecutor(1) as thread:

@@ -41,7 +41,7 @@ def of_errors(record: Record, old: Record, table: Table | Missing) -> Record:
     if not (before := old.comparable_result):
         return _uncompared(record, "the baseline has no usable errors for it")
     if isinstance(table, Missing):
-        return _uncompared(record, f"{table.cause.value} on the meshes of the baseline")
+        return _uncompared(record, f"on its meshes {table.cause.value}")
     if table.kind != before.kind:
         return _uncompared(record, f"the baseline has the {kind_of(before).quantity}")
     if (found := compare(table, before)) is None:

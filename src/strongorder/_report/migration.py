@@ -91,7 +91,8 @@ def _from_format_5(stored: Document, version: int) -> Document:
         "floored_rows": list(stored["dropped_rows"])[-1],
         "search": None
         if is_fixed or not search
-        else search | {"ends_early": search["is_cut_short"]},
+        else search | {"ends_early": search["is_cut_short"], "is_by_short_steps": False},
+        "mismatch": None,
         "unchecked": unchecked,
         "interruption": missing("OUT_OF_TIME") if stored["ending"] == "OUT_OF_TIME" else None,
         "table_objection": None,

@@ -8,6 +8,7 @@ from .._order.estimate import thresholds as limits
 from .._order.estimate.claim import Claim, Status
 from .._order.estimate.evidence import Ending, Estimate
 from .._order.estimate.outcomes import Cause, Missing
+from .._order.estimate.short_steps import Mismatch, Term
 from .._order.estimate.table import kind_of, mesh_name, row_noun
 
 
@@ -115,6 +116,8 @@ def other_order(estimate: Estimate, claim: Claim, order: float) -> str:
 def likely_cause(estimate: Estimate, claim: Claim) -> str:
     """Advice on stiffness holds for any claim, and advice on coupling for one that is too high."""
     evidence, (order, low, high) = estimate.evidence, estimate.limiting_order()
+    if isinstance(evidence.equation, Mismatch):  # which has named the cause
+        return (evidence.setting.advice or "") if evidence.equation.term is Term.JUMP else ""
     setting, converges = evidence.setting, claim.fits(low, high)
     converges |= low > 0.9 and high - low < 2 * claim.tol
     if (mean := setting.exact_mean) is not None and (evidence.fault or not converges):

@@ -20,6 +20,7 @@ from .._order.estimate.kinds import KINDS
 from .._order.estimate.limit import CONFIDENCES, Limit, Trend
 from .._order.estimate.outcomes import Agreement, Cause, Missing
 from .._order.estimate.resampling import KEPT_GROUPS
+from .._order.estimate.short_steps import Mismatch, Term
 from .._order.estimate.table import Adaptive, Sampling, Table
 from .._support import validate
 from ..arrays import Array
@@ -126,6 +127,7 @@ def encode(estimate: Estimate) -> Document:
             "floored_rows": evidence.floored,
             "search": evidence.search and vars(evidence.search),
             "stray": evidence.stray and vars(evidence.stray),
+            "mismatch": _encoded_mismatch(evidence.equation),
             "unchecked": _encoded(evidence.equation),
             "interruption": _encoded(evidence.interruption),
             "table_objection": _encoded(evidence.table),
@@ -146,7 +148,16 @@ def encode(estimate: Estimate) -> Document:
     )
 
 
-def _encoded(outcome: Agreement | Stray | Missing | None) -> Document | None:
+def _encoded_mismatch(outcome: Agreement | Stray | Mismatch | Missing) -> Document | None:
+    return vars(outcome) | {"term": outcome.term.name} if isinstance(outcome, Mismatch) else None
+
+
+def _mismatch(stored: Document) -> Mismatch:
+    values = float(stored["found"]), float(stored["expected"])
+    return Mismatch(Term[stored["term"]], _text(stored["entry"]), *values)
+
+
+def _encoded(outcome: Agreement | Stray | Mismatch | Missing | None) -> Document | None:
     if not isinstance(outcome, Missing):
         return None
     return {"cause": outcome.cause.name, "text": outcome.text}
@@ -195,13 +206,14 @@ def decode(stored: Document) -> Estimate:
         _optional_array(stored, "evaluations", len(table.dts)),
     )
     stray = None if stored["stray"] is None else _stray(stored["stray"])
+    mismatch = None if stored["mismatch"] is None else _mismatch(stored["mismatch"])
     evidence = Evidence(
         fit_table(table) if stored["limit"] is None else _limit(stored["limit"]),
         validate.flag("has_fixed_meshes", stored["has_fixed_meshes"]),
         fault,
         floored,
         None if stored["search"] is None else _search(stored["search"]),
-        stray or _missing(stored["unchecked"]) or Agreement(),
+        stray or mismatch or _missing(stored["unchecked"]) or Agreement(),
         _missing(stored["interruption"]),
         _missing(stored["table_objection"]) or Agreement(),
         Ending[stored["ending"]],
@@ -288,6 +300,7 @@ def _search(stored: Document) -> Search:
         validate.flag("may_hide_noise", stored["may_hide_noise"]),
         _text(stored["lagging"]),
         None if steps is None else tuple(validate.integer("settled_steps", n) for n in steps),
+        validate.flag("is_by_short_steps", stored["is_by_short_steps"]),
     )
 
 

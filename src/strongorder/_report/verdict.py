@@ -12,12 +12,14 @@ from .._order.estimate.decision import Decision, decide
 from .._order.estimate.evidence import Estimate, Stray
 from .._order.estimate.measurements import REQUIRED, measurements, order_of, slope_of
 from .._order.estimate.outcomes import Cause, Missing, Order
+from .._order.estimate.short_steps import Mismatch
 from .._order.estimate.summary import OF_THE_SQUARE
 from .._order.estimate.table import curve_of, kind_of, mesh_name, row_noun
 from . import remedies
 from .errors import basis
 from .tables import interval
 
+_OF_THE_EQUATION = Cause.OTHER_SOLUTION, Cause.UNEXPLAINED
 _CURED_BY_WORK = Cause.IMPRECISE, Cause.CANCELLING, Cause.TOO_FEW_MESHES, Cause.OUT_OF_WORK
 
 
@@ -74,7 +76,9 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
 
 def _explanation(estimate: Estimate, claim: Claim, decision: Decision) -> str:
     evidence, (status, cause, outcome) = estimate.evidence, decision
-    if evidence.stray and cause in (Cause.OTHER_SOLUTION, Cause.UNEXPLAINED):
+    if isinstance(evidence.equation, Mismatch) and cause in _OF_THE_EQUATION:
+        return _mismatch(evidence.equation, status)
+    if evidence.stray and cause in _OF_THE_EQUATION:
         return _straying(evidence.stray)
     if isinstance(outcome, Missing) and cause is not Cause.LEVEL:
         return _missing(estimate, claim, outcome)
@@ -143,6 +147,23 @@ def _missing(estimate: Estimate, claim: Claim, missing: Missing) -> str:
     return remedies.flaw(estimate, missing) + remedies.other_meshes(estimate)
 
 
+def _mismatch(mismatch: Mismatch, status: Status) -> str:
+    term = f"{mismatch.term.value}{f' of {mismatch.entry}' if mismatch.entry else ''}"
+    values = f"is {mismatch.found:z.6g} where the equation has {mismatch.expected:z.6g}"
+    if mismatch.found and mismatch.expected:
+        values += f", a factor of {mismatch.found / mismatch.expected:.4g}"
+    found = f"However short a step is, its {term} {values}."
+    if status == "refuted":
+        return (
+            "The errors level off, because the method converges to something other than the "
+            f"solution. {found} Check that it solves the same equation."
+        )
+    return (
+        f"The method solves another equation. {found} The mean of the test function (weak) may "
+        "not depend on that, so test its square too."
+    )
+
+
 def _straying(stray: Stray) -> str:
     other = "the reference solution" if stray.reference == "given" else "a built-in method"
     if stray.part == OF_THE_SQUARE:
@@ -187,6 +208,13 @@ def _grounds(estimate: Estimate) -> str:
         return (
             f"{_dropped(estimate)} The verdict is about the given {noun.many} alone, down to "
             f"{_finest(estimate)}, and says nothing of {noun.finer}."
+        )
+    if search.is_by_short_steps:
+        return (
+            " Single short steps show that the method lacks Milstein's term in the iterated "
+            "integrals of W, or has it wrong, which limits the order to 1/2. The errors still "
+            f"fall faster on the meshes up to N = {search.finest}, where that term is too small "
+            "to show."
         )
     paths = "one path" if search.paths == 1 else f"{search.paths:,} paths"
     return (

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from .._engine import refusals
 from .._engine.batch import Normals
+from .._engine.given import Given
 from .._order.estimate.outcomes import Agreement, Cause, Defect, Missing
 from .._problems.mesh import Mesh
 from ..arrays import Array
-from .given import Given
 from .probe import LANES, MANY_STEPS, STEPS, Crash, Probe, Refused, described, is_finite
 from .reading import WRONG_STATE, Reading
 
@@ -162,7 +162,8 @@ def _on_a_short_span(probe: Probe, floor: float, case: Case) -> str | None:
     power = 0.5 if probe.recipe.is_sde and not probe.recipe.is_faint else 1.0
     length = max(_MOVE ** (1 / power), case.steps * _LEAST_STEP)
     paths = case.lanes * math.ceil(case.least_paths / case.lanes)
-    x0, given = probe.starts(paths), probe.normals(case.steps, paths, probe.rng(9))
+    x0 = probe.lively_starts(paths, case.start, length)
+    given = probe.normals(case.steps, paths, probe.rng(9))
     if case.has_rare_normals:
         given = _with_normals_of(_RARE_NORMAL, given)
     try:

@@ -1,7 +1,6 @@
 """Runs a solver on steps, starts and normals of our choosing."""
 
 import contextlib
-import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,10 +9,9 @@ import numpy as np
 
 from .._engine import faults, refusals
 from .._engine.batch import Batch, Normals
-from .._engine.integration import Integration
+from .._engine.given import Given, GivenBatch, GivenRun, UnevenBatch
 from .._engine.probing import count_lines
 from .._engine.setup import Setup
-from .._engine.whole_paths import solve_on
 from .._jit.sampling.streams import Stream
 from .._jit.tracing.exploration import WrongResult
 from .._problems.equations.generic import Recipe
@@ -24,10 +22,8 @@ from .._problems.mesh import Mesh
 from .._problems.methods.implicit import NoConvergence
 from .._problems.methods.method import Method
 from .._problems.noises.brownian import pairs
-from .._support import validate
 from .._support.caching import cached_property
 from ..arrays import Array, Indices
-from .given import Given, GivenBatch, UnevenBatch
 from .seeding import seeded
 
 #: A solver in JAX is compiled anew for each number of paths and of steps. So a measurement takes
@@ -37,6 +33,7 @@ LANES, STEPS, MANY_STEPS = 5, 20, 1600
 LONGEST = 0.25
 # The root of this step is exact in binary, as is that of the usual mesh.
 _SHORT_STEP = 2**-10
+_CANDIDATES = 32
 # Restarting a one-step method changes its result by rounding alone.
 _SAME = 1e-10
 # A larger state is as good as infinite, since its square overflows in an error.
@@ -91,15 +88,15 @@ class Probe:
         m, rng = recipe.processes * recipe.is_sde, self.rng()
         #: How many normals of each kind a step has, of the kinds that the method reads.
         self.counts = dict(zip(Normals, (m, m, m, pairs(m)), strict=False))
-        self._used: set[Normals] = set()
+        self._run = GivenRun(self._setup, self._solver)
         #: The names of what a batch method has read of its paths.
-        self.read: set[str] = set()
+        self.read = self._run.read
         self._trial = self.starts(LANES), self.normals(STEPS, LANES, rng)
         # What it raises on the very first mesh is the user's to see, as a misuse would be.
         mesh, (x0, given) = self._setup.mesh, self._trial
         self.first_result = self._solve(self._batch(mesh, x0, given), mesh, x0, 0)
-        self._reads_bridges = Normals.BRIDGE in self._used
-        self.counts = {kind: n for kind, n in self.counts.items() if n and kind in self._used}
+        self._reads_bridges = Normals.BRIDGE in self._run.used
+        self.counts = {kind: n for kind, n in self.counts.items() if n and kind in self._run.used}
 
     def rng(self, *key: int) -> np.random.Generator:
         return Stream(self.recipe.seed).child(*key).generator()
@@ -107,6 +104,13 @@ class Probe:
     def starts(self, count: int) -> Array:
         """Several, so that no term of an error is small by chance."""
         return self.x0 + self.rng(1).uniform(-1, 1, (len(self.x0), count))
+
+    def lively_starts(self, count: int, t: float, span: float) -> Array:
+        """Those that move furthest in that span, since a lost step shows little in others."""
+        x = self.starts(max(count, _CANDIDATES))
+        drift, g = self.coefficients(t, x)
+        moves = np.square(drift * span).sum(axis=0) + span * np.square(g).sum(axis=(0, 1))
+        return x[:, np.sort(np.argsort(-moves)[:count])]
 
     def normals(self, steps: int, lanes: int, rng: np.random.Generator) -> Given:
         """With few digits, so that a path that starts later has exactly the same increments."""
@@ -129,17 +133,11 @@ class Probe:
         return self._solve(batch, batch.setup.mesh, x0, 0)
 
     def _batch(self, mesh: Mesh, x0: Array, given: Given) -> GivenBatch:
-        setup = copy.copy(self._setup)
-        setup.mesh, setup.problem = mesh, copy.copy(self.problem)
-        validate.settle(setup.problem, t_span=(mesh.t0, mesh.t1))
-        return GivenBatch(setup, given, x0.shape[1], self._used)
+        return self._run.batch(mesh, x0.shape[1], given)
 
     def _solve(self, batch: Batch, mesh: Mesh, x0: Array, key: int) -> Array:
-        stream = Stream(self.recipe.seed).child(2, key)
-        integration = Integration(self._solver, mesh, x0, np.arange(mesh.steps + 1), stream)
-        with np.errstate(all="ignore"), seeded(key):
-            self.read |= solve_on(batch, integration)
-        return integration.record
+        with seeded(key):
+            return self._run.solve_on(batch, mesh, x0, Stream(self.recipe.seed).child(2, key))
 
     def _solve_trial(self, key: int) -> Array:
         return self.solve(self._setup.mesh, *self._trial, key)

@@ -1,22 +1,26 @@
 """Orders from ordinary suites, for whatever the errors of single steps cannot tell."""
 
+import contextlib
 import functools
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from .._api.result import ConvergenceResult
+from .._api.result import ConvergenceResult, estimate_order
 from .._api.suite import ConvergenceSuite
 from .._engine import faults, refusals
 from .._order.estimate.claim import Claim
 from .._order.estimate.measurements import REQUIRED, measurements, order_of
-from .._order.estimate.outcomes import Missing, Order
+from .._order.estimate.outcomes import Cause, Missing, Order
+from .._order.estimate.table import mesh_name
 from .._problems.equations.generic import Recipe
+from .._problems.mesh import Mesh
+from .._problems.methods.explicit import ExtrapolatedMidpoint
 from .._problems.methods.method import Method
 from .._support.interrupt import checkpoint
 from ..arrays import State
-from .probe import Crash, Refused
+from .probe import LANES, Crash, Probe, Refused
 from .reading import Reading, Standard
 
 # Orders mostly come in halves, so this is precise enough, and far cheaper than a suite's default.
@@ -25,6 +29,8 @@ _PRECISION, _WORK = 0.1, {"strong": 8e9, "weak": 2e9}
 _FINEST_PRECISION = 0.02
 # On coarse meshes, the slope of a method of low order is within this of its limit.
 _NEAREST = 0.25
+# An error that scatters is measured on these meshes, until so many in a row are near rounding.
+_COARSE_MESHES, _SCATTERING, _ROUNDING = range(6, 97), 8, 1e-12
 # The error of a typical method at dt = 1.
 _CONSTANT = 0.03
 
@@ -60,7 +66,35 @@ def readings(
             raise Refused(faults.described(error)) from error
         raise Crash(f"In a Monte Carlo run, it crashes with {faults.described(error)}.") from error
     checkpoint()  # the run has caught any end of the time, which must end the check too
-    found, reason = measurements(result, Claim(claim, bias, precision=precision)), _finding(result)
+    return _readings(result, Claim(claim, bias, precision=precision))
+
+
+def on_every_mesh(probe: Probe, standard: Standard) -> list[Reading]:
+    """The order for an ODE, from the errors on all coarse meshes and from several states.
+
+    The error of an interpolated last state scatters from mesh to mesh, and at a high order it
+    meets rounding too soon for a suite to see through that. Many meshes average it out.
+    """
+    x0, span = probe.starts(LANES), probe.problem.t_span
+    exact = Probe(ExtrapolatedMidpoint(), probe.recipe).solve(Mesh(*span, 64), x0, {})[-1]
+    errors: dict[float, float] = {}
+    for mesh in (Mesh(*span, steps) for steps in _COARSE_MESHES):
+        with contextlib.suppress(Refused):
+            errors[mesh.dt] = np.square(probe.solve(mesh, x0, {})[-1] - exact).mean() ** 0.5
+        if max(list(errors.values())[-_SCATTERING:], default=1) < _ROUNDING:
+            break
+    if len(errors) < 2 * _SCATTERING:
+        return [Reading(Missing(Cause.ROUNDING))]
+    result = estimate_order(list(errors), list(errors.values()))
+    return _readings(
+        result, Claim(standard.claim, min(_NEAREST, (standard.claim - standard.rival) / 4))
+    )
+
+
+def _readings(result: ConvergenceResult, claim: Claim) -> list[Reading]:
+    """The claim's ``tol`` is the bias that its order may have, and widens the interval."""
+    bias = claim.tol
+    found, reason = measurements(result, claim), _finding(result)
     readings = []
     for outcome in (each for need in REQUIRED for each in found[need]):
         if isinstance(outcome, Order):
@@ -77,10 +111,9 @@ def _finding(result: ConvergenceResult) -> str:
         return "In a Monte Carlo run, it returns NaN or overflows."
     if evidence.stray and evidence.stray.is_sure:
         return f"On fine meshes, its error stays at about {evidence.stray.distance:.2g}."
-    steps = (result.steps or (0,))[-1]
     return (
         f"Monte Carlo gives the order {order:z.2f}, with the 95% interval [{low:z.2f}, "
-        f"{high:z.2f}], and an error of {result.errors[-1]:.2g} with N = {steps:,}."
+        f"{high:z.2f}], and an error of {result.errors[-1]:.2g} on {mesh_name(result, -1)}."
     )
 
 

@@ -249,6 +249,9 @@ class Trial:
         floor = 0.0 if isinstance(self.recipe.noise, Noise) else self._floor
         rough_order = functools.partial(suites.rough_order, method, kind=kind, claim=claim)
         readings = suites.readings(method, self.recipe, kind, standard, floor)
+        is_open = standard.decide_order(readings)[0].status == "inconclusive"
+        if is_open and self.recipe.noise == "none" and not floor:
+            readings = suites.on_every_mesh(probe, standard)
         return Finding([kind], Need.ORDER, readings, "Monte Carlo", rough_order, note)
 
 

@@ -262,7 +262,8 @@ def test_nan_on_fine_meshes_is_not_confirmed(steps):
 
 def test_a_target_that_refuses_fine_meshes_is_consulted_on_coarser_ones():
     target = euler(refuses=lambda steps: steps > 512)
-    suite = so.ConvergenceSuite(WELL, [64, 128, 256], euler(0.65), target, 512)
+    # With a norm of its own the suite takes no short steps, which would refute it at once.
+    suite = so.ConvergenceSuite(WELL, [64, 128, 256], euler(0.65), target, 512, norm=np.linalg.norm)
     verdict = suite.run().check(1)
     assert not verdict.passed and "away from the reference" in verdict.message
 

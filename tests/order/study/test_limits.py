@@ -41,7 +41,7 @@ def test_a_planted_defect_is_not_confirmed(name, steps, order_seed):
 def test_a_frozen_component_is_named():
     verdict = replace(DEFECTS["freezes-second"][0], steps=DEFAULT, max_work=2e9).run().check(1)
     assert verdict.status == "refuted"
-    assert "error of x[1] levels off" in verdict.message
+    assert "drift of x[1] is 0" in verdict.message
 
 
 def test_a_component_that_the_norm_leaves_out_does_not_count():

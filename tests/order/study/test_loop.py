@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from strongorder._order.estimate.claim import Claim
 from strongorder._order.estimate.evidence import Ending, Estimate, Setting
 from strongorder._order.estimate.kinds import KINDS
+from strongorder._order.estimate.short_steps import ShortSteps
 from strongorder._order.estimate.summary import Breakdown, Summary
 from strongorder._order.study.loop import Study
 from strongorder._order.study.simulation import Simulation
@@ -50,6 +51,9 @@ class Fake:
 
     def work(self, plan, paths):
         return 100.0 * paths * sum(plan.steps)
+
+    def short_steps(self, seed):
+        return ShortSteps()
 
     def is_deterministic(self, seed):
         return False

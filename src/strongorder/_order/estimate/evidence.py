@@ -11,6 +11,7 @@ from ...arrays import Array
 from .kinds import ErrorKind
 from .limit import Fit, Limit, LimitingOrder
 from .outcomes import Agreement, Cause, Missing
+from .short_steps import Mismatch
 from .table import Table, curve_of, kind_of
 
 #: What stands in for the solution: the user's target, a built-in method, or the method itself.
@@ -47,6 +48,8 @@ class Search:
     lagging: str | None = None
     #: Meshes on which the slope has settled, if the table is on meshes that the user gave.
     settled_steps: tuple[int, ...] | None = None
+    #: Whether short steps set the limit, since they show a term of order 1/2 beneath the errors.
+    is_by_short_steps: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,7 @@ class Evidence:
     floored: int = 0
     search: Search | None = None
     #: What the comparison with the solution of the declared equation found.
-    equation: Agreement | Stray | Missing = field(default=Missing(Cause.NOT_MADE))
+    equation: Agreement | Stray | Mismatch | Missing = field(default=Missing(Cause.NOT_MADE))
     #: What kept the run from meshes or paths that its order needs.
     interruption: Missing | None = None
     #: Whether the table was measured in full, and bears out the order of the ladders.

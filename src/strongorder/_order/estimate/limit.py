@@ -51,6 +51,11 @@ class Limit:
         ends = np.array([slope.interval(confidence) for confidence in CONFIDENCES])
         return cls(slope.value, ends, "unknown", slope, Measured(0.0, math.inf))
 
+    @classmethod
+    def exactly(cls, order: float) -> "Limit":
+        known = Measured(order, 0.0), Measured(0.0, 0.0)
+        return cls(order, np.full((len(CONFIDENCES), 2), order), "settling", *known)
+
     def interval(self, confidence: float) -> tuple[float, float]:
         if self.trend == "unknown":
             return self.slope.interval(confidence)

@@ -16,6 +16,7 @@ from .curve import Curve
 from .evidence import Estimate, Stray
 from .limit import LimitingOrder
 from .outcomes import Agreement, Cause, Defect, Doubt, Missing, Need, Order, Outcome
+from .short_steps import Mismatch
 from .table import curve_of, slope_interval
 
 #: What the verdict on a suite, or on a table of errors, requires.
@@ -26,8 +27,10 @@ _USUAL = Claim(0)
 def measurements(estimate: Estimate, claim: Claim) -> dict[Need, list[Outcome]]:
     evidence, equation = estimate.evidence, estimate.evidence.equation
     found: dict[Need, list[Outcome]] = {Need.TABLE: [_table(estimate)]}
-    if isinstance(equation, Stray):
-        gap = Defect(Cause.OTHER_SOLUTION) if equation.is_sure else Missing(Cause.UNEXPLAINED)
+    if isinstance(equation, Stray | Mismatch):
+        # A mean need not depend on the term that differs.
+        is_sure = equation.is_sure if isinstance(equation, Stray) else estimate.kind != "weak"
+        gap = Defect(Cause.OTHER_SOLUTION) if is_sure else Missing(Cause.UNEXPLAINED)
         found[Need.EQUATION] = [gap]
     else:
         found[Need.EQUATION] = [equation]
@@ -145,6 +148,8 @@ def _doubts(estimate: Estimate, order: LimitingOrder, claim: Claim) -> Iterator[
     if search and search.is_saturated and not (is_growing or evidence.setting.advice):
         yield Doubt(Cause.SATURATED)
     yield _near(estimate, order, claim)
+    if search and search.is_by_short_steps:  # which need no fine mesh
+        return
     if diagnosis.is_too_stiff(estimate):
         yield Doubt(Cause.STIFF)
     value, width = order.value, max((order.high - order.low) / 2, limits.LEAST_NOISE)

@@ -13,6 +13,9 @@ GROUPS = 128
 #: The name of the second part of a weak error. It is no part of the claim, and serves only to check
 #: that the method solves the right equation.
 OF_THE_SQUARE = "of the square of weak"
+#: The name of the last part of a random ODE's error, which is half the difference between the
+#: errors of two paths. It leaves out the smooth error that they share, which can hide a rough one.
+OF_THE_NOISE = "that depends on the noise"
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,10 @@ class Breakdown:
     def means(self, part: int, moment: float) -> tuple[Array, Array]:
         """The error in each row of a part, and their covariance by the delta method."""
         count = self.count
+        draws = count / 2 if self.names[part] == OF_THE_NOISE else count  # both of a pair have it
         with np.errstate(all="ignore"):
             means = self.sums[part] / count
-            spread = (self.products[part] / count - np.outer(means, means)) / max(count - 1, 1)
+            spread = (self.products[part] / count - np.outer(means, means)) / max(draws - 1, 1)
             spread[np.diag_indices(len(means))] = np.diag(spread).clip(0)
             slopes = np.nan_to_num(means ** (1 / moment - 1) / moment, posinf=0.0)
             return means ** (1 / moment), spread * np.outer(slopes, slopes)

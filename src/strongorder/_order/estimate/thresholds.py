@@ -165,6 +165,23 @@ KEPT = 0.5
 #: The reference solution must be finite at this share of the times and paths that are compared.
 FINITE_SHARE = 0.05
 
+# Short steps
+
+#: A term of a short step differs only if it does so by this many times what rounding, or halving
+#: the built-in method's step, can change.
+STEP_CLEAR = 10
+#: The difference must also keep its size to within this share, on steps that shrink 16-fold. One
+#: that fades like the 20th root of the step changes by more.
+STEP_LEVEL = 0.1
+#: It must be found at this share of the states at which the term can be measured.
+STEP_SHARE = 0.7
+#: Those are the states at which a defect of this share of the term would show.
+STEP_SEEN = 1e-3
+#: A difference under this share of the term may come from a tolerance or a difference quotient.
+STEP_NEGLIGIBLE = 2e-4
+#: So may one that moves the state by less than this share of its size over the whole span.
+STEP_UNSEEN = 1e-10
+
 # The target of a table
 
 #: The reference solution is too coarse if doubling its step moves it by this share of the finest

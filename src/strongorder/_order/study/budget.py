@@ -54,6 +54,8 @@ OWN_REFINEMENT = 8
 #: A gap is believed only if it stays on a mesh this many times finer, where the work allows. That
 #: mesh resolves all that the first reference did, and the factor 3 gives it other times.
 CONTROL = 24
+#: Short steps are left out if they would cost more than this, as where a solver is slow to start.
+SHORT_STEPS = 2e9
 #: A table that seems to level off gets up to this many times its paths, in case a few caused that.
 DILUTION = 16
 #: The distance from the reference solution is suspect if it is this many times what the method's

@@ -8,10 +8,11 @@ from dataclasses import replace
 from ..estimate import thresholds as limits
 from ..estimate.evidence import Reference, Stray
 from ..estimate.outcomes import Agreement, Cause, Missing
+from ..estimate.short_steps import Mismatch
 from . import budget
 from .gaps import Gaps, is_converging
 from .ladder import Ladder
-from .pool import Pool
+from .pool import Known, Pool
 from .simulation import Simulation, log
 from .source import Family, Plan, Unsolvable
 
@@ -25,21 +26,32 @@ _NO_REFERENCE = Missing(
 
 
 class EquationCheck:
-    def __init__(self, simulation: Simulation, family: Family, given: Ladder | None) -> None:
-        """``given`` is the table, if the user gave its meshes."""
+    def __init__(
+        self,
+        simulation: Simulation,
+        family: Family,
+        given: Ladder | None,
+        mismatch: Mismatch | None,
+    ) -> None:
+        """``given`` is the table, if the user gave its meshes.
+
+        A ``mismatch`` in short steps settles the check, with no comparison on any mesh.
+        """
         self._simulation, self._source = simulation, simulation.source
-        self._family, self._given, self._pool = family, given, Pool([])
+        self._family, self._given, self._pool = family, given, Pool([], Known())
         #: The latest valid comparison, and whether a finer mesh should settle a doubt about it.
         self._gaps: Gaps | None = None
         self.is_suspect = self._has_doubted = False
         #: What the check has found so far. Errors against an exact solution need none.
-        self.outcome: Agreement | Stray | Missing = Missing(Cause.NOT_MADE)
-        if self._source.has_exact_target:
-            self.outcome = Agreement()
+        self.outcome: Agreement | Stray | Mismatch | Missing = Missing(Cause.NOT_MADE)
+        self._is_settled = bool(mismatch or self._source.has_exact_target)
+        if self._is_settled:
+            self.outcome = mismatch or Agreement()
 
     @property
     def has_failed(self) -> bool:
-        return isinstance(self.outcome, Stray) and self.outcome.is_sure
+        found = self.outcome
+        return isinstance(found, Mismatch) or (isinstance(found, Stray) and found.is_sure)
 
     @property
     def needs_control(self) -> bool:
@@ -69,7 +81,7 @@ class EquationCheck:
         resolve the equation.
         """
         self._pool, earlier, last = pool, self._gaps, pool.last
-        if self._source.has_exact_target or not last or pool.unstable_steps == last.top:
+        if self._is_settled or not last or pool.unstable_steps == last.top:
             return pool
         steps = last.top
         if pool.at_rounding and pool.clear_steps and not self.needs_control:
@@ -90,7 +102,7 @@ class EquationCheck:
             # The finer meshes do not even converge as the coarser ones did, so those missed
             # something. The gap stays unexplained until another comparison can be made.
             self._gaps, self.is_suspect = None, False
-            self._pool = Pool(pool.ladders, pool.floor, earlier.steps)
+            self._pool = pool.knowing(unresolved=earlier.steps)
         return self._pool
 
     def _accept(self, found: Gaps) -> bool:
@@ -103,7 +115,7 @@ class EquationCheck:
         else:
             self.outcome = Agreement()
             if self._gaps and self.needs_control:  # so the coarser meshes missed something
-                self._pool = Pool(pool.ladders, pool.floor, self._gaps.steps)
+                self._pool = pool.knowing(unresolved=self._gaps.steps)
         self._gaps = found
         log.info("On N = %d, the check of the equation finds %s.", found.steps, stray or "no gap")
         return True
@@ -194,4 +206,4 @@ class EquationCheck:
         if is_high and measured.top > source.kind.effort.steps and summary.breakdown:
             floor = limits.AMPLIFIED * measured.movement(0).value
             if floor < limits.SMALL * summary.size:
-                self._pool = Pool(self._pool.ladders, floor, self._pool.unresolved)
+                self._pool = self._pool.knowing(floor=floor)

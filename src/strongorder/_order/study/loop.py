@@ -121,7 +121,10 @@ class Study:
         if not self._has_fixed_meshes:
             found = self._with_the_limit(found, search)
         if not self._has_fixed_meshes or table.plan.reference != self._request.plan.reference:
-            found = replace(found, equation=check.outcome)
+            found = replace(
+                found,
+                equation=check.outcome if check.has_failed else search.mismatch or check.outcome,
+            )
         raised = {n: text for each in search.ladders for n, text in each.summary.raised.items()}
         facts = raised, search.refusal, check.finite_share, search.width_in_reach
         return Findings(table, found, *facts)
@@ -161,4 +164,5 @@ class Study:
             may_hide_noise=pool.may_hide_noise,
             lagging=pool.lagging,
             settled_steps=runs[-1] if runs else None,
+            is_by_short_steps=pool.is_by_short_steps,
         )

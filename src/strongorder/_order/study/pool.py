@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from ...arrays import Array
 from ..estimate import rows
 from ..estimate import thresholds as limits
 from ..estimate.curve import Curve
-from ..estimate.limit import Fit
+from ..estimate.limit import Fit, Limit
 from ..estimate.rounding import floor as rounding_floor
+from ..estimate.summary import OF_THE_NOISE
 from .ladder import Ladder
 
 # Among hundreds of components, some would seem to converge more slowly by chance. Only this many of
@@ -20,24 +22,31 @@ from .ladder import Ladder
 _SUSPECTS = 3
 
 
+class Known(NamedTuple):
+    """What other measurements have shown of the ladders' errors."""
+
+    #: A level up to which the equation amplifies rounding.
+    floor: float = 0.0
+    #: Meshes of up to this many steps miss a part of the equation.
+    unresolved: int = 0
+    #: Whether short steps have shown a term of order 1/2.
+    has_half_order: bool = False
+
+
 class Pool:
     @np.errstate(all="ignore")  # the rows of unstable meshes overflow before they are dropped
-    def __init__(self, ladders: Sequence[Ladder], floor: float = 0.0, unresolved: int = 0) -> None:
-        """``floor`` is a level up to which the equation is known to amplify rounding.
-
-        Meshes of up to ``unresolved`` steps are known to miss a part of the equation.
-        """
-        self.floor, self.unresolved = floor, unresolved
+    def __init__(self, ladders: Sequence[Ladder], known: Known) -> None:
+        self.known, self._all = known, ladders
         #: The time step at which a weak error passes through zero. The factor that causes this is
         #: divided out of the curves.
         self._zero = math.inf
         self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
         #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
         self.unstable_steps = max((each.unstable_steps for each in self.ladders), default=0)
-        self.too_coarse = max(self.unstable_steps, unresolved)
+        self.too_coarse = max(self.unstable_steps, known.unresolved)
         #: The ladder with the finest mesh, whether that counts or not.
         self.last = max(self.ladders, key=lambda each: (each.top, each.paths), default=None)
-        self.at_rounding = self.is_saturated = False
+        self.at_rounding = self.is_saturated = self.is_by_short_steps = False
         #: The part of the error that sets the limit, if it falls slower than the whole.
         self.lagging: str | None = None
         #: The curve of each ladder, and the fit to all of them.
@@ -50,6 +59,18 @@ class Pool:
             if self.curves and len(whole := Curve.merged(list(self.curves.values()))) > 2:
                 self.whole, self.fit = whole, self._fitted(whole, self.last)
                 self._follow_a_lagging_part(self.fit, self.last)
+                self._follow_short_steps(self.fit)
+
+    def knowing(self, **facts: float) -> "Pool":
+        return Pool(self._all, self.known._replace(**facts))  # type: ignore[arg-type]
+
+    def _follow_short_steps(self, fit: Fit) -> None:
+        """Errors that fall faster than a term which they are known to have are still hiding it."""
+        limit = fit.limit
+        is_faster = limit.slope.surely_above(0.5) and limit.interval(0.95)[1] > 0.5
+        self.is_by_short_steps = self.known.has_half_order and is_faster and not self.is_saturated
+        if self.is_by_short_steps:
+            fit.limit, self.lagging = Limit.exactly(0.5), None
 
     def _fitted(self, curve: Curve, last: Ladder) -> Fit:
         if self._zero < math.inf:  # the place of the zero is one more unknown of the fit
@@ -102,7 +123,8 @@ class Pool:
         Such a term moves the mean error only by its square, but shows much sooner in the spread
         of the paths' slopes. That stops growing near 1, where the term has taken over.
         """
-        if (spreads := self._spreads) is None:
+        is_measured = self.is_by_short_steps or self.lagging == OF_THE_NOISE
+        if (spreads := self._spreads) is None or is_measured:
             return False
         return bool(spreads[-2:].sum() > limits.ROUGHENING * spreads[:2].sum() and spreads[-1] < 1)
 
@@ -138,7 +160,9 @@ class Pool:
             each: each.rows(part)[np.array(each.plan.rows) > self.too_coarse]
             for each in self.ladders
         }
-        stable = {k: replace(v, rounding=v.rounding.clip(self.floor)) for k, v in stable.items()}
+        stable = {
+            k: replace(v, rounding=v.rounding.clip(self.known.floor)) for k, v in stable.items()
+        }
         dts = np.concatenate([each.dts for each in stable.values()])
         if not len(dts):
             return {}, False, False

@@ -15,7 +15,7 @@ from . import budget
 from .equation import EquationCheck
 from .ladder import Ladder
 from .option import Option
-from .pool import Pool
+from .pool import Known, Pool
 from .simulation import Simulation, log
 from .source import Family, Plan, Unsolvable
 
@@ -26,7 +26,11 @@ class Search:
         self._simulation, self._source, self._given = simulation, simulation.source, given
         self._family, self._goal = family, simulation.request.goal
         self.ladders: list[Ladder] = []
-        self.pool = Pool([])
+        short_steps = self._source.short_steps(simulation.request.seed)
+        self.pool = Pool([], Known(has_half_order=short_steps.lacks_correction))
+        # A mean need not depend on the term that differs, so the meshes must still be compared.
+        self.mismatch = short_steps.mismatch
+        mismatch = None if self._source.kind.is_signed else self.mismatch
         #: The finest mesh at which a ladder may yet end, and what the user's code raised beyond it.
         self._ceiling = (
             family.finest if self._source.has_exact_target else family.finest // family.ratio
@@ -34,7 +38,7 @@ class Search:
         self.refusal: str | None = None
         #: Whether max_work has kept the search from a mesh that its findings would need.
         self.is_cut_short = False
-        self.check = EquationCheck(simulation, family, given)
+        self.check = EquationCheck(simulation, family, given, mismatch)
         #: The half-width that the rest of the budget would buy.
         self.width_in_reach = math.inf
         self._is_antithetic, self._rounds = False, 0
@@ -46,10 +50,10 @@ class Search:
         """
         simulation, source, ratio = self._simulation, self._source, self._family.ratio
         effort, allowance = source.kind.effort, simulation.usual(budget.LOOK_SHARE)
-        top, least = effort.steps, 16
+        top, least, decays = effort.steps, 16, source.stiffness * source.duration
         if self._given:
             top = least = self._given.top
-        elif (decays := source.stiffness * source.duration) > 4 * top:
+        elif decays > 4 * top and not (source.kind.is_signed and source.is_diffusion):
             top = least = 2 ** math.ceil(math.log2(4 * decays))  # no limit shows sooner
         else:
             with contextlib.suppress(Unsolvable):
@@ -71,7 +75,8 @@ class Search:
         # hide a small defect, so they get the full look.
         if self._given and self._given.top >= effort.steps:
             allowance = min(allowance, max(self._given.work, budget.CHEAP))
-        if not self._family.is_tied:
+        has_looked = not self._given and last.top >= budget.LEAST_REACH * effort.steps
+        if not (self._family.is_tied or has_looked):
             slow = simulation.cost(self._plan(min(budget.LEAST_REACH, effort.reach) * last.top))
             slow = min(slow, simulation.usual(budget.LATE_SHARE))
             allowance = max(allowance, slow, simulation.cost(self._plan(ratio * last.top)))
@@ -222,7 +227,7 @@ class Search:
             self._ceiling = min(self._ceiling, ladder.top - 1)
             return False
         finally:  # the time may be up in the middle of a ladder
-            self.pool = Pool(self.ladders, self.pool.floor, self.pool.unresolved)
+            self.pool = Pool(self.ladders, self.pool.known)
         log.info("With %d paths on %s, %s.", ladder.paths, ladder.plan, self.pool)
         return True
 

@@ -9,6 +9,7 @@ from ...arrays import Array
 from ..estimate.claim import Claim
 from ..estimate.evidence import Reference
 from ..estimate.kinds import ErrorKind
+from ..estimate.short_steps import ShortSteps
 from ..estimate.summary import Summary
 
 
@@ -143,6 +144,8 @@ class Source(Protocol):
 
         It is a count and never a time.
         """
+
+    def short_steps(self, seed: int) -> ShortSteps: ...
 
     def trials(self) -> dict[str, Array]:
         """A few named draws and steps, which must come out the same in every process."""

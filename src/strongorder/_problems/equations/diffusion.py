@@ -24,6 +24,7 @@ from ..noises.brownian import Driving
 from ..noises.noise import Noise
 from .coupling import Coupling, coupling, provable
 from .problem import Equation, Exact, Problem
+from .stiffness import decay_rate
 
 Calculus = Literal["ito", "stratonovich"]
 #: Milstein's method has a term for each pair of Wiener processes, and takes no more than this.
@@ -186,6 +187,9 @@ class Diffusion(Equation):
     def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
         functions = list(self.coefficients(layout).values())
         return StepLoop(self._step(method), functions, layout, example)
+
+    def stiffness(self, layout: Layout, example: Example) -> float:
+        return decay_rate(self._drift, self.t_span[0], example.state[:, 0])
 
     def extra_work(self, method: Method) -> float:
         """Only many processes count, since the drift's work stands for a few."""

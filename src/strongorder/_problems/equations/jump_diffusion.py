@@ -90,11 +90,11 @@ class JumpDiffusion(Diffusion):
         self._jumps, space = jumps, self.space
         self.expected_events = jumps.rate * (problem.t_span[1] - problem.t_span[0])
         refuse_crowd("jumps", self.expected_events, MAX_EVENTS, "Lower its rate")
-        self._sizes = laws.draw("jumps", jumps.jumps, np.random.default_rng(0), 8)
+        self.typical_jumps = laws.draw("jumps", jumps.jumps, np.random.default_rng(0), 8)
         self._jump = replace(self._drift, name="jump", function=jump)
         self._jump = replace(self._jump, takes={"t": (), "x": space, "z": ()})
         with np.errstate(all="ignore"):
-            self._jump.plain(problem.t_span[0], self._starts[0], self._sizes[0])
+            self._jump.plain(problem.t_span[0], self._starts[0], self.typical_jumps[0])
 
     def check(self, method: Method, name: str) -> None:
         if isinstance(method, PathMethod | PlainFunction):
@@ -109,7 +109,7 @@ class JumpDiffusion(Diffusion):
         (state, wiener, times), step = example, self._step(method)
         rows = np.zeros((_WIENER, *wiener.shape[1:]))
         rows[_TIME] = np.append(times[:, 0], times[-1].sum())[:, None]
-        rows[_IS_EVENT, 2::3], rows[_SIZE] = 1.0, np.resize(self._sizes, rows.shape[1:])
+        rows[_IS_EVENT, 2::3], rows[_SIZE] = 1.0, np.resize(self.typical_jumps, rows.shape[1:])
         shape, is_vector = layout.shape, bool(layout.noise_shape)
         if isinstance(method, Milstein):
             step = _adapted(step, is_vector)

@@ -102,6 +102,8 @@ class Equation(abc.ABC):
     has_events = False
     #: How many of those a path has on average.
     expected_events = 0.0
+    #: The sizes of a few of them.
+    typical_jumps: Array = np.empty(0)
 
     def __init__(self, problem: Problem) -> None:
         self.t_span = problem.t_span

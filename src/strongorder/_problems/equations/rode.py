@@ -11,7 +11,7 @@ from ..._jit.compiler.functions import UserFunction
 from ..._jit.compiler.step_loop import Example, Layout, StepLoop
 from ..._support import validate
 from ..._support.space import Space
-from ...arrays import Array, Shape, State
+from ...arrays import Shape
 from .. import laws
 from ..laws import Law
 from ..methods.explicit import Heun
@@ -22,8 +22,7 @@ from ..methods.substep import SubstepMethod, Taylor
 from ..noises.gaussian import Wiener
 from ..noises.noise import Noise, Product, checked_noise
 from .problem import Equation, Problem
-
-_MAX_JACOBIAN_SIZE = 256
+from .stiffness import decay_rate
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,7 @@ class FirstOrder(Equation):
         x0, noise, times = example
         rows = np.linspace(0, len(times) - 1, 3 if len(x0) <= 16 else 1).astype(int)
         points = [(times[i, 0], noise[:, i, 0].reshape(layout.noise_shape)[()]) for i in rows]
-        return max(_decay_rate(self._f(layout), t, x0[:, 0], y) for t, y in points)
+        return max(decay_rate(self._f(layout), t, x0[:, 0], y) for t, y in points)
 
 
 class Random(FirstOrder):
@@ -148,21 +147,3 @@ def _is_brownian(noise: Noise) -> bool:
     return type(noise) is Wiener or (
         type(noise) is Product and all(map(_is_brownian, noise.noises))
     )
-
-
-def _decay_rate(f: UserFunction, t: float, x: Array, y: State) -> float:
-    """The fastest rate at which ``f`` pulls nearby states together. 0 if it cannot be told."""
-    if len(x) > _MAX_JACOBIAN_SIZE:
-        return 0.0
-
-    def slope(state: Array) -> Array:
-        return np.atleast_1d(f.plain(t, state.reshape(f.shape)[()], y))
-
-    widths = 1e-7 * np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
-    try:
-        with np.errstate(all="ignore"):
-            here = slope(x)
-            jacobian = np.array([slope(x + move) - here for move in np.diag(widths)]).T / widths
-            return max(float(-np.linalg.eigvals(jacobian).real.min()), 0.0)
-    except Exception:  # this is only a diagnosis, at a point that no path need visit
-        return 0.0

@@ -1,4 +1,4 @@
-"""Batches whose Wiener paths are made from given normals, on even and uneven meshes."""
+"""Runs a solver on spans, states and noise of our choosing, for suites and for checks."""
 
 import copy
 import math
@@ -6,23 +6,96 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._engine.batch import Batch, Normals
-from .._engine.setup import Setup
 from .._jit.sampling.streams import Stream
 from .._problems.mesh import Mesh
 from .._problems.noises.brownian import wedge
+from .._problems.paths import Arrivals
+from .._support import validate
 from .._support.caching import cached_property
 from ..arrays import Array, Indices, aligned
+from .batch import Batch, Normals
+from .integration import Integration
+from .setup import Setup
+from .solvers import Solver
+from .whole_paths import solve_on
 
 #: Standard normals of each kind, shape ``(count, steps, lanes)``.
 Given = Mapping[Normals, Array]
 
 
+class GivenRun:
+    """One solver on one problem. States have the shape ``(size, lanes)``."""
+
+    def __init__(self, setup: Setup, solver: Solver) -> None:
+        self._setup, self._solver = setup, solver
+        #: The kinds of normals that it has read, and the names of what it has read of its paths.
+        self.used: set[Normals] = set()
+        self.read: set[str] = set()
+
+    @property
+    def has_its_own_noise(self) -> bool:
+        return "rng" in self.read or Normals.BRIDGE in self.used
+
+    def batch(
+        self,
+        mesh: Mesh,
+        lanes: int,
+        given: Given,
+        noise: Array | None = None,
+        jumps: Array | None = None,
+    ) -> "GivenBatch":
+        setup = copy.copy(self._setup)
+        setup.mesh, setup.problem = mesh, copy.copy(setup.problem)
+        validate.settle(setup.problem, t_span=(mesh.t0, mesh.t1))
+        return GivenBatch(setup, given, lanes, self.used, noise, jumps)
+
+    def solve_on(self, batch: Batch, mesh: Mesh, x0: Array, stream: Stream) -> Array:
+        """Its states at every time of the mesh, or only at the last."""
+        integration = Integration(self._solver, mesh, x0, np.arange(mesh.steps + 1), stream)
+        with np.errstate(all="ignore"):
+            self.read |= solve_on(batch, integration)
+        return integration.record
+
+    def solve(
+        self,
+        mesh: Mesh,
+        x0: Array,
+        given: Given,
+        stream: Stream,
+        *,
+        noise: Array | None = None,
+        jumps: Array | None = None,
+    ) -> Array:
+        return self.solve_on(self.batch(mesh, x0.shape[1], given, noise, jumps), mesh, x0, stream)
+
+
 class GivenBatch(Batch):
-    def __init__(self, setup: Setup, given: Given, lanes: int, used: set[Normals]) -> None:
-        """It adds to ``used`` each kind that is read. A kind that is not given is 0."""
+    def __init__(
+        self,
+        setup: Setup,
+        given: Given,
+        lanes: int,
+        used: set[Normals],
+        noise: Array | None,
+        jumps: Array | None,
+    ) -> None:
+        """It adds to ``used`` each kind that is read. A kind that is not given is 0.
+
+        ``noise`` has the values of a random ODE's noise at every time. With ``jumps``, each path
+        has one event of that size in its first step.
+        """
         super().__init__(setup, Stream(0), lanes)
-        self._given, self._used = given, used
+        self._given, self._used, self._noise, self._jumps = given, used, noise, jumps
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        mesh = self.setup.mesh
+        if not self.setup.equation.has_events:
+            return self.setup.equation.arrivals(mesh, Stream(0), self.lanes)  # which refuses
+        sizes = np.empty(0) if self._jumps is None else self._jumps
+        return Arrivals(
+            np.arange(len(sizes)), np.full(len(sizes), mesh.t0 + mesh.dt / 3), sizes, mesh
+        )
 
     def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
         self._used.add(kind)
@@ -33,7 +106,9 @@ class GivenBatch(Batch):
     def _block(self) -> Array:
         block = aligned(math.prod(self.noise_shape), self._fine + 2, self.lanes)
         block[...] = 0.0
-        if self.setup.equation.is_brownian:
+        if self._noise is not None:
+            block[:, 1:] = self._noise
+        elif self.setup.equation.is_brownian:
             rises = self._normals(Normals.INCREMENT, len(block), self.setup.mesh.dt**0.5)
             block[:, 2:] = rises.cumsum(axis=1)
         return block
