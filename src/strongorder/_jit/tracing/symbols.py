@@ -1,6 +1,7 @@
 """A number that records what is done with it, with the meaning that Python gives each operation."""
 
 import contextlib
+import functools
 import math
 import numbers
 import sys
@@ -133,7 +134,8 @@ def _division(a: object, b: object) -> tuple["Symbol", "Symbol"]:
 
 def modulo(a: object, b: object) -> "Symbol":
     rest, wraps = _division(a, b)
-    return select(wraps, rest + b, select(rest == 0, apply("copysign", 0, b), rest))
+    zero = apply("copysign", 0, b) - (0 - rest)  # which has the sign of b, and the slope of rest
+    return select(wraps, rest + b, select(rest == 0, zero, rest))
 
 
 def floor_divide(a: object, b: object) -> "Symbol":
@@ -166,8 +168,19 @@ def _extreme(is_kept: Callable[["Symbol", object], "Symbol"], *, keeps_nan: bool
 
 
 def _log_add_exp(a: object, b: object) -> "Symbol":
-    gap = select(apply("eq", a, b), 0.0, abs(apply("sub", a, b)))  # equal infinities have none
+    are_equal_infinities = apply("eq", a, b) & (apply("fabs", a) == math.inf)
+    gap = select(are_equal_infinities, 0.0, abs(apply("sub", a, b)))
     return OPERATIONS["maximum"](a, b) + apply("log1p", apply("exp", -gap))
+
+
+def _exprel(a: "Symbol") -> "Symbol":
+    """Near 0 it is a series, since the derivative of the quotient would cancel there."""
+    series = functools.reduce(lambda rest, n: 1 + a * rest / n, range(7, 1, -1), 1 + a / 8)
+    return select(abs(a) < 0.01, series, select(a == math.inf, a, apply("expm1", a) / a))
+
+
+def sign(a: "Symbol") -> "Symbol":
+    return select(a > 0, 1.0, select(a < 0, -1.0, abs(a)))
 
 
 def _invert(a: object) -> "Symbol":
@@ -216,7 +229,7 @@ OPERATIONS: dict[str, Operation] = {
     "fmax": _extreme(lambda a, b: a >= b, keeps_nan=False),
     "fmin": _extreme(lambda a, b: a <= b, keeps_nan=False),
     "clip": lambda a, low, high: OPERATIONS["minimum"](OPERATIONS["maximum"](a, low), high),
-    "sign": lambda a: select(a > 0, 1.0, select(a < 0, -1.0, abs(a))),
+    "sign": sign,
     "heaviside": lambda a, at_0: select(
         apply("eq", a, 0), at_0, select(apply("lt", a, 0), 0.0, select(apply("lt", 0, a), 1.0, a))
     ),
@@ -229,7 +242,7 @@ OPERATIONS: dict[str, Operation] = {
     "expit": lambda a: apply("div", 1, apply("add", 1, apply("exp", -a))),
     "logit": lambda a: apply("log", a / (1 - a)),
     "ndtr": lambda a: apply("div", apply("erfc", -a / math.sqrt(2)), 2),
-    "exprel": lambda a: select((a == 0) | (a == math.inf), apply("exp", a), apply("expm1", a) / a),
+    "exprel": _exprel,
     "gamma": _of("tgamma"),
     "gammaln": _of("lgamma"),
 }
