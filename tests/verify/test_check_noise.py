@@ -117,11 +117,29 @@ def test_a_defect_between_the_coarse_times_is_caught(noise, moments, cause, orde
         so.check_noise(noise, **moments, seed=order_seed)
 
 
-def test_a_law_that_depends_on_the_span_gets_a_warning(order_seed):
+def test_a_law_that_depends_on_the_span_fails_unless_it_is_declared(order_seed):
     on_the_unit_span = noise_of(lambda t, rng: walk(t / t[-1], rng))
-    with pytest.warns(UserWarning, match=r"depends on the span.*\(0, 0.25\)") as caught:
-        so.check_noise(on_the_unit_span, variance=lambda t: t, samples=2000, seed=order_seed)
-    assert caught[0].filename == __file__
+    options = {"variance": lambda t: t, "samples": 2000, "seed": order_seed}
+    with pytest.raises(AssertionError, match=r"depends on the span.*\(0, 0.25\).*depends_on_span"):
+        so.check_noise(on_the_unit_span, **options)
+    so.check_noise(on_the_unit_span, **options, depends_on_span=True)
+
+
+def test_a_noise_that_is_drawn_anew_at_every_time_is_caught(order_seed):
+    redrawn = noise_of(lambda t, rng: rng.standard_normal(len(t)))
+    with pytest.raises(AssertionError, match="drawn anew"):
+        so.check_noise(redrawn, mean=0, variance=1, samples=2000, seed=order_seed)
+
+
+def test_paths_that_are_shifted_copies_of_one_stream_are_caught(order_seed):
+    stream = np.random.default_rng(0).standard_normal(50_000)
+
+    def path(t, rng):
+        normals = stream[rng.integers(len(stream) - len(t)) :][: len(t) - 1]
+        return np.append(0, np.cumsum(np.diff(t) ** 0.5 * normals))
+
+    with pytest.raises(AssertionError, match="shifted copies"):
+        so.check_noise(noise_of(path), samples=2000, seed=order_seed)
 
 
 def only_on_the_unit_span(t, rng):

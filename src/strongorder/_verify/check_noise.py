@@ -3,7 +3,6 @@
 import itertools
 import pickle
 import random
-import warnings
 from typing import NoReturn
 
 import numpy as np
@@ -21,6 +20,11 @@ _COARSE, _MIDDLE, _FINE = noise_moments.PARTS, 16, 64
 _FALSE_ALARM = 2.5e-5
 # The further meshes draw from seeds this far from those of the coarse and the fine one.
 _OTHER_SEEDS = 2**64
+# Among this many paths, at least this share of the runs of increments must occur at one time only.
+_COMPARED_PATHS, _DISTINCT = 2000, 0.9
+# Steps of this share of the fine mesh's are as good as no time. A rank correlation under the second
+# number is five standard errors of 1,000 paths, and far below that of the roughest usual noise.
+_INSTANT, _UNRELATED = 1e-5, 0.16
 
 
 def check_noise(
@@ -32,12 +36,13 @@ def check_noise(
     t_span: tuple[float, float] = (0.0, 1.0),
     samples: int = 10_000,
     seed: int = 0,
+    depends_on_span: bool = False,
 ) -> None:
     """Check that a noise has the properties that a convergence study relies on.
 
     The paths must have the right shape, be finite and independent, repeat for a seed, and use no
     global random state. Their values and increments must have the same law on meshes of 4, 16 and
-    64 steps. Any moments that you give are compared with those of the paths.
+    64 steps, and on a shorter span. Any moments that you give are compared with those of the paths.
 
     A correct noise fails on about one seed in 10,000 or fewer. Very heavy tails can raise that rate
     for the moments, and more ``samples`` lower it again.
@@ -60,17 +65,13 @@ def check_noise(
         The number of paths on each mesh, which must be at least 1,000.
     seed : int, default 0
         The seed of the paths.
+    depends_on_span : bool, default False
+        Whether the law may change when the time span is shortened, as that of a bridge does.
 
     Raises
     ------
     AssertionError
         If the noise fails a check. The message gives the cause.
-
-    Warns
-    -----
-    UserWarning
-        If the law changes when the time span is shortened, which is right for a bridge and wrong
-        for most other processes.
 
     Examples
     --------
@@ -82,6 +83,7 @@ def check_noise(
         validate.signature("covariance", covariance, ["s", "t"], "")
     span, samples = validate.span(t_span), validate.integer("samples", samples, at_least=1000)
     seed = 2 * validate.integer("seed", seed, at_least=0)
+    depends_on_span = validate.flag("depends_on_span", depends_on_span)
     t, fine_t = np.linspace(*span, _COARSE + 1), np.linspace(*span, _FINE + 1)
     try:
         with np.errstate(all="ignore"):  # a moment that overflows is reported as wrong
@@ -95,6 +97,7 @@ def check_noise(
             )
             if not (is_certain or type(noise).path is BlockNoise.path):
                 _check_varied(fine)
+                _check_own_increments(fine)
             thinned = fine[:, :: _FINE // _COARSE]
             _check_independent(thinned)
             _check_same_law(t, coarse, thinned, _COARSE)
@@ -112,9 +115,11 @@ def check_noise(
                 or noise_moments.wrong_increments(covariance, fine_t, fine)
             ):
                 _reject(fault)
+            if not depends_on_span:
+                _check_shorter_span(noise, fine_t, fine, seed + _OTHER_SEEDS + 1)
+            _check_continuous(noise, fine_t, fine, seed + _OTHER_SEEDS + 2)
     except (_Rejected, PathShapeError) as cause:
         raise AssertionError(f"{type(noise).__name__} does not conform: {cause}") from None
-    _check_shorter_span(noise, fine_t, fine, seed + _OTHER_SEEDS + 1)
 
 
 def _variance_of(covariance: Covariance) -> Moment:
@@ -163,6 +168,35 @@ def _check_varied(paths: Array) -> None:
         )
 
 
+def _check_own_increments(paths: Array) -> None:
+    """Look for runs of three increments that recur at other times, among many different values."""
+    rises = np.diff(paths[:_COMPARED_PATHS, :, 0], axis=1).astype(np.float32)
+    if len(np.unique(rises)) < len(rises):  # a discrete law repeats itself anyway
+        return
+    runs = np.lib.stride_tricks.sliding_window_view(rises, 3, axis=1)
+    is_telling = (np.diff(runs, axis=2) != 0).all(axis=2) & (runs != 0).all(axis=2)
+    with_times = np.column_stack([runs[is_telling], np.nonzero(is_telling)[1]])
+    if len(np.unique(runs[is_telling], axis=0)) < _DISTINCT * len(np.unique(with_times, axis=0)):
+        _reject(
+            "its paths are shifted copies of one stream, so they are not independent. Draw each "
+            "path from rng"
+        )
+
+
+def _check_continuous(noise: Noise, t: Array, fine: Array, seed: int) -> None:
+    """Values at nearly the same time must be alike, or no mesh could ever resolve the noise."""
+    instant = t[0] + _INSTANT * (t[:5] - t[0])
+    if (paths := _if_it_can(noise, instant, 1000, seed, fine)) is None:
+        return
+    for one, other in zip(paths[:, -2].T, paths[:, -1].T, strict=True):
+        is_changed = np.mean(one != other) > 0.25 and np.ptp(one) and np.ptp(other)
+        if is_changed and abs(stats.spearmanr(one, other).statistic) < _UNRELATED:
+            _reject(
+                f"its values are unrelated even {instant[1] - instant[0]:.1g} apart, as if it "
+                "were drawn anew at every time. Let each value depend on the time since the last"
+            )
+
+
 def _check_independent(paths: Array) -> None:
     """Fisher's exact test: does a path end high more often when its neighbour does?"""
     ends = paths[: len(paths) // 2 * 2, -1]
@@ -185,11 +219,14 @@ def _difference_in_law(t: Array, one: Array, other: Array, places: tuple[str, st
         a, b = one[:, i, component], other[:, i, component]
         for lower, upper in ((a, b), (b, a)):
             shifted = lower + shifts[component] + ROUNDING * np.abs(lower)
-            if stats.ks_2samp(shifted, upper, "greater", "asymp").pvalue < level:
+            if (test := stats.ks_2samp(shifted, upper, "greater", "asymp")).pvalue < level:
+                bound = test.statistic_location
                 return (
-                    f"{names[i]}{noise_moments.of(component, other)} has mean {a.mean():.3g} and "
-                    f"standard deviation {a.std():.3g} on {places[0]}, but {b.mean():.3g} and "
-                    f"{b.std():.3g} on {places[1]}"
+                    f"{names[i]}{noise_moments.of(component, other)} is at most {bound:.3g} on "
+                    f"{np.mean(a <= bound):.1%} of the paths on {places[0]}, but on "
+                    f"{np.mean(b <= bound):.1%} on {places[1]}. Its mean and standard deviation "
+                    f"are {a.mean():.3g} and {a.std():.3g}, against {b.mean():.3g} and "
+                    f"{b.std():.3g}"
                 )
     return None
 
@@ -225,9 +262,8 @@ def _check_shorter_span(noise: Noise, t: Array, fine: Array, seed: int) -> None:
         return
     places = f"the span ({t[0]:.4g}, {t[last]:.4g})", f"({t[0]:.4g}, {t[-1]:.4g})"
     if found := _difference_in_law(t[shared], short[:, shared], fine[:, shared], places):
-        warnings.warn(
-            f"The law of {type(noise).__name__} depends on the span. {found}. That is right for a "
-            "process that is pinned at the last time, such as a bridge. Otherwise check for code "
-            "that takes the span to be (0, 1).",
-            stacklevel=3,
+        _reject(
+            f"its law depends on the span. {found}. Check for code that takes the span to be "
+            "(0, 1). For a process that is pinned at the last time, such as a bridge, pass "
+            "depends_on_span=True"
         )
