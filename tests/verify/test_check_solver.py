@@ -49,6 +49,12 @@ def test_a_slope_that_still_rises_at_rounding_level_fails_no_solver(name, seed):
     assert so.check_solver(method, seed=seed, **claims).strong > claims["strong"] - 1
 
 
+@pytest.mark.parametrize("seed", [91001, 91013])
+def test_a_tolerance_that_saves_iterations_on_short_steps_is_a_floor_and_no_defect(seed):
+    method, claims = solvers.SOUND["gauss"]
+    assert "has a floor at" in str(so.check_solver(method, seed=seed, **claims))
+
+
 @pytest.mark.parametrize("name", slow_among(solvers.BROKEN, SLOW))
 def test_broken_solvers_fail(name, order_seed):
     assert "does not have" in failure(

@@ -54,29 +54,39 @@ def readings(
     claim = standard.claim
     precision = _PRECISION * (2 if kind == "weak" else 1)  # whose orders come in whole numbers
     precision = min(precision, max((claim - standard.rival) / 2.5, _FINEST_PRECISION))
-    suite, bias = _suite(method, recipe, kind), precision
-    if floor and kind == "strong":
-        finest = 2 ** int(np.clip(math.log2(_CONSTANT / floor) / (claim + 1), 3, 9))
-        steps, bias = [finest // 4, finest // 2, finest], _NEAREST * max(claim / 2, 1)
-        suite = functools.partial(suite, steps, look_further=False)
+    suite = _suite(method, recipe, kind)
+    if not (floor and kind == "strong"):
+        result = _run(suite(), recipe.seed, precision)
+        return _readings(result, Claim(claim, precision, precision=precision))
+    finest = int(np.clip(math.log2(_CONSTANT / floor) / (claim + 1), 3, 9))
+    for n in (2**level for level in range(finest, 2, -1)):
+        result = _run(suite([n // 4, n // 2, n], look_further=False), recipe.seed, precision)
+        if not result.errors[-1] < 2 * n * floor:  # the floors of n steps can add up
+            break
+    return _readings(result, Claim(claim, _NEAREST * max(claim / 2, 1), precision=precision))
+
+
+def _run(suite: ConvergenceSuite, seed: int, precision: float) -> ConvergenceResult:
     try:
-        result = suite().run(recipe.seed, precision)
+        result = suite.run(seed, precision)
     except Exception as error:
         if refusals.is_deliberate(error):
             raise Refused(faults.described(error)) from error
         raise Crash(f"In a Monte Carlo run, it crashes with {faults.described(error)}.") from error
     checkpoint()  # the run has caught any end of the time, which must end the check too
-    return _readings(result, Claim(claim, bias, precision=precision))
+    return result
 
 
 def on_every_mesh(probe: Probe, standard: Standard) -> list[Reading]:
     """The order for an ODE, from the errors on all coarse meshes and from several states.
 
     The error of an interpolated last state scatters from mesh to mesh, and at a high order it
-    meets rounding too soon for a suite to see through that. Many meshes average it out.
+    meets rounding too soon for a suite to see through that. Many meshes average it out, and twice
+    the span has twice as many above rounding.
     """
-    x0, span = probe.starts(LANES), probe.problem.t_span
-    exact = Probe(ExtrapolatedMidpoint(), probe.recipe).solve(Mesh(*span, 64), x0, {})[-1]
+    x0, (t0, t1) = probe.starts(LANES), probe.problem.t_span
+    span = t0, t0 + 2 * (t1 - t0)
+    exact = Probe(ExtrapolatedMidpoint(), probe.recipe).solve(Mesh(*span, 128), x0, {})[-1]
     errors: dict[float, float] = {}
     for mesh in (Mesh(*span, steps) for steps in _COARSE_MESHES):
         with contextlib.suppress(Refused):

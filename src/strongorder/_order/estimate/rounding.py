@@ -15,12 +15,14 @@ def floor(
     Errors within the ``bound`` on rounding are. An equation can amplify rounding beyond that bound,
     and so can a difference quotient or the tolerance of an implicit step. So errors are at a floor
     too if they stay under the ``ceiling``, and fall more slowly than ``slope`` when the step is
-    halved. An error that is tiny on one mesh alone is only passing through zero.
+    halved, or rise on the way, as they do whenever a tolerance saves an iteration. An error that is
+    tiny on one mesh alone is only passing through zero.
     """
     first = int(np.flatnonzero(~(sizes <= bound)).max(initial=-1)) + 1
     lowest = int(np.flatnonzero(~(sizes <= ceiling)[:first]).max(initial=-1)) + 1
     for row in range(lowest, first - 1):
         halved = min(int(np.searchsorted(-dts, -dts[row] / 1.99)), first - 1)
-        if sizes[row + 1 : halved + 1].min() > sizes[row] * (dts[halved] / dts[row]) ** slope:
+        finer, stalled = sizes[row + 1 : halved + 1], sizes[row] * (dts[halved] / dts[row]) ** slope
+        if finer.min() > stalled or finer.max() > sizes[row]:
             return row
     return first
