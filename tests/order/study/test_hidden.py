@@ -224,3 +224,16 @@ def test_only_a_noise_that_depends_on_the_state_needs_milsteins_term(method):
 def test_an_awkward_problem_gets_no_wrong_verdict(seed):
     found = awkward.trial(seed)
     assert not found.is_wrong, found.message
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(70330, id="a pulse that the first meshes of a slow loop miss"),
+        pytest.param(70392, id="a component far under the rounding of another"),
+        pytest.param(70312, id="a faint noise whose slope seems to rise by chance"),
+    ],
+)
+def test_a_sound_solver_is_not_refuted_by(seed):
+    found = awkward.trial(seed)
+    assert not found.is_wrong, found.message

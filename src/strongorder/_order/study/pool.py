@@ -156,13 +156,13 @@ class Pool:
         """Return the curves to fit, and whether the finest errors are mere rounding or are
         saturated.
         """
-        stable = {
-            each: each.rows(part)[np.array(each.plan.rows) > self.too_coarse]
-            for each in self.ladders
-        }
-        stable = {
-            k: replace(v, rounding=v.rounding.clip(self.known.floor)) for k, v in stable.items()
-        }
+        stable = {}
+        for ladder in self.ladders:
+            own = ladder.rows(part)
+            # A small component has its share of the floor, as it has of any rounding.
+            share = np.fmin(own.rounding / ladder.rows().rounding, 1) if part else 1
+            own = replace(own, rounding=own.rounding.clip(share * self.known.floor))
+            stable[ladder] = own[np.array(ladder.plan.rows) > self.too_coarse]
         dts = np.concatenate([each.dts for each in stable.values()])
         if not len(dts):
             return {}, False, False
@@ -238,6 +238,7 @@ class Pool:
 def _lags(part: Curve, whole: Fit) -> bool:
     """Whether a part of the error surely falls more slowly, and is not catching up."""
     slope, change = part.blurred(whole.scatter).finest_slope()
-    onward = slope._replace(value=slope.value + limits.ONWARD * max(change.value, 0))
+    rise = max(change.value - change.stderr, 0)  # a rise within the noise is no catching up
+    onward = slope._replace(value=slope.value + limits.ONWARD * rise)
     level = min(whole.limit.value, whole.limit.slope.value) - limits.LAG
     return onward.minus(whole.limit.slope._replace(value=0.0)).surely_below(level)

@@ -181,9 +181,11 @@ class Search:
         simulation, last = self._simulation, self.pool.last
         allowance = simulation.left(budget.REFINING_SHARE)
         if last and self.check.needs_control and not self._family.is_tied:
-            cheap = simulation.usual(budget.LOOK_SHARE)
             finer = 3 * last.top // (1 if last.top % 2 else 2)
             far = budget.CONTROL * last.top
+            # A slow solver starts on meshes so coarse that they miss much, so it may spend more.
+            usual = simulation.cost(self._plan(3 * self._source.kind.effort.steps))
+            cheap = max(simulation.usual(budget.LOOK_SHARE), min(usual, allowance))
             if self._refine(far, finer, cheap):
                 return True
             return not self.is_cut_short and self._refine(finer, last.top, allowance)
