@@ -185,6 +185,39 @@ def test_ito_diffusion_approaches_the_law_of_a_cir_process():
     assert_mean((ends - 1 - decay) ** 2, 0.25 * (decay - decay**2) + (1 - decay) ** 2 / 16)
 
 
-def test_ito_diffusion_steps_from_the_left_end():
+def test_ito_diffusion_with_no_noise_integrates_its_drift():
     path = so.ItoDiffusion(lambda t, y: t, lambda t, y: 0).sample([1, 2, 4])
-    assert path.tolist() == [[0, 1, 5]]
+    np.testing.assert_allclose(path, [[0, 1.5, 7.5]], atol=1e-3)
+
+
+@pytest.mark.parametrize("t", [np.linspace(0, 30, 11), [0, 0.01, 0.5, 29, 30]])
+def test_ito_diffusion_has_its_law_on_a_coarse_mesh(t):
+    paths = so.ItoDiffusion(lambda t, y: -y, lambda t, y: 1.0, y0=2).sample(t, 10_000)
+    for now, values in zip(t[1:], paths.T[1:], strict=True):
+        assert_mean(values, 2 * math.exp(-now))
+        assert_mean((values - 2 * math.exp(-now)) ** 2, (1 - math.exp(-2 * now)) / 2)
+
+
+def test_ito_diffusion_refuses_where_no_step_gives_its_law():
+    noise = so.ItoDiffusion(lambda t, y: -1e9 * y, lambda t, y: 1.0)
+    with pytest.raises(ValueError, match=r"not finite.*Shorten the span"):
+        noise.sample([0, 1])
+
+
+YEAR, DAY = 365 * 86400, 86400
+
+
+@pytest.mark.parametrize(
+    "rate, total",
+    [
+        (lambda t: 1.0 * (1e7 < t < 1e7 + 60), 60),
+        (lambda t: 2.0 if abs(t - 2e7) <= 5 else 0.0, 20),
+        (lambda t: np.where(t % DAY < 0.1, 1.0, 0.0), 36.5),
+        (lambda t: max(0, 1 - ((t - 1.23e7) / 30) ** 2), 40),
+        (lambda t: 1.0 * (t / DAY > 100.5) * (t / DAY < 100.5001), 8.64),
+    ],
+)
+def test_a_burst_that_comparisons_mark_needs_no_breaks(rate, total):
+    assert_mean(so.InhomogeneousPoisson(rate).sample([0, YEAR / 7, YEAR], 2000)[:, -1], total)
+    end = so.LinearIto(rate, 0).sample([0, YEAR])[0, -1]
+    assert math.log(end) == pytest.approx(total, rel=1e-5)

@@ -1,6 +1,7 @@
 """Writes the trace of a function as Python source, for Numba or for any library of arrays."""
 
 import functools
+import importlib
 import math
 from collections.abc import Callable
 from types import ModuleType
@@ -47,15 +48,16 @@ _SPECIAL = {"erf", "erfc", "lgamma", "tgamma"}
 class Source:
     """The lines that compute a traced function of real states."""
 
-    def __init__(self, user: UserFunction) -> None:
-        self._user, self._outputs = user, user.outputs or []
+    def __init__(self, user: UserFunction, outputs: list[Node] | None = None) -> None:
+        """``outputs`` are other nodes of its trace, to compute in place of its result."""
+        self._user, self._outputs = user, outputs or user.outputs or []
         self._inputs = list(user.takes)[: user.arity]
         self._names: dict[Node, str] = {}
         for name, space, nodes in zip(self._inputs, user.spaces, user.parameters, strict=False):
             for index, node in zip(np.ndindex(space.shape), nodes, strict=True):
                 self._names[node] = f"{name}{list(index)}" if index else name
         self._constants: list[float] = []
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, Array] = {}
         self._operations: set[str] = set()
         self._lines: list[str] = []
         for node in in_order(self._outputs):
@@ -76,28 +78,30 @@ class Source:
             return f"constants[{len(self._constants) - 1}]"
         operands = [self._names[operand] for operand in node.operands]
         if isinstance(node.detail, Table):
-            self._tables[table := f"table{len(self._tables)}"] = node.detail
-            return f"{table}.{node.op}_numbers({operands[0]})"
+            self._tables[table := f"table{len(self._tables)}"] = node.detail.values
+            return f"{node.op}({table}, {operands[0]})"
         if node.op == "select" or node.op not in _EXPRESSIONS:
             self._operations.add(node.op)
         call = f"{_RENAMED.get(node.op, node.op)}({', '.join(operands)})"
         return _EXPRESSIONS.get(node.op, call).format(*operands)
 
     def _defined(
-        self, parameters: list[str], ending: list[str], library: ModuleType, special: ModuleType
+        self,
+        parameters: list[str],
+        ending: list[str],
+        library: ModuleType,
+        further: Callable[[str], Callable[..., State]],
     ) -> Callable[..., State]:
-        names = {"np": np, "constants": self.constants} | self._tables
+        """``further`` gives the operations that the library does not have as they are needed."""
+        names: dict[str, object] = {"np": np, "constants": self.constants, **self._tables}
+        names |= {op: further(op) for op in ("lookup", "rank") if self._tables}
         for op in self._operations:
             name = _RENAMED.get(op, op)
-            home = special if op in _SPECIAL else library
-            names[name] = getattr(home, name, None) or getattr(home, op)
+            found = further(op) if op in _SPECIAL else getattr(library, name, None)
+            names[name] = found or getattr(library, op)
         lines = [f"def run({', '.join(parameters)}):", *self._lines, *ending]
         exec(compile("\n    ".join(lines), "<strongorder>", "exec"), names)
         return names["run"]  # type: ignore[return-value]
-
-    @property
-    def suits_numba(self) -> bool:
-        return not self._tables
 
     def for_numba(self) -> Callable[..., State]:
         """It takes one state, or a batch on the last axis."""
@@ -107,18 +111,52 @@ class Source:
             if not (output.op == "constant" and output.detail == 0):
                 ending.append(f"out{list(index)} = {self._names[output]}")
         ending = [*ending, "return out"] if shape else [f"return {self._names[self._outputs[0]]}"]
-        return self._defined(self._inputs, ending, np, math)
+        return self._defined(self._inputs, ending, np, _in_numba)
 
     def for_arrays(self, library: ModuleType) -> Callable[..., list[Array]]:
         """It takes the ``constants`` first, and returns each distinct output once.
 
         It writes into no array, which JAX would refuse.
         """
-        from scipy import special
-
         distinct = ", ".join(self._names[node] for node in dict.fromkeys(self._outputs))
         parameters = ["constants", *self._inputs]
-        return self._defined(parameters, [f"return [{distinct}]"], library, special)  # type: ignore[return-value]
+        further = functools.partial(_in_library, library)
+        return self._defined(parameters, [f"return [{distinct}]"], library, further)  # type: ignore[return-value]
+
+
+def _in_library(library: ModuleType, op: str) -> Callable[..., State]:
+    """A special function or the use of a table, for the arrays of this library."""
+
+    def lookup(table: Array, index: Array) -> Array:
+        place = library.clip(library.nan_to_num(index), 0, len(table) - 1)
+        found = library.asarray(table)[library.astype(library.asarray(place), library.int32)]
+        return found if library is np else library.astype(found, index.dtype)
+
+    def rank(table: Array, value: Array) -> Array:
+        ranks = library.searchsorted(library.asarray(table), value, side="right")
+        return ranks * 1.0 if library is np else library.astype(ranks, value.dtype)
+
+    if op in _SPECIAL:
+        package = library.__name__.removeprefix("array_api_compat.").partition(".")[0]
+        home = {"jax": "jax.scipy", "torch": "torch"}.get(package, "scipy")
+        return getattr(importlib.import_module(f"{home}.special"), _RENAMED.get(op, op))
+    return lookup if op == "lookup" else rank
+
+
+@functools.cache
+def _in_numba(op: str) -> Callable[..., State]:
+    """The same for Numba, on a number or on a batch."""
+    import numba
+
+    if op in _SPECIAL:
+        function = getattr(math, "gamma" if op == "tgamma" else op)
+        return numba.vectorize(["float64(float64)"])(lambda x: function(x))
+    if op == "rank":
+        return numba.njit(lambda table, value: np.searchsorted(table, value, side="right") * 1.0)
+    place = numba.vectorize(["int64(float64, int64)"])(
+        lambda index, size: min(index, size - 1) if index > 0 else 0
+    )
+    return numba.njit(lambda table, index: table[place(index, len(table))])
 
 
 class Twofold(functools.partial[State]):
@@ -140,7 +178,7 @@ def _for_numba(user: UserFunction) -> Callable[..., State]:
     import numba
 
     is_real = not user.spaces[1].is_complex
-    if is_real and user.outputs and (source := Source(user)).suits_numba:
-        return source.for_numba()
+    if is_real and user.outputs:
+        return Source(user).for_numba()
     jitted, args = numba.njit(getattr(user.function, "py_func", user.function)), user.args
     return lambda *inputs: jitted(*inputs, *args)

@@ -70,14 +70,6 @@ class Table:
         """How many of the sorted entries are at most ``value``."""
         return Symbol(node("rank", number_node(value), detail=self), True)
 
-    def lookup_numbers(self, indices: Array) -> Array:
-        """What :meth:`at` records, computed for plain numbers."""
-        return self.values[np.clip(np.nan_to_num(indices), 0, len(self.values) - 1).astype(int)]
-
-    def rank_numbers(self, values: Array) -> Array:
-        """What :meth:`rank` records, computed for plain numbers."""
-        return self.values.searchsorted(values, side="right").astype(float)
-
 
 def _on_ufunc(
     operand: "Values | Symbol", ufunc: np.ufunc, method: str, *inputs: Values, **options: object

@@ -19,6 +19,7 @@ from ..mesh import Mesh
 from .integrals import TimeFunction, checked_breaks, checked_time_function, evaluator, over_steps
 from .noise import BlockNoise, Product
 from .sampler import Fill, Sampler, prepared, remembered, starts
+from .switches import switching_times
 
 
 def autoregression(
@@ -236,7 +237,7 @@ class LinearIto(BlockNoise):
     y0 : float or distribution, default 1
         The first value or its law.
     breaks : sequence of float, optional
-        The times at which any shorter feature begins and ends.
+        The times at which a shorter feature begins and ends, unless comparisons mark it.
 
     Examples
     --------
@@ -260,10 +261,11 @@ class LinearIto(BlockNoise):
 
     def _sampler(self, mesh: Mesh) -> Sampler:
         a, b = prepared(self, lambda: [evaluator(n, getattr(self, n), mesh) for n in "ab"])
+        breaks = [*self.breaks, *switching_times(self.a, mesh), *switching_times(self.b, mesh)]
 
         def law(start: int, rows: int) -> Array:
-            growth = over_steps("a", a, mesh, start, rows, self.breaks)
-            variance = over_steps("b", lambda t: b(t) ** 2, mesh, start, rows, self.breaks)
+            growth = over_steps("a", a, mesh, start, rows, breaks)
+            variance = over_steps("b", lambda t: b(t) ** 2, mesh, start, rows, breaks)
             return step_law(rows, shift=growth - variance / 2, spread=np.sqrt(variance))
 
         return _exponential(self.y0, autoregression(mesh, 0.0, law, stationary=False))

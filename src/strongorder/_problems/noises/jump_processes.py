@@ -16,6 +16,7 @@ from .events import EVENT_BYTES, MAX_EVENTS, Events, painter, poisson_times, ref
 from .integrals import TimeFunction, checked_breaks, checked_time_function, evaluator, over_steps
 from .noise import BlockNoise
 from .sampler import Fill, Sampler, prepared
+from .switches import switching_times
 
 
 def _poisson_driven(
@@ -117,7 +118,7 @@ class InhomogeneousPoisson(BlockNoise):
     jumps : float or distribution, default 1
         The size of a jump, or its law. By default the process counts its events.
     breaks : sequence of float, optional
-        The times at which any shorter burst begins and ends.
+        The times at which a shorter burst begins and ends, unless comparisons in ``rate`` mark it.
 
     Examples
     --------
@@ -148,8 +149,9 @@ class InhomogeneousPoisson(BlockNoise):
         validate.fits_in_memory("InhomogeneousPoisson", 128 * mesh.steps, "Use fewer steps")
         # On the clock of the integrated rate, the events are those of a unit Poisson process.
         rate = prepared(self, lambda: evaluator("rate", self.rate, mesh))
+        breaks = [*self.breaks, *switching_times(self.rate, mesh)]
         counts = over_steps(
-            "rate", lambda t: self._checked(rate(t), t), mesh, 0, mesh.steps + 1, self.breaks
+            "rate", lambda t: self._checked(rate(t), t), mesh, 0, mesh.steps + 1, breaks
         )
         clock = np.cumsum(counts)
         on_clock = Mesh(0.0, float(clock[-1]), mesh.steps, clock)
