@@ -1,6 +1,7 @@
 """Stops work soon after its run is abandoned, as on Ctrl-C, or has run out of time."""
 
 import contextlib
+import ctypes
 import math
 import threading
 import time
@@ -33,6 +34,12 @@ def until(deadline: float) -> Iterator[None]:
         yield
     finally:
         _deadline.reset(token)
+
+
+def cancel(thread: threading.Thread) -> None:
+    """Raise ``SystemExit`` in the thread, at the next line of Python that it runs."""
+    ident = ctypes.c_ulong(thread.ident or 0)
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
 
 
 def checkpoint() -> None:

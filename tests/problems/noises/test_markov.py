@@ -94,3 +94,35 @@ def test_an_exception_on_a_rare_path_is_the_steps_own():
 def test_bad_input(words, step, y0):
     with pytest.raises((TypeError, ValueError), match=words):
         so.Markov(step, y0).sample([0, 1])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_step_may_call_the_method_random_beside_numpy():
+    def step(t, dt, y, rng):
+        return y if rng.random() < np.exp(-dt) else rng.normal()
+
+    ends = so.Markov(step, y0=1.0).sample([0, 0.5, 1], 4000)[:, -1]
+    assert np.mean(ends == 1) == pytest.approx(np.exp(-1), abs=0.03)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda t, dt, y, rng: y + rng.binomial(1, 6 * dt),
+        lambda t, dt, y, rng: y + rng.poisson(0.1 - dt),
+        lambda t, dt, y, rng: y + rng.normal(scale=0.1 - dt),
+        lambda t, dt, y, rng: y + rng.gamma(0.1 - dt, 2.0),
+        lambda t, dt, y, rng: y + rng.uniform(dt, 0.1),
+    ],
+)
+def test_a_compiled_step_refuses_the_parameters_that_numpy_refuses(step):
+    noise = so.Markov(step, y0=0)
+    assert np.isfinite(noise.sample(np.linspace(0, 1, 65))).all()
+    with pytest.raises(ValueError):
+        noise.sample(np.linspace(0, 1, 5))
+
+
+def test_a_shape_that_is_nan_gives_nan_as_in_numpy_and_does_not_hang():
+    noise = so.Markov(lambda t, dt, y, rng: rng.gamma(np.sqrt(0.1 - dt)), y0=1)
+    assert np.isnan(noise.sample([0, 1])[0, -1])

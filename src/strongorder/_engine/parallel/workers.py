@@ -12,7 +12,7 @@ from typing import Protocol, TypeVar
 from ..._order.estimate.summary import Summary
 from ..._order.study.source import Draw, Plan, Source
 from ..._support import cores
-from ..._support.interrupt import checkpoint, stoppable
+from ..._support.interrupt import cancel, checkpoint, stoppable
 from . import shipping
 from .remote_errors import RemoteError
 
@@ -60,6 +60,10 @@ def drawing(
         pool = ThreadPoolExecutor(most, thread_name_prefix="strongorder")
         try:
             yield from _on_threads(source, seed, pool, (lambda: most) if threads else cores.share)
+        except KeyboardInterrupt:  # an endless loop in the user's code reaches no checkpoint
+            for thread in pool._threads:
+                cancel(thread)
+            raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
     elif isinstance(executor, ThreadPoolExecutor):

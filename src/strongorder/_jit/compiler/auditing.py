@@ -15,6 +15,8 @@ from numba.extending import register_jitable
 
 from ..tracing.exploration import Untraceable
 from ..tracing.introspection import Place
+from . import distributions
+from .laps import Bounded
 from .products import PromoteFactors
 
 #: By name, in ``builtins``, ``math`` and NumPy, or as methods. ``nox -s campaign`` tests each.
@@ -237,6 +239,8 @@ class _Function:
             if not isinstance(called.this, types.Array):
                 self._check_casts(expr.args, self._state.calltypes[expr].args, expr.loc)
             name, given = method.attr, [method.value, *given]
+            if isinstance(called.this, types.NumPyRandomGeneratorType):
+                yield from distributions.guards(name, expr.args, dict(expr.kws))
             if not isinstance(called.this, types.Array | types.List | types.Number):
                 return
         elif isinstance(function, np.ufunc):
@@ -326,11 +330,11 @@ def _holds_floats(kind: types.Type) -> bool:
     return isinstance(getattr(kind, "dtype", kind), types.Float | types.Complex)
 
 
-class Audited(compiler.CompilerBase):
-    """Numba's own pipeline, with the audit after the inference of types."""
+class Audited(Bounded):
+    """The pipeline for plain Python, with the audit after the inference of types."""
 
     def define_pipelines(self) -> list[compiler_machinery.PassManager]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        (passes,) = super().define_pipelines()
         passes.add_pass_after(PromoteFactors, untyped_passes.IRProcessing)
         passes.add_pass_after(_Audit, typed_passes.NopythonTypeInference)
         passes.finalize()

@@ -202,21 +202,23 @@ class _Snapshot:
             copy = rebuilt(source, lambda item: inner(item, found.attributes))
         finally:
             inner._within = inner._within[:-1]
-        if typed is not None:
-            fixed = [] if typed._can_compile else [list(typed.nopython_signatures)]
-            return jit(copy, *fixed, locals=typed.locals)
-        if not self._compiles:
+        if typed is None and not self._compiles:
             return copy
         from .auditing import Audited
+        from .laps import Bounded
 
-        audit = {"pipeline_class": Audited} if is_plain else {}
+        if typed is not None:
+            fixed = [] if typed._can_compile else [list(typed.nopython_signatures)]
+            return jit(copy, *fixed, locals=typed.locals, pipeline_class=Bounded)
+        pipeline = Audited if is_plain else Bounded
         # Inlining lets the loops of f shed their bounds checks. In a scheme it only takes time.
-        return jit(copy, forceinline=self._name != "step", **_INNER, **audit)
+        return jit(copy, forceinline=self._name != "step", **_INNER, pipeline_class=pipeline)
 
     def _module(self, module: types.ModuleType, attributes: Names) -> object:
         members = {name: vars(module)[name] for name in attributes if name in vars(module)}
-        if module is np and "random" in attributes:
-            members["random"] = np.random
+        if module is np:
+            members.pop("random", None)
+            members |= {"random": np.random} if introspection.RANDOM_MODULE in attributes else {}
         swapped = {
             name: self(member, tuple(n for n in attributes if n != name))
             for name, member in members.items()

@@ -34,6 +34,8 @@ _PACKAGE = Path(__file__).parents[2]
 _USER_LIKE = [
     _PACKAGE / name for name in ("_problems/equations", "_problems/methods", "paper", "sdes.py")
 ]
+#: It stands among the attributes of code that reads ``random`` as a module of another.
+RANDOM_MODULE = "random."
 
 
 class Place(NamedTuple):
@@ -82,10 +84,15 @@ def reads(code: types.CodeType) -> Reads:
 
     operations = {step.argrepr if step.opname == "BINARY_OP" else step.opname for step in steps}
     rebound = joined(names("STORE_DEREF"), "assigned")
-    following = itertools.pairwise(steps)
+    following = list(itertools.pairwise(steps))
+    # In rng.random(), a method has the name of NumPy's module, which is never called.
+    is_module = any(
+        a.argval == "random" and b.opname.startswith(("LOAD_ATTR", "LOAD_METHOD", "STORE"))
+        for a, b in following
+    )
     return Reads(
         joined(names("LOAD_GLOBAL", "LOAD_NAME"), "globals"),
-        joined(names("LOAD_ATTR", "LOAD_METHOD"), "attributes"),
+        joined(names("LOAD_ATTR", "LOAD_METHOD") + [RANDOM_MODULE] * is_module, "attributes"),
         frozenset(operations.union(*(r.operations for r in inner))),
         (*names("STORE_GLOBAL"), *(name for name in rebound if name not in code.co_cellvars)),
         any(a.opname == "PUSH_EXC_INFO" and b.opname != "WITH_EXCEPT_START" for a, b in following)
