@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from scipy import interpolate, special
 
 import strongorder as so
 
@@ -42,3 +43,22 @@ def test_single_precision_stays_single():
     value = rode.f(0.3, torch.ones(2, requires_grad=True), 0.5)
     assert value.dtype == torch.float32 and value.requires_grad
     np.testing.assert_allclose(value.detach(), rode.f(0.3, np.ones(2), 0.5), 1e-5)
+
+
+KNOTS = np.linspace(-1, 2, 7)
+SPLINE = interpolate.CubicSpline(KNOTS, np.sin(KNOTS))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda t, x: x * np.interp(x, KNOTS, KNOTS**2),
+        lambda t, x: SPLINE(x) * SPLINE(t),
+        lambda t, x: special.erf(x) * special.ndtr(x),
+    ],
+)
+def test_derivatives_of_tables_and_special_functions(f):
+    df, x = so.ODE(f, 0.2).df, np.array([-0.7, 0.2, 1.3, 3.0])
+    quotient = (f(0.3, x + 1e-6) - f(0.3, x - 1e-6)) / 2e-6
+    np.testing.assert_allclose(jax.jit(df)(0.3, x), quotient, atol=1e-7)
+    np.testing.assert_allclose(df(0.3, torch.tensor(x)), quotient, atol=1e-7)

@@ -163,3 +163,33 @@ def test_generated_programs_agree_with_python(route):
             check(program, route)
 
     agrees()
+
+
+def test_derivatives_of_generated_programs_agree_with_difference_quotients():
+    @settings(max_examples=settings().max_examples // 4)
+    @given(PROGRAMS)
+    def agrees(program):
+        exec(program, names := dict(NAMES))
+        f, t, y = names["f"], 0.37, 0.77
+
+        def quotients(x, h):
+            values = np.array([f(t, x + move, y) for move in h * np.eye(3)], float)
+            return (values - np.array(f(t, x.copy(), y), float)).T / h
+
+        with warnings.catch_warnings(action="ignore"):
+            for x in STATES.T:
+                try:
+                    left, right = quotients(x, -1e-7), quotients(x, 1e-7)
+                    found = so.RODE(f, x, so.Wiener()).df(t, x, y)
+                except (ArithmeticError, TypeError, ValueError):
+                    return event("Python raises")
+                # The quotients say nothing at a kink or a jump, or beside a huge value.
+                is_told = (
+                    np.isclose(left, right, 1e-4, 1e-5) & (np.abs(f(t, x.copy(), y)) < 1e3)[:, None]
+                )
+                np.testing.assert_allclose(
+                    found[is_told], right[is_told], 1e-3, 1e-4, err_msg=program
+                )
+            event("compared")
+
+    agrees()

@@ -1,11 +1,12 @@
 """The derivatives of a problem, and its coefficients in Numba. tests/peers has PyTorch and JAX."""
 
+import functools
 import math
 
 import numba
 import numpy as np
 import pytest
-from scipy import differentiate, special
+from scipy import differentiate, interpolate, special
 
 import strongorder as so
 from strongorder._jit.tracing import derivatives
@@ -140,3 +141,35 @@ def test_an_exact_solution_may_be_a_function_of_the_time(problem):
 def test_an_exact_solution_must_start_at_x0(x0, words):
     with pytest.raises(ValueError, match=words):
         so.ODE(lambda t, x: x, x0, exact=np.exp)
+
+
+KNOTS = np.linspace(-1, 2, 7)
+SPLINE = interpolate.CubicSpline(KNOTS, np.sin(KNOTS))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda t, x: x * np.interp(x, KNOTS, KNOTS**2),
+        lambda t, x: SPLINE(x) * SPLINE(t),
+        lambda t, x: special.erf(x) * special.ndtr(x),
+    ],
+)
+def test_numba_calls_derivatives_of_tables_and_special_functions(f):
+    df = so.ODE(f, 0.2).df
+    for x in 0.2, np.array([-0.7, 0.2, 1.3, 3.0]):
+        quotient = (f(0.3, x + 1e-6) - f(0.3, x - 1e-6)) / 2e-6
+        np.testing.assert_allclose(called(df, 0.3, x), quotient, atol=1e-7)
+
+
+def test_numba_does_not_skip_a_wrapper_of_a_coefficient():
+    drift = so.sdes.CATALOGUE["additive"].drift
+
+    @functools.wraps(drift)
+    def doubled(t, x):
+        return 2 * drift(t, x)
+
+    x = np.array(so.sdes.CATALOGUE["additive"].x0)[()]
+    np.testing.assert_allclose(called(numba.njit(doubled), 0.3, x), 2 * drift(0.3, x))
+    with pytest.raises(numba.TypingError):
+        called(doubled, 0.3, x)

@@ -1,6 +1,6 @@
 """Lets one coefficient serve solvers that are written in NumPy, PyTorch, JAX or Numba."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 
 import array_api_compat
@@ -55,6 +55,16 @@ def zeros_like(x: Array) -> Array:
     return library.zeros(np.shape(x))
 
 
+class _Unlisted(dict[str, object]):
+    """Attributes that ``functools.wraps`` does not copy, or Numba would skip the wrapper."""
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(())
+
+    def keys(self) -> tuple[()]:  # type: ignore[override]
+        return ()
+
+
 def for_numba_too(
     function: Coefficient, describe: Callable[[], UserFunction], inputs: int
 ) -> Coefficient:
@@ -76,7 +86,7 @@ def for_numba_too(
         # Numba looks for this attribute on an argument of an unknown type. The type holds only a
         # weak reference to the compiled function.
         compiled = numba.njit(forwarded())
-        vars(coefficient).update(_numba_type_=numba.typeof(compiled), _compiled=compiled)
+        coefficient.__dict__ = _Unlisted(_numba_type_=numba.typeof(compiled), _compiled=compiled)
     return coefficient  # type: ignore[return-value]
 
 
