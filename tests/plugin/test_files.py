@@ -1,11 +1,14 @@
 import json
+import os
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import strongorder as so
 from strongorder._order.estimate.claim import Claim
+from strongorder._report import storage
 from strongorder._report.page import page
 from strongorder._report.records import Record
 
@@ -180,3 +183,22 @@ def test_numbers_in_the_native_toml_table(write, pytester):
     pytester.runpytest_subprocess().assert_outcomes(passed=1)
     pytester.makepyprojecttoml("[tool.pytest]\norder_json = 3")
     pytester.runpytest_subprocess().stderr.fnmatch_lines(["*order_json must be text in quotes*"])
+
+
+def test_a_lock_file_of_another_account_blocks_no_save(tmp_path, monkeypatch):
+    (lock := tmp_path / ".orders.json.lock").write_text("theirs")
+    plain_open = os.open
+
+    def is_theirs(path):
+        return Path(path) == lock and lock.exists() and lock.read_text() == "theirs"
+
+    def guarded_open(path, *args, **keywords):
+        if is_theirs(path):
+            raise PermissionError(path)
+        return plain_open(path, *args, **keywords)
+
+    monkeypatch.setattr(os, "open", guarded_open)  # root may write to any file
+    monkeypatch.setattr(os, "access", lambda path, _: not is_theirs(path))
+    with storage.locked(tmp_path / "orders.json"):
+        storage.write_atomically(tmp_path / "orders.json", "{}")
+    assert (tmp_path / "orders.json").read_text() == "{}"

@@ -331,7 +331,10 @@ def locked(path: Path) -> Iterator[None]:
 
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    with filelock.FileLock(path.with_name(f".{path.name}.lock")):
+    lock = path.with_name(f".{path.name}.lock")
+    if lock.exists() and not os.access(lock, os.W_OK):  # another account has left it
+        lock.unlink(missing_ok=True)
+    with filelock.FileLock(lock, mode=0o666):
         yield
 
 
