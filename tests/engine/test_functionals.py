@@ -132,3 +132,9 @@ def test_the_new_kinds_are_stored_and_reach_other_processes(error):
 def test_bad_input(words, problem, options):
     with pytest.raises((TypeError, ValueError), match=words):
         table(problem, [4, 8], samples=64, **options).run()
+
+
+def test_a_functional_is_tried_on_real_paths_when_they_start_at_zero():
+    problem = so.RODE(lambda t, x, y: np.exp(y) - x / 2, x0=0, noise=so.Wiener())
+    found = table(problem, [4, 8, 16], weak=lambda t, x: math.log(x.mean()), samples=256).run()
+    assert np.isfinite(found.errors).all()

@@ -33,7 +33,7 @@ from . import faults, norms, short_steps
 from .batch import Batch, Normals
 from .batch_runner import SolverSet
 from .comparison import LARGE, Comparison, Metric
-from .functionals import Functional, takes_a_path
+from .functionals import Functional, example_paths, takes_a_path
 from .given import GivenRun
 from .grids import stride_of, tied_family
 from .integration import Integration
@@ -94,11 +94,6 @@ def _stay(paths: Paths) -> Numbers:
     return paths.x0
 
 
-def _standing(x0: Array) -> Array:
-    """Paths that stay where they start, on enough times for any function of a path."""
-    return np.repeat(x0[None], 17, axis=0)
-
-
 def _power_of_two(most: int) -> int:
     return 1 << max(most, 1).bit_length() - 1
 
@@ -147,13 +142,15 @@ class Engine:
         self.built_in_order = equation.built_in_order
         self.has_exact_target = self.reference == "given" and self._is_target_exact()
         self.stiffness = 0.0 if design.strides else setup.stiffness()
+        #: States on which the measure is tried, with the times first.
+        self._example = setup.example.state[None, :: self._grids[-1]]
+        if self.kind.takes_paths:
+            self._example = example_paths(setup, self._target("built-in"), self.stiffness)
         self._measure = functools.cache(self._prepared_measure)
         for grid in self._grids:
             self._measure(grid)
         with np.errstate(all="ignore"):
-            starts = self._measure(self._grids[-1])(
-                _standing(setup.example.state[:: self._grids[-1]])
-            )
+            starts = self._measure(self._grids[-1])(self._example)
         self.initial_size = float(np.nan_to_num(np.abs(starts), posinf=0.0).mean())
         self.family = Family(2, 1, validate.MAX_STEPS) if self._has_free_meshes else None
         if design.strides:
@@ -217,7 +214,7 @@ class Engine:
     def _prepared_measure(self, grid: int) -> Measure:
         setup, phi = self._setup, self.design.phi
         if phi and self.kind.takes_paths:
-            return Functional(phi, setup.space, setup.problem.t_span, setup.example.state)
+            return Functional(phi, setup.space, setup.problem.t_span, self._example)
         if phi:
             return norms.observable(phi, setup.space, setup.example.state)
         return norms.prepare(self.design.norm, setup.space.thinned(grid))
@@ -416,7 +413,7 @@ class Engine:
                 )
         ramp = np.arange(1.0, len(x0[:: self._grids[-1]]) + 1)[None, :, None]
         measure, is_weak = self._measure(self._grids[-1]), self.design.phi is not None
-        found["weak" if is_weak else "the norm"] = measure(_standing(x0) if is_weak else ramp)
+        found["weak" if is_weak else "the norm"] = measure(self._example if is_weak else ramp)
         return found
 
     def is_deterministic(self, seed: int) -> bool:

@@ -1,6 +1,6 @@
 """A user's function of one whole path, applied to every path of a batch."""
 
-import inspect
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -8,32 +8,57 @@ import numpy as np
 from .._jit.compiler import snapshots
 from .._jit.compiler.fallback import compiled_if_same
 from .._jit.compiler.functions import checked_result
+from .._jit.sampling.streams import Stream
+from .._support import validate
 from .._support.interrupt import checkpoint
 from .._support.space import Numbers, Space
 from ..arrays import LANES, Array
+from .batch import Batch
+from .integration import Integration
+from .setup import Setup
+from .solvers import Solver
+from .whole_paths import solve_on
 
 Phi = Callable[..., float]
 #: ``apply(out, t, paths)``, where ``paths`` has the samples first and then the times.
 Apply = Callable[[Array, Array, Numbers], None]
-# Compiled code must agree with Python on this many paths of this many steps.
-_CHECKED_PATHS, _CHECKED_STEPS = 256, 16
+# Compiled code must agree with Python on this many paths, each at this many times.
+_CHECKED_PATHS, _CHECKED_TIMES = 256, 17
+# Those paths are solved with a number of steps in this range.
+_LEAST_STEPS, _MOST_STEPS = 64, 4096
 _CACHED_VALUES = 2**15
 
 
 def takes_a_path(phi: Phi) -> bool:
     """Whether it has two required parameters, the times and the states."""
     try:
-        parameters = inspect.signature(getattr(phi, "py_func", phi)).parameters.values()
+        parameters = validate.signature_of(phi).parameters.values()
     except (TypeError, ValueError):  # a built-in function may have no signature
         return False
     return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters) == 2
 
 
+def example_paths(setup: Setup, solver: Solver, stiffness: float) -> Array:
+    """The finite ones among some solutions. A function of the path may be valid on no others."""
+    stable = int(np.clip(4 * stiffness * setup.mesh.duration, _LEAST_STEPS, _MOST_STEPS))
+    if not stable <= setup.mesh.steps <= _MOST_STEPS:
+        with contextlib.suppress(Exception):  # a noise of the user's may exist only on their mesh
+            setup = setup.on_mesh(stable)
+    stream = Stream(0)
+    x0 = setup.initial(stream, _CHECKED_PATHS)
+    save_at = np.unique(np.linspace(0, setup.mesh.steps, _CHECKED_TIMES).astype(np.int64))
+    solved = Integration(solver, setup.mesh, x0, save_at, stream)
+    with np.errstate(all="ignore"):
+        solve_on(Batch(setup, stream, _CHECKED_PATHS), solved)
+    finite = solved.record[..., np.isfinite(solved.record).all(axis=(0, 1))]
+    return finite if finite.size else np.repeat(x0[None], _CHECKED_TIMES, axis=0)
+
+
 class Functional:
     """A measure from the states ``(times, size, lanes)`` on an even mesh to ``(1, lanes)``."""
 
-    def __init__(self, phi: Phi, space: Space, t_span: tuple[float, float], starts: Array) -> None:
-        """``starts`` are states ``(size, lanes)``, near which it is tried."""
+    def __init__(self, phi: Phi, space: Space, t_span: tuple[float, float], example: Array) -> None:
+        """It is tried on the ``example``, whose paths solve the equation."""
         self._space, self._t_span = space, t_span
         plain = snapshots.interpreted(phi)
         contract = "one real number for one path, but it returned {found}."
@@ -42,9 +67,6 @@ class Functional:
             return checked_result("weak", plain(t, x), Space(()), contract)  # type: ignore[return-value]
 
         self._plain = _loop(checked)
-        shape = _CHECKED_STEPS + 1, len(starts), _CHECKED_PATHS
-        walks = np.random.default_rng(0).normal(0, 0.15, shape).cumsum(axis=0)
-        example = np.resize(starts.T, shape[:0:-1]).T * np.exp(walks - walks[0])
         self._compiled = compiled_if_same(
             "weak",
             phi,
