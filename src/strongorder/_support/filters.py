@@ -1,6 +1,7 @@
 """Handles a warning in one thread. ``catch_warnings`` swaps the filters of the whole process."""
 
 import contextlib
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -23,6 +24,13 @@ class _NeverIssued(Warning):
     pass
 
 
+def in_force() -> list[tuple[object, ...]]:
+    """The list of filters itself. From Python 3.14, each context may have its own."""
+    if sys.version_info >= (3, 14):
+        return warnings._get_filters()
+    return cast("list[tuple[object, ...]]", warnings.filters)
+
+
 def forget_shown() -> None:
     """Let the filters see again each warning that Python has shown once for its line.
 
@@ -38,7 +46,7 @@ def filtered(
 ) -> Iterator[None]:
     pattern = _InThread(text, threading.get_ident())
     entry = action, pattern, category, None, 0
-    filters = cast("list[tuple[str, _InThread, type[Warning], None, int]]", warnings.filters)
+    filters = in_force()
     filters.insert(0, entry)
     try:
         yield

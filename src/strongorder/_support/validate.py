@@ -6,9 +6,10 @@ import numbers
 import os
 import re
 import reprlib
+import sys
 import textwrap
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,12 +105,22 @@ def function(name: str, value: Any, signature: str) -> None:
         raise TypeError(f"{name} must be a function {signature}, got {value!r}.")
 
 
+def signature_of(function: Callable[..., object]) -> inspect.Signature:
+    """Its annotations stay unevaluated, since a name may be imported only for type checking."""
+    function = getattr(function, "py_func", function)
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
+
+
 def signature(name: str, value: object, arguments: Sequence[str], remedy: str) -> None:
     """Check that ``value`` is a function that takes these arguments."""
     call = f"{name}({', '.join(arguments)})"
     function(name, value, call)
     try:
-        inspect.signature(getattr(value, "py_func", value)).bind(*arguments)  # type: ignore[arg-type]
+        signature_of(value).bind(*arguments)  # type: ignore[arg-type]
     except TypeError as error:
         raise TypeError(f"{name} cannot be called as {call}: {error}. {remedy}".strip()) from None
     except ValueError:  # a built-in function may have no signature

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..._support.filters import in_force
 from ...arrays import Array
 from ..tracing import introspection
 from ..tracing.exploration import Irreproducible, Untraceable
@@ -82,7 +83,7 @@ def warn_uncompiled(name: str, function: object, refusal: Untraceable) -> None:
     code = introspection.code_of(function)
     start = introspection.Place(code.co_filename, code.co_firstlineno) if code else None
     place = refusal.place or start or introspection.Place(__file__, 1)
-    if _warned.get(key := (name, code or repr(function))) is warnings.filters:
+    if _warned.get(key := (name, code or repr(function))) is in_force():
         return
     text = linecache.getline(*place).strip() if refusal.place else ""
     where = f", at `{text}`" if text else ""
@@ -92,4 +93,4 @@ def warn_uncompiled(name: str, function: object, refusal: Untraceable) -> None:
         UncompiledWarning,
         *place,
     )
-    _warned[key] = warnings.filters
+    _warned[key] = in_force()

@@ -1,6 +1,5 @@
 """The ordinary differential equation, as a random one whose noise is 0."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -113,7 +112,7 @@ class _AtEachTime:
 def _solution(ode: ODE, exact: Callable[..., ArrayLike], x0: Numbers) -> Exact:
     """``exact`` as a function of paths. One that accepts a number is a function of the time."""
     try:
-        parameters = list(inspect.signature(exact).parameters.values())
+        parameters = list(validate.signature_of(exact).parameters.values())
     except ValueError:  # a built-in function may have no signature
         parameters = []
     name = parameters[0].name if parameters else "t"

@@ -10,6 +10,7 @@ from typing import Literal, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._support import validate
 from ...arrays import Array, Shape, State
 
 Kind = Literal["an ODE", "a random ODE", "an SDE"]
@@ -76,7 +77,7 @@ class PlainFunction:
 def parameters_of(function: Callable[..., ArrayLike]) -> list[inspect.Parameter]:
     """Those that have a name, and that no ``functools.partial`` has set."""
     given = function.keywords if isinstance(function, functools.partial) else {}
-    signature = inspect.signature(getattr(function, "py_func", function))
+    signature = validate.signature_of(function)
     return [
         each
         for each in signature.parameters.values()
@@ -102,7 +103,7 @@ class Binding:
         self._check_state()
         self._check_time_and_noise()
         # Arguments go by position where they can, since not every wrapper passes on keywords.
-        in_order = inspect.signature(getattr(function, "py_func", function)).parameters.values()
+        in_order = validate.signature_of(function).parameters.values()
         leading: list[str] = []
         for each in in_order:
             if each.name not in meanings or each.kind is each.KEYWORD_ONLY:
