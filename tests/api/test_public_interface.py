@@ -34,7 +34,7 @@ def test_every_name_in_the_stub_loads():
 
 def test_help_describes_the_marker():
     text = pydoc.render_doc(so.convergence_order, renderer=pydoc.plaintext)
-    assert "convergence_order(expected: float, tol: float = 0.05" in text
+    assert "convergence_order(expected:float,tol:float=0.05" in "".join(text.split())
     assert "The order that you claim" in text
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from .._jit.sampling.bridge import rises
 from .._jit.sampling.normals import fill_normals, standard_normals
 from .._jit.sampling.streams import Stream
-from .._order.estimate.summary import GROUPS
 from .._problems.noises.brownian import levy_areas, pairs, swept, wedge
 from .._problems.paths import Arrivals
 from .._support import validate
@@ -29,46 +28,29 @@ class Normals(enum.IntEnum):
     BRIDGE = 5
 
 
-def antithetic_sets(values: Array) -> Array:
-    """A view with the four paths of each antithetic set on the last axis but one.
-
-    All four fall in one group of a summary, so that the groups stay independent.
-    """
-    return values.reshape(*values.shape[:-1], -1, 4, GROUPS)
-
-
-def _mirrored(rises: Array, steps: int) -> Array:
-    """The increments of the path that agrees on a mesh of ``steps``, and has opposite bridges."""
-    by_step = rises.reshape(len(rises), steps, -1, *rises.shape[2:])
-    return (2 * by_step.mean(axis=2, keepdims=True) - by_step).reshape(rises.shape)
+def accumulate(rises: Array) -> None:
+    """Turn increments ``(processes, steps, lanes)`` into their running sums."""
+    if rises.shape[2] < 256:
+        np.cumsum(rises, axis=1, out=rises)
+    else:  # NumPy's own sums down each path, against the order of the memory
+        for before, after in itertools.pairwise(rises.swapaxes(0, 1)):
+            after += before
 
 
 class Batch:
     """The ``Draws`` of some paths, on the target mesh. Each kind is drawn when first read."""
 
     def __init__(
-        self,
-        setup: Setup,
-        stream: Stream,
-        lanes: int,
-        *,
-        in_blocks: bool = False,
-        mirror_steps: int | None = None,
+        self, setup: Setup, stream: Stream, lanes: int, *, in_blocks: bool = False
     ) -> None:
-        """``in_blocks`` draws the paths that the engine would, where a quicker way exists.
-
-        With ``mirror_steps``, Wiener paths come in antithetic sets where they can: a path, its
-        mirror image between the times of that mesh, and the images of both between their ends.
-        """
+        """``in_blocks`` draws the paths that the engine would, where a quicker way exists."""
         self.setup, self._stream, self.lanes = setup, stream.child(Role.BATCH), lanes
         self._fine = setup.mesh.steps
         self._space_time: dict[int, Array] = {}
         self._space_time_time: dict[int, Array] = {}
         self._areas: dict[int, Array] = {}
         self._root, self._in_blocks = stream, in_blocks or setup.equation.wiener_shape is None
-        self.noise_shape, self._mirror_steps = setup.noise_shape, mirror_steps or 1
-        can_mirror = not (self._in_blocks or setup.equation.has_events or lanes % (8 * GROUPS))
-        self.is_antithetic = bool(mirror_steps) and can_mirror
+        self.noise_shape = setup.noise_shape
 
     @cached_property
     def _block(self) -> Array:
@@ -85,22 +67,11 @@ class Batch:
                     part[:, start:stop] = noise[:width, 1 : 1 + stop - start]
             return block
         stream, spread, w = self._stream.child(Normals.INCREMENT), setup.mesh.dt**0.5, block[:, 2:]
-        if self.is_antithetic:
-            sets = antithetic_sets(w)
-            sets[..., 0, :] = drawn = standard_normals(stream, sets[..., 0, :].shape, spread)
-            sets[..., 1, :] = _mirrored(drawn, self._mirror_steps)
-            np.subtract(
-                2 * drawn.mean(axis=1)[:, None, :, None], sets[..., :2, :], out=sets[..., 2:, :]
-            )
-        elif width == 1 and lanes % LANES == 0:
+        if width == 1 and lanes % LANES == 0:
             fill_normals(stream, w.reshape(-1, LANES), spread)
         else:
             w[...] = standard_normals(stream, w.shape, spread)
-        if lanes < 256:
-            np.cumsum(w, axis=1, out=w)
-        else:  # NumPy's own sums down each path, against the order of the memory
-            for before, after in itertools.pairwise(w.swapaxes(0, 1)):
-                after += before
+        accumulate(w)
         return block
 
     @cached_property
@@ -153,13 +124,7 @@ class Batch:
 
     def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
         """So many for each step of the target mesh and each path."""
-        normals = standard_normals(
-            self._stream.child(kind), (count, self._fine, self.lanes), spread
-        )
-        if self.is_antithetic and kind is not Normals.AREA:
-            sets = antithetic_sets(normals)  # each mirror turns the bridges within the fine steps
-            sets[..., 1:, :] = sets[..., :1, :] * np.array([[-1], [-1], [1]])
-        return normals
+        return standard_normals(self._stream.child(kind), (count, self._fine, self.lanes), spread)
 
     def require_brownian(self) -> None:
         if not self.setup.equation.is_brownian:

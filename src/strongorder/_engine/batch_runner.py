@@ -13,7 +13,7 @@ from .._problems.mesh import Mesh
 from .._support.interrupt import checkpoint
 from ..arrays import Array, Indices
 from . import faults
-from .batch import Batch, antithetic_sets
+from .batch import Batch
 from .downsampling import Downsampler
 from .integration import Integration
 from .setup import Role, Setup
@@ -111,12 +111,8 @@ class BatchRunner:
         """Solve one batch. Its records are overwritten when this thread solves its next batch."""
         setup, solver_set = self.setup, self.solver_set
         setup.scratch.take_back()
-        x0, batch = setup.initial(stream, count), None
-        if solver_set.batch:
-            batch = Batch(setup, stream, count, mirror_steps=self.plan.mirror_steps)
-            if batch.is_antithetic:
-                sets = antithetic_sets(x0 := np.array(x0, order="C"))
-                sets[..., 1:, :] = sets[..., :1, :]
+        x0 = setup.initial(stream, count)
+        batch = Batch(setup, stream, count) if solver_set.batch else None
         faults.check_x0(x0)
 
         def integration(

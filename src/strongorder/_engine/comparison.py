@@ -228,13 +228,7 @@ class Comparison:
         has_few_wieners = shape is not None and math.prod(shape) <= controls.MOST_PROCESSES
         if batch and is_coupled and has_few_wieners and count >= controls.FITTED_PATHS:
             wieners = [batch.values(n)[:, :, :count] for n in self.plan.steps]
-            duration, is_antithetic = (
-                self.setup.mesh.duration,
-                batch.is_antithetic and count == batch.lanes,
-            )
-            controls.take_out(
-                [each[0] for each in errors], wieners, duration, is_antithetic=is_antithetic
-            )
+            controls.take_out([each[0] for each in errors], wieners, self.setup.mesh.duration)
 
     def _parts(self, kind: ErrorKind, mesh: int, difference: Array, norms: Array) -> Array:
         """Each path's error in the parts that a breakdown names, shape ``(parts, paths)``."""

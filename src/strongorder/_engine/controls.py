@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from .batch import antithetic_sets
 
 #: Each half of a batch takes its coefficients from this many paths of the other, to be unbiased.
 FITTED_PATHS = 2048
@@ -22,13 +21,7 @@ _CELLS = 8
 _IN_TIME = np.polynomial.legendre.legvander((2 * np.arange(_CELLS) + 1) / _CELLS - 1, 3).T
 
 
-def take_out(
-    differences: Sequence[Array],
-    wieners: Sequence[Array],
-    duration: float,
-    *,
-    is_antithetic: bool = False,
-) -> None:
+def take_out(differences: Sequence[Array], wieners: Sequence[Array], duration: float) -> None:
     """Change each mesh's differences ``(paths,)``, given its ``(processes, times, paths)`` of W.
 
     If there is one more mesh of W than of differences, each difference is from the next mesh.
@@ -48,12 +41,7 @@ def take_out(
     for difference, own, before in zip(differences, variations, coarser, strict=True):
         controls = ends, ends**2 - 1, weights * own, few * before
         flat = np.concatenate([each.reshape(-1, len(difference)) for each in controls])
-        fits = []
-        for part in halves:
-            fitted = np.vstack([flat[:, part][:, :FITTED_PATHS], difference[part][:FITTED_PATHS]])
-            if is_antithetic:  # only what the sets leave of the noise is worth fitting
-                fitted = antithetic_sets(fitted).sum(axis=-2).reshape(len(fitted), -1)
-            fits.append(_fit(fitted[:-1], fitted[-1]))
+        fits = [_fit(flat[:, x][:, :FITTED_PATHS], difference[x][:FITTED_PATHS]) for x in halves]
         for part, coefficients in zip(halves, reversed(fits), strict=True):
             difference[part] -= np.einsum("c,cp->p", coefficients, flat[:, part])
 

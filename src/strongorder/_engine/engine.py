@@ -29,7 +29,7 @@ from .._problems.paths import Paths
 from .._support import validate
 from .._support.space import Numbers
 from ..arrays import LANES, Array
-from . import faults, norms, short_steps
+from . import faults, norms, short_steps, telescope
 from .batch import Batch, Normals
 from .batch_runner import SolverSet
 from .comparison import LARGE, Comparison, Metric
@@ -40,6 +40,7 @@ from .integration import Integration
 from .levels import LevelPairs, in_pairs
 from .probing import Lines, count_lines
 from .setup import Setup
+from .short_steps import Steps
 from .solvers import Solver
 from .whole_paths import solve_on
 
@@ -59,6 +60,8 @@ _MESH, _CONTROLLED_STEP = 200_000, 8
 # The work of a function of the whole path for each time, for a compiled call, and for a call in
 # Python.
 _FUNCTIONAL_STEP, _COMPILED_CALL, _PYTHON_CALL = 3, 100, 5000
+# The work of moving one entry of a state in and out of a call, in a telescoping sum.
+_COPY = 12
 _USERS_METHODS = PlainFunction, BatchMethod, PathMethod, StepMethod, SubstepMethod
 
 
@@ -137,6 +140,7 @@ class Engine:
         self.holds_the_gil = setup.uncompiled or self.takes_batches
         self._lines = functools.cache(self._count_lines)
         self._may_read_areas = functools.cache(self._try_for_areas)
+        self._normals = functools.cache(self._normals_of_a_step)
         self.noise_refinement = self._finest.noise_refinement
         self.is_diffusion = equation.wiener_shape is not None
         self.built_in_order = equation.built_in_order
@@ -273,6 +277,10 @@ class Engine:
         return in_pairs(plan, self.noise_refinement) if is_table_of_levels else plan
 
     def _job(self, plan: Plan) -> Job:
+        if plan.telescopes:
+            return telescope.Telescope(
+                self._setup, plan, self._finest, self._measure(1), self._normals()
+            )
         with faults.excusing(plan, self.duration):
             comparison = self._comparison(solved := self._solved(plan))
         return comparison if solved is plan else LevelPairs(comparison)
@@ -306,29 +314,13 @@ class Engine:
         return Comparison(self._setup.on_mesh(plan.target_steps), plan, solver_set, metric)
 
     def work(self, plan: Plan, paths: int) -> float:
+        if plan.telescopes:
+            return self._telescoping_work(plan, paths)
         plan = self._solved(plan)
-        setup, equation, batch = self._setup, self._equation, self._batch(plan)
+        setup, batch = self._setup, self._batch(plan)
         batches, lanes = -(-paths // (batch or LANES)), max(paths, NARROWEST)
 
-        def of_mesh(solver: Solver, steps: int, size: float) -> float:
-            events = _EVENT * equation.expected_events * paths
-            if self._has_formula and solver.method is self._given:
-                is_needless = self.kind.times == 1 and self.has_exact_target
-                return events + (0 if is_needless else _FORMULA_STEP * size * paths * steps)
-            if solver.solve_batch:
-                lines = self._lines(solver)
-                numbers = (_FORMULA_STEP * size + lines.per_batch) * paths / 2
-                each = _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
-                starts = _PLAIN_LINE * (lines.per_call * batches + lines.per_start * paths)
-                return events + steps * each + starts
-            rows = equation.most_rows(steps)
-            if solver.step_loop is None or not solver.is_compiled:
-                return events + rows * (PYTHON_STEP + size) * paths
-            calls = max((solver.evaluations(1) or 0) / 2, 1)
-            own = calls * (size + (0 if solver.in_lanes else _UNVECTORISED_STEP))
-            own += equation.extra_work(solver.method)
-            return events + rows * own * (lanes if solver.in_lanes else paths)
-
+        of_mesh = functools.partial(self._work_of_mesh, paths=paths, batches=batches)
         total: float = (_BATCH + _MESH * len(plan.steps)) * batches
         total += plan.target_steps * lanes * setup.sampler.work
         for n in plan.steps:
@@ -343,6 +335,58 @@ class Engine:
             target = self._target(plan.reference)
             total += of_mesh(target, plan.target_steps, setup.size) * (2 if target.step_loop else 1)
         return total
+
+    def _work_of_mesh(
+        self, solver: Solver, steps: int, size: float, paths: int, batches: int
+    ) -> float:
+        equation, lanes = self._equation, max(paths, NARROWEST)
+        events = _EVENT * equation.expected_events * paths
+        if self._has_formula and solver.method is self._given:
+            is_needless = self.kind.times == 1 and self.has_exact_target
+            return events + (0 if is_needless else _FORMULA_STEP * size * paths * steps)
+        if solver.solve_batch:
+            lines = self._lines(solver)
+            numbers = (_FORMULA_STEP * size + lines.per_batch) * paths / 2
+            each = _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
+            starts = _PLAIN_LINE * (lines.per_call * batches + lines.per_start * paths)
+            return events + steps * each + starts
+        rows = equation.most_rows(steps)
+        if solver.step_loop is None or not solver.is_compiled:
+            return events + rows * (PYTHON_STEP + size) * paths
+        calls = max((solver.evaluations(1) or 0) / 2, 1)
+        own = calls * (size + (0 if solver.in_lanes else _UNVECTORISED_STEP))
+        own += equation.extra_work(solver.method)
+        return events + rows * own * (lanes if solver.in_lanes else paths)
+
+    def _telescoping_work(self, plan: Plan, paths: int) -> float:
+        """Each step takes two calls, which together advance about one copy for every node."""
+        nodes = telescope.count_nodes(2 * sum(self._normals().values()))
+        batches, size = (
+            -(-paths // min(plan.samples or paths, telescope.MOST_LANES)),
+            self._setup.size,
+        )
+        solving = self._work_of_mesh(self._finest, 1, size, paths * nodes, 2 * batches)
+        return sum(plan.rows) * (solving + _COPY * size * paths * nodes + 2 * _MESH * batches)
+
+    def can_telescope(self) -> bool:
+        return 0 < sum(self._normals().values()) <= telescope.MOST_NORMALS
+
+    def _normals_of_a_step(self) -> dict[Normals, int]:
+        """How many of each kind the method reads, if it takes each step on its own."""
+        design, setup, processes = self.design, self._setup, math.prod(self._setup.noise_shape)
+        is_plain = self.is_diffusion and self._has_free_meshes and not self._equation.has_events
+        # Only a comparison with a known mean shows whether a solver has it.
+        if not is_plain or self.kind.takes_paths or design.exact_mean is not None:
+            return {}
+        try:
+            run = GivenRun(setup, self._finest)
+            # What a solver remembers would hardly show in short steps.
+            if not self._steps(0).runs_anywhere(run, 1 / 100):
+                return {}
+        except Exception:  # nobody has asked the solver for such a span
+            return {}
+        reads_areas = Normals.AREA in run.used
+        return {} if reads_areas else dict.fromkeys(sorted(run.used), processes)
 
     def short_steps(self, seed: int) -> ShortSteps:
         """What single short steps show. A solver that cannot take them shows nothing."""
@@ -365,12 +409,16 @@ class Engine:
         lacks_correction = bool(found.pop(Term.CORRECTION, None)) and is_exact
         return ShortSteps(next(iter(found.values()), None), lacks_correction)
 
-    def _short_steps(self, seed: int) -> dict[Term, Mismatch]:
-        setup, method = self._setup, self.design.method
+    def _steps(self, seed: int) -> Steps:
+        setup = self._setup
         if self.reference == "given":  # its set-up has left out the built-in method
-            setup = Setup(self.design.problem, 16, [method, None])
+            setup = Setup(self.design.problem, 16, [self.design.method, None])
         built_in = setup.solver(self._equation.built_in_target())
-        steps = short_steps.Steps(setup, built_in, seed, self.stiffness)
+        return Steps(setup, built_in, seed, self.stiffness)
+
+    def _short_steps(self, seed: int) -> dict[Term, Mismatch]:
+        steps = self._steps(seed)
+        setup = steps.setup
         if not steps.runs_anywhere(run := GivenRun(setup, self._finest)):
             return {}
         in_law = self.kind.is_signed

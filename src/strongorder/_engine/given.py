@@ -13,7 +13,7 @@ from .._problems.paths import Arrivals
 from .._support import validate
 from .._support.caching import cached_property
 from ..arrays import Array, Indices, aligned
-from .batch import Batch, Normals
+from .batch import Batch, Normals, accumulate
 from .integration import Integration
 from .setup import Setup
 from .solvers import Solver
@@ -109,8 +109,8 @@ class GivenBatch(Batch):
         if self._noise is not None:
             block[:, 1:] = self._noise
         elif self.setup.equation.is_brownian:
-            rises = self._normals(Normals.INCREMENT, len(block), self.setup.mesh.dt**0.5)
-            block[:, 2:] = rises.cumsum(axis=1)
+            block[:, 2:] = self._normals(Normals.INCREMENT, len(block), self.setup.mesh.dt**0.5)
+            accumulate(block[:, 2:])
         return block
 
     def brownian(self, lanes: Indices, times: Array) -> Array:

@@ -48,7 +48,7 @@ class Steps:
     """Short steps on one problem. ``reference`` is its built-in method."""
 
     def __init__(self, setup: Setup, reference: Solver, seed: int, stiffness: float) -> None:
-        self._setup, self._reference = setup, reference
+        self.setup, self._reference = setup, reference
         self._stream, self._duration = Stream(seed).child(_KEY), setup.mesh.duration
         shape = setup.equation.wiener_shape
         self._processes = 0 if shape is None else math.prod(shape)
@@ -58,7 +58,7 @@ class Steps:
     def _visited(self, stiffness: float) -> tuple[Array, list[_Points]]:
         """The noise of a few paths, and their states wherever two meshes agree on those."""
         stable = 2 ** math.ceil(math.log2(max(4 * stiffness * self._duration, 1)))
-        setup = self._setup.on_mesh(steps := min(max(stable, 2 * _LEAST_STEPS), _MOST_STEPS))
+        setup = self.setup.on_mesh(steps := min(max(stable, 2 * _LEAST_STEPS), _MOST_STEPS))
         batch, x0 = Batch(setup, self._stream, PATHS), setup.initial(self._stream, PATHS)
         records = []
         for n in steps, steps // 2:
@@ -73,13 +73,14 @@ class Steps:
             points += [_Points(t, fine[:, is_known], y[:, is_known])] * int(is_known.any())
         return noise, points
 
-    def runs_anywhere(self, run: GivenRun) -> bool:
+    def runs_anywhere(self, run: GivenRun, share: float = 7e-5) -> bool:
         """Whether the solver takes its span and its state from us, and remembers nothing else.
 
-        It then gives the same path if it is stopped halfway and started again.
+        It then gives the same path if it is stopped halfway and started again, with steps of this
+        share of the span.
         """
         t, x, y = self._points[-1]
-        h, rng = self._duration * 7e-5, self._stream.generator()
+        h, rng = self._duration * share, self._stream.generator()
         kinds = Normals.INCREMENT, Normals.SPACE_TIME, Normals.SPACE_TIME_TIME
         given = {k: rng.normal(size=(self._processes, 2 * _PIECE, x.shape[1])) for k in kinds}
         path = self._noise[:, : 2 * _PIECE + 1, :1]
@@ -156,13 +157,13 @@ class Steps:
         if own:
             terms[Term.DIFFUSION] = term(((up - down) / (2 * radii))[:, :, :own], h**0.5)
             second = [squares[:, :, :own], squares[:, :, normals:]]
-            if self._setup.sampler.width > own:  # the noises do not commute
+            if self.setup.sampler.width > own:  # the noises do not commute
                 areas = np.resize(_MIXTURE, (pairs(own), 1))
                 second.append((moves({Normals.AREA: areas}) - centre) * np.ones_like(radii))
             terms[Term.CORRECTION] = term(np.concatenate(second, axis=2), h)
         elif (other := np.resize(self._noise[:, -1].T, y.T.shape).T).any():
             terms[Term.NOISE] = term(moves({}, other) - centre, h)
-        if len(sizes := self._setup.equation.typical_jumps):
+        if len(sizes := self.setup.equation.typical_jumps):
             terms[Term.JUMP] = term(moves({}, jumps=np.resize(sizes, count)) - centre, 1.0)
         return terms
 
@@ -174,7 +175,7 @@ class Steps:
         areas = [kind for kind in (Normals.SPACE_TIME, Normals.SPACE_TIME_TIME) if kind in run.used]
         kinds = [Normals.INCREMENT] * bool(self._processes)
         ours = self.terms(run, kinds and kinds + areas)
-        reference = GivenRun(self._setup, self._reference)
+        reference = GivenRun(self.setup, self._reference)
         whole, halved = (self.terms(reference, kinds, steps) for steps in (1, 2))
         for term, own in ours.items():
             each = [own, whole[term], halved[term]]
@@ -193,7 +194,7 @@ class Steps:
         kinds, step = [Normals.INCREMENT] * bool(self._processes), self._duration * 7e-8
         ours, theirs = (
             self._terms_of_a_step(each, self._points[0], step, kinds, 1)
-            for each in (run, GivenRun(self._setup, self._reference))
+            for each in (run, GivenRun(self.setup, self._reference))
         )
         return all(
             np.allclose(ours[term][0], values, 1e-2, 1e-2 * np.abs(values).max() + rounding.max())
@@ -221,6 +222,6 @@ class Steps:
         return negligible.repeat(values.shape[2] // len(size), axis=0)
 
     def _mismatch(self, term: Term, place: Place, entries: int) -> Mismatch:
-        space = self._setup.space
+        space = self.setup.space
         entry = space.names()[place.entry * space.entries // entries] if space.shape else None
         return Mismatch(term, entry, place.found, place.expected)

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array, State
 from ..tracing.graph import Node, in_order
 from ..tracing.symbolic_arrays import Table
+from ..tracing.tables import ON_TABLES
 from .functions import UserFunction
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ class Source:
     ) -> Callable[..., State]:
         """``further`` gives the operations that the library does not have as they are needed."""
         names: dict[str, object] = {"np": np, "constants": self.constants, **self._tables}
-        names |= {op: further(op) for op in ("lookup", "rank") if self._tables}
+        names |= {op: further(op) for op in ON_TABLES if self._tables}
         for op in self._operations:
             name = _RENAMED.get(op, op)
             found = further(op) if op in _SPECIAL else getattr(library, name, None)
@@ -126,21 +127,11 @@ class Source:
 
 def _in_library(library: ModuleType, op: str) -> Callable[..., State]:
     """A special function or the use of a table, for the arrays of this library."""
-
-    def lookup(table: Array, index: Array) -> Array:
-        place = library.clip(library.nan_to_num(index), 0, len(table) - 1)
-        found = library.asarray(table)[library.astype(library.asarray(place), library.int32)]
-        return found if library is np else library.astype(found, index.dtype)
-
-    def rank(table: Array, value: Array) -> Array:
-        ranks = library.searchsorted(library.asarray(table), value, side="right")
-        return ranks * 1.0 if library is np else library.astype(ranks, value.dtype)
-
     if op in _SPECIAL:
         package = library.__name__.removeprefix("array_api_compat.").partition(".")[0]
         home = {"jax": "jax.scipy", "torch": "torch"}.get(package, "scipy")
         return getattr(importlib.import_module(f"{home}.special"), _RENAMED.get(op, op))
-    return lookup if op == "lookup" else rank
+    return functools.partial(ON_TABLES[op], library)
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...arrays import Array
 from .graph import Input, Node, in_order
 from .symbolic_arrays import Table
+from .tables import ON_TABLES
 
 #: The row that holds an input, in an array that has one column for each point.
 RowOf = Callable[[Input], int]
@@ -93,7 +94,7 @@ def _evaluate(nodes: Sequence[Node], row_of: RowOf, points: Array) -> dict[Node,
             elif not operands:
                 values[node] = np.full(points.shape[1], node.detail, float)
             elif isinstance(node.detail, Table):
-                values[node] = getattr(node.detail, f"{node.op}_numbers")(*operands)
+                values[node] = ON_TABLES[node.op](np, node.detail.values, *operands)
             elif node.op == "as_float":
                 values[node] = operands[0].astype(float)
             elif node.op in ("mean", "iterate"):

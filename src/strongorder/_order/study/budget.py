@@ -37,6 +37,8 @@ FLAT_FROM = 2**15
 #: More paths tell nothing new about a deterministic problem, so it gets further ladders whose
 #: numbers of steps are these odd numbers times powers of two.
 BASES = (3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23)
+#: A ladder of telescoping sums starts with this many paths.
+TELESCOPED_PATHS = 256
 #: Rare events leave most paths with no error. A ladder gets up to this many paths to find some.
 SPARSE_PATHS = 2048
 #: A table starts with this many paths where the work allows. With fewer, the maximum over time of

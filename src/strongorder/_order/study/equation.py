@@ -63,6 +63,10 @@ class EquationCheck:
     def finite_share(self) -> float:
         return self._gaps.share if self._gaps else 1.0
 
+    def reopen(self) -> None:
+        """The ladders no longer measure the errors against the exact solution."""
+        self.outcome, self._is_settled = Missing(Cause.NOT_MADE), False
+
     def leave_in_doubt(self) -> None:
         """Record that the work does not reach the mesh which would settle a suspicion."""
         if self.is_suspect and self._gaps and isinstance(self.outcome, Agreement):
@@ -82,6 +86,9 @@ class EquationCheck:
         """
         self._pool, earlier, last = pool, self._gaps, pool.last
         if self._is_settled or not last or pool.unstable_steps == last.top:
+            return pool
+        # Telescoping sums reach meshes on which a distance would be lost in its noise.
+        if last.plan.telescopes and earlier and not self.is_suspect:
             return pool
         steps = last.top
         if pool.at_rounding and pool.clear_steps and not self.needs_control:

@@ -209,15 +209,13 @@ class Pool:
         deepest = min(self.curves, key=lambda each: self.curves[each].log_dts[-1])
 
         def likeness(each: Ladder) -> tuple[bool, bool, bool, int]:
-            is_same_kind = bool(each.plan.mirror_steps) == bool(ladder.plan.mirror_steps)
+            is_same_kind = each.plan.telescopes == ladder.plan.telescopes
             return each is ladder, is_same_kind, each.dts[0] > 2 * ladder.dts[-1], each.paths
 
         curve = self.curves[like := max(holders or [deepest], key=likeness)]
-        # The noise of a weak error depends on the mesh about which its paths are mirrored, so the
-        # forecast moves with the finest mesh of the ladder.
         shift = curve.log_dts[-1] - finest
-        if len(curve) > 1 and (shift > 0 or like.plan.mirror_steps):
-            growth = 2 if ladder.source.kind.is_signed else 1
+        if len(curve) > 1 and shift > 0:
+            growth = 2 if ladder.source.kind.is_signed and not like.plan.telescopes else 1
             covariance = curve.covariance * growth ** (shift / math.log(2))
             curve = replace(curve, log_dts=curve.log_dts - shift, covariance=covariance)
         coarsest = max(each.log_dts[0] for each in self.curves.values())

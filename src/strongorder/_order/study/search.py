@@ -7,7 +7,6 @@ confirm almost anything.
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ..estimate import thresholds as limits
 from ..estimate.evidence import Ending
@@ -41,7 +40,7 @@ class Search:
         self.check = EquationCheck(simulation, family, given, mismatch)
         #: The half-width that the rest of the budget would buy.
         self.width_in_reach = math.inf
-        self._is_antithetic, self._rounds = False, 0
+        self._telescopes, self._rounds = False, 0
         self._bases = iter(() if family.is_tied else budget.BASES)
 
     def start(self, *, looks: bool) -> None:
@@ -69,8 +68,6 @@ class Search:
         last = self.pool.last
         if not (looks and last) or self.pool.at_rounding or self.check.has_failed:
             return
-        if source.kind.is_signed and not simulation.is_deterministic:
-            self._try_antithetic_paths(last)
         # A user who gives fine meshes expects a run to cost about what they do. Coarse ones would
         # hide a small defect, so they get the full look.
         if self._given and self._given.top >= effort.steps:
@@ -81,6 +78,8 @@ class Search:
             slow = min(slow, simulation.usual(budget.LATE_SHARE))
             allowance = max(allowance, slow, simulation.cost(self._plan(ratio * last.top)))
         self._refine(self._reach(last), last.top, allowance)
+        if source.kind.is_signed and not simulation.is_deterministic:
+            self._try_telescoping()
 
     def _get_past_coarse_refusals(self, top: int) -> None:
         """A solver that refuses all coarse meshes may do so because it is unstable on them."""
@@ -89,17 +88,35 @@ class Search:
             if self._refine(top, top - 1, self._simulation.left(budget.REFINING_SHARE)):
                 self.refusal = None
 
-    def _try_antithetic_paths(self, plain: Ladder) -> None:
-        """Try antithetic paths, and keep them if they help.
+    def _try_telescoping(self) -> None:
+        """Try telescoping sums, and keep them if they have less noise for their work.
 
-        They can cut the variance a hundredfold, but they can also triple it.
+        They mostly do by far, but not where the test function or a coefficient has a jump.
         """
-        self._is_antithetic, allowance = True, self._simulation.left(budget.LATE_SHARE)
-        if self._simulation.cost(plan := self._plan(plain.top)) < allowance and self._add(plan):
-            before, after = (
-                x.rows().stderrs[-2:].prod() * x.paths for x in (plain, self.ladders[-1])
-            )
-            self._is_antithetic = bool(after < before)
+        simulation, fit = self._simulation, self.pool.fit
+        is_open = not (self.check.has_failed or self.check.is_suspect or self.pool.at_rounding)
+        # Errors that level off against an exact solution are a finding, which differences hide.
+        if not is_open or (fit and fit.limit.is_level) or not self._source.can_telescope():
+            return
+        for plain in self.pool.ladders[::-1]:
+            plan = simulation.ladder_plan(self._family, plain.top, telescopes=True)
+            if simulation.cost(plan) <= simulation.share(budget.LATE_SHARE):
+                break
+        else:
+            return
+        try:
+            trial = simulation.extend(simulation.new(plan), plan.samples or 1)
+        except Unsolvable:
+            return
+        before, after = (x.rows().stderrs[-2:].prod() * x.work for x in (plain, trial))
+        log.info("Telescoping changes the variance for the same work by %.2g.", after / before)
+        if after < before and trial.unstable_steps <= self.pool.unstable_steps:
+            if plain.plan.reference:  # those errors are no differences, so they cannot be merged
+                self.ladders.clear()
+                self.check.reopen()
+            self._telescopes = True
+            self.ladders.append(trial)
+            self.pool = self.check.run(Pool(self.ladders, self.pool.known))
 
     def _reach(self, last: Ladder) -> int:
         """The finest mesh of the second ladder.
@@ -140,7 +157,7 @@ class Search:
             return Ending.DONE
         if is_failing and not simulation.left(budget.LATE_SHARE):
             return Ending.DONE
-        if is_level and is_signed and self._source.has_exact_target and width < limits.VAGUE:
+        if is_level and is_signed and last.plan.reference and width < limits.VAGUE:
             return Ending.DONE
         is_level &= not is_signed  # a mean that has changed sign is level for a while
         lacks_meshes = limit is None and not is_signed
@@ -172,10 +189,7 @@ class Search:
         return Ending.UNSOLVABLE if self.refusal else Ending.OUT_OF_WORK
 
     def _plan(self, top: int) -> Plan:
-        plan = self._simulation.ladder_plan(self._family, top)
-        if self._is_antithetic:
-            plan = replace(plan, mirror_steps=top if top % 2 else top // 2)
-        return plan
+        return self._simulation.ladder_plan(self._family, top, telescopes=self._telescopes)
 
     def _go_finer(self) -> bool:
         simulation, last = self._simulation, self.pool.last
@@ -316,14 +330,19 @@ class Search:
         pool, ratio = self.pool, self._family.ratio
         known = sorted({n for each in pool.ladders for n in each.plan.rows if n > pool.too_coarse})
         tops = known[min(2, len(known) - 1) :]
-        if self._source.kind.is_signed:  # far coarser meshes have long been sharper than their bias
+        if self._telescopes:  # their noise hardly grows on finer meshes, while the bias fades
+            tops = known[-2:] if known[-1] > self._source.kind.effort.steps * 4 else known[-1:]
+        elif (
+            self._source.kind.is_signed
+        ):  # far coarser meshes have long been sharper than their bias
             tops = [n for n in tops if n >= pool.frontier / 4] or tops
         if pool.at_rounding:
             return [n for n in tops if n <= max(pool.clear_steps, default=0)]
         # A few paths on finer meshes would raise more doubts than they settle, unless a lower order
         # is clearly on its way. So the finest meshes so far must first be well measured.
-        fit = pool.fit
-        is_ripe = fit and (fit.emerging > 0.5 or fit.curve.stderrs[-1] < budget.RIPE)
+        # Telescoping sums share their noise, so their slope is known long before their mean.
+        fit, ripe = pool.fit, limits.VISIBLE if self._telescopes else budget.RIPE
+        is_ripe = fit and (fit.emerging > 0.5 or fit.curve.stderrs[-1] < ripe)
         may_refine = is_ripe and self._simulation.left(budget.REFINING_SHARE) > 0
         return tops + [known[-1] * ratio**k for k in (1, 2) if may_refine]
 
@@ -339,7 +358,7 @@ class Search:
         plan = self._plan(top)
         ladders = [each for each in self.pool.ladders if each.top == top]
         room = simulation.most_paths - sum(each.paths for each in ladders)
-        ladders = [each for each in ladders if each.plan.mirror_steps == plan.mirror_steps]
+        ladders = [each for each in ladders if each.plan.telescopes == plan.telescopes]
         large = simulation.batched(plan, max(work, simulation.cost(plan)), room)
         plans = [plan] if not ladders else []
         batch = max(each.samples or 1 for each in [plan, *(x.plan for x in ladders)])

@@ -48,16 +48,18 @@ class Simulation:
         """The work of that many paths, or of as many as the plan starts with."""
         return self.source.work(plan, 1 if self.is_deterministic else paths or plan.samples or 1)
 
-    def ladder_plan(self, family: Family, top: int, rungs: int = budget.RUNGS) -> Plan:
+    def ladder_plan(
+        self, family: Family, top: int, rungs: int = budget.RUNGS, *, telescopes: bool = False
+    ) -> Plan:
         """Meshes down from ``top``, each against the exact solution or else against the next."""
         source, ratio = self.source, family.ratio
         steps = [top // ratio**i for i in reversed(range(rungs)) if top % ratio**i == 0]
         steps = [n for n in steps if n >= family.coarsest]
-        steps += [] if source.has_exact_target else [ratio * top]
-        reference = source.reference if source.has_exact_target else None
+        reference = source.reference if source.has_exact_target and not telescopes else None
+        steps += [] if reference else [ratio * top]
         noise_steps = steps[-1] * source.noise_refinement
         plan = Plan(tuple(steps), noise_steps, reference, is_trial=True, may_be_refused=True)
-        return self.batched(plan)
+        return self.batched(replace(plan, telescopes=telescopes))
 
     def batched(self, plan: Plan, work: float = 0, most: int | None = None) -> Plan:
         """Return the plan with its first number of paths.
@@ -65,7 +67,8 @@ class Simulation:
         That is as many as ``work`` buys, or as many as cost little more than a few do.
         """
         most = self.most_paths if most is None else most
-        paths = 1 if self.is_deterministic else min(self.source.kind.effort.paths, max(most, 1))
+        usual = budget.TELESCOPED_PATHS if plan.telescopes else self.source.kind.effort.paths
+        paths = 1 if self.is_deterministic else min(usual, max(most, 1))
         plan = replace(plan, samples=paths)
         work = max(work, budget.BULK * self.cost(plan))
         while not self.is_deterministic and 2 * paths <= most:
@@ -97,7 +100,7 @@ class Simulation:
         mesh.
         """
         meshes, paths = self._table_batch
-        if meshes.isdisjoint(plan.steps) or paths > self.most_paths:
+        if plan.telescopes or meshes.isdisjoint(plan.steps) or paths > self.most_paths:
             return plan
         alike = replace(plan, samples=paths)
         return alike if self.cost(alike) <= max(self.cost(plan), budget.CHEAP) else plan

@@ -34,8 +34,8 @@ class Plan:
     is_chosen: bool = False
     #: How many paths it starts with, if that is known beforehand.
     samples: int | None = None
-    #: If the Wiener paths come in antithetic sets, the mesh about which they are mirrored.
-    mirror_steps: int | None = None
+    #: Whether each difference of two means is measured as a telescoping sum over the steps.
+    telescopes: bool = False
 
     @property
     def rows(self) -> tuple[int, ...]:
@@ -146,6 +146,9 @@ class Source(Protocol):
         """
 
     def short_steps(self, seed: int) -> ShortSteps: ...
+
+    def can_telescope(self) -> bool:
+        """Whether it can run a plan that telescopes."""
 
     def trials(self) -> dict[str, Array]:
         """A few named draws and steps, which must come out the same in every process."""

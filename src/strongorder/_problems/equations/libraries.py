@@ -1,6 +1,6 @@
 """Lets one coefficient serve solvers that are written in NumPy, PyTorch, JAX or Numba."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, KeysView, Sequence
 from types import ModuleType
 
 import array_api_compat
@@ -61,8 +61,8 @@ class _Unlisted(dict[str, object]):
     def __iter__(self) -> Iterator[str]:
         return iter(())
 
-    def keys(self) -> tuple[()]:  # type: ignore[override]
-        return ()
+    def keys(self) -> KeysView[str]:  # type: ignore[override]
+        return dict[str, object]().keys()
 
 
 def for_numba_too(
