@@ -423,6 +423,11 @@ class Engine:
             return {}
         in_law = self.kind.is_signed
         found = {each.term: each for each in steps.differences(run, in_law=in_law)}
+        is_open = self.is_diffusion and not (found or in_law)
+        if is_open and (louder := steps.with_larger_normals()):
+            loud = {each.term: each for each in louder.differences(run)}
+            # A method that truncates its increments differs in the diffusion there.
+            found = loud if loud.keys() == {Term.CORRECTION} else {}
         if in_law and not run.read & {"dJ", "dN", "events"}:  # it may draw its own
             found.pop(Term.JUMP, None)
         if found and self.reference == "given":

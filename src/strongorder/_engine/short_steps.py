@@ -3,6 +3,7 @@
 ``_order/estimate/short_steps.py`` explains what the terms show.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,6 +34,8 @@ _RADII, _LEAST_STEPS, _MOST_STEPS = np.array([1.0, 2.0]), 256, 2**14
 _PIECE = 13
 # These weights differ, so that the terms of several processes do not cancel in their sum.
 _MIXTURE = 1.0, -0.7, 0.4
+# An ordinary noise moves the state by this share of its size, over the whole span.
+_ORDINARY_NOISE = 0.1
 _KEY = 2**33
 
 
@@ -52,6 +55,8 @@ class Steps:
         self._stream, self._duration = Stream(seed).child(_KEY), setup.mesh.duration
         shape = setup.equation.wiener_shape
         self._processes = 0 if shape is None else math.prod(shape)
+        #: The normals are this many times their usual size.
+        self._gain = 1.0
         self._noise, self._points = self._visited(stiffness)
         self._sizes = np.abs(np.hstack([each.x for each in self._points])).max(axis=1)
 
@@ -136,10 +141,10 @@ class Steps:
         if own > 1:
             mixed = np.resize(_MIXTURE, normals) * (np.arange(normals) < own)
             directions = np.column_stack([directions, mixed / np.linalg.norm(mixed)])
-        nodes = np.kron(np.concatenate([_RADII, -_RADII]) / steps**0.5, directions)
+        nodes = np.kron(self._gain * np.concatenate([_RADII, -_RADII]) / steps**0.5, directions)
         nodes = np.pad(nodes, ((0, 0), (1, 0))) if own else nodes
         found = moves(dict(zip(kinds, np.split(nodes, len(kinds) or 1), strict=False)))
-        centre, radii = found[:, :1], _RADII[:, None, None, None]
+        centre, radii = found[:, :1], self._gain * _RADII[:, None, None, None]
         shape = size, 2, len(_RADII), directions.shape[1], count
         up, down = found[:, 1:].reshape(shape).transpose(1, 2, 0, 3, 4)
         squares = ((up + down) / 2 - centre) / radii**2
@@ -147,7 +152,7 @@ class Steps:
             rounding_of((x + centre[:, 0])[None], 16) / 4 * (np.abs(x) + np.abs(found).max(axis=1))
         )
 
-        def term(values: Array, unit: float, sums: int = 1) -> Array:
+        def term(values: Array, unit: float, sums: float = 1) -> Array:
             """From values of the shape ``(size, columns, points)``, or those for each radius."""
             both = np.broadcast_arrays(values * np.ones_like(radii), sums * ulp[:, None])
             return np.reshape(both, (2, len(_RADII), -1, count)) / unit
@@ -155,12 +160,15 @@ class Steps:
         mean = centre + squares[:, :, :normals].sum(axis=2, keepdims=True)
         terms = {Term.DRIFT: term(mean, h, 1 + normals)}
         if own:
-            terms[Term.DIFFUSION] = term(((up - down) / (2 * radii))[:, :, :own], h**0.5)
+            terms[Term.DIFFUSION] = term(
+                ((up - down) / (2 * radii))[:, :, :own], h**0.5, 1 / self._gain
+            )
             second = [squares[:, :, :own], squares[:, :, normals:]]
             if self.setup.sampler.width > own:  # the noises do not commute
-                areas = np.resize(_MIXTURE, (pairs(own), 1))
-                second.append((moves({Normals.AREA: areas}) - centre) * np.ones_like(radii))
-            terms[Term.CORRECTION] = term(np.concatenate(second, axis=2), h)
+                areas = self._gain**2 * np.resize(_MIXTURE, (pairs(own), 1))
+                change = (moves({Normals.AREA: areas}) - centre) / self._gain**2
+                second.append(change * np.ones_like(radii))
+            terms[Term.CORRECTION] = term(np.concatenate(second, axis=2), h, self._gain**-2)
         elif (other := np.resize(self._noise[:, -1].T, y.T.shape).T).any():
             terms[Term.NOISE] = term(moves({}, other) - centre, h)
         if len(sizes := self.setup.equation.typical_jumps):
@@ -185,6 +193,21 @@ class Steps:
             negligible = self._negligible(term, theirs, whole)
             if place := lasting_difference(own, theirs, control, negligible):
                 yield self._mismatch(term, place, own.values.shape[2])
+
+    def with_larger_normals(self) -> "Steps | None":
+        """Steps in which a small noise moves the state as an ordinary one does, if it is small.
+
+        Milstein's term grows with the square of the normals, and so rises clear of rounding.
+        """
+        reference, step = GivenRun(self.setup, self._reference), self._duration * 7e-8
+        terms = self._terms_of_a_step(reference, self._points[-1], step, [Normals.INCREMENT], 1)
+        diffusion = np.abs(terms[Term.DIFFUSION][0, 0]).reshape(len(self._sizes), -1).max(axis=1)
+        noise = np.nanmax(diffusion * self._duration**0.5 / self._sizes)
+        if not 0 < noise < _ORDINARY_NOISE / 4:
+            return None
+        louder = copy.copy(self)
+        louder._gain = _ORDINARY_NOISE / noise
+        return louder
 
     def agrees_at_the_start(self, run: GivenRun) -> bool:
         """Whether a reference of the user's has the drift and the diffusion of the equation.
@@ -217,7 +240,9 @@ class Steps:
             size += sizes(terms[Term.CORRECTION].values)
         size += size.max(axis=1, keepdims=True) / 10  # a term may be near 0 by cancellation
         power = {Term.DIFFUSION: 0.5, Term.JUMP: 0.0}.get(term, 1.0)
-        least = limits.STEP_UNSEEN * self._sizes[:, None] / self._duration**power
+        least = (
+            limits.STEP_UNSEEN * self._sizes[:, None] / (self._duration * self._gain**2) ** power
+        )
         negligible = np.maximum(limits.STEP_NEGLIGIBLE * size, least)
         return negligible.repeat(values.shape[2] // len(size), axis=0)
 

@@ -59,6 +59,12 @@ def test_a_wrong_sign_in_milsteins_term_shows_in_a_large_population(order_seed):
     assert result.check(1).status == "refuted"
 
 
+@pytest.mark.parametrize("correction, lacks", [(1, False), (1.003, True)])
+def test_a_slightly_wrong_term_of_milsteins_shows_beneath_a_tiny_noise(correction, lacks):
+    quiet = dataclasses.replace(WAVY, diffusion=lambda t, x: 2e-4 * WAVY.diffusion(t, x))
+    assert short_steps(quiet, milstein(correction=correction)) == ShortSteps(None, lacks)
+
+
 @pytest.mark.parametrize("share, lacks", [(1, False), (0, True), (-1, True)])
 def test_a_missing_levy_area_shows_beneath_a_small_noise(share, lacks):
     def step(f, g, dg, t, dt, x, dW, I):  # noqa: E741
