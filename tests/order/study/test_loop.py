@@ -55,6 +55,9 @@ class Fake:
     def short_steps(self, seed):
         return ShortSteps()
 
+    def can_telescope(self):
+        return False
+
     def is_deterministic(self, seed):
         return False
 
