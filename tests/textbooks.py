@@ -54,7 +54,12 @@ def sarkka_solin(f, L, x, t, dt, dbeta):
 
 def lord_powell_shardlow(u0, T, N, fhandle, ghandle):
     for _ in range(N):
-        u0 = u0 + T / N * fhandle(u0) + ghandle(u0) @ np.random.default_rng().normal(size=2)
+        g = ghandle(u0)
+        u0 = (
+            u0
+            + T / N * fhandle(u0)
+            + g @ np.random.default_rng().normal(0, (T / N) ** 0.5, len(g.T))
+        )
     return u0
 
 
@@ -90,25 +95,14 @@ def milstein_tretyakov(a, b, t, h, x, rng):
     return x + h * a(t, x) + h**0.5 * b(t, x) * (1 if rng.random() < 0.5 else -1)
 
 
-#: Those that work as they stand, with their claims.
-UNCHANGED = {
-    driscoll_braun: {"strong": 2, **ODE},
-    suli_mayers: {"strong": 2, **ODE},
-    iserles: {"strong": 1, **ODE},
+#: Each with its claims.
+CLAIMS = {
+    **{each: {"strong": 1, **ODE} for each in (burden_faires, leveque, numerical_recipes, kidger)},
+    **{each: {"strong": 2, **ODE} for each in (hairer_wanner, driscoll_braun, suli_mayers)},
+    **{each: {"strong": 1, **ODE} for each in (langtangen, iserles)},
+    **{each: {"strong": 0.5, **SCALAR} for each in (higham, kloeden_platen, pavliotis)},
+    glasserman: {"strong": 1, **SCALAR},
+    sarkka_solin: {"strong": 0.5},
+    lord_powell_shardlow: {"strong": 0.5},
     milstein_tretyakov: {"weak": 1, **SCALAR},
-}
-#: The others, with what their errors must say.
-REFUSED = {
-    burden_faires: (ODE, ["has both f and a", "take the time as t"]),
-    hairer_wanner: (ODE, ["If x is the independent variable, rename it to t"]),
-    leveque: (ODE, ["Rename U to x", "Rename tn to t", "Rename k to dt"]),
-    numerical_recipes: (ODE, ["rename it to t"]),
-    langtangen: (ODE, ["must call f(t, x), with the time first"]),
-    higham: (SCALAR, ["Rename Xzero to x0", "Rename Dt to dt", "Rename Winc to dW"]),
-    kloeden_platen: (SCALAR, ["tau to t", "Y to x", "Delta to dt", "DeltaW to dW"]),
-    glasserman: (SCALAR, ["S to x", "mu to f", "sigma to g", "dsigma to dg", "by sqrt(dt)"]),
-    sarkka_solin: ({}, ["Rename L to g", "Rename dbeta to dW"]),
-    lord_powell_shardlow: ({}, ["u0 to x0", "fhandle to f", "ghandle to g", "len(t) - 1 steps"]),
-    pavliotis: (SCALAR, ["Add a parameter dW"]),
-    kidger: (ODE, ["If it takes one step, rename y0 to x"]),
 }

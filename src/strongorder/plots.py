@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ._api.solution import Solution, solve
 from ._api.suite import ConvergenceSuite
 from ._problems.equations.problem import equation_of
-from ._problems.methods.method import PathMethod
 from ._problems.noises.noise import Noise, checked_noise
 from ._report.canvas import new_figure
 from ._report.figures import COLOURS, compare, orders, styled, work_precision
@@ -188,7 +187,7 @@ def approximations(
 def _target(suite: ConvergenceSuite, steps: int, seed: int) -> Solution:
     equation = equation_of(suite.problem)
     given = suite._target
-    if not (isinstance(given, PathMethod) or equation.takes_steps(given)):
+    if given and not (given.traits.is_exact or given._is_step(equation.kind)):
         given = None  # it may return only the last state
     method = given or equation.built_in_target()
     target = solve(suite.problem, steps, method, seed=seed, noise_steps=steps)

@@ -139,7 +139,7 @@ PAIR = so.Product(so.Wiener(), so.Wiener())
         ),
         ("must not change its argument x", lambda: suite(f=mutating, x0=[1, 1])),
         ("step must return a number", lambda: suite(method=so.StepMethod(lambda *a: (1, 2)))),
-        ("solve must return one state", lambda: suite(method=so.PathMethod(lambda *a: [0.0]))),
+        ("one state for each", lambda: suite(method=so.PathMethod(lambda *a: [0.0, 1.0]))),
     ],
 )
 @pytest.mark.filterwarnings("error")

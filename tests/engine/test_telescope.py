@@ -56,6 +56,6 @@ def test_the_terms_have_the_mean_of_the_whole_difference(method):
 
 
 def test_a_solver_with_memory_and_a_functional_of_the_path_are_not_telescoped():
-    assert engine(euler_loop).can_telescope()
-    assert not engine(adams_bashforth).can_telescope()
-    assert not engine(euler_loop, weak=lambda t, path: path.max()).can_telescope()
+    assert engine(euler_loop).can_telescope(10**6)
+    assert not engine(adams_bashforth).can_telescope(10**6)
+    assert not engine(euler_loop, weak=lambda t, path: path.max()).can_telescope(10**6)

@@ -186,7 +186,7 @@ def unseeded(paths):
         ("draws from paths.rng", solvers.stepping(solvers.euler, increments=unseeded), {"weak": 2}),
         ("strong must be greater than 0", EULER, {"strong": 0}),
         ("must return real final states", so.BatchMethod(lambda p: p.x0.T), {"strong": 1}),
-        ("cannot be filled by their names", lambda p: p.x0, {"strong": 1}),
+        ("neither their names nor a trial", lambda p: p.x0, {"strong": 1}),
         ("solves a RODE", so.RK4(), {"strong": 1}),
     ],
 )

@@ -18,9 +18,8 @@ from .._jit.sampling.streams import Stream
 from .._problems.equations.problem import Problem
 from .._problems.mesh import Mesh
 from .._problems.methods.explicit import Euler
-from .._problems.methods.implicit import ImplicitEuler
-from .._problems.methods.method import Method, MethodLike, checked_method
-from .._problems.methods.substep import Substepper
+from .._problems.methods.method import Method
+from .._problems.methods.wrappers import MethodLike, checked_method
 from .._problems.noises.sampler import lanes_for
 from .._report import path_figures as figures
 from .._support import validate
@@ -173,7 +172,7 @@ def solve(
 
 def _noise_steps(given: int | None, steps: int, method: Method) -> int:
     if given is None:
-        return steps * ((method._substeps or _SUBSTEPS) if isinstance(method, Substepper) else 1)
+        return steps * (method.traits.substeps or _SUBSTEPS)
     fine = validate.integer("noise_steps", given, at_most=validate.MAX_STEPS)
     if fine % steps:
         raise ValueError(f"noise_steps={fine} must be a multiple of steps={steps}.")
@@ -218,7 +217,7 @@ def _warn_if_not_finite(setup: Setup, mesh: Mesh, method: Method, x: Array, y: A
                 "there and that the solution does not blow up."
             ),
         )
-        if advice and not isinstance(method, ImplicitEuler):
+        if advice and not method.traits.is_implicit:
             remedy = advice
     warnings.warn(
         f"{what} is NaN or overflows in sample {sample} at t = {mesh.times(index, 1)[0]:.6g} "

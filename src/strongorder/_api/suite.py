@@ -27,7 +27,8 @@ from .._order.study.source import Plan, Request, Unsolvable
 from .._problems import laws
 from .._problems.equations.problem import Problem, equation_of
 from .._problems.methods.explicit import Euler
-from .._problems.methods.method import BatchMethod, Method, MethodLike, checked_method
+from .._problems.methods.method import Method
+from .._problems.methods.wrappers import MethodLike, checked_method
 from .._report import remedies
 from .._report.progress import Progress
 from .._support import validate
@@ -244,7 +245,7 @@ class ConvergenceSuite:
                 "tolerances cannot go with steps or strides, since such a solver chooses its own "
                 "steps. Leave out one of them."
             )
-        if not isinstance(self._method, BatchMethod) or self._target == self._method:
+        if not self._method.traits.takes_paths or self._target == self._method:
             raise TypeError(
                 "tolerances need a method that is a BatchMethod, or a function of paths, and reads "
                 "paths.tolerance, and another one as any target."
@@ -301,8 +302,8 @@ class ConvergenceSuite:
             )
         equation = equation_of(self.problem)
         target = given_target(equation, self._target, self.exact_mean)
-        is_step = equation.takes_steps(target)
-        if fine == finest and (target is None or is_step or target == self._method):
+        is_approximate = target is None or target._is_step(equation.kind) or target == self._method
+        if fine == finest and is_approximate:
             raise ValueError(
                 f"target_steps={fine} must be finer than the finest of steps, unless the target is "
                 f"exact. Use {suggested}, or leave it out."
@@ -472,7 +473,8 @@ class ConvergenceSuite:
         return dataclasses.replace(
             found.evidence,
             obstacle=remedies.obstacle(ending, self.max_work, found.width_in_reach),
-            caveats=remedies.caveats(found.raised or {}, found.refusal, found.finite_share),
+            caveats=remedies.caveats(found.raised or {}, found.refusal, found.finite_share)
+            + engine.calling,
             setting=setting,
         )
 

@@ -67,10 +67,6 @@ class Comparison:
         finest, width = solver_set.target or solver_set.solvers[-1], setup.sampler.width
         recorded = -(-setup.size // finest.layout.stride)
         values = len(self.solve.target_save_at) * (2 * recorded + width) + 5 * setup.size
-        if finest.step_loop is None:
-            values += plan.target_steps * (width + 1)
-        if solver_set.solvers[0].step_loop is None:
-            values += sum(plan.steps) * width
         if solver_set.solvers[0].reads_all_noise:
             values += 2 * plan.target_steps // plan.steps[0] * width
         return 8 * values + setup.sampler.path_bytes

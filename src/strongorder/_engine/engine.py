@@ -19,19 +19,17 @@ from .._order.study.source import Family, Job, Plan
 from .._problems import laws
 from .._problems.equations.problem import Equation, Problem, equation_of
 from .._problems.mesh import Mesh
-from .._problems.methods.implicit import ImplicitEuler
-from .._problems.methods.method import BatchMethod, Method, PathMethod, StepMethod
-from .._problems.methods.plain_function import PlainFunction
-from .._problems.methods.stochastic import Milstein
-from .._problems.methods.substep import AveragedHeun, SubstepMethod
-from .._problems.noises.sampler import PYTHON_STEP
+from .._problems.methods.method import Method
+from .._problems.methods.substep import AveragedHeun
+from .._problems.methods.wrappers import of_paths
 from .._problems.paths import Paths
 from .._support import validate
 from .._support.space import Numbers
 from ..arrays import LANES, Array
-from . import faults, norms, short_steps, telescope
+from . import faults, norms, off_path, short_steps, telescope
 from .batch import Batch, Normals
 from .batch_runner import SolverSet
+from .calling.dealing import seeded
 from .comparison import LARGE, Comparison, Metric
 from .functionals import Functional, example_paths, takes_a_path
 from .given import GivenRun
@@ -41,13 +39,11 @@ from .levels import LevelPairs, in_pairs
 from .probing import Lines, count_lines
 from .setup import Setup
 from .short_steps import Steps
-from .solvers import Solver
+from .solvers import FORMULA_STEP, Load, Solver
 from .whole_paths import solve_on
 
-# These estimates of work are in units of a compiled step. In order, they are for a step outside
-# SIMD lanes, for a step of a formula on a batch, for a line of NumPy on a batch, for a line of a
-# library's set-up, and for the engine's own Python around each batch.
-_UNVECTORISED_STEP, _FORMULA_STEP, _LINE, _PLAIN_LINE, _BATCH = 10, 10, 1000, 100, 500_000
+# The work of the engine's own Python around each batch, in units of a compiled step.
+_BATCH = 500_000
 # A batch grows with the number of samples while it fits in the smaller of these sizes. It may grow
 # to the larger one where that pays, since a loop in Python costs the same for any batch, and a weak
 # error needs a regression for each batch.
@@ -62,7 +58,8 @@ _MESH, _CONTROLLED_STEP = 200_000, 8
 _FUNCTIONAL_STEP, _COMPILED_CALL, _PYTHON_CALL = 3, 100, 5000
 # The work of moving one entry of a state in and out of a call, in a telescoping sum.
 _COPY = 12
-_USERS_METHODS = PlainFunction, BatchMethod, PathMethod, StepMethod, SubstepMethod
+# A solver whose errors fall with a lower order than this may not follow the paths at all.
+_OFF_PATH, _FEW_PATHS = 0.25, 8
 
 
 @dataclass(frozen=True)
@@ -89,7 +86,7 @@ class Design:
 def given_target(
     equation: Equation, target: Method | None, exact_mean: float | None
 ) -> Method | None:
-    return BatchMethod(_stay) if exact_mean is not None else target or equation.exact
+    return of_paths(_stay) if exact_mean is not None else target or equation.exact
 
 
 def _stay(paths: Paths) -> Numbers:
@@ -136,7 +133,9 @@ class Engine:
             )
         self._target(self.reference)  # its errors are the first that a user should see
         self._finest = [self._solver(n) for n in design.strides or (1,)][-1]
-        self.takes_batches = self._finest.solve_batch is not None
+        #: How the method and any target of the user's are called, where that took any reading.
+        self.calling = self._checked_calling()
+        self.takes_batches = self._finest.gains_from_batches
         self.holds_the_gil = setup.uncompiled or self.takes_batches
         self._lines = functools.cache(self._count_lines)
         self._may_read_areas = functools.cache(self._try_for_areas)
@@ -164,6 +163,17 @@ class Engine:
     def __reduce__(self) -> tuple[type["Engine"], tuple[Design]]:
         return Engine, (self.design,)
 
+    def _checked_calling(self) -> tuple[str, ...]:
+        solvers = dict.fromkeys([self._finest, self._target(self.reference)])
+        for solver in solvers:
+            if solver.off_path and not self.kind.is_signed:
+                raise ValueError(
+                    f"The solver cannot follow our path, because {solver.off_path}. So it has no "
+                    "strong order to measure. Its weak order can be checked: pass weak=, and "
+                    "exact_mean= if you know it."
+                )
+        return tuple(solver.calling for solver in solvers if solver.calling)
+
     def _is_target_exact(self) -> bool:
         """Whether the given reference has no error of its own.
 
@@ -174,7 +184,7 @@ class Engine:
         if self.kind.is_between_levels or not needs_no_mesh:
             return False
         if not self._has_formula:
-            return isinstance(self._given, PathMethod)
+            return self._given is not None and self._given.traits.is_exact
         fine, coarse = self._trial_batch(self._target("given"), 1, (64, 16), "exact")
         return bool(np.abs(fine - coarse).max() <= 1e-12 * np.abs(fine).max())
 
@@ -202,7 +212,7 @@ class Engine:
             smooth, rough, most = budget.ADAPTIVE_TARGETS
             stable = min(_power_of_two(int(8 * self.stiffness * self.duration)), most)
             return max(smooth if self._equation.is_random is False else rough, stable)
-        if self.kind.is_signed or self._target(self.reference).solve_batch:
+        if self.kind.is_signed or self._target(self.reference).gains_from_batches:
             return 16
         if self.reference != "built-in" or not self._has_free_meshes:
             return 64
@@ -243,6 +253,8 @@ class Engine:
         values = 4 * width + 3 * width * areas + 3 * self._setup.size
         path_bytes = 8 * int(equation.most_rows(plan.target_steps)) * values
         most, least = _power_of_two(_WHOLE_BYTES // path_bytes), self.kind.effort.batch
+        if takers and not any(solver.gains_from_batches for solver in takers):
+            return min(LANES, most)
         if not plan.samples:
             return min(least, most)
         if self.takes_batches or (takers and not self._has_formula):
@@ -339,24 +351,11 @@ class Engine:
     def _work_of_mesh(
         self, solver: Solver, steps: int, size: float, paths: int, batches: int
     ) -> float:
-        equation, lanes = self._equation, max(paths, NARROWEST)
-        events = _EVENT * equation.expected_events * paths
+        events = _EVENT * self._equation.expected_events * paths
         if self._has_formula and solver.method is self._given:
             is_needless = self.kind.times == 1 and self.has_exact_target
-            return events + (0 if is_needless else _FORMULA_STEP * size * paths * steps)
-        if solver.solve_batch:
-            lines = self._lines(solver)
-            numbers = (_FORMULA_STEP * size + lines.per_batch) * paths / 2
-            each = _LINE * (lines.per_batch * batches + lines.per_path * paths) + numbers
-            starts = _PLAIN_LINE * (lines.per_call * batches + lines.per_start * paths)
-            return events + steps * each + starts
-        rows = equation.most_rows(steps)
-        if solver.step_loop is None or not solver.is_compiled:
-            return events + rows * (PYTHON_STEP + size) * paths
-        calls = max((solver.evaluations(1) or 0) / 2, 1)
-        own = calls * (size + (0 if solver.in_lanes else _UNVECTORISED_STEP))
-        own += equation.extra_work(solver.method)
-        return events + rows * own * (lanes if solver.in_lanes else paths)
+            return events + (0 if is_needless else FORMULA_STEP * size * paths * steps)
+        return events + solver.work(self._equation, Load(steps, size, paths, batches), self._lines)
 
     def _telescoping_work(self, plan: Plan, paths: int) -> float:
         """Each step takes two calls, which together advance about one copy for every node."""
@@ -368,8 +367,10 @@ class Engine:
         solving = self._work_of_mesh(self._finest, 1, size, paths * nodes, 2 * batches)
         return sum(plan.rows) * (solving + _COPY * size * paths * nodes + 2 * _MESH * batches)
 
-    def can_telescope(self) -> bool:
-        return 0 < sum(self._normals().values()) <= telescope.MOST_NORMALS
+    def can_telescope(self, most_paths: int) -> bool:
+        normals = sum(self._normals().values())
+        copies = 2 * telescope.count_nodes(2 * normals) * telescope.MOST_LANES
+        return 0 < normals <= telescope.MOST_NORMALS and copies <= most_paths
 
     def _normals_of_a_step(self) -> dict[Normals, int]:
         """How many of each kind the method reads, if it takes each step on its own."""
@@ -391,8 +392,11 @@ class Engine:
     def short_steps(self, seed: int) -> ShortSteps:
         """What single short steps show. A solver that cannot take them shows nothing."""
         design, equation = self.design, self._equation
-        is_users = isinstance(design.method, _USERS_METHODS)
-        is_rough = self.is_diffusion and self.kind.compares_states and design.method != Milstein()
+        is_users, has_correction = (
+            not design.method.traits.is_built_in,
+            design.method.traits.has_correction,
+        )
+        is_rough = self.is_diffusion and self.kind.compares_states and not has_correction
         # A norm of the user's may leave out the very entry that differs.
         is_whole = not (callable(design.norm) or design.strides or self.kind.is_between_levels)
         if not ((is_users or is_rough) and is_whole and design.exact_mean is None):
@@ -405,7 +409,7 @@ class Engine:
             found = self._short_steps(seed)
         except Exception:  # nobody has asked the solver for such a span
             return ShortSteps()
-        is_exact = self.kind.compares_states and isinstance(equation.built_in_target(), Milstein)
+        is_exact = self.kind.compares_states and equation.built_in_target().traits.has_correction
         lacks_correction = bool(found.pop(Term.CORRECTION, None)) and is_exact
         return ShortSteps(next(iter(found.values()), None), lacks_correction)
 
@@ -446,10 +450,30 @@ class Engine:
     def advice(self, table: Ladder) -> str | None:
         """A sentence on a likely cause, should the verdict not confirm."""
         solver, read = self._finest, table.summary.read
-        if solver.step_loop and not isinstance(solver.method, ImplicitEuler):
+        if solver.step_loop and not solver.method.traits.is_implicit:
             return faults.stiffness_advice(self.stiffness, self.duration, table.plan.steps[0])
-        if read and not table.is_deterministic and self.design.exact_mean is None:
-            return self._equation.advice(read, None if self.kind.is_signed else table.table.order)
+        if not read or table.is_deterministic or self.design.exact_mean is not None:
+            return None
+        if self.kind.is_signed:
+            return self._equation.advice(read, None) if solver.method.traits.takes_paths else None
+        order = table.table.order
+        if not order > _OFF_PATH and (cause := self._why_off_path(table.plan.steps[0], read)):
+            return cause
+        return self._equation.advice(read, order) if solver.method.traits.takes_paths else None
+
+    def _why_off_path(self, steps: int, read: frozenset[str]) -> str | None:
+        run, mesh = GivenRun(self._setup, self._finest), Mesh(*self.design.problem.t_span, steps)
+        x0 = self._setup.initial(Stream(0), 1).repeat(_FEW_PATHS, axis=1)[:: self._grids[0]]
+
+        def solve(noise: Array, seed: int) -> Array:
+            rises = {Normals.INCREMENT: noise / mesh.dt**0.5} if self.is_diffusion else {}
+            with seeded(seed):
+                return run.solve(mesh, x0, rises, Stream(seed), noise=None if rises else noise)
+
+        with contextlib.suppress(Exception):  # this is only a hint
+            values = Batch(self._setup.on_mesh(steps), Stream(0), _FEW_PATHS).values(steps)
+            noise = np.diff(values, axis=1) if self.is_diffusion else values
+            return off_path.cause(solve, noise, replays="generator" in read)
         return None
 
     def trials(self) -> dict[str, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._order.study.source import Plan, Unsolvable
 from .._problems.mesh import Mesh
-from .._problems.methods.implicit import ImplicitEuler, NoConvergence
+from .._problems.methods.implicit import NoConvergence
 from .._problems.noises.sampler import Sampler
 from .._support.validate import TooLarge
 from ..arrays import Array
@@ -133,7 +133,7 @@ def in_errors(
     (time, lane), times = places[0], row.mesh.at(row.save_at[:-1])[-len(errors) :]
     where = f" ({described(raised)})" if raised else f" at t = {times[time]:.6g}"
     stabler = ", or a more stable method"
-    if integration.solver.step_loop is None or isinstance(integration.solver.method, ImplicitEuler):
+    if integration.solver.step_loop is None or integration.solver.method.traits.is_implicit:
         stabler = ", and check the solver on that mesh"
     if integration.tolerance:
         rest = f"{where}, while the reference solution is finite: check that tolerance"

@@ -9,10 +9,7 @@ import numpy as np
 
 from .._jit.compiler import native
 from .._jit.sampling.streams import Stream
-from .._jit.tracing.exploration import WrongResult
 from .._problems.mesh import Mesh
-from .._problems.methods.method import PathMethod
-from .._support.interrupt import checkpoint
 from ..arrays import Array, Indices, aligned
 from .downsampling import Downsampler, Feed
 from .solvers import Solver
@@ -74,15 +71,9 @@ class Integration:
     def feeder(self, given_steps: int) -> Feed:
         """What takes the noise, block by block, on a mesh of ``given_steps``."""
         steps, width = self.noise_steps, math.prod(self.solver.layout.noise_shape)
-        if self.solver.step_loop is None:
-            paths = np.empty((self.state.shape[1], steps + 1, width))  # solve may keep them
-            downsampler = Downsampler(
-                functools.partial(self._gather, paths), given_steps // steps, steps
-            )
-        else:
-            downsampler = Downsampler(
-                self._take_steps, given_steps // steps, steps, whole=self.substeps
-            )
+        downsampler = Downsampler(
+            self._take_steps, given_steps // steps, steps, whole=self.substeps
+        )
         return lambda noise, start, stop: downsampler(noise[:width], start, stop)
 
     def _take_steps(self, noise: Array, start: int, stop: int) -> None:
@@ -100,31 +91,3 @@ class Integration:
             started = clock()
             step_loop(self.state, noise, times, self.substeps, save_at, self.record[done:])
             self.seconds += clock() - started
-
-    def _gather(self, paths: Array, noise: Array, start: int, stop: int) -> None:
-        """Turn each block into parts of paths while it is in the cache."""
-        paths[:, start:stop] = noise[:, 1 : 1 + stop - start].T
-        if stop == paths.shape[1] > start:
-            self._solve_paths(paths)
-
-    def _solve_paths(self, paths: Array) -> None:
-        t, method = self.mesh.times(), self.solver.method
-        space, noise_shape = self.solver.space, self.solver.layout.noise_shape
-        if not isinstance(method, PathMethod):
-            raise TypeError("A BatchMethod takes no blocks of noise.")
-        wanted, started = (len(t), *space.shape), time.perf_counter()
-        results = np.empty(self.record.shape[::-1])
-        for lane, y in enumerate(paths.reshape(-1, len(t), *noise_shape)):
-            checkpoint()
-            x0 = space.own(self.state[:, lane].copy())[()]
-            path = np.asarray(method.solve(t.copy(), x0, y, self.stream.child(lane).generator()))
-            # Many solvers return a column for a scalar equation.
-            if path.dtype.kind not in space.kinds or path.shape not in (wanted, (len(t), x0.size)):
-                raise WrongResult(
-                    f"solve must return one state for each time, {space.numbers} numbers of shape "
-                    f"{wanted}, but it returned {path.dtype} of shape {path.shape}."
-                    + space.hint(path)
-                )
-            results[lane] = space.flat(path.reshape(wanted))[self.save_at[:-1], :: self.stride].T
-        self.record[...] = results.T
-        self.seconds += time.perf_counter() - started

@@ -12,14 +12,11 @@ from .._jit.sampling.streams import Stream
 from .._problems import laws
 from .._problems.equations.problem import Problem, equation_of
 from .._problems.mesh import Mesh
-from .._problems.methods.method import BatchMethod, Method, Stepper
-from .._problems.methods.plain_function import PlainFunction
-from .._problems.methods.stochastic import Milstein
-from .._problems.methods.substep import Substepper
+from .._problems.methods.method import Method
 from .._problems.noises.noise import sampler_of
 from .._problems.noises.sampler import Sampler, sharing
 from ..arrays import LANES, Array, Scratch, aligned
-from . import preparation
+from .calling.preparation import solver_of
 from .solvers import Solver
 
 # A block of noise should fit in the cache, and yet be long enough that threads seldom need the GIL.
@@ -98,19 +95,13 @@ class Setup:
         """Return a solver for ``x0[::grid]`` that records every ``stride``-th entry."""
         self.equation.check(method, "method")
         (x0, noise, times), space = self.example, self.space.thinned(grid)
-        noise_shape = self.sampler.shape if isinstance(method, Milstein) else self.noise_shape
-        layout = Layout(space.flat_shape, noise_shape, isinstance(method, Substepper), stride)
+        noise_shape = self.sampler.shape if method.traits.has_correction else self.noise_shape
+        layout = Layout(space.flat_shape, noise_shape, method.traits.reads_inside, stride)
         for solver in self._solvers:
             if solver.method == method and solver.layout == layout:
                 return solver
         example = Example(x0[::grid], noise[: math.prod(noise_shape)], times)
-        if isinstance(method, PlainFunction):
-            solver = preparation.solver_of(method, self.equation, space, layout, example)
-        elif isinstance(method, Stepper):
-            solver = Solver(method, space, layout, self.equation.step_loop(method, layout, example))
-        else:
-            solve_batch = method.solve if isinstance(method, BatchMethod) else None
-            solver = Solver(method, space, layout, None, solve_batch)
+        solver = solver_of(method, self.equation, space, layout, example)
         self._solvers.append(solver)
         return solver
 

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._jit.tracing.exploration import WrongResult
 from .._problems.paths import READ_ONLY, Paths
@@ -22,8 +21,8 @@ def solve_on(batch: Batch, integration: Integration, name: str = "solve") -> set
     checkpoint()
     if solver.solve_batch:
         x0 = solver.space.own(integration.state.T.copy())
-        rng = integration.stream.generator()
-        paths = Paths(setup.problem, integration.mesh, x0, batch, rng, integration.tolerance)
+        mesh, stream = integration.mesh, integration.stream
+        paths = Paths(setup.problem, mesh, x0, batch, stream, integration.tolerance)
         started = time.perf_counter()
         states = _call(solver.solve_batch, paths, solver.space, name)
         read, integration.steps_taken = paths._close()
@@ -50,7 +49,7 @@ def solve_on(batch: Batch, integration: Integration, name: str = "solve") -> set
     return read
 
 
-def _call(solve: Callable[[Paths], ArrayLike], paths: Paths, space: Space, name: str) -> Array:
+def _call(solve: Callable[[Paths], object], paths: Paths, space: Space, name: str) -> Array:
     """What it returns, in the shape ``(times, size, samples)``. Final states have one time."""
     try:
         returned = solve(paths)

@@ -7,12 +7,13 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._jit.sampling.streams import Stream
 from .._support import validate
 from .._support.caching import cached_property
 from .._support.space import Numbers
 from ..arrays import Array, Indices, Shape
 from .mesh import Mesh
-from .replay import Replay
+from .replay import StrictReplay
 
 READ_ONLY = (
     "must not write into paths, because every mesh shares them. Work on a copy, as in "
@@ -121,7 +122,7 @@ class Paths(Generic[ProblemType]):
     problem: ProblemType
     t: Array
     x0: Numbers
-    _rng: np.random.Generator
+    _stream: Stream
 
     def __init__(
         self,
@@ -129,15 +130,15 @@ class Paths(Generic[ProblemType]):
         mesh: Mesh,
         x0: Numbers,
         batch: Draws,
-        rng: np.random.Generator,
+        stream: Stream,
         tolerance: float | None = None,
     ) -> None:
         self._batch, self._mesh, self._steps, self._tolerance = batch, mesh, mesh.steps, tolerance
         self._called: set[str] = set()
-        self._generators: list[Replay] = []
+        self._generators: list[StrictReplay] = []
         self._counts: list[float] = []
         t, x0 = _read_only(mesh.times()), _read_only(x0)
-        vars(self).update(problem=problem, t=t, x0=x0, _rng=rng)
+        vars(self).update(problem=problem, t=t, x0=x0, _stream=stream)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -173,7 +174,7 @@ class Paths(Generic[ProblemType]):
 
     @cached_property  # so that _close sees whether it was read
     def rng(self) -> np.random.Generator:
-        return self._rng
+        return self._stream.generator()
 
     @_exposed
     def y(self) -> Array:
@@ -334,7 +335,7 @@ class Paths(Generic[ProblemType]):
         dt = self._lengths(self.dW.ndim)
         parts = [self.dW[own] / dt**0.5]
         parts += [self.H[own] / (dt / 12) ** 0.5] if validate.flag("areas", areas) else []
-        self._generators.append(Replay(np.moveaxis(np.array(parts), 2, 0).ravel()))
+        self._generators.append(StrictReplay(np.moveaxis(np.array(parts), 2, 0).ravel()))
         return self._generators[-1]
 
     @property

@@ -118,6 +118,8 @@ def likely_cause(estimate: Estimate, claim: Claim) -> str:
     evidence, (order, low, high) = estimate.evidence, estimate.limiting_order()
     if isinstance(evidence.equation, Mismatch):  # which has named the cause
         return (evidence.setting.advice or "") if evidence.equation.term is Term.JUMP else ""
+    if evidence.search and evidence.search.is_by_short_steps:  # and so have they
+        return ""
     setting, converges = evidence.setting, claim.fits(low, high)
     converges |= low > 0.9 and high - low < 2 * claim.tol
     if (mean := setting.exact_mean) is not None and (evidence.fault or not converges):

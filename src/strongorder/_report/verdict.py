@@ -66,7 +66,9 @@ def judge(estimate: Estimate, claim: Claim) -> Verdict:
         _explanation(estimate, claim, decision),
     ]
     if status != "confirmed" and decision.cause is not Cause.OUT_OF_TIME:
-        sentences.append(remedies.likely_cause(estimate, claim))
+        # Errors that do not fall at all say less than their cause does.
+        is_lost = evidence.setting.advice and not estimate.order > 2 * limits.FLAT
+        sentences.insert(1 if is_lost else 2, remedies.likely_cause(estimate, claim))
     sentences.append(remedies.own_target(estimate, claim, status))
     if decision.cause in _CURED_BY_WORK:
         sentences.append(evidence.obstacle or "")
@@ -83,10 +85,12 @@ def _explanation(estimate: Estimate, claim: Claim, decision: Decision) -> str:
     if isinstance(outcome, Missing) and cause is not Cause.LEVEL:
         return _missing(estimate, claim, outcome)
     if evidence.search and evidence.search.is_saturated and status == "inconclusive":
+        found = f"The errors are still as large as the solution on {_finest(estimate)}."
+        if evidence.setting.advice:
+            return found
         return (
-            f"The errors are still as large as the solution on {_finest(estimate)}. If the "
-            "equation is chaotic, shorten t_span. Otherwise check that the method solves it along "
-            "the paths that it is given."
+            f"{found} If the equation is chaotic, shorten t_span. Otherwise check that the method "
+            "solves it along the paths that it is given."
         )
     limit = evidence.limit
     is_sinking = limit.value < 2 * limits.FLAT < claim.expected and limit.change.value < 0

@@ -6,8 +6,7 @@ from .._order.estimate.outcomes import Need
 from .._problems.equations.diffusion import Calculus
 from .._problems.equations.generic import NoiseClass, Recipe
 from .._problems.equations.problem import equation_of
-from .._problems.methods.method import MethodLike, checked_method
-from .._problems.methods.plain_function import PlainFunction
+from .._problems.methods.wrappers import MethodLike, checked_method
 from .._problems.noises.noise import Noise
 from .._report import listening
 from .._support import validate
@@ -106,8 +105,8 @@ def check_solver(
     states = 2 if validate.flag("systems", systems) else None
     first = Recipe(noise, calculus, states, 3, seed, sign="mostly positive")
     claims = _checked_claims({"strong": strong, "weak": weak}, first)
-    if isinstance(method, PlainFunction):  # a wrong name has nothing to do with any one equation
-        equation_of(first.problem()).check(method, "method")
+    # A wrong name has nothing to do with any one equation.
+    method._check(equation_of(first.problem()).kind, "method")
     second = first.but(
         states=first.states and 3, processes=2, seed=seed + 1, sign="mostly negative"
     )

@@ -64,10 +64,11 @@ def _needs(
 
 def message(trial: Trial, kind: str, found: Finding, reading: Reading) -> str:
     recipe, claim = trial.recipe, trial.standards[kind].claim
-    paragraphs = [f"The solver does not have {kind} order {claim:g}. {reading}"]
-    if reading.outcome != Defect(Cause.CRASH):
-        paragraphs += trial.hints()
-    has_a_cause = len(paragraphs) > 1 or (reading.term and reading.term.is_rounding)
+    hints = [] if reading.outcome == Defect(Cause.CRASH) else list(trial.hints())
+    paragraphs = [
+        " ".join([f"The solver does not have {kind} order {claim:g}.", *hints, str(reading)])
+    ]
+    has_a_cause = hints or (reading.term and reading.term.is_rounding)
     if found.order_on and not (has_a_cause or math.isnan(reading.order)):
         try:
             with until(time.monotonic() + _PATIENCE):

@@ -63,7 +63,8 @@ class Findings:
         """``error`` is what the solver raised on its very first mesh, if anything."""
         claims = [(trial, kind) for trial in self._found for kind in trial.standards]
         rows = [self._row(*claim) for claim in claims]
-        notes = [found.note for own in self._found.values() for found in own]
+        notes = [trial.calling for trial in self._found]
+        notes += [found.note for own in self._found.values() for found in own]
         if not (failed := [row for row in rows if row.holds is False][:1]):
             decided = (self._decide(*claim) for claim in claims)
             notes += [str(reading) for each, reading in decided if each.status == "inconclusive"]

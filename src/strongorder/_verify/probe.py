@@ -9,6 +9,7 @@ import numpy as np
 
 from .._engine import faults, refusals
 from .._engine.batch import Batch, Normals
+from .._engine.calling.dealing import seeded
 from .._engine.given import Given, GivenBatch, GivenRun, UnevenBatch
 from .._engine.probing import count_lines
 from .._engine.setup import Setup
@@ -24,7 +25,6 @@ from .._problems.methods.method import Method
 from .._problems.noises.brownian import pairs
 from .._support.caching import cached_property
 from ..arrays import Array, Indices
-from .seeding import seeded
 
 #: A solver in JAX is compiled anew for each number of paths and of steps. So a measurement takes
 #: this batch, and one of these two meshes, unless it is about their sizes.
@@ -83,6 +83,7 @@ class Probe:
         self.method, self.recipe, self.problem = method, recipe, recipe.problem()
         self._setup = Setup(self.problem, STEPS, [method])
         self._solver = self._setup.solver(method)
+        self.calling, self.off_path = self._solver.calling, self._solver.off_path
         self.t0, self.duration = self._setup.mesh.t0, self._setup.mesh.duration
         self.x0 = self._setup.initial(Stream(0), 1)
         m, rng = recipe.processes * recipe.is_sde, self.rng()

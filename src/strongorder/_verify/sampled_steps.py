@@ -9,7 +9,7 @@ import numpy as np
 
 from .._order.estimate.outcomes import Cause, Missing
 from .._problems.mesh import Mesh
-from .._problems.methods.stochastic import Milstein
+from .._problems.methods.milstein import Milstein
 from ..arrays import Array
 from .local import directions
 from .probe import Probe, is_finite

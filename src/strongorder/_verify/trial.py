@@ -1,5 +1,6 @@
 """Tests one method on one generic equation, with the cheapest measurements first."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -7,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine import off_path
+from .._engine.batch import Normals
+from .._engine.calling.preparation import NeedsAutonomy
 from .._order.estimate.outcomes import Agreement, Cause, Missing, Need
 from .._problems.equations.generic import Recipe
 from .._problems.mesh import Mesh
 from .._problems.methods.method import Method
 from .._problems.noises.noise import Noise
-from .._problems.paths import ORDER_OF_DRAWS
 from .._support.caching import cached_property
+from ..arrays import Array
 from . import awkward, sampled_steps, suites, uneven
 from .cubature import MAX_NORMALS_OF_DEGREE_7
 from .local import LocalErrors
@@ -68,6 +72,12 @@ class Trial:
             probe = Probe(self.method, self.recipe)
             if not (self._may_be_matrix and _sums_the_noises(probe)):
                 return probe
+        except NeedsAutonomy as need:
+            self.recipe = self.recipe.but(
+                timed_drift=self.recipe.timed_drift and "f" not in need.coefficients,
+                timed_diffusion=self.recipe.timed_diffusion and "g" not in need.coefficients,
+            )
+            return self._probe
         except Exception as error:
             if not self._may_be_matrix:
                 error.add_note(_what_was_given(self.recipe))
@@ -92,7 +102,8 @@ class Trial:
     @property
     def _pathwise(self) -> Probe:
         """A probe on which its paths must be the solution's. A weak scheme has its own noise."""
-        return self._probe if "strong" in self._claims or not self.recipe.is_sde else self._faint
+        is_strong = "strong" in self._claims and not self._probe.off_path
+        return self._probe if is_strong or not self.recipe.is_sde else self._faint
 
     @cached_property
     def _obstacle(self) -> Cause | None:
@@ -115,30 +126,32 @@ class Trial:
     def _floor(self) -> float:
         return 0.0 if self._probe.is_random else self._local[0].floor
 
+    @property
+    def calling(self) -> str:
+        """How the solver is called, once that is known."""
+        return self._probe.calling if "_probe" in vars(self) else ""
+
     def hints(self) -> Iterator[str]:
         """Likely causes of any failure, from what the solver reads."""
         if not self.recipe.is_sde:
             return
         if not self._probe.reads_noise:
             yield f"The solver never reads the noise. {_ODE_HINT}"
-        elif "strong" in self._claims and "generator" in self._probe.read and self._is_off_path():
-            yield ORDER_OF_DRAWS
-        elif "strong" in self._claims and self._probe.draws_its_own:
-            yield (
-                "The solver draws random numbers of its own. For a strong order, it must take its "
-                "increments and areas from paths."
-            )
+        elif "strong" in self._claims and (cause := self._why_off_path()):
+            yield cause
 
-    def _is_off_path(self) -> bool:
-        """Whether a path of a batch depends on the increments of the others."""
+    def _why_off_path(self) -> str | None:
         probe, mesh = self._probe, Mesh(self._probe.t0, self._probe.t0 + 2**-10, STEPS)
-        x0, given = probe.starts(LANES), probe.normals(STEPS, LANES, probe.rng(15))
-        flipped = {kind: np.dstack([v[..., :1], -v[..., 1:]]) for kind, v in given.items()}
-        try:
-            one, other = (probe.solve(mesh, x0, each)[..., 0] for each in (given, flipped))
-        except (Crash, Refused):  # this is only a hint
-            return False
-        return not np.allclose(one, other)
+        x0, given = probe.x0.repeat(LANES, axis=1), probe.normals(STEPS, LANES, probe.rng(15))
+
+        def solve(normals: Array, key: int) -> Array:
+            return probe.solve(mesh, x0, {**given, Normals.INCREMENT: normals}, key)
+
+        with contextlib.suppress(Crash, Refused):  # this is only a hint
+            replays = "generator" in probe.read
+            if cause := off_path.cause(solve, given[Normals.INCREMENT], replays=replays):
+                return cause
+        return off_path.OWN_NUMBERS if probe.draws_its_own else None
 
     def error(self) -> float:
         """The size of the solver's error, for a baseline. One equation is enough for that."""
@@ -152,7 +165,15 @@ class Trial:
         if self._degree > 5 and 2 * sum(probe.counts.values()) > MAX_NORMALS_OF_DEGREE_7:
             raise beyond("weak", 3, 2, "with so many normals in a step")
         for kind in self._claims:
-            if self._obstacle:
+            if kind == "strong" and probe.off_path:
+                reason = (
+                    f"The solver cannot follow our path, because {probe.off_path}. So it has no "
+                    "strong order to measure. Its weak order can be checked, as with weak=1."
+                )
+                yield Finding(
+                    [kind], Need.ORDER, [Reading(Missing(Cause.OFF_PATH), reason)], "nothing"
+                )
+            elif self._obstacle:
                 self._left[kind] = self._obstacle, None
             elif found := self._by_cubature(kind):
                 self._strong_holds |= kind == "strong"

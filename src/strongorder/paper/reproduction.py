@@ -15,7 +15,6 @@ from .._engine.engine import Engine
 from .._engine.parallel import workers
 from .._order.estimate.curve import slope_weights
 from .._order.estimate.table import mesh_name
-from .._problems.methods.method import PathMethod
 from .._report import figures, tables
 from .._support import validate
 from ..arrays import Array
@@ -229,7 +228,7 @@ def reproduce(
 
 def _leaner(suite: ConvergenceSuite) -> ConvergenceSuite:
     finest = suite._plan().steps[-1]
-    if isinstance(suite.target, PathMethod):
+    if suite._target and suite._target.traits.is_exact:
         return dataclasses.replace(suite, target_steps=finest)
     if suite.strides:  # the target's grid needs this many steps to be stable
         return dataclasses.replace(suite, target_steps=2**14)

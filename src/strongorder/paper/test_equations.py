@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import strongorder as so
-from strongorder._problems.methods.method import Method
+from strongorder._problems.methods.wrappers import MethodLike
 from strongorder.arrays import Array
 
 LOGISTIC = so.ODE(
@@ -46,7 +46,7 @@ DIAGONAL = so.SDE(
 MERTON = so.sdes.CATALOGUE["merton"]
 #: Its jumps do not commute with its diffusion, so their times matter.
 KICKED = dataclasses.replace(MERTON, jump=lambda t, x, z: z * np.cos(x + t), exact=None)
-CASES: dict[str, tuple[so.ODE | so.SDE, Method, float]] = {
+CASES: dict[str, tuple[so.ODE | so.SDE, MethodLike, float]] = {
     "ode-Heun": (LOGISTIC, so.Heun(), 2),
     "ode-RK4": (dataclasses.replace(LOGISTIC, exact=None), so.RK4(), 4),
     "complex-Milstein": (KUBO, so.Milstein(), 1),

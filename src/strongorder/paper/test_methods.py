@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import strongorder as so
-from strongorder._problems.methods.method import Method
+from strongorder._problems.methods.wrappers import MethodLike
 
 
 def f(t: float, x: float, y: float) -> float:
@@ -16,7 +16,7 @@ def f(t: float, x: float, y: float) -> float:
 ROUGH = so.RODE(f, 1.0, so.Wiener())
 SMOOTH = so.RODE(f, 1.0, so.Transport(lambda t, omega: math.sin(omega * t), stats.uniform(2, 4)))
 LATEST_NOISE = so.SubstepMethod(lambda f, t, dt, x, ys: x + dt * f(t, x, ys[-1]))
-CASES: dict[str, tuple[so.RODE | so.SDE, Method, float]] = {
+CASES: dict[str, tuple[so.RODE | so.SDE, MethodLike, float]] = {
     "ImplicitEuler": (ROUGH, so.ImplicitEuler(), 1),
     "RK4": (SMOOTH, so.RK4(), 4),
     "AveragedHeun": (ROUGH, so.AveragedHeun(), 2),

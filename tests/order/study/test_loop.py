@@ -55,7 +55,7 @@ class Fake:
     def short_steps(self, seed):
         return ShortSteps()
 
-    def can_telescope(self):
+    def can_telescope(self, most_paths):
         return False
 
     def is_deterministic(self, seed):

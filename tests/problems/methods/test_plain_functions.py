@@ -13,7 +13,7 @@ from scipy import linalg
 import strongorder as so
 from strongorder import plots
 from strongorder._engine.setup import Setup
-from strongorder._problems.methods.method import checked_method
+from strongorder._problems.methods.wrappers import checked_method
 
 pytestmark = pytest.mark.filterwarnings("error::strongorder.UncompiledWarning")
 SCALAR = so.SDE(lambda t, x: np.sin(x + t) - x, lambda t, x: 0.5 + 0.3 * np.cos(x), 1.0)
@@ -79,7 +79,7 @@ def solved(problem, method, samples=5):
         (sra1, {"strong": 1.5, "weak": 2, "noise": "additive", "uneven": True}),
         (general_milstein, {"strong": 1}),
         (random_heun, {"strong": 1, "noise": so.Wiener(), "systems": False}),
-        (textbooks.iserles, textbooks.UNCHANGED[textbooks.iserles]),
+        (textbooks.iserles, textbooks.CLAIMS[textbooks.iserles]),
     ],
 )
 def test_a_sound_function_passes_the_check(function, claims, order_seed):
@@ -292,14 +292,6 @@ def test_a_function_of_paths_is_a_batch_method():
     assert (solved(SCALAR, solve) == solved(SCALAR, so.BatchMethod(solve))).all()
 
 
-@pytest.mark.parametrize("function", textbooks.REFUSED, ids=lambda function: function.__name__)
-def test_another_notation_is_told_what_to_rename(function):
-    claims, advice = textbooks.REFUSED[function]
-    with pytest.raises(TypeError) as caught:
-        so.check_solver(function, strong=0.5, **claims)
-    assert [each for each in advice if each not in str(caught.value)] == []
-
-
 class Remembers:
     calls = 0
 
@@ -311,19 +303,18 @@ class Remembers:
 @pytest.mark.parametrize(
     "problem, function, words",
     [
-        (DECAY, lambda f, t, x, dt, theta: x, "(?s)theta.*a default.*drift or a"),
+        (DECAY, lambda f, t, x, dt, theta: x, r"(?s)theta.*solver\(f, t0, x, dt, ...\)"),
         (DECAY, lambda f, t, dt: 0, "takes no state"),
-        (DECAY, lambda f, t, x: x, "Add a parameter dt"),
-        (DECAY, lambda f, x0, dt, n=100: x0, "cannot know how many steps"),
-        (DECAY, lambda f, t, x, x0, dt: x, "Keep one of them"),
-        (DECAY, lambda f, t, x, dt: x + dt * f(x), r"must call f\(t, x\).*passed 1 argument"),
-        (DECAY, lambda f, t, x, dt: (t + dt, x), "next state alone.*a vector of length 2"),
-        (DECAY, lambda f, t, x, dt: None, "next state alone.*returned None"),
-        (DECAY, lambda f, t, x0: t[1:], "beginning with x0"),
-        (DECAY, milstein, "takes b, which only an SDE has"),
+        (DECAY, lambda f, x: x, "Add a parameter dt"),
+        (DECAY, lambda f, x0: x0, "cannot know how many steps"),
+        (DECAY, lambda f, t, x, dt: x + dt * f(x), "gives no time to f"),
+        (DECAY, lambda f, t, x, dt: dt * f(t, x), r"(?s)returns the change.*: x \+ solver"),
+        (DECAY, lambda f, t, x, dt: None, "next state.*returned None"),
+        (DECAY, lambda f, t, x0: t[2:], "beginning with x0"),
+        (DECAY, milstein, "takes dg, which only an SDE has"),
         (DECAY, Remembers(), "two results for the same arguments"),
         (DECAY, np.exp, "takes no length|named parameters"),
-        (FORCED, heun, "Rename the state to x"),
+        (FORCED, heun, "Name the state x"),
         (FORCED, lambda f, t, x, dt: x + dt * f(t, x), r"must call f\(t, x, y\)"),
         (SCALAR, heun, 'pass noise="none"'),
         (SCALAR, random_heun, "the noise of a random ODE"),

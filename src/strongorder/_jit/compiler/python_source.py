@@ -1,5 +1,6 @@
 """Writes the trace of a function as Python source, for Numba or for any library of arrays."""
 
+import contextlib
 import functools
 import importlib
 import math
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array, State
+from ..._support.caching import cached_property
+from ...arrays import Array, Shape, State
 from ..tracing.graph import Node, in_order
 from ..tracing.symbolic_arrays import Table
 from ..tracing.tables import ON_TABLES
@@ -114,6 +116,15 @@ class Source:
         ending = [*ending, "return out"] if shape else [f"return {self._names[self._outputs[0]]}"]
         return self._defined(self._inputs, ending, np, _in_numba)
 
+    def for_floats(self) -> Callable[..., State]:
+        """It takes one state as nested lists, and only functions of ``math``."""
+        values = ", ".join(self._names[node] for node in self._outputs)
+        shape = self._user.result.own_shape
+        result = f"np.array(({values},)).reshape({shape})" if shape else f"np.float64({values})"
+        further = functools.partial(_in_library, np)
+        run = self._defined(["constants", *self._inputs], [f"return {result}"], math, further)
+        return functools.partial(run, self.constants.tolist())
+
     def for_arrays(self, library: ModuleType) -> Callable[..., list[Array]]:
         """It takes the ``constants`` first, and returns each distinct output once.
 
@@ -162,6 +173,25 @@ class Twofold(functools.partial[State]):
         if "_compiled" not in vars(self):
             self._compiled = numba.njit(_for_numba(self.describe()), error_model="numpy")
         return numba.typeof(self._compiled)
+
+
+class Threefold(Twofold):
+    """With a further body for one state of doubles, on which NumPy is far slower than ``math``."""
+
+    def __call__(self, t: float, x: State, *y: State) -> State:  # type: ignore[override]
+        if isinstance(t, float) and isinstance(x, float | np.ndarray) and not y:
+            state, run = self._for_floats
+            with contextlib.suppress(ArithmeticError, ValueError):  # as for the sine of infinity
+                if isinstance(x, float):
+                    return run(float(t), float(x))
+                if x.shape == state and x.dtype == float:
+                    return run(float(t), x.tolist())
+        return self.func(t, x, *y)
+
+    @cached_property
+    def _for_floats(self) -> tuple[Shape, Callable[..., State]]:
+        user = self.describe()
+        return user.spaces[1].shape, Source(user).for_floats()
 
 
 def _for_numba(user: UserFunction) -> Callable[..., State]:

@@ -112,6 +112,14 @@ def _walk(root: object) -> list[_Visit]:
     return visits
 
 
+def reachable(root: object) -> list[object]:
+    """The values that a function of the user's leads to, or only itself if they have no end."""
+    try:
+        return [each.value for each in _walk(root)]
+    except RecursionError:
+        return [root]
+
+
 def _label(value: object) -> Hashable:
     """What tells a value from others, apart from the values that it refers to."""
     kind: type = type(value)

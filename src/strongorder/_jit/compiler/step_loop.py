@@ -105,7 +105,7 @@ class StepLoop:
     """``step(*functions, t, dt, x, y, y_next)`` on the fastest route that agrees with Python.
 
     The step sees flat, real states, unless it is given their own ``space``. With
-    ``only_traced`` it never goes to Numba, and a ``refusal`` is left to the caller to report.
+    ``only_traced`` it never goes to Numba.
     """
 
     def __init__(
@@ -138,8 +138,10 @@ class StepLoop:
         self._kernel = None if isinstance(found, Untraceable) else found
         self.in_lanes = isinstance(found, LaneKernel | _ForEachCount)
         self.refusal = found if isinstance(found, Untraceable) else None
-        if isinstance(found, Untraceable) and not only_traced:
-            culprits = [user for user in functions if user.function is found.culprit]
+
+    def warn_if_uncompiled(self) -> None:
+        if found := self.refusal:
+            culprits = [user for user in self._functions if user.function is found.culprit]
             name, function = (culprits[0].name, found.culprit) if culprits else self._suspect()
             warn_uncompiled(name, function, found)
 

@@ -53,6 +53,7 @@ class Cause(enum.Enum):
     GROWING = "the errors grow on the given meshes"
     COLOURED_NOISE = "the noise is not white"
     RANDOM = "the solver draws random numbers of its own, or reads the path inside a step"
+    OFF_PATH = "the solver draws random numbers that cannot be ours"
     MEMORY = "a step depends on earlier ones"
     KINK = "a step is not smooth in the noise"
 

@@ -98,7 +98,11 @@ class Search:
         simulation, fit = self._simulation, self.pool.fit
         is_open = not (self.check.has_failed or self.check.is_suspect or self.pool.at_rounding)
         # Errors that level off against an exact solution are a finding, which differences hide.
-        if not is_open or (fit and fit.limit.is_level) or not self._source.can_telescope():
+        if (
+            not is_open
+            or (fit and fit.limit.is_level)
+            or not self._source.can_telescope(simulation.most_paths)
+        ):
             return
         for plain in self.pool.ladders[::-1]:
             plan = simulation.ladder_plan(self._family, plain.top, telescopes=True)

@@ -147,8 +147,8 @@ class Source(Protocol):
 
     def short_steps(self, seed: int) -> ShortSteps: ...
 
-    def can_telescope(self) -> bool:
-        """Whether it can run a plan that telescopes."""
+    def can_telescope(self, most_paths: int) -> bool:
+        """Whether it can run a plan that telescopes, with no more paths at once than these."""
 
     def trials(self) -> dict[str, Array]:
         """A few named draws and steps, which must come out the same in every process."""

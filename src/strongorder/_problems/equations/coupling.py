@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._jit.tracing.graph import Node, in_order
 from ...arrays import Array, State
-from ..methods.stochastic import Coefficient, Form, derivative
+from ..methods.forms import Coefficient, Form
+from ..methods.milstein import derivative
 
 _TIMES, _TOLERANCE = 16, 1e-6
 _RIGID = {"input", "constant", "add", "sub", "mul", "neg", "sin", "cos"}

@@ -15,11 +15,11 @@ from ..._support.caching import cached_property
 from ..._support.filters import filtered
 from ..._support.space import NOT_REAL, Space
 from ...arrays import Shape, State, describe
-from ..methods import stochastic
-from ..methods.explicit import Euler, Heun, TamedEuler
-from ..methods.implicit import ImplicitEuler
-from ..methods.method import BatchMethod, Method, Stepper
-from ..methods.stochastic import Milstein
+from ..methods.explicit import Euler, Heun
+from ..methods.forms import Driver, form_of
+from ..methods.method import Method, Scheme
+from ..methods.milstein import Milstein
+from ..methods.wrappers import of_paths
 from ..noises.brownian import Driving
 from ..noises.noise import Noise
 from .coupling import Coupling, coupling, provable
@@ -31,14 +31,6 @@ Calculus = Literal["ito", "stratonovich"]
 MAX_PROCESSES = 512
 #: Beyond this many, diagonal noise gets no default target whose cost grows faster than they do.
 _MAX_COUPLED_DIAGONAL = 16
-#: By its step for a random ODE, the scheme that a method is for an SDE of each calculus.
-Schemes = dict[Callable[..., State], Callable[[stochastic.Form], stochastic.Scheme]]
-_ITO: Schemes = {
-    Euler.step: stochastic.euler,
-    TamedEuler.step: stochastic.tamed_euler,
-    ImplicitEuler.step: stochastic.implicit_euler,
-}
-_STRATONOVICH: Schemes = {Heun.step: stochastic.heun}
 
 
 class StochasticProblem(Problem):
@@ -59,7 +51,7 @@ class Diffusion(Equation):
     def __init__(self, problem: StochasticProblem) -> None:
         super().__init__(problem)
         self._problem, self._is_ito, space = problem, problem.calculus == "ito", self.space
-        self.exact = BatchMethod(problem.exact) if problem.exact else None
+        self.exact = of_paths(problem.exact) if problem.exact else None
         self.wiener_shape = self._checked_wiener_shape()
         self._processes = math.prod(self.wiener_shape)
         self._starts = space.flat(self.x0).reshape(-1, *space.flat_shape)
@@ -74,7 +66,7 @@ class Diffusion(Equation):
             gives=space if problem.diagonal else replace(space, columns=self.wiener_shape),
             contract="as it did at x0, but it returned {found}.",
         )
-        self._form = stochastic.form_of(space, is_diagonal=problem.diagonal)
+        self._form = form_of(space, is_diagonal=problem.diagonal)
         self.takes_strides &= not problem.diagonal
 
     def _checked_wiener_shape(self) -> Shape:
@@ -124,15 +116,15 @@ class Diffusion(Equation):
             found, self._diffusion.outputs, self._diffusion.parameters[1], self._processes
         )
 
-    def _plain_method(self) -> Stepper:
+    def _plain_method(self) -> Scheme:
         return Euler() if self._is_ito else Heun()
 
-    def built_in_target(self) -> Stepper:
+    def built_in_target(self) -> Scheme:
         is_large = self._problem.diagonal and self._processes > _MAX_COUPLED_DIAGONAL
         return self._plain_method() if is_large and self._coupling else Milstein()
 
     def noise(self, methods: list[Method]) -> Noise:
-        if Milstein() not in methods:
+        if not any(each.traits.has_correction for each in methods):
             return Driving(self.wiener_shape)
         if self._processes > MAX_PROCESSES and (not self._problem.diagonal or self._coupling):
             remedy = (
@@ -149,30 +141,25 @@ class Diffusion(Equation):
 
     def check(self, method: Method, name: str) -> None:
         super().check(method, name)
-        if not isinstance(method, Stepper) or isinstance(method, Milstein):
+        if self._problem.calculus in (senses := method.traits.senses):
             return
-        if method.step in (_ITO if self._is_ito else _STRATONOVICH):
-            return
-        use, own = f"{type(self._plain_method()).__name__}() or Milstein()", type(method).__name__
-        if method.step in _ITO | _STRATONOVICH:
+        use = f"{self._plain_method().title}() or Milstein()"
+        if senses != ("ordinary",):
+            other = "Stratonovich" if self._is_ito else "Itô"
             raise ValueError(
-                f"{name} {own}() converges to the {'Stratonovich' if self._is_ito else 'Itô'} "
-                f"solution, but this SDE has calculus={self._problem.calculus!r}. Use {use}."
+                f"{name} {method.title}() converges to the {other} solution, but this SDE has "
+                f"calculus={self._problem.calculus!r}. Use {use}."
             )
         jumps = ", and takes no jumps" if self.has_events else ""
         raise TypeError(
-            f"{name} {own} solves a RODE{jumps}. For this SDE "
+            f"{name} {method.title} solves a RODE{jumps}. For this SDE "
             f"use {use}, or a function of your own that takes g and dW, or paths."
         )
 
-    def _step(self, method: Stepper) -> Callable[..., State]:
-        if not isinstance(method, Milstein):
-            return (_ITO | _STRATONOVICH)[method.step](self._form)
-        if not self.wiener_shape:
-            return stochastic.scalar_milstein(self._is_ito)
-        if self._coupling:
-            return stochastic.milstein(self._form, self._processes, self._is_ito)
-        return stochastic.uncoupled_milstein(self._form, self._is_ito)
+    def _step(self, method: Scheme) -> Callable[..., State]:
+        is_coupled = method.traits.has_correction and bool(self._coupling)
+        processes = sum(self.wiener_shape)
+        return method._stochastic_step(Driver(self._form, processes, self._is_ito, is_coupled))
 
     def coefficients(self, layout: Layout) -> dict[str, UserFunction]:
         if (space := Space(layout.shape)).size == self.space.size:
@@ -184,7 +171,7 @@ class Diffusion(Equation):
             "g": replace(self._diffusion, takes=takes, gives=columns),
         }
 
-    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
+    def step_loop(self, method: Scheme, layout: Layout, example: Example) -> StepLoop:
         functions = list(self.coefficients(layout).values())
         return StepLoop(self._step(method), functions, layout, example)
 
@@ -195,7 +182,7 @@ class Diffusion(Equation):
         """Only many processes count, since the drift's work stands for a few."""
         columns = 1 if self._problem.diagonal else self._processes
         calls = 1
-        if isinstance(method, Milstein):
+        if method.traits.has_correction:
             calls += 2 * self._processes if self._coupling else 2
         return self.space.size * (columns * calls // 32) * 8
 

@@ -5,12 +5,13 @@ bounded for every seed. The drift also pulls the state back.
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 
+from ..._jit.compiler.python_source import Threefold
 from ..._support import validate
 from ...arrays import Array, Shape
 from ..noises.noise import Noise
@@ -90,6 +91,12 @@ class Recipe:
         }
         named = [name for name in is_shown if is_shown[name]]
         options = "".join(f", {name}={getattr(self, name)!r}" for name in named)
+        untimed = {
+            "drift": not self.timed_drift,
+            "diffusion": self.is_sde and not self.timed_diffusion,
+        }
+        if autonomous := [name for name in untimed if untimed[name]]:
+            options += f", autonomous={autonomous!r}"
         return f"so.sdes.generic({self.noise!r}{options})"
 
     def problem(self) -> ODE | RODE | SDE:
@@ -121,7 +128,9 @@ class Recipe:
             value = transposed(field(t, states, *y))
             return value[first] if is_scalar else value
 
-        return for_all_libraries(coefficient, (self.states,) if self.states else (), *noise_shape)
+        return for_all_libraries(
+            coefficient, (self.states,) if self.states else (), *noise_shape, kind=Threefold
+        )
 
     def _drift(self, rng: np.random.Generator, size: int) -> Field:
         slopes = _signed(rng, 0.6, 1.4, size, _WAVES) / size**0.5
@@ -214,6 +223,7 @@ def generic(
     seed: int = 0,
     as_matrix: bool = False,
     sign: Sign = "any",
+    autonomous: Collection[Literal["drift", "diffusion"]] = (),
 ) -> ODE | RODE | SDE:
     """Return one of the test equations of :func:`~strongorder.check_solver`.
 
@@ -238,6 +248,8 @@ def generic(
     sign : {"any", "mostly positive", "mostly negative", "positive"}, default "any"
         The usual sign of the first entry of the diffusion. With ``"positive"``, no entry is ever
         negative.
+    autonomous : collection of {"drift", "diffusion"}, optional
+        The coefficients that do not depend on the time. The drift of an ODE is its ``f``.
 
     Returns
     -------
@@ -255,4 +267,9 @@ def generic(
     >>> problem.diffusion(0.5, np.zeros(2)).shape
     (2, 3)
     """
-    return Recipe(noise, calculus, states, processes, seed, as_matrix, sign).problem()
+    for name in [autonomous] if isinstance(autonomous, str) else autonomous:
+        validate.choice("Each of autonomous", name, ("drift", "diffusion"))
+    recipe = Recipe(noise, calculus, states, processes, seed, as_matrix, sign)
+    return recipe.but(
+        timed_drift="drift" not in autonomous, timed_diffusion="diffusion" not in autonomous
+    ).problem()

@@ -15,9 +15,8 @@ from ..._jit.sampling.streams import Stream
 from ...arrays import Array, Indices, State, aligned
 from .. import laws
 from ..mesh import Mesh
-from ..methods.method import Method, PathMethod, Stepper
-from ..methods.plain_function import PlainFunction
-from ..methods.stochastic import Coefficient, Milstein
+from ..methods.forms import Coefficient
+from ..methods.method import Method, Scheme
 from ..noises.events import MAX_EVENTS, poisson_times, refuse_crowd
 from ..noises.jump_processes import CompoundPoisson
 from ..paths import Arrivals, Draws
@@ -97,21 +96,23 @@ class JumpDiffusion(Diffusion):
             self._jump.plain(problem.t_span[0], self._starts[0], self.typical_jumps[0])
 
     def check(self, method: Method, name: str) -> None:
-        if isinstance(method, PathMethod | PlainFunction):
-            kind = "PathMethod" if isinstance(method, PathMethod) else "function of one path"
+        traits = method.traits
+        if self._problem.calculus in traits.senses and not (
+            traits.is_built_in or traits.takes_paths
+        ):
             raise TypeError(
-                f"{name} is a {kind}, which cannot see the jumps. Use a BatchMethod, or a function "
-                "of paths, and read paths.dJ, paths.dN or paths.events."
+                f"{name} is a {method.title}, which cannot see the jumps. Use a BatchMethod, or a "
+                "function of paths, and read paths.dJ, paths.dN or paths.events."
             )
         super().check(method, name)
 
-    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
+    def step_loop(self, method: Scheme, layout: Layout, example: Example) -> StepLoop:
         (state, wiener, times), step = example, self._step(method)
         rows = np.zeros((_WIENER, *wiener.shape[1:]))
         rows[_TIME] = np.append(times[:, 0], times[-1].sum())[:, None]
         rows[_IS_EVENT, 2::3], rows[_SIZE] = 1.0, np.resize(self.typical_jumps, rows.shape[1:])
         shape, is_vector = layout.shape, bool(layout.noise_shape)
-        if isinstance(method, Milstein):
+        if method.traits.has_correction:
             step = _adapted(step, is_vector)
         else:
             step, shape = _regular(step, is_vector, sum(shape)), (2 * len(state),)
@@ -132,7 +133,7 @@ class JumpDiffusion(Diffusion):
     def solve_batch(
         self, method: Method, step_loop: StepLoop, draws: Draws, mesh: Mesh, x0: Array
     ) -> Array:
-        events, is_adapted = draws.arrivals, isinstance(method, Milstein)
+        events, is_adapted = draws.arrivals, method.traits.has_correction
         at_mesh, at_event = _rows(events, mesh.steps)
         latest = np.repeat(np.arange(mesh.steps + 1), np.diff(at_mesh, append=at_mesh[-1] + 1))
         wiener = draws.values(mesh.steps, step_loop.width - _WIENER)

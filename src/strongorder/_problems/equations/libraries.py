@@ -66,7 +66,10 @@ class _Unlisted(dict[str, object]):
 
 
 def for_numba_too(
-    function: Coefficient, describe: Callable[[], UserFunction], inputs: int
+    function: Coefficient,
+    describe: Callable[[], UserFunction],
+    inputs: int,
+    kind: type[Twofold] = Twofold,
 ) -> Coefficient:
     """The same function of two or three inputs, in a form that Numba accepts too.
 
@@ -75,7 +78,7 @@ def for_numba_too(
     """
     import numba
 
-    twofold = Twofold(function)
+    twofold = kind(function)
     twofold.describe = describe
 
     def forwarded() -> Callable[..., State]:
@@ -90,7 +93,9 @@ def for_numba_too(
     return coefficient  # type: ignore[return-value]
 
 
-def for_all_libraries(function: Coefficient, *shapes: Shape) -> Coefficient:
+def for_all_libraries(
+    function: Coefficient, *shapes: Shape, kind: type[Twofold] = Twofold
+) -> Coefficient:
     """A coefficient of one of our equations, given the shapes of its inputs after the time."""
     takes = dict(zip("txy", [(), *shapes], strict=False))
 
@@ -98,4 +103,4 @@ def for_all_libraries(function: Coefficient, *shapes: Shape) -> Coefficient:
         gives = np.shape(function(*(np.zeros(shape)[()] for shape in takes.values())))
         return UserFunction("the coefficient", function, takes, gives)
 
-    return for_numba_too(function, describe, len(takes))
+    return for_numba_too(function, describe, len(takes), kind)

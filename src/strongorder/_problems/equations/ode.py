@@ -14,7 +14,8 @@ from .. import laws
 from ..laws import Law
 from ..mesh import Mesh
 from ..methods.explicit import ExtrapolatedMidpoint
-from ..methods.method import BatchMethod, Method, Stepper
+from ..methods.method import Method, Scheme
+from ..methods.wrappers import of_paths
 from ..noises.noise import BlockNoise, Noise
 from ..noises.sampler import Sampler
 from ..paths import Paths
@@ -148,9 +149,9 @@ class Ordinary(FirstOrder):
         super().__init__(problem)
         self._problem = problem
         if problem.exact is not None:
-            self.exact = BatchMethod(_solution(problem, problem.exact, self.x0[0]))
+            self.exact = of_paths(_solution(problem, problem.exact, self.x0[0]))
 
-    def built_in_target(self) -> Stepper:
+    def built_in_target(self) -> Scheme:
         return ExtrapolatedMidpoint()
 
     def noise(self, methods: list[Method]) -> Noise:

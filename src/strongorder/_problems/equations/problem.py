@@ -15,10 +15,9 @@ from ...arrays import Array, Shape
 from .. import laws
 from ..laws import Law
 from ..mesh import Mesh
-from ..methods.method import BatchMethod, Method, Stepper
-from ..methods.plain_function import Kind, PlainFunction
+from ..methods.method import Kind, Method, Scheme
 from ..noises.noise import Noise, sampler_of
-from ..paths import ORDER_OF_DRAWS, Arrivals, Draws, Paths
+from ..paths import Arrivals, Draws, Paths
 from .coefficients import Derivatives, bound, derivative
 from .libraries import Coefficient
 
@@ -87,11 +86,11 @@ class Equation(abc.ABC):
 
     kind: Kind
     #: Its own solution, which is then the default target.
-    exact: BatchMethod | None = None
+    exact: Method | None = None
     #: The order of the built-in target where the noise is smooth. For an SDE it is never higher.
     built_in_order = 1.0
     #: What replaces a built-in target that is unstable, if anything can.
-    stiff_target: Stepper | None = None
+    stiff_target: Scheme | None = None
     #: That of the standard Wiener processes that drive it, if such do.
     wiener_shape: Shape | None = None
     #: Whether its noise has Lévy areas and bridges.
@@ -113,7 +112,7 @@ class Equation(abc.ABC):
         self.takes_strides = self.space.is_flat and not self.has_events
 
     @abc.abstractmethod
-    def built_in_target(self) -> Stepper: ...
+    def built_in_target(self) -> Scheme: ...
 
     @abc.abstractmethod
     def noise(self, methods: list[Method]) -> Noise:
@@ -128,17 +127,10 @@ class Equation(abc.ABC):
 
     def check(self, method: Method, name: str) -> None:
         """Refuse a method that cannot solve it."""
-        if isinstance(method, PlainFunction):
-            method.binding(self.kind, name)
-
-    def takes_steps(self, method: Method | None) -> bool:
-        """Whether the method is a single step, and so has an error on every mesh."""
-        if isinstance(method, PlainFunction):
-            return method.binding(self.kind).is_step
-        return isinstance(method, Stepper)
+        method._check(self.kind, name)
 
     @abc.abstractmethod
-    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
+    def step_loop(self, method: Scheme, layout: Layout, example: Example) -> StepLoop:
         """The method's steps, compiled."""
 
     def stiffness(self, layout: Layout, example: Example) -> float:
@@ -159,14 +151,7 @@ class Equation(abc.ABC):
 
     def advice(self, read: frozenset[str], order: float | None) -> str | None:
         """What a solver that read only these of its paths may lack. A weak run has no order."""
-        if "generator" in read and order is not None and order < 0.25:
-            return ORDER_OF_DRAWS
         if read & {"y", "dW", "brownian"}:
-            if "rng" in read and order is not None and order < 0.25:
-                return (
-                    "solve draws from paths.rng, so it does not follow the path of the reference "
-                    "solution. Take the increments from paths.dW."
-                )
             return None
         found = "solve never read paths.dW or paths.y, so it does not follow the reference's path."
         if order is None:

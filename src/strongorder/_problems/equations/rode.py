@@ -16,9 +16,7 @@ from .. import laws
 from ..laws import Law
 from ..methods.explicit import Heun
 from ..methods.implicit import StiffTarget
-from ..methods.method import Method, StepMethod, Stepper
-from ..methods.stochastic import Milstein
-from ..methods.substep import SubstepMethod, Taylor
+from ..methods.method import Method, Scheme
 from ..noises.gaussian import Wiener
 from ..noises.noise import Noise, Product, checked_noise
 from .problem import Equation, Problem
@@ -100,19 +98,14 @@ class FirstOrder(Equation):
 
     def check(self, method: Method, name: str) -> None:
         super().check(method, name)
-        if isinstance(method, Milstein):
+        if "ordinary" not in method.traits.senses:
             raise TypeError(
-                f"{name} Milstein() solves an SDE. For this one, use Euler() or Heun()."
+                f"{name} {method.title}() solves an SDE. For this one, use Euler() or Heun()."
             )
 
-    def step_loop(self, method: Stepper, layout: Layout, example: Example) -> StepLoop:
-        if isinstance(method, Taylor) and layout.noise_shape:
-            raise ValueError(
-                f"Taylor() needs a scalar noise, but this one has {layout.noise_shape[0]} "
-                "components. Use AveragedHeun()."
-            )
-        f, is_users = self._f(layout), isinstance(method, StepMethod | SubstepMethod)
-        return StepLoop(method.step, [f], layout, example, f.result if is_users else None)
+    def step_loop(self, method: Scheme, layout: Layout, example: Example) -> StepLoop:
+        step = method._ordinary_step(layout.noise_shape)
+        return StepLoop(step, [self._f(layout)], layout, example)
 
     def stiffness(self, layout: Layout, example: Example) -> float:
         """With the noise at a few times."""
@@ -129,7 +122,7 @@ class Random(FirstOrder):
         super().__init__(problem)
         self._problem, self.is_brownian = problem, _is_brownian(problem.noise)
 
-    def built_in_target(self) -> Stepper:
+    def built_in_target(self) -> Scheme:
         return Heun()
 
     def noise(self, methods: list[Method]) -> Noise:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Rhs, State
-from .method import Stepper
+from .forms import Coefficient, Driver, StochasticStep
+from .method import Scheme, Traits
 
 
 @dataclass(frozen=True)
-class Euler(Stepper):
+class Euler(Scheme):
     """Euler's method, ``x + dt f(t, x, y)``.
 
     Kloeden and Rosa proved its strong order 1 for semi-martingale noises, under moment bounds
@@ -27,13 +28,32 @@ class Euler(Stepper):
     array([[1.  , 1.5 , 2.25]])
     """
 
+    traits = Traits(("ordinary", "ito"))
+
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         return x + dt * f(t, x, y)
 
+    @staticmethod
+    def _stochastic_step(driver: Driver) -> StochasticStep:
+        shock = driver.form.shock
+
+        def step(
+            drift: Coefficient,
+            diffusion: Coefficient,
+            t: float,
+            dt: float,
+            x: State,
+            w: State,
+            w_next: State,
+        ) -> State:
+            return x + dt * drift(t, x) + shock(diffusion(t, x), w_next - w)
+
+        return step
+
 
 @dataclass(frozen=True)
-class Heun(Stepper):
+class Heun(Scheme):
     """Heun's method, which takes the mean of the slopes at both ends of an Euler step.
 
     Its strong order is 2 for a smooth noise. With Wiener or jump noise it is 1, since the method
@@ -50,10 +70,33 @@ class Heun(Stepper):
     array([[1. , 2.5]])
     """
 
+    traits = Traits(("ordinary", "stratonovich"))
+
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         slope = f(t, x, y)
         return x + 0.5 * dt * (slope + f(t + dt, x + dt * slope, y_next))
+
+    @staticmethod
+    def _stochastic_step(driver: Driver) -> StochasticStep:
+        shock = driver.form.shock
+
+        def step(
+            drift: Coefficient,
+            diffusion: Coefficient,
+            t: float,
+            dt: float,
+            x: State,
+            w: State,
+            w_next: State,
+        ) -> State:
+            move = dt * drift(t, x) + shock(diffusion(t, x), w_next - w)
+            guess = x + move
+            return x + 0.5 * (
+                move + dt * drift(t + dt, guess) + shock(diffusion(t + dt, guess), w_next - w)
+            )
+
+        return step
 
 
 def tamed(slope: State, dt: float) -> State:
@@ -62,7 +105,7 @@ def tamed(slope: State, dt: float) -> State:
 
 
 @dataclass(frozen=True)
-class TamedEuler(Stepper):
+class TamedEuler(Scheme):
     """Euler's method with a bounded step, ``x + dt f / (1 + dt |f|)``.
 
     ``|f|`` is the Euclidean norm of the whole vector. No step is longer than 1, so a fast-growing
@@ -81,13 +124,32 @@ class TamedEuler(Stepper):
     array([0.5   , 0.6667])
     """
 
+    traits = Traits(("ordinary", "ito"))
+
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         return x + tamed(f(t, x, y), dt)
 
+    @staticmethod
+    def _stochastic_step(driver: Driver) -> StochasticStep:
+        shock = driver.form.shock
+
+        def step(
+            drift: Coefficient,
+            diffusion: Coefficient,
+            t: float,
+            dt: float,
+            x: State,
+            w: State,
+            w_next: State,
+        ) -> State:
+            return x + tamed(drift(t, x), dt) + shock(diffusion(t, x), w_next - w)
+
+        return step
+
 
 @dataclass(frozen=True)
-class ExtrapolatedMidpoint(Stepper):
+class ExtrapolatedMidpoint(Scheme):
     """Gragg's midpoint rule on 2, 4, 6 and 8 parts, extrapolated to order 8. An ODE's target."""
 
     @staticmethod

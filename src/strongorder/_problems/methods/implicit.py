@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._jit.tracing.loops import iterate, solve_linear
 from ...arrays import Array, Rhs, State
-from .method import Stepper
+from .forms import Coefficient, Driver, StochasticStep
+from .method import Scheme, Traits
 
 _TOLERANCE, _STALLED, _PROBE = 1e-11, 1e-7, 1.5e-8
 _GAMMA = 1 - math.sqrt(0.5)
@@ -72,7 +73,7 @@ def implicit(
 
 
 @dataclass(frozen=True)
-class ImplicitEuler(Stepper):
+class ImplicitEuler(Scheme):
     """The implicit Euler method, ``x_next = x + dt f(t + dt, x_next, y_next)``.
 
     It has the strong order of Euler's method, and is stable on any mesh where the solution
@@ -92,13 +93,32 @@ class ImplicitEuler(Stepper):
     True
     """
 
+    traits = Traits(("ordinary", "ito"), is_implicit=True)
+
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, y: State, y_next: State) -> State:
         return implicit(f, t + dt, dt, x, (y_next,))
 
+    @staticmethod
+    def _stochastic_step(driver: Driver) -> StochasticStep:
+        shock = driver.form.shock
+
+        def step(
+            drift: Coefficient,
+            diffusion: Coefficient,
+            t: float,
+            dt: float,
+            x: State,
+            w: State,
+            w_next: State,
+        ) -> State:
+            return implicit(drift, t + dt, dt, x + shock(diffusion(t, x), w_next - w), ())
+
+        return step
+
 
 @dataclass(frozen=True)
-class StiffTarget(Stepper):
+class StiffTarget(Scheme):
     """The L-stable two-stage method of order 2 (Alexander, 1977). It replaces an unstable Heun."""
 
     @staticmethod

@@ -2,57 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from ..._jit.tracing.loops import middle, step_mean
-from ..._support import validate
-from ...arrays import Array, Rhs, State
-from .method import Stepper
-
-
-class Substepper(Stepper):
-    """``step`` has the signature that :class:`SubstepMethod` describes."""
-
-    #: Into how many parts it cuts a step. None takes all that the noise's mesh has.
-    _substeps: ClassVar[int | None] = None
+from ...arrays import Array, Rhs, Shape, State
+from .method import Scheme, Traits
 
 
 @dataclass(frozen=True)
-class SubstepMethod(Substepper):
-    """A scheme of your own for a random ODE that reads the noise inside a step.
-
-    Parameters
-    ----------
-    step : callable
-        ``step(f, t, dt, x, ys)`` returns the next state. ``ys`` is the noise at evenly spaced times
-        across the step, both ends included, with time on the first axis. In a suite these are all
-        the times at which the noise is drawn, so their number differs from mesh to mesh. A measured
-        order then leaves out the error of the noise's own mesh.
-
-    Raises
-    ------
-    TypeError
-        If ``step`` does not take these arguments.
-
-    Examples
-    --------
-    >>> def mean_noise(f, t, dt, x, ys):
-    ...     return x + dt * f(t, x, (ys[:-1] + ys[1:]).mean() / 2)
-    >>> problem = so.RODE(lambda t, x, y: y, x0=0, noise=so.Transport(lambda t, r: r * t, 2))
-    >>> so.solve(problem, steps=1, method=so.SubstepMethod(mean_noise)).x
-    array([[0., 1.]])
-    """
-
-    step: Callable[..., State]
-
-    def __post_init__(self) -> None:
-        validate.signature("step", self.step, ["f", "t", "dt", "x", "ys"], "")
-
-
-@dataclass(frozen=True)
-class RK4(Substepper):
+class RK4(Scheme):
     """The classical Runge-Kutta method, which reads the noise at mid-step too.
 
     Its strong order is 4 for a smooth noise, and 1 for Wiener or jump noise.
@@ -65,7 +24,7 @@ class RK4(Substepper):
     array([[1.    , 2.7083]])
     """
 
-    _substeps: ClassVar[int | None] = 2
+    traits = Traits(substeps=2)
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
@@ -77,7 +36,7 @@ class RK4(Substepper):
 
 
 @dataclass(frozen=True)
-class AveragedHeun(Substepper):
+class AveragedHeun(Scheme):
     """Heun's method with ``f`` averaged over the noise in the step.
 
     With ``A(x)`` the trapezoid mean of ``f(s, x, Y_s)``, the step is
@@ -92,6 +51,8 @@ class AveragedHeun(Substepper):
     >>> so.ConvergenceSuite(problem, method=so.AveragedHeun()).run().check(2).passed
     True
     """
+
+    traits = Traits(substeps=None)
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
@@ -108,7 +69,7 @@ def _squared_rise(t: float, start: State, y: State) -> State:
 
 
 @dataclass(frozen=True)
-class Taylor(Substepper):
+class Taylor(Scheme):
     """A Taylor scheme in a scalar noise, known to have pathwise order 1.5.
 
     It is Heun's step with the noise frozen, plus ``f_y ∫ΔY ds + f_yy ∫ΔY² ds / 2``, where ``ΔY`` is
@@ -125,6 +86,8 @@ class Taylor(Substepper):
     (1, 9)
     """
 
+    traits = Traits(substeps=None)
+
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
         y, width = ys[0], np.sqrt(dt)
@@ -136,3 +99,11 @@ class Taylor(Substepper):
             + linear
             + (above - 2 * slope + below) / 2 * step_mean(_squared_rise, t, dt, y, ys)
         )
+
+    def _ordinary_step(self, noise_shape: Shape) -> Callable[..., State]:
+        if noise_shape:
+            raise ValueError(
+                f"Taylor() needs a scalar noise, but this one has {noise_shape[0]} components. "
+                "Use AveragedHeun()."
+            )
+        return self.step

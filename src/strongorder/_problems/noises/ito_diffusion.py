@@ -84,7 +84,9 @@ class ItoDiffusion(BlockNoise):
         t, dt = np.linspace(mesh.t0, mesh.t1, 256, endpoint=False, retstep=True)
         normals = np.random.default_rng(0).normal(size=(1, 257, 8))
         example = Example(y0[None], normals, np.column_stack([t, 0 * t + dt]))
-        return StepLoop(_maruyama, functions, Layout((), ()), example)
+        loop = StepLoop(_maruyama, functions, Layout((), ()), example)
+        loop.warn_if_uncompiled()
+        return loop
 
     def _longest_step(self, step_loop: StepLoop, span: Mesh) -> float:
         batches, finest = (_BATCHES, _FINEST) if step_loop.is_compiled else (1, _FINEST_IN_PYTHON)

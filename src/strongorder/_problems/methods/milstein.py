@@ -1,119 +1,16 @@
-"""The schemes for an SDE: ``step(drift, diffusion, t, dt, x, w, w_next)``."""
+"""Milstein's method, for each way in which the noises of an SDE can be coupled."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.space import Space
 from ...arrays import Array, State
-from .explicit import tamed
-from .implicit import implicit
-from .method import Stepper
+from .forms import Coefficient, Driver, Form, StochasticStep
+from .method import Scheme, Traits
 
-Coefficient = Callable[[float, State], State]
-Scheme = Callable[[Coefficient, Coefficient, float, float, State, State, State], State]
 # The width of a central difference, as a share of a typical increment of the noise.
 _PROBE = 2e-4
-
-
-class Form(NamedTuple):
-    """How the value ``g`` of a diffusion acts on the Wiener processes."""
-
-    #: ``shock(g, dw)`` is how far the increments ``dw`` move the state.
-    shock: Callable[..., State]
-    #: ``column(g, j)`` is how far process ``j`` moves it.
-    column: Callable[[Array, int], Array]
-
-
-def _own_entry(g: Array, j: int, parts: int) -> Array:
-    column = np.zeros_like(g)
-    column[parts * j : parts * (j + 1)] = g[parts * j : parts * (j + 1)]
-    return column
-
-
-_MATRIX = Form(lambda g, dw: g @ dw, lambda g, j: g[:, j])
-_DIAGONAL = Form(lambda g, dw: g * dw, lambda g, j: _own_entry(g, j, 1))
-_COMPLEX_DIAGONAL = Form(lambda g, dw: g * np.repeat(dw, 2), lambda g, j: _own_entry(g, j, 2))
-
-
-def form_of(space: Space, *, is_diagonal: bool) -> Form:
-    if space.shape and not is_diagonal:
-        return _MATRIX
-    return _COMPLEX_DIAGONAL if space.shape and space.is_complex else _DIAGONAL
-
-
-def euler(form: Form) -> Scheme:
-    shock = form.shock
-
-    def step(
-        drift: Coefficient,
-        diffusion: Coefficient,
-        t: float,
-        dt: float,
-        x: State,
-        w: State,
-        w_next: State,
-    ) -> State:
-        return x + dt * drift(t, x) + shock(diffusion(t, x), w_next - w)
-
-    return step
-
-
-def tamed_euler(form: Form) -> Scheme:
-    shock = form.shock
-
-    def step(
-        drift: Coefficient,
-        diffusion: Coefficient,
-        t: float,
-        dt: float,
-        x: State,
-        w: State,
-        w_next: State,
-    ) -> State:
-        return x + tamed(drift(t, x), dt) + shock(diffusion(t, x), w_next - w)
-
-    return step
-
-
-def implicit_euler(form: Form) -> Scheme:
-    shock = form.shock
-
-    def step(
-        drift: Coefficient,
-        diffusion: Coefficient,
-        t: float,
-        dt: float,
-        x: State,
-        w: State,
-        w_next: State,
-    ) -> State:
-        return implicit(drift, t + dt, dt, x + shock(diffusion(t, x), w_next - w), ())
-
-    return step
-
-
-def heun(form: Form) -> Scheme:
-    shock = form.shock
-
-    def step(
-        drift: Coefficient,
-        diffusion: Coefficient,
-        t: float,
-        dt: float,
-        x: State,
-        w: State,
-        w_next: State,
-    ) -> State:
-        move = dt * drift(t, x) + shock(diffusion(t, x), w_next - w)
-        guess = x + move
-        return x + 0.5 * (
-            move + dt * drift(t + dt, guess) + shock(diffusion(t + dt, guess), w_next - w)
-        )
-
-    return step
 
 
 def derivative(diffusion: Coefficient, t: float, dt: float, x: State, direction: State) -> State:
@@ -137,7 +34,7 @@ def _iterated(w: Array, w_next: Array, processes: int, variation: float) -> Arra
     return integrals
 
 
-def scalar_milstein(is_ito: bool) -> Scheme:
+def _scalar(is_ito: bool) -> StochasticStep:
     def step(
         drift: Coefficient,
         diffusion: Coefficient,
@@ -154,7 +51,7 @@ def scalar_milstein(is_ito: bool) -> Scheme:
     return step
 
 
-def uncoupled_milstein(form: Form, is_ito: bool) -> Scheme:
+def _uncoupled(form: Form, is_ito: bool) -> StochasticStep:
     """With one derivative. Were the processes coupled after all, its limit would still be right."""
     shock = form.shock
 
@@ -176,7 +73,7 @@ def uncoupled_milstein(form: Form, is_ito: bool) -> Scheme:
     return step
 
 
-def milstein(form: Form, processes: int, is_ito: bool) -> Callable[..., State]:
+def _coupled(form: Form, processes: int, is_ito: bool) -> Callable[..., State]:
     shock, column = form
 
     def step(
@@ -200,7 +97,7 @@ def milstein(form: Form, processes: int, is_ito: bool) -> Callable[..., State]:
 
 
 @dataclass(frozen=True)
-class Milstein(Stepper):
+class Milstein(Scheme):
     """Milstein's method for an :class:`SDE` in either calculus, of strong order 1.
 
     It differentiates the diffusion numerically, and uses Lévy areas where the noise does not
@@ -215,3 +112,12 @@ class Milstein(Stepper):
     >>> so.ConvergenceSuite(problem, method=so.Milstein()).run().check(1).passed
     True
     """
+
+    traits = Traits(("ito", "stratonovich"), has_correction=True)
+
+    @staticmethod
+    def _stochastic_step(driver: Driver) -> Callable[..., State]:
+        form, processes, is_ito, is_coupled = driver
+        if not processes:
+            return _scalar(is_ito)
+        return _coupled(form, processes, is_ito) if is_coupled else _uncoupled(form, is_ito)
