@@ -54,8 +54,8 @@ class Search:
             top = least = self._given.top
         elif decays > 4 * top and not (source.kind.is_signed and source.is_diffusion):
             top = least = 2 ** math.ceil(math.log2(4 * decays))  # no limit shows sooner
-            # On coarser meshes the fast modes saturate, which the fit would extrapolate.
-            self.pool = self.pool.knowing(unresolved=int(decays / 2))
+            if source.is_diffusion:  # on coarser meshes the noise in the fast modes saturates
+                self.pool = self.pool.knowing(unresolved=int(decays / 2))
         else:
             with contextlib.suppress(Unsolvable):
                 simulation.detect_determinism(self._plan(least))
