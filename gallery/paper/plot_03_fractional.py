@@ -27,7 +27,6 @@ printed values are in Table 4.
 """
 
 # sphinx_gallery_thumbnail_number = 1
-import numpy as np
 from matplotlib import pyplot
 
 import strongorder as so
@@ -36,15 +35,11 @@ from strongorder.paper.models import fractional
 from strongorder.paper.reproduction import reproduce, summary
 
 hursts = list(fractional.problems)
-stated = [EXPERIMENTS[f"fbm-{hurst}"].result for hurst in hursts]
-orders, lows, highs = np.array([result.limiting_order() for result in stated]).T
-bars = orders - lows, highs - orders
+stated = {hurst: EXPERIMENTS[f"fbm-{hurst}"].result for hurst in hursts}
 
-ax = so.plots.styled()
-ax.errorbar(hursts, orders, bars, fmt="o", capsize=3, label="limit, with 95% interval")
-ax.plot([0, 0.5, 1], [0.5, 1, 1], "--", label="min(H + 1/2, 1)")
-ax.plot([0, 1], [0, 1], ":", label="older bound, H")
-ax.set(xlabel="Hurst parameter H", ylabel="strong order")
+ax = so.plots.orders(stated, expected=fractional.expected_order)
+ax.plot(hursts, hursts, ":", color="grey", label="older bound, H")
+ax.set_xlabel("Hurst parameter H")
 ax.legend(frameon=False)
 
 # %%
@@ -88,8 +83,8 @@ print(summary({f"fbm-{hurst}": reproduce(f"fbm-{hurst}", runs=60) for hurst in h
 # -----------
 #
 # The verdicts are on the same model, with finer meshes.
-for hurst, result, order in zip(hursts, stated, orders, strict=True):
-    expected = fractional.expected_order(hurst)
+for hurst, result in stated.items():
+    expected, order = fractional.expected_order(hurst), result.limiting_order().value
     status = result.check(expected, precision=0.025).status
     print(f"H = {hurst}: order {expected:g} is {status}, measured {order:.3f}")
 

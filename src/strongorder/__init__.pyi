@@ -2,6 +2,7 @@ from . import paper as paper
 from . import plots as plots
 from . import sdes as sdes
 from ._api.marker import convergence_order as convergence_order
+from ._api.refinement import Refinement as Refinement
 from ._api.result import ConvergenceResult as ConvergenceResult
 from ._api.result import estimate_order as estimate_order
 from ._api.result import table as table

@@ -168,7 +168,10 @@ def approximations(
     if validate.integer("target_steps", fine) % common:
         raise ValueError(f"target_steps={fine} must be a multiple of each of steps {coarse}.")
     with filtered("ignore", UserWarning, "is NaN or overflows"):  # the figure shows it
-        paths = [solve(suite.problem, n, suite.method, seed=seed, noise_steps=fine) for n in coarse]
+        paths = [
+            solve(suite.problem, n, suite.method, seed=seed, noise_steps=fine, mesh=suite.mesh)
+            for n in coarse
+        ]
         target = _target(suite, fine, seed)
     size = target.x[0, 0].size
     if validate.integer("component", component, at_least=0) >= size:
@@ -190,8 +193,8 @@ def _target(suite: ConvergenceSuite, steps: int, seed: int) -> Solution:
     if given and not (given.traits.is_exact or given._is_step(equation.kind)):
         given = None  # it may return only the last state
     method = given or equation.built_in_target()
-    target = solve(suite.problem, steps, method, seed=seed, noise_steps=steps)
+    target = solve(suite.problem, steps, method, seed=seed, noise_steps=steps, mesh=suite.mesh)
     if not given and equation.stiff_target and not np.isfinite(target.x).all():
         with contextlib.suppress(ArithmeticError):
-            return solve(suite.problem, steps, equation.stiff_target, seed=seed)
+            return solve(suite.problem, steps, equation.stiff_target, seed=seed, mesh=suite.mesh)
     return target

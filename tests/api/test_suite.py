@@ -114,7 +114,7 @@ PAIR = so.Product(so.Wiener(), so.Wiener())
         (r"write Euler\(\)", lambda: suite(method=so.Euler)),
         ("with named parameters", lambda: suite(target=lambda *a: 0)),
         ("problem must be a RODE", lambda: so.ConvergenceSuite(None)),
-        ("t_span must run forwards", lambda: problem(t_span=(1, 0))),
+        ("t_span must have two different", lambda: problem(t_span=(1, 1))),
         ("t_span must be a pair", lambda: problem(t_span=1)),
         ("args must be a tuple", lambda: problem(args=1.0)),
         ("f cannot be called as", lambda: problem(f=lambda x, y: x)),

@@ -1,7 +1,7 @@
 """The result of a convergence study."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Protocol
 
 from numpy.typing import ArrayLike
@@ -141,7 +141,8 @@ class ConvergenceResult(Estimate):
         pandas.DataFrame
             One row for each mesh, with the columns ``steps``, ``dt``, ``error``, ``stderr`` and
             ``local_order``. A result that knows no numbers of steps lacks the first column, and the
-            result of an adaptive solver has a column ``tolerance``.
+            result of an adaptive solver has a column ``tolerance``. That of a :class:`Refinement`
+            has its own levels in place of the first two.
 
         Raises
         ------
@@ -157,15 +158,13 @@ class ConvergenceResult(Estimate):
             import pandas
         except ImportError as error:
             raise ImportError("to_pandas needs pandas. Run pip install pandas.") from error
-        columns: dict[str, Iterable[float] | None] = {
-            "steps": self.steps,
-            "tolerance": self.adaptive.tolerances if self.adaptive else None,
-            "dt": None if self.against == "tolerance" else self.dts,
-            "error": self.errors,
-            "stderr": self.stderrs,
-            "local_order": [math.nan, *self.local_orders],
-        }
-        return pandas.DataFrame({k: list(v) for k, v in columns.items() if v is not None})
+        names = {"N": "steps", "mean step": "dt"}
+        levels = self.levels.columns(self.dts, self.steps)
+        return pandas.DataFrame(
+            {names.get(name, name): values for name, values in levels.items()}
+            | {"error": self.errors, "stderr": self.stderrs}
+            | {"local_order": [math.nan, *self.local_orders]}
+        )
 
     def plot(
         self, ax: "Axes | None" = None, *, label: str | None = None, slopes: ArrayLike = ()

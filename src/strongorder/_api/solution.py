@@ -15,12 +15,13 @@ from .._engine.integration import Integration
 from .._engine.setup import Role, Setup
 from .._engine.whole_paths import solve_on
 from .._jit.sampling.streams import Stream
-from .._problems.equations.problem import Problem
+from .._problems.equations.problem import Problem, equation_of
 from .._problems.mesh import Mesh
 from .._problems.methods.explicit import Euler
 from .._problems.methods.method import Method
 from .._problems.methods.wrappers import MethodLike, checked_method
 from .._problems.noises.sampler import lanes_for
+from .._problems.schedule import Schedule, Timeline, checked_schedule
 from .._report import path_figures as figures
 from .._support import validate
 from .._support.space import Numbers
@@ -92,8 +93,9 @@ def solve(
     seed: int = 0,
     *,
     noise_steps: int | None = None,
+    mesh: Schedule | None = None,
 ) -> Solution:
-    """Solve an equation with equal time steps, along independent paths of its noise.
+    """Solve an equation along independent paths of its noise.
 
     Parameters
     ----------
@@ -113,6 +115,8 @@ def solve(
         the same ``seed``, ``samples`` and ``noise_steps``, every mesh and method follows the same
         first path. The default is ``steps``. It is twice that for :class:`RK4`, and 16 times that
         for the other methods that read the noise inside a step.
+    mesh : callable, optional
+        A schedule of unequal steps, as for a :class:`ConvergenceSuite`.
 
     Returns
     -------
@@ -144,9 +148,15 @@ def solve(
     fine = _noise_steps(noise_steps, steps, method)
     remedy = "Ask for fewer steps or samples"
     validate.fits_in_memory("This solution", 16 * (samples + 1) * steps, remedy)
-    setup = Setup(problem, fine, [method])
+    equation = equation_of(problem)
+    timeline = Timeline(problem.t_span, checked_schedule(mesh))
+    if mesh is not None:
+        equation.check_schedule()
+    if equation.is_random is not False:
+        timeline.require_nesting(steps, fine)
+    setup = Setup(problem, fine, [method], timeline)
     width = math.prod(setup.noise_shape)
-    solver, mesh = setup.solver(method), Mesh(*problem.t_span, steps)
+    solver, own_mesh = setup.solver(method), timeline.mesh(steps)
     is_whole = solver.solve_batch is not None or setup.equation.has_events
     rows = int(setup.equation.most_rows(fine)) if is_whole else steps
     path_bytes = 8 * (rows + 1) * (setup.size + width)
@@ -157,14 +167,14 @@ def solve(
         stream, own = root.child(batch), slice(first, first + lanes)
         x0, substeps = setup.initial(stream, len(x[own])), solver.substeps(fine // steps)
         integration = Integration(
-            solver, mesh, x0, np.arange(steps + 1), stream.child(Role.METHOD), substeps
+            solver, own_mesh, x0, np.arange(steps + 1), stream.child(Role.METHOD), substeps
         )
         with np.errstate(all="ignore"):  # one warning below says where a path overflows
             (_whole if is_whole else _in_blocks)(setup, integration, stream, y[own])
         x[own] = integration.record.transpose(2, 0, 1)
-    _warn_if_not_finite(setup, mesh, method, x, y)
+    _warn_if_not_finite(setup, own_mesh, method, x, y)
     return Solution(
-        mesh.times(),
+        own_mesh.times(),
         setup.space.own(x),
         y.reshape(samples, steps + 1, *setup.noise_shape),
     )

@@ -1,11 +1,9 @@
 """A convergence study: what to compare, and how to run it."""
 
-import contextlib
 import dataclasses
 import itertools
 import math
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -14,38 +12,34 @@ import numpy as np
 from .._engine import norms
 from .._engine.engine import Design, Engine, given_target, reference_of
 from .._engine.functionals import takes_a_path
-from .._engine.parallel import workers
 from .._order.estimate.claim import Claim
-from .._order.estimate.evidence import Estimate, Evidence, Setting
+from .._order.estimate.evidence import Estimate, Evidence, Setting, Stray
 from .._order.estimate.kinds import KindName
-from .._order.estimate.outcomes import Cause, Missing
-from .._order.estimate.table import IntervalName, Table
+from .._order.estimate.short_steps import Mismatch
 from .._order.study import budget
-from .._order.study.loop import Findings, Study
-from .._order.study.simulation import Simulation
-from .._order.study.source import Plan, Request, Unsolvable
+from .._order.study.loop import Findings
+from .._order.study.source import Plan, Request
 from .._problems import laws
 from .._problems.equations.problem import Problem, equation_of
 from .._problems.methods.explicit import Euler
 from .._problems.methods.method import Method
 from .._problems.methods.wrappers import MethodLike, checked_method
+from .._problems.schedule import Schedule, Timeline, checked_schedule
 from .._report import remedies
-from .._report.progress import Progress
 from .._support import validate
-from .._support.interrupt import TimeIsUp
-from .result import ConvergenceResult
+from .running import MAX_SAMPLES, Runnable, whole_numbers
 
 ErrorName = Literal["strong", "final", "pathwise", "variance"]
 #: How much finer than the finest of given meshes the default target is.
 _REFINEMENT = 64
 #: The meshes of the table, where a run that should choose them finds none.
 _USUAL_STEPS = 64, 128, 256, 512
-#: The default of ``max_samples``, and how many times more paths the table of a weak error may have.
-_MAX_SAMPLES, _WEAK_FACTOR = 100_000, 20
+#: The table of a weak error may have this many times the usual ``max_samples``.
+_WEAK_FACTOR = 20
 
 
 @dataclass(frozen=True)
-class ConvergenceSuite:
+class ConvergenceSuite(Runnable[Engine]):
     """A convergence study of one method on one equation.
 
     The suite solves the equation with several time steps along the same sample paths, and estimates
@@ -117,6 +111,11 @@ class ConvergenceSuite:
         is one compiled step of one equation along one path, and a step in Python counts as 1,000.
         The default is about a minute on one slow core. A limit that keeps the run from the meshes
         that it needs makes the verdict inconclusive.
+    mesh : callable, optional
+        A schedule of unequal steps. ``mesh(n)`` returns the ``n + 1`` times of a mesh of ``n``
+        steps, from the first time of ``t_span`` to the last. The order is measured against the
+        longest step. Each mesh must hold every ``k``-th time of the one with ``k`` times its steps.
+        For an ODE it need not, and the error is then that at the last time.
 
     Raises
     ------
@@ -148,6 +147,7 @@ class ConvergenceSuite:
     tolerances: Sequence[float] | None = dataclasses.field(default=None, kw_only=True)
     look_further: bool = dataclasses.field(default=True, kw_only=True)
     max_work: float = dataclasses.field(default=budget.USUAL_WORK, kw_only=True)
+    mesh: Schedule | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         equation = equation_of(self.problem)
@@ -155,20 +155,10 @@ class ConvergenceSuite:
         if self._target is not None:
             equation.check(self._target, "target")
         self._check_kind()
-        if not callable(self.norm):
-            validate.choice("norm, if not a function,", self.norm, norms.NAMED)
-        validate.real("moment", self.moment, at_least=1)
-        counts = {"target_steps": None, "samples": validate.MAX_SAMPLES, "max_samples": None}
-        for name, most in counts.items():
-            if getattr(self, name) is not None:
-                validate.settle(
-                    self, **{name: validate.integer(name, getattr(self, name), at_most=most)}
-                )
-        validate.settle(
-            self,
-            look_further=validate.flag("look_further", self.look_further),
-            max_work=validate.real("max_work", self.max_work, above=0),
-        )
+        self._settle_budgets()
+        if self.target_steps is not None:
+            validate.settle(self, target_steps=validate.integer("target_steps", self.target_steps))
+        self._check_mesh()
         if self.tolerances is not None:
             self._settle_tolerances()
         elif self.steps is not None or self.strides is not None:
@@ -182,6 +172,19 @@ class ConvergenceSuite:
     @property
     def _target(self) -> Method | None:
         return None if self.target is None else checked_method("target", self.target)
+
+    def _check_mesh(self) -> None:
+        if checked_schedule(self.mesh) is None:
+            return
+        if self.tolerances is not None:
+            raise ValueError(
+                "mesh cannot go with tolerances, since such a solver chooses its own steps. Leave "
+                "out one of them."
+            )
+        equation, timeline = equation_of(self.problem), Timeline(self.problem.t_span, self.mesh)
+        equation.check_schedule()
+        if not timeline.nests() and (equation.is_random is not False or self.error == "pathwise"):
+            timeline.require_nesting()
 
     def _check_kind(self) -> None:
         validate.choice("error", self.error, get_args(ErrorName))
@@ -264,9 +267,9 @@ class ConvergenceSuite:
     def _settle_meshes(self) -> None:
         if self.steps is None:
             raise ValueError("strides need steps, with one mesh for each stride. Pass steps too.")
-        steps = _whole_numbers("steps", self.steps)
+        steps = whole_numbers("steps", self.steps)
         strides = (
-            [1] * len(steps) if self.strides is None else _whole_numbers("strides", self.strides)
+            [1] * len(steps) if self.strides is None else whole_numbers("strides", self.strides)
         )
         if len(strides) != len(steps) or len(set(zip(steps, strides, strict=True))) > len(
             set(steps)
@@ -314,7 +317,9 @@ class ConvergenceSuite:
         steps = self.steps or _USUAL_STEPS
         strides = None if self.strides is None else dict(zip(steps, self.strides, strict=True))
         tolerances = tuple(self.tolerances or ())
-        kind: KindName = "final" if tolerances else self.error
+        timeline = Timeline(self.problem.t_span, self.mesh)
+        is_final = tolerances or (self.error == "strong" and not timeline.nests())
+        kind: KindName = "final" if is_final else self.error
         if self.weak and kind != "variance":
             kind = "weak"
         measure = kind, self.norm, self.moment, self.weak, self.exact_mean
@@ -329,115 +334,8 @@ class ConvergenceSuite:
             tolerances,
             trial_steps,
             spare,
+            timeline,
         )
-
-    def run(
-        self,
-        seed: int = 0,
-        precision: float = 0.05,
-        threads: int | None = None,
-        executor: workers.Cluster | None = None,
-        progress: bool | None = None,
-        *,
-        confidence: float = 0.95,
-        interval: IntervalName = "joint",
-        max_seconds: float | None = None,
-    ) -> ConvergenceResult:
-        """Draw the sample paths, and estimate the order.
-
-        On one type of CPU, a seed gives the same result to the last bit, whatever the threads or
-        the executor.
-
-        Parameters
-        ----------
-        seed : int, default 0
-            The seed of all random numbers. It must not be negative.
-        precision : float, default 0.05
-            The half-width that the confidence interval for the order should reach.
-        threads : int, optional
-            The number of threads. By default every core is used, and under pytest-xdist the cores
-            are divided among the busy workers.
-        executor : concurrent.futures.Executor or dask.distributed.Client, optional
-            A pool of processes or a cluster to use in place of threads.
-        progress : bool, optional
-            Whether to show a progress bar. By default a long run shows one in a terminal or a
-            notebook.
-        confidence : float, default 0.95
-            The level of the interval that ``precision`` refers to.
-        interval : {"joint", "bonferroni"}, default "joint"
-            The kind of interval for the slope of the error table.
-        max_seconds : float, optional
-            A limit on the time. When it is up, the run ends after the solver's current call. A
-            measurement that is cut short makes the verdict inconclusive.
-
-        Returns
-        -------
-        ConvergenceResult
-            The errors, the estimated order, and its uncertainty.
-
-        Raises
-        ------
-        ValueError
-            If a function of the problem or of the method returns the wrong shape, or if the run
-            would exceed a limit on memory. An exception from one of those functions is passed on.
-
-        Warns
-        -----
-        UncompiledWarning
-            If a function cannot be compiled, and so runs far more slowly.
-
-        Examples
-        --------
-        >>> problem = so.RODE(lambda t, x, y: -x + y, x0=1, noise=so.Wiener())
-        >>> result = so.ConvergenceSuite(problem).run(seed=1, precision=0.025)
-        >>> round(result.limiting_order().value, 1)
-        1.0
-        """
-        seed = validate.integer("seed", seed, at_least=0)
-        goal = Claim(0, confidence=confidence, precision=precision, interval=interval)
-        return self._run(
-            seed, goal, threads, executor, progress, deadline=validate.deadline(max_seconds)
-        )
-
-    def _run(
-        self,
-        seed: int,
-        goal: Claim,
-        threads: int | None = None,
-        executor: workers.Cluster | None = None,
-        progress: bool | None = None,
-        *,
-        deadline: float = math.inf,
-    ) -> ConvergenceResult:
-        threads = None if threads is None else validate.integer("threads", threads)
-        engine, request = self._request(seed, goal, deadline)
-        with _study(engine, request, threads, executor, progress) as study:
-            found = study.run()
-        estimate = Estimate.of(found.table.table, self._evidence(found, engine, request))
-        if found.refusal:
-            sentence = remedies.refusal(found.refusal)
-            warnings.warn(f"{sentence} The verdict rests on coarser ones.", stacklevel=3)
-        return ConvergenceResult._of(estimate, self)
-
-    def _table_like(
-        self, earlier: Estimate, seed: int, executor: workers.Cluster | None, deadline: float
-    ) -> Table | Missing | None:
-        """The error table on the meshes of an earlier result, and with its paths if it has this
-        seed. None if this suite has other meshes.
-        """
-        if (plan := self._plan_of(earlier)) is None:
-            return None
-        engine, request = self._request(seed, Claim(0), deadline, plan)
-        if not (self.samples or earlier.sampling.deterministic):
-            request = dataclasses.replace(request, samples=earlier.samples)
-        try:
-            with _study(engine, request, None, executor, None) as study:
-                table = study.table_alone()
-        except TimeIsUp:
-            return Missing(Cause.OUT_OF_TIME)
-        except Unsolvable:
-            return Missing(Cause.REFUSED)
-        return table.fault if table.summary.fault or table.summary.failures else table.table
 
     def _request(
         self, seed: int, goal: Claim, deadline: float, stored: Plan | None = None
@@ -448,15 +346,15 @@ class ConvergenceSuite:
         fixed_target = bool(self.target_steps or stored)
         if not fixed_target:
             plan = plan.with_target(engine.default_refinement(plan.steps[-1]))
-        most = (self.max_samples or _MAX_SAMPLES,) * 2
+        most = (self.max_samples or MAX_SAMPLES,) * 2
         if self.weak and not self.max_samples:
-            most = _WEAK_FACTOR * _MAX_SAMPLES, validate.MAX_SAMPLES
+            most = _WEAK_FACTOR * MAX_SAMPLES, validate.MAX_SAMPLES
         looks = self.look_further and engine.family is not None
         options = finds_meshes, fixed_target, looks, seed, goal, self.samples
         return engine, Request(plan, *options, *most, self.max_work, deadline)
 
     def _evidence(self, found: Findings, engine: Engine, request: Request) -> Evidence:
-        plan, summary, ending = found.table.plan, found.table.summary, found.evidence.ending
+        plan, summary = found.table.plan, found.table.summary
         setting = Setting(
             chose_meshes=request.finds_meshes,
             target_steps=plan.target_steps,
@@ -470,17 +368,18 @@ class ConvergenceSuite:
             evaluations=engine.evaluations(plan),
             seconds=summary.seconds / summary.count if summary.points else None,
         )
-        return dataclasses.replace(
-            found.evidence,
-            obstacle=remedies.obstacle(ending, self.max_work, found.width_in_reach),
-            caveats=remedies.caveats(found.raised or {}, found.refusal, found.finite_share)
-            + engine.calling,
-            setting=setting,
-        )
+        caveats = engine.calling
+        if isinstance(found.evidence.equation, Stray | Mismatch) and engine.remembers():
+            caveats += (remedies.DELAY,)
+        return dataclasses.replace(found.evidence, caveats=caveats, setting=setting)
 
     def _plan_of(self, earlier: Estimate) -> Plan | None:
-        """The plan of an earlier result, with what this suite fixes. None if they conflict."""
-        if earlier.steps is None or self.tolerances or self.steps not in (None, earlier.steps):
+        if (
+            earlier.against != "time step"
+            or earlier.steps is None
+            or self.tolerances
+            or self.steps not in (None, earlier.steps)
+        ):
             return None
         setting = earlier.evidence.setting
         fine = self.target_steps or setting.target_steps
@@ -493,29 +392,3 @@ class ConvergenceSuite:
         return dataclasses.replace(
             plan, reference=reference, is_chosen=setting.chose_meshes, may_be_refused=True
         )
-
-
-@contextlib.contextmanager
-def _study(
-    engine: Engine,
-    request: Request,
-    threads: int | None,
-    executor: workers.Cluster | None,
-    progress: bool | None,
-) -> Iterator[Study]:
-    workers.checked_executor(executor)
-    with (
-        workers.drawing(engine, request.seed, threads, executor) as draw,
-        contextlib.closing(Progress(progress)) as bar,
-        np.errstate(all="ignore"),  # the verdict reports zeros and overflows in words
-    ):
-        yield Study(Simulation(engine, request, draw, bar))
-
-
-def _whole_numbers(name: str, values: object) -> list[int]:
-    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
-        raise TypeError(f"{name} must be a sequence with one number for each mesh, got {values!r}.")
-    return [
-        validate.integer(f"Each of {name}", value, at_most=validate.MAX_TABLE_STEPS)
-        for value in values
-    ]

@@ -66,11 +66,11 @@ class Batch:
                 for noise, start, stop in setup.noise_blocks(own, count):
                     part[:, start:stop] = noise[:width, 1 : 1 + stop - start]
             return block
-        stream, spread, w = self._stream.child(Normals.INCREMENT), setup.mesh.dt**0.5, block[:, 2:]
-        if width == 1 and lanes % LANES == 0:
-            fill_normals(stream, w.reshape(-1, LANES), spread)
+        stream, w = self._stream.child(Normals.INCREMENT), block[:, 2:]
+        if width == 1 and lanes % LANES == 0 and setup.mesh.points is None:
+            fill_normals(stream, w.reshape(-1, LANES), setup.mesh.dt**0.5)
         else:
-            w[...] = standard_normals(stream, w.shape, spread)
+            w[...] = self._normals(Normals.INCREMENT, width, setup.mesh.lengths() ** 0.5)
         accumulate(w)
         return block
 
@@ -110,7 +110,10 @@ class Batch:
     def brownian(self, lanes: Indices, times: Array) -> Array:
         mesh, w = self.setup.mesh, self.values(self._fine)
         h = self.space_time_areas(self._fine)
-        places = np.clip((times - mesh.t0) / mesh.dt, 0, self._fine)
+        places = np.clip(mesh.direction * (times - mesh.t0) / mesh.dt, 0, self._fine)
+        if mesh.points is not None:
+            rising = mesh.direction * mesh.points
+            places = np.interp(mesh.direction * times, rising, np.arange(self._fine + 1.0))
         rounding = 8 * math.ulp(max(abs(mesh.t0), abs(mesh.t1))) / mesh.dt
         places = np.where(np.abs(places - np.rint(places)) <= rounding, np.rint(places), places)
         before = places.astype(np.int64)
@@ -118,13 +121,20 @@ class Batch:
         dw = w[:, step + 1, lanes] - w[:, step, lanes]
         counts = (step * self.lanes + lanes) * len(w) + np.arange(len(w))[:, None]
         keys, shares = counts.astype(np.uint64) + self._key, np.tile(places - before, len(w))
+        root = np.sqrt(
+            mesh.dt if mesh.points is None else np.abs(mesh.at(step + 1) - mesh.at(step))
+        )
+        areas = (h[:, step, lanes] / root).ravel()
         with np.errstate(over="ignore"):  # the hash wraps around
-            found = rises(keys.ravel(), shares, dw.ravel(), h[:, step, lanes].ravel(), mesh.dt)
-        return w[:, before, lanes] + found.reshape(dw.shape)
+            found = rises(keys.ravel(), shares, (dw / root).ravel(), areas, 1.0)
+        return w[:, before, lanes] + root * found.reshape(dw.shape)
 
-    def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
+    def _normals(self, kind: Normals, count: int, spread: Array | float = 1.0) -> Array:
         """So many for each step of the target mesh and each path."""
-        return standard_normals(self._stream.child(kind), (count, self._fine, self.lanes), spread)
+        stream, shape = self._stream.child(kind), (count, self._fine, self.lanes)
+        if isinstance(spread, float):
+            return standard_normals(stream, shape, spread)
+        return spread * standard_normals(stream, shape)
 
     def require_brownian(self) -> None:
         if not self.setup.equation.is_brownian:
@@ -142,16 +152,23 @@ class Batch:
         before = w[:, :-1].reshape(shape)
         return steps * parts, before - before[:, :, :1], np.diff(w, axis=1).reshape(shape)
 
+    def _shares(self, steps: int, finer: int) -> Array:
+        """Those of the finer steps in each coarse one, to go with the arrays of ``_finer``."""
+        if (points := self.setup.mesh.points) is None:
+            return np.full((1, finer // steps, 1), steps / finer)
+        lengths = np.diff(points[:: self._fine // finer]).reshape(steps, -1, 1)
+        return lengths / lengths.sum(axis=1, keepdims=True)
+
     def space_time_areas(self, steps: int) -> Array:
         self.require_brownian()
         if steps not in self._space_time:
             if steps == self._fine:
-                spread = (self.setup.mesh.dt / 12) ** 0.5
+                spread = (self.setup.mesh.lengths() / 12) ** 0.5
                 h = self._normals(Normals.SPACE_TIME, len(self._block), spread)
             else:
                 finer, rise, dw = self._finer(steps)
                 means = rise + dw / 2 + self.space_time_areas(finer).reshape(dw.shape)
-                h = means.mean(axis=2) - dw.sum(axis=2) / 2
+                h = (self._shares(steps, finer) * means).sum(axis=2) - dw.sum(axis=2) / 2
             self._space_time[steps] = h
         return self._space_time[steps]
 
@@ -159,14 +176,17 @@ class Batch:
         self.require_brownian()
         if steps not in self._space_time_time:
             if steps == self._fine:
-                spread = (self.setup.mesh.dt / 720) ** 0.5
+                spread = (self.setup.mesh.lengths() / 720) ** 0.5
                 k = self._normals(Normals.SPACE_TIME_TIME, len(self._block), spread)
             else:  # the integral of (1/2 - u) times the bridge, over a step of length 1
                 finer, rise, dw = self._finer(steps)
-                parts, h = finer // steps, self.space_time_areas(finer).reshape(dw.shape)
-                levers = ((parts - 1) / 2 - np.arange(parts))[:, None]
+                shares, h = (
+                    self._shares(steps, finer),
+                    self.space_time_areas(finer).reshape(dw.shape),
+                )
+                levers = (1 + shares) / 2 - shares.cumsum(axis=1)
                 own = self.space_time_time_areas(finer).reshape(dw.shape) - dw / 12
-                k = (own + levers * (rise + dw / 2 + h)).sum(axis=2) / parts**2
+                k = (shares * (shares * own + levers * (rise + dw / 2 + h))).sum(axis=2)
                 k += dw.sum(axis=2) / 12
             self._space_time_time[steps] = k
         return self._space_time_time[steps]
@@ -184,7 +204,7 @@ class Batch:
                     self.space_time_time_areas(steps),
                     self._normals(Normals.AREA, pairs(len(dw))),
                 )
-                areas = levy_areas(dw, h, k, self.setup.mesh.dt * rest)
+                areas = levy_areas(dw, h, k, self.setup.mesh.lengths() * rest)
             else:  # Chen's relation
                 finer, rise, dw = self._finer(steps)
                 own = self.levy_areas(finer).reshape(-1, *dw.shape[1:])

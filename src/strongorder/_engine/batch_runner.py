@@ -9,7 +9,6 @@ import numpy as np
 
 from .._jit.sampling.streams import Stream
 from .._order.study.source import Plan
-from .._problems.mesh import Mesh
 from .._support.interrupt import checkpoint
 from ..arrays import Array, Indices
 from . import faults
@@ -119,7 +118,7 @@ class BatchRunner:
             solver: Solver, n: int, save_at: Indices, own: Stream, grid: int = 1
         ) -> Integration:
             substeps = solver.substeps(self.plan.target_steps // n)
-            mesh = Mesh(*setup.problem.t_span, n)
+            mesh = setup.timeline.mesh(n)
             return Integration(solver, mesh, x0[::grid], save_at, own, substeps, setup.scratch)
 
         each = zip(solver_set.solvers, self.plan.steps, self.save_at, solver_set.grids, strict=True)

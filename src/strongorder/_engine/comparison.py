@@ -222,7 +222,8 @@ class Comparison:
         is_coupled = self.solver_set.solvers[0].step_loop or solutions.read & {"y", "dW"}
         shape = self.setup.equation.wiener_shape
         has_few_wieners = shape is not None and math.prod(shape) <= controls.MOST_PROCESSES
-        if batch and is_coupled and has_few_wieners and count >= controls.FITTED_PATHS:
+        is_even = self.setup.mesh.points is None
+        if batch and is_even and is_coupled and has_few_wieners and count >= controls.FITTED_PATHS:
             wieners = [batch.values(n)[:, :, :count] for n in self.plan.steps]
             controls.take_out([each[0] for each in errors], wieners, self.setup.mesh.duration)
 

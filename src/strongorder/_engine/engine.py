@@ -12,17 +12,20 @@ from .._jit.compiler.lanes import NARROWEST
 from .._jit.sampling.streams import Stream
 from .._order.estimate.evidence import Reference
 from .._order.estimate.kinds import KINDS, OF_PATHS, KindName, Measure
+from .._order.estimate.levels import Levels, Tolerances
 from .._order.estimate.short_steps import Mismatch, ShortSteps, Term
+from .._order.estimate.summary import Summary
 from .._order.study import budget
 from .._order.study.ladder import Ladder
 from .._order.study.source import Family, Job, Plan
-from .._problems import laws
+from .._problems import laws, schedule
 from .._problems.equations.problem import Equation, Problem, equation_of
 from .._problems.mesh import Mesh
 from .._problems.methods.method import Method
 from .._problems.methods.substep import AveragedHeun
 from .._problems.methods.wrappers import of_paths
 from .._problems.paths import Paths
+from .._problems.schedule import Timeline
 from .._support import validate
 from .._support.space import Numbers
 from ..arrays import LANES, Array
@@ -58,6 +61,9 @@ _MESH, _CONTROLLED_STEP = 200_000, 8
 _FUNCTIONAL_STEP, _COMPILED_CALL, _PYTHON_CALL = 3, 100, 5000
 # The work of moving one entry of a state in and out of a call, in a telescoping sum.
 _COPY = 12
+# An adaptive solver has no mesh from which to derive that of the reference solution. These are its
+# steps without noise, its steps with noise, and the most that it may get.
+_ADAPTIVE_TARGETS = 2**10, 2**14, 2**20
 # A solver whose errors fall with a lower order than this may not follow the paths at all.
 _OFF_PATH, _FEW_PATHS = 0.25, 8
 
@@ -81,6 +87,7 @@ class Design:
     #: A mesh on which the noise can be drawn, and a coarse one on which to count a solver's cost.
     trial_steps: int
     trial_mesh: int
+    timeline: Timeline
 
 
 def given_target(
@@ -103,19 +110,23 @@ def reference_of(method: Method, target: Method | None) -> Reference:
 
 
 class Engine:
+    has_equation = True
+
     def __init__(self, design: Design) -> None:
         self.design, problem = design, design.problem
-        self.duration, self.moment = problem.t_span[1] - problem.t_span[0], design.moment
+        self.duration, self.moment = abs(problem.t_span[1] - problem.t_span[0]), design.moment
         self.kind = (OF_PATHS if design.phi and takes_a_path(design.phi) else KINDS)[design.kind]
         self._given = given_target(equation_of(problem), design.target, design.exact_mean)
         self._has_formula = self._given is not design.target
         self.reference = reference_of(design.method, self._given)
         self._has_free_meshes = design.strides is None and not design.tolerances
-        self.tolerances = design.tolerances
+        self.target_refinements = (
+            (8, _ADAPTIVE_TARGETS[-1]) if design.tolerances else (2, budget.MAX_REFINEMENT)
+        )
         methods = [design.method, self._given]
         if self.reference == "itself":
             methods.append(None)  # the built-in method still has to check the equation
-        self._setup = setup = Setup(problem, design.trial_steps, methods)
+        self._setup = setup = Setup(problem, design.trial_steps, methods, design.timeline)
         self._equation = equation = setup.equation
         self.other_references: tuple[Reference, ...] = ()
         if self._given is None and self._has_free_meshes:
@@ -155,7 +166,8 @@ class Engine:
         with np.errstate(all="ignore"):
             starts = self._measure(self._grids[-1])(self._example)
         self.initial_size = float(np.nan_to_num(np.abs(starts), posinf=0.0).mean())
-        self.family = Family(2, 1, validate.MAX_STEPS) if self._has_free_meshes else None
+        finest = schedule.MOST_STEPS if design.timeline.schedule else validate.MAX_STEPS
+        self.family = Family(2, 1, finest) if self._has_free_meshes else None
         if design.strides:
             self.family = tied_family(design.strides, setup.size)
         self.job = functools.lru_cache(maxsize=2)(self._job)
@@ -195,21 +207,29 @@ class Engine:
         setup, found = self._setup.on_mesh(meshes[0]), []
         batch, x0 = Batch(setup, Stream(0), paths), setup.initial(Stream(0), paths)[::grid]
         for steps in meshes:
-            mesh = Mesh(*setup.problem.t_span, steps)
+            mesh = setup.timeline.mesh(steps)
             integration = Integration(solver, mesh, x0, np.array([0, steps]), Stream(0))
-            if self.tolerances and solver.method == self.design.method:
-                integration.tolerance = self.tolerances[0]
+            if self.design.tolerances and solver.method == self.design.method:
+                integration.tolerance = self.design.tolerances[0]
             with np.errstate(all="ignore"):
                 solve_on(batch, integration, name)
             found.append(integration.record[-1])
         return found
 
+    def rows(self, plan: Plan, summary: Summary) -> tuple[Array, Levels]:
+        if not self.design.tolerances:
+            timeline = self.design.timeline
+            return np.array([timeline.mesh(n).longest for n in plan.rows]), Levels()
+        recorded = summary.steps_taken / summary.count if summary.steps_taken.any() else None
+        levels = Tolerances(self.design.tolerances, recorded)
+        return levels.sizes(self.duration), levels
+
     def default_refinement(self, finest: int) -> int:
         """How much finer than the finest of given meshes the target is."""
         if self.has_exact_target and self._has_formula:
             return self.noise_refinement
-        if self.tolerances:
-            smooth, rough, most = budget.ADAPTIVE_TARGETS
+        if self.design.tolerances:
+            smooth, rough, most = _ADAPTIVE_TARGETS
             stable = min(_power_of_two(int(8 * self.stiffness * self.duration)), most)
             return max(smooth if self._equation.is_random is False else rough, stable)
         if self.kind.is_signed or self._target(self.reference).gains_from_batches:
@@ -228,7 +248,7 @@ class Engine:
     def _prepared_measure(self, grid: int) -> Measure:
         setup, phi = self._setup, self.design.phi
         if phi and self.kind.takes_paths:
-            return Functional(phi, setup.space, setup.problem.t_span, self._example)
+            return Functional(phi, setup.space, setup.timeline, self._example)
         if phi:
             return norms.observable(phi, setup.space, setup.example.state)
         return norms.prepare(self.design.norm, setup.space.thinned(grid))
@@ -298,6 +318,9 @@ class Engine:
         return comparison if solved is plan else LevelPairs(comparison)
 
     def _comparison(self, plan: Plan) -> Comparison:
+        if self._equation.is_random is not False or self.kind.times > 1:
+            for steps in plan.steps:
+                self.design.timeline.require_nesting(steps, plan.target_steps)
         if batch := self._batch(plan):
             path_bytes = 80 * plan.target_steps * self._setup.size
             validate.fits_in_memory("One path", path_bytes, "Use fewer steps")
@@ -318,7 +341,7 @@ class Engine:
             name,
             batch,
             is_formula=name == "exact" and self.has_exact_target,
-            tolerances=self.tolerances,
+            tolerances=self.design.tolerances,
             has_strides=max(self._grids) > 1,
         )
         measures = [self._measure(grid) for grid in grids]
@@ -376,6 +399,7 @@ class Engine:
         """How many of each kind the method reads, if it takes each step on its own."""
         design, setup, processes = self.design, self._setup, math.prod(self._setup.noise_shape)
         is_plain = self.is_diffusion and self._has_free_meshes and not self._equation.has_events
+        is_plain &= design.timeline.schedule is None
         # Only a comparison with a known mean shows whether a solver has it.
         if not is_plain or self.kind.takes_paths or design.exact_mean is not None:
             return {}
@@ -399,6 +423,8 @@ class Engine:
         is_rough = self.is_diffusion and self.kind.compares_states and not has_correction
         # A norm of the user's may leave out the very entry that differs.
         is_whole = not (callable(design.norm) or design.strides or self.kind.is_between_levels)
+        # A step without increments still has the quadratic variation of any other driver in it.
+        is_whole &= self.is_diffusion or equation.kind != "an SDE"
         if not ((is_users or is_rough) and is_whole and design.exact_mean is None):
             return ShortSteps()
         normals = math.prod(equation.wiener_shape or ()) * self.is_diffusion
@@ -415,7 +441,8 @@ class Engine:
 
     def _steps(self, seed: int) -> Steps:
         setup = self._setup
-        if self.reference == "given":  # its set-up has left out the built-in method
+        # Its set-up may have left out the built-in method, or have unequal steps.
+        if self.reference == "given" or setup.timeline.schedule:
             setup = Setup(self.design.problem, 16, [self.design.method, None])
         built_in = setup.solver(self._equation.built_in_target())
         return Steps(setup, built_in, seed, self.stiffness)
@@ -441,6 +468,15 @@ class Engine:
                 return {}
         return found
 
+    def remembers(self) -> bool:
+        """Whether the solver takes another path if it is stopped halfway and started again."""
+        if self._finest.solve_batch is None:
+            return False
+        run = GivenRun(self._setup, self._finest)
+        with contextlib.suppress(Exception):  # this is only a hint
+            return not (self._steps(0).runs_anywhere(run, 1 / 64) or run.has_its_own_noise)
+        return False
+
     def evaluations(self, plan: Plan) -> Array | None:
         """For each mesh, how often one path calls ``f`` or the drift, if that is known."""
         solver = self._finest
@@ -462,7 +498,7 @@ class Engine:
         return self._equation.advice(read, order) if solver.method.traits.takes_paths else None
 
     def _why_off_path(self, steps: int, read: frozenset[str]) -> str | None:
-        run, mesh = GivenRun(self._setup, self._finest), Mesh(*self.design.problem.t_span, steps)
+        run, mesh = GivenRun(self._setup, self._finest), self.design.timeline.mesh(steps)
         x0 = self._setup.initial(Stream(0), 1).repeat(_FEW_PATHS, axis=1)[:: self._grids[0]]
 
         def solve(noise: Array, seed: int) -> Array:

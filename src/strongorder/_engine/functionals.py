@@ -9,6 +9,7 @@ from .._jit.compiler import snapshots
 from .._jit.compiler.fallback import compiled_if_same
 from .._jit.compiler.functions import checked_result
 from .._jit.sampling.streams import Stream
+from .._problems.schedule import Timeline
 from .._support import validate
 from .._support.interrupt import checkpoint
 from .._support.space import Numbers, Space
@@ -55,11 +56,11 @@ def example_paths(setup: Setup, solver: Solver, stiffness: float) -> Array:
 
 
 class Functional:
-    """A measure from the states ``(times, size, lanes)`` on an even mesh to ``(1, lanes)``."""
+    """A measure from the states ``(times, size, lanes)`` on a mesh to ``(1, lanes)``."""
 
-    def __init__(self, phi: Phi, space: Space, t_span: tuple[float, float], example: Array) -> None:
+    def __init__(self, phi: Phi, space: Space, timeline: Timeline, example: Array) -> None:
         """It is tried on the ``example``, whose paths solve the equation."""
-        self._space, self._t_span = space, t_span
+        self._space, self._timeline = space, timeline
         plain = snapshots.interpreted(phi)
         contract = "one real number for one path, but it returned {found}."
 
@@ -84,7 +85,7 @@ class Functional:
         return self._space.own(np.array(states.transpose(2, 0, 1), order="C"))
 
     def _values(self, apply: Apply, states: Array) -> Array:
-        out, t = np.empty((1, states.shape[2])), np.linspace(*self._t_span, len(states))
+        out, t = np.empty((1, states.shape[2])), self._timeline.mesh(len(states) - 1).times().copy()
         # Turning a few paths at a time keeps them in the cache, which is several times faster.
         lanes = max(_CACHED_VALUES // states[..., 0].size, LANES)
         with np.errstate(all="ignore"):

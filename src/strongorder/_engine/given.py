@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -97,7 +98,7 @@ class GivenBatch(Batch):
             np.arange(len(sizes)), np.full(len(sizes), mesh.t0 + mesh.dt / 3), sizes, mesh
         )
 
-    def _normals(self, kind: Normals, count: int, spread: float = 1.0) -> Array:
+    def _normals(self, kind: Normals, count: int, spread: Array | float = 1.0) -> Array:
         self._used.add(kind)
         given = self._given.get(kind, np.empty(0))
         return spread * given if len(given) else np.zeros((count, self._fine, self.lanes))
@@ -128,7 +129,7 @@ class UnevenBatch(Batch):
 
     def __init__(self, whole: Batch, indices: Indices) -> None:
         setup = copy.copy(whole.setup)
-        setup.mesh = Mesh.through(whole.setup.mesh.at(indices))
+        setup.mesh = replace(setup.mesh, steps=len(indices) - 1, points=setup.mesh.at(indices))
         super().__init__(setup, Stream(0), whole.lanes)
         self._whole, self._indices, self._parts = whole, indices, np.diff(indices)[:, None]
         self._steps = whole.setup.mesh.steps

@@ -16,11 +16,12 @@ from .solvers import Solver
 
 
 def _times(mesh: Mesh, start: int, stop: int) -> Array:
-    """The beginning and the length of each step that ends at these indices."""
-    if mesh.points is None:
+    """The beginning and the signed length of each step that ends at these indices."""
+    if mesh.is_plain:
         even_times = _cached_times if mesh.steps <= _MOST_CACHED_STEPS else _even_times
         return even_times(mesh.t0, mesh.dt, start, stop)
-    return np.column_stack([mesh.points[start - 1 : stop - 1], mesh.widths(start, stop - start)])
+    t = mesh.times(start - 1, stop - start + 1)  # so that no step overshoots the end by rounding
+    return np.column_stack([t[:-1], np.diff(t)])
 
 
 def _even_times(t0: float, dt: float, start: int, stop: int) -> Array:

@@ -8,12 +8,20 @@ import contextvars
 import gc
 import math
 import sys
-from collections.abc import Callable
+import threading
+import tracemalloc
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from types import FrameType
 from typing import NamedTuple
 
 _SHORT_CALL, _FINER = 5000, 128
+# The work of a line of Python, and of making one entry of an array, in units of a compiled step.
+_LINE, _NUMBER = 300, 4
+# A line that takes fewer bytes than this has made no array worth counting.
+_SMALL_OBJECTS = 2048
+# There is one count of the memory for the whole process.
+_MEMORY = threading.Lock()
 
 
 class Lines(NamedTuple):
@@ -26,6 +34,25 @@ class Lines(NamedTuple):
     per_start: float = 0
 
 
+def _is_not_counted(frame: FrameType) -> bool:
+    return frame.f_globals.get("__name__", "").partition(".")[0] in ("strongorder", "numpy")
+
+
+@contextlib.contextmanager
+def _tracing(trace: Callable[..., object]) -> Iterator[None]:
+    # A collection would run the finalisers and callbacks of unrelated code. Counting their lines
+    # would make the result depend on what the process had done before.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    sys.settrace(trace)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        sys.settrace(None)
+        if was_collecting:
+            gc.enable()
+
+
 def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
     """``solve(steps, paths)`` solves that many paths on such a mesh."""
 
@@ -34,23 +61,14 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
 
         def trace(frame: FrameType, event: str, argument: object) -> Callable[..., object] | None:
             nonlocal count
-            if frame.f_globals.get("__name__", "").partition(".")[0] in ("strongorder", "numpy"):
+            if _is_not_counted(frame):
                 return None
             count += 1
             return trace
 
         solve(steps, paths)  # the first call may compile
-        # A collection would run the finalisers and callbacks of unrelated code. Counting their
-        # lines would make the result depend on what the process had done before.
-        was_collecting = gc.isenabled()
-        gc.disable()
-        sys.settrace(trace)  # type: ignore[arg-type]
-        try:
+        with _tracing(trace):
             solve(steps, paths)
-        finally:
-            sys.settrace(None)
-            if was_collecting:
-                gc.enable()
         return count
 
     def counted(steps: int) -> Lines:
@@ -77,3 +95,50 @@ def count_lines(solve: Callable[[int, int], object], steps: int) -> Lines:
 def _rounded(lines: float) -> float:
     """Round to a power of two, so that one more line of Python changes no plan."""
     return 2.0 ** round(math.log2(lines)) if lines > 0.1 else 0.0
+
+
+class Cost(NamedTuple):
+    """That of one call of any function."""
+
+    lines: float
+    #: The doubles in the arrays that it makes.
+    numbers: float
+
+    @property
+    def work(self) -> float:
+        return _LINE * self.lines + _NUMBER * self.numbers
+
+    @property
+    def is_mostly_python(self) -> bool:
+        return _LINE * self.lines > _NUMBER * self.numbers
+
+
+def cost_of(call: Callable[[], object]) -> Cost:
+    """The memory that each line takes up stands for the size of the arrays that it works on."""
+    lines = numbers = before = 0
+
+    def trace(frame: FrameType, event: str, argument: object) -> Callable[..., object] | None:
+        nonlocal lines, numbers, before
+        if _is_not_counted(frame):
+            return None
+        now, peak = tracemalloc.get_traced_memory()
+        numbers += (peak - before) // 8 if peak - before > _SMALL_OBJECTS else 0
+        lines, before = lines + 1, now
+        tracemalloc.reset_peak()
+        return trace
+
+    def counted() -> None:
+        nonlocal before
+        call()  # the first call may compile
+        with contextlib.ExitStack() as undo:
+            if not tracemalloc.is_tracing():
+                tracemalloc.start()
+                undo.callback(tracemalloc.stop)
+            tracemalloc.reset_peak()
+            before = tracemalloc.get_traced_memory()[0]
+            with _tracing(trace):
+                call()
+
+    with _MEMORY, ThreadPoolExecutor(1) as thread:
+        thread.submit(contextvars.copy_context().run, counted).result()
+    return Cost(_rounded(lines), _rounded(numbers))

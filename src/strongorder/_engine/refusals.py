@@ -4,6 +4,7 @@ import dis
 from pathlib import Path
 
 from .._jit.tracing.exploration import WrongResult
+from .._problems.schedule import BadSchedule
 from .._support.validate import TooLarge
 
 HOW_TO_REFUSE = (
@@ -40,7 +41,7 @@ def is_deliberate(error: Exception) -> bool:
 
     A clash of shapes has those types too, so the type alone does not tell.
     """
-    if isinstance(error, MemoryError | TooLarge):
+    if isinstance(error, MemoryError | TooLarge | BadSchedule):
         return True
     if (raiser := _raiser(error)) in (None, "strongorder"):
         return False

@@ -11,10 +11,10 @@ from .._jit.compiler.step_loop import Example, Layout
 from .._jit.sampling.streams import Stream
 from .._problems import laws
 from .._problems.equations.problem import Problem, equation_of
-from .._problems.mesh import Mesh
 from .._problems.methods.method import Method
 from .._problems.noises.noise import sampler_of
 from .._problems.noises.sampler import Sampler, sharing
+from .._problems.schedule import Timeline
 from ..arrays import LANES, Array, Scratch, aligned
 from .calling.preparation import solver_of
 from .solvers import Solver
@@ -40,11 +40,18 @@ class Role(enum.IntEnum):
 class Setup:
     """A problem made ready for the mesh on which its noise is drawn."""
 
-    def __init__(self, problem: Problem, steps: int, methods: Iterable[Method | None] = ()) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        steps: int,
+        methods: Iterable[Method | None] = (),
+        timeline: Timeline | None = None,
+    ) -> None:
         """``methods`` are those that will solve it. None stands for the built-in target."""
         self.problem, self.equation = problem, equation_of(problem)
         problem._derivatives.clear()  # the values that its functions read may have changed
-        self.mesh = Mesh(*problem.t_span, steps)
+        self.timeline = timeline or Timeline(problem.t_span)
+        self.mesh = self.timeline.mesh(steps)
         self._noise = self.equation.noise([m or self.equation.built_in_target() for m in methods])
         self._compiled_noises: dict[int, tuple[object, object]] = {}
         self.sampler = self._sampler()
@@ -78,8 +85,9 @@ class Setup:
                 for noise, start, stop in setup.noise_blocks(Stream(0), lanes)
             ]
         block = np.concatenate(rows, axis=1)
-        t = setup.mesh.at(np.arange(block.shape[1] - 1) * skip)
-        times = np.column_stack([t, np.full(len(t), setup.mesh.dt * skip)])
+        t = setup.mesh.at(np.arange(block.shape[1]) * skip)
+        dt = np.full(len(t) - 1, setup.mesh.dt * skip) if setup.mesh.is_plain else np.diff(t)
+        times = np.column_stack([t[:-1], dt])
         return Example(self.initial(Stream(0), lanes), block, times)
 
     def on_mesh(self, steps: int) -> "Setup":
@@ -87,7 +95,7 @@ class Setup:
         if steps == self.mesh.steps:
             return self
         other = copy.copy(self)
-        other.mesh = Mesh(*self.problem.t_span, steps)
+        other.mesh = self.timeline.mesh(steps)
         other.sampler = other._sampler()
         return other
 

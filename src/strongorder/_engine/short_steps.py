@@ -53,7 +53,7 @@ class Steps:
     def __init__(self, setup: Setup, reference: Solver, seed: int, stiffness: float) -> None:
         self.setup, self._reference = setup, reference
         self._stream, self._duration = Stream(seed).child(_KEY), setup.mesh.duration
-        shape = setup.equation.wiener_shape
+        shape, self._direction = setup.equation.wiener_shape, setup.mesh.direction
         self._processes = 0 if shape is None else math.prod(shape)
         #: The normals are this many times their usual size.
         self._gain = 1.0
@@ -74,7 +74,10 @@ class Steps:
         noise, points = batch.values(steps), []
         for share, fine, coarse in zip(TIMES, *records, strict=True):
             is_known = np.abs(fine - coarse).max(axis=0) <= np.abs(fine).max(axis=0) / 2
-            t, y = setup.mesh.t0 + share * self._duration, noise[:, round(share * steps)]
+            t, y = (
+                setup.mesh.t0 + self._direction * share * self._duration,
+                noise[:, round(share * steps)],
+            )
             points += [_Points(t, fine[:, is_known], y[:, is_known])] * int(is_known.any())
         return noise, points
 
@@ -85,7 +88,7 @@ class Steps:
         share of the span.
         """
         t, x, y = self._points[-1]
-        h, rng = self._duration * share, self._stream.generator()
+        h, rng = self._direction * self._duration * share, self._stream.generator()
         kinds = Normals.INCREMENT, Normals.SPACE_TIME, Normals.SPACE_TIME_TIME
         given = {k: rng.normal(size=(self._processes, 2 * _PIECE, x.shape[1])) for k in kinds}
         path = self._noise[:, : 2 * _PIECE + 1, :1]
@@ -123,7 +126,11 @@ class Steps:
     ) -> dict[Term, Array]:
         """Each term with its rounding, shape ``(2, radii, entries, points)``."""
         (t, x, y), own = points, self._processes
-        mesh, (size, count), normals = Mesh(t, t + h, steps), x.shape, len(kinds) * own
+        mesh, (size, count), normals = (
+            Mesh(t, t + self._direction * h, steps),
+            x.shape,
+            len(kinds) * own,
+        )
         h = mesh.duration or math.nan  # a late time may lose the step
 
         def moves(nodes: Given, noise: Array = y, jumps: Array | None = None) -> Array:

@@ -11,7 +11,10 @@ from ..arrays import Array, Indices
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """``steps + 1`` times from ``t0`` to ``t1``, evenly spaced unless ``points`` lists them."""
+    """``steps + 1`` times from ``t0`` to ``t1``, evenly spaced unless ``points`` lists them.
+
+    It may run backward. Its ``duration``, its ``dt`` and its ``widths`` are positive all the same.
+    """
 
     t0: float
     t1: float
@@ -32,7 +35,33 @@ class Mesh:
 
     @property
     def duration(self) -> float:
-        return self.t1 - self.t0
+        return abs(self.t1 - self.t0)
+
+    @property
+    def direction(self) -> float:
+        return -1.0 if self.t1 < self.t0 else 1.0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it runs forward in equal steps."""
+        return self.points is None and self.t0 <= self.t1
+
+    @property
+    def longest(self) -> float:
+        return self.dt if self.points is None else float(np.abs(np.diff(self.points)).max())
+
+    def lengths(self) -> Array | float:
+        """Those of the steps as a column, or the one length of them all."""
+        return self.dt if self.points is None else self.widths(1, self.steps)[:, None]
+
+    def reversed(self) -> "Mesh":
+        points = None if self.points is None else self.points[::-1]
+        return Mesh(self.t1, self.t0, self.steps, points)
+
+    def mirrored(self, axis: float = 0.0) -> "Mesh":
+        """With ``2 axis - t`` for each time ``t``."""
+        points = None if self.points is None else 2 * axis - self.points
+        return Mesh(2 * axis - self.t0, 2 * axis - self.t1, self.steps, points)
 
     @property
     def dt(self) -> float:
@@ -42,12 +71,14 @@ class Mesh:
         if self.points is None:
             return True
         rounding = 8 * np.spacing(max(abs(self.t0), abs(self.t1)))
-        return np.allclose(np.diff(self.points), self.dt, rtol=1e-9, atol=rounding)
+        return np.allclose(self.lengths(), self.dt, rtol=1e-9, atol=rounding)
 
     def at(self, indices: Indices) -> Array:
         if self.points is not None:
             return self.points[indices]
-        return np.where(indices == self.steps, self.t1, self.t0 + indices * self.dt)
+        return np.where(
+            indices == self.steps, self.t1, self.t0 + indices * (self.direction * self.dt)
+        )
 
     def times(self, start: int = 0, rows: int | None = None) -> Array:
         return self.at(np.arange(start, self.steps + 1 if rows is None else start + rows))
@@ -57,7 +88,7 @@ class Mesh:
         indices = np.arange(start, start + rows)
         if self.points is None:
             return np.where(indices == 0, 0.0, self.dt)
-        return self.points[indices] - self.points[np.maximum(indices - 1, 0)]
+        return np.abs(self.points[indices] - self.points[np.maximum(indices - 1, 0)])
 
     def locate(self, times: Array) -> Indices:
         """The index of the first mesh time that sees an event at each of ``times``."""

@@ -92,7 +92,8 @@ class Paths(Generic[ProblemType]):
     ==================== ========================= ============================================
     ``paths.``           Shape                     Meaning
     ==================== ========================= ============================================
-    ``problem``, ``dt``                            The equation and the time step. An uneven mesh
+    ``problem``, ``dt``                            The equation and the time step, which is
+                                                   negative on a backward span. An uneven mesh
                                                    has no ``dt``: use ``np.diff(paths.t)``.
     ``t``                ``(n + 1,)``              The mesh.
     ``x0``               ``(samples, *state)``     The initial values.
@@ -166,11 +167,14 @@ class Paths(Generic[ProblemType]):
                 "paths.dt has no value on this mesh, whose steps differ in length. Take each "
                 "step's own length from np.diff(paths.t)."
             )
-        return self._mesh.dt
+        return self._mesh.direction * self._mesh.dt
 
     def _lengths(self, axes: int) -> Array:
         """Those of the steps, to go with an array that has the samples and then the steps first."""
         return self._mesh.widths(1, self._steps).reshape(-1, *[1] * (axes - 2))
+
+    def _signed_lengths(self) -> Array:
+        return self._lengths(2) if self._mesh.is_plain else np.diff(self.t)
 
     @cached_property  # so that _close sees whether it was read
     def rng(self) -> np.random.Generator:
@@ -292,7 +296,8 @@ class Paths(Generic[ProblemType]):
                 f"shape {times.shape}. For many times on one path, pass path too."
             )
         slack = 1e-6 * mesh.duration  # a solver in single precision may overshoot by so much
-        for outside in times[~((mesh.t0 - slack <= times) & (times <= mesh.t1 + slack))]:
+        early, late = sorted([mesh.t0, mesh.t1])
+        for outside in times[~((early - slack <= times) & (times <= late + slack))]:
             raise ValueError(f"t must lie in t_span, ({mesh.t0:g}, {mesh.t1:g}), got {outside:g}.")
         lanes = np.arange(len(self.x0)) if path is None else np.full(times.shape, self._path(path))
         values = self._batch.brownian(lanes.ravel(), np.full(lanes.shape, times).ravel())

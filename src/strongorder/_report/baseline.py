@@ -71,7 +71,7 @@ def _worsening(found: Comparison, new: Table, old: Table) -> tuple[str, str]:
             f"The errors fall more slowly on the shared {row_noun(new).many}, by {beyond}. At "
             f"worst they changed {change}."
         )
-    now, then = (each.adaptive.steps_taken for each in (new, old))  # type: ignore[union-attr]
+    now, then = (each.levels.steps_taken for each in (new, old))
     i, j = found.new_rows[-1], found.old_rows[-1]
     steps = f"{now[i]:.4g} for {then[j]:.4g} at {mesh_name(new, i)}"  # type: ignore[index]
     return "the solver takes more steps", f"It takes more steps, {steps}."

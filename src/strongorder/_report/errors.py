@@ -2,17 +2,27 @@
 
 import math
 from collections.abc import ItemsView, Mapping
+from typing import TypeVar
+
+import numpy as np
 
 from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate
 from .._order.estimate.measurements import order_of
 from .._order.estimate.table import kind_of
+from ..arrays import Array
 from .tables import Format, Table, interval, number, render
+
+Key = TypeVar("Key", str, float)
 
 
 def basis(estimate: Estimate) -> str:
     """The words that follow "order" if the order is not measured against the time step."""
-    return "" if estimate.against == "time step" else f" in the {estimate.against}"
+    return estimate.levels.basis
+
+
+def _cells(levels: Array) -> list[str]:
+    return [f"{level:{'d' if isinstance(level, int) else '.3g'}}" for level in levels.tolist()]
 
 
 def headline(estimate: Estimate, claim: Claim | None = None) -> str:
@@ -32,22 +42,18 @@ def headline(estimate: Estimate, claim: Claim | None = None) -> str:
 
 
 def error_table(estimate: Estimate, format: Format, caption: str | None = None) -> Table:
-    columns = {
-        estimate.against.replace("time step", "dt"): [f"{dt:.3g}" for dt in estimate.dts],
+    levels = estimate.levels.columns(estimate.dts, estimate.steps)
+    columns = {name: _cells(values) for name, values in levels.items()} | {
         _column(estimate): [number(error, ".3e") for error in estimate.errors],
         "std err": [number(stderr, ".1e") for stderr in estimate.stderrs],
         "local order": ["", *(number(order, ".3f") for order in estimate.local_orders)],
     }
-    if estimate.steps is not None:
-        columns = {"N": list(map(str, estimate.steps))} | columns
-    if estimate.adaptive and estimate.against == "mean step":
-        columns = {"tolerance": [f"{each:.3g}" for each in estimate.adaptive.tolerances]} | columns
     rows = list(zip(*columns.values(), strict=True))
     caption = headline(estimate) if caption is None else caption
     return render(list(columns), rows, format, caption=caption)
 
 
-def named(results: Mapping[str, Estimate]) -> ItemsView[str, Estimate]:
+def named(results: Mapping[Key, Estimate]) -> ItemsView[Key, Estimate]:
     is_valid = isinstance(results, Mapping) and all(
         isinstance(r, Estimate) for r in results.values()
     )
@@ -71,7 +77,8 @@ def side_by_side(results: Mapping[str, Estimate], format: Format) -> Table:
     # Time steps that differ only by rounding share a row.
     places = [{float(f"{dt:.10g}"): i for i, dt in enumerate(each.dts)} for each in estimates]
     dts = sorted(set().union(*places), reverse=True)
-    header, columns = [against.pop().replace("time step", "dt")], [[f"{dt:.3g}" for dt in dts]]
+    *_, (label, sizes) = estimates[0].levels.columns(np.array(dts), None).items()
+    header, columns = [label], [_cells(sizes)]
     steps = [
         {
             each.steps and each.steps[own[dt]]
@@ -80,7 +87,7 @@ def side_by_side(results: Mapping[str, Estimate], format: Format) -> Table:
         }
         for dt in dts
     ]
-    if all(len(counts) == 1 and None not in counts for counts in steps):
+    if label == "dt" and all(len(counts) == 1 and None not in counts for counts in steps):
         header, columns = ["N", *header], [[str(*counts) for counts in steps], *columns]
     ending = [[*[""] * (len(header) - 1), label] for label in ("order", "95% from", "to")]
     for (name, estimate), own in zip(results.items(), places, strict=True):

@@ -1,7 +1,8 @@
 """The shared style, and the figures of estimates."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+import numbers
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._order.estimate.measurements import order_of, slope_of
 from .._order.estimate.table import kind_of, row_noun
 from .._support import validate
 from ..arrays import Array
-from .errors import basis, named
+from .errors import Key, basis, named
 from .tables import interval
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ class Series(NamedTuple):
 def series_of(estimate: Estimate, name: str | None, claim: Claim | None = None) -> Series:
     """The errors, and a line whose slope is the order that a verdict rests on."""
     dts, shown, floored = estimate.dts, _measurable(estimate), estimate.evidence.floored
-    order, low, high = order_of(estimate, claim or Claim(0))
+    (order, low, high), place = order_of(estimate, claim or Claim(0)), estimate.levels.positions
     rows = slope_of(estimate).rows if estimate.evidence.has_fixed_meshes else None
     fitted = np.flatnonzero(shown[: len(dts) - floored])
     found, fit = "no order can be measured", (np.empty(0), np.empty(0))
@@ -96,9 +97,9 @@ def series_of(estimate: Estimate, name: str | None, claim: Claim | None = None) 
             height = np.mean(np.log(estimate.errors[near]) - order * np.log(dts[near]))
             if stray and stray.is_sure and stray.part is None:
                 height = np.log(stray.distance)
-            fit = dts[fitted], np.exp(height + order * np.log(dts[fitted]))
+            fit = place(dts[fitted]), np.exp(height + order * np.log(dts[fitted]))
     label = f"{name}: {found}" if name else found
-    return Series(label, dts[shown], estimate.errors[shown], _bars(estimate), fit)
+    return Series(label, place(dts[shown]), estimate.errors[shown], _bars(estimate), fit)
 
 
 def claimed_line(estimate: Estimate, order: float) -> tuple[str, Array, Array] | None:
@@ -108,7 +109,8 @@ def claimed_line(estimate: Estimate, order: float) -> tuple[str, Array, Array] |
         return None
     dts, errors = estimate.dts[shown], estimate.errors[shown]
     with np.errstate(all="ignore"):
-        return f"claimed slope {order:g}", dts, errors[-1] * (dts / dts[-1]) ** order
+        line = errors[-1] * (dts / dts[-1]) ** order
+    return f"claimed slope {order:g}", estimate.levels.positions(dts), line
 
 
 def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None) -> "Axes":
@@ -117,7 +119,7 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
     others = ax.get_xlabel().split(" or ") if ax.containers else []
     ax.set_xlabel(" or ".join(dict.fromkeys([*others, axis])))
     name = label or (f"result {len(ax.containers) + 1}" if ax.containers else None)
-    series, dts = series_of(estimate, name), estimate.dts
+    series, dts = series_of(estimate, name), estimate.levels.positions(estimate.dts)
     if not len(series.dts):
         ax.text(0.5, 0.5, "no order can be measured", ha="center", transform=ax.transAxes)
         return ax
@@ -128,9 +130,11 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
         ax.update_datalim([(dts[0], series.errors[0] * factor) for factor in (1 / 3, 3)])
         ax.autoscale_view()
     ax.set_xscale("log", base=10 if estimate.against == "tolerance" else 2)
-    if dts[0] < 4 * dts[-1] and len(ax.containers) == 1:  # too few powers of two to read it by
+    if dts.max() < 4 * dts.min() and len(ax.containers) == 1:  # too few powers of two to read it by
         ax.set_xticks(dts[[0, -1]], [f"{dt:.3g}" for dt in dts[[0, -1]]])
-    ax.legend(loc="best" if len(ax.containers) > 1 else "upper left", frameon=False)
+    ax.legend(
+        loc="best" if len(ax.containers) > 1 or dts[0] < dts[-1] else "upper left", frameon=False
+    )
     return ax
 
 
@@ -144,6 +148,7 @@ def reference_slopes(estimates: Iterable[Estimate], slopes: ArrayLike, ax: "Axes
         nearest = min(shown, key=lambda each: np.nan_to_num(abs(each.order - order), nan=np.inf))
         dts, errors = (values[_measurable(nearest)] for values in (nearest.dts, nearest.errors))
         line, name = _BELOW * (errors / dts**order).min() * dts**order, f"slope {order:g}"
+        dts = nearest.levels.positions(dts)
         ax.plot(dts, line, linestyle=dashes, color="#555", linewidth=1, label=name)
         ax.annotate(name, (dts[-2], line[-2]), (2, -2), textcoords="offset points", va="top")
 
@@ -262,7 +267,7 @@ def work_precision(
     costs = {name: _cost(name, result, against) for name, result in items}
     for name, result in items:
         ax, style = _next_series(ax, result)
-        label = f"{name}, by tolerance" if result.adaptive else str(name)
+        label = f"{name}, by tolerance" if result.levels.is_erratic else str(name)
         _draw_errors(ax, costs[name], result, style, literal(label), line="-")
     ax = styled(ax)
     ax.set(xscale="log", xlabel=f"{_COSTS[against]} per path")
@@ -271,10 +276,7 @@ def work_precision(
 
 
 def _cost(name: str, result: Estimate, against: Cost) -> Array:
-    setting, taken = (
-        result.evidence.setting,
-        result.adaptive.steps_taken if result.adaptive else None,
-    )
+    setting, taken = result.evidence.setting, result.levels.steps_taken
     steps = np.array(result.steps, float) if result.steps else taken
     known = {"evaluations": setting.evaluations, "time": setting.seconds, "steps": steps}
     if (cost := known[against]) is None:
@@ -287,21 +289,23 @@ def _cost(name: str, result: Estimate, against: Cost) -> Array:
 
 
 def orders(
-    results: Mapping[str, Estimate],
-    expected: Mapping[str, float] | float | None = None,
+    results: Mapping[Key, Estimate],
+    expected: Mapping[Key, float] | Callable[[float], float] | float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the order of each result with its 95% interval, beside the expected order.
 
     A dot is the order as the time step goes to 0. Where you have fixed the meshes, a ring shows
-    the order on those meshes instead.
+    the order on those meshes instead. If the keys are numbers, such as values of a parameter, the
+    orders are drawn as a curve over them.
 
     Parameters
     ----------
-    results : mapping of str to ConvergenceResult
-        The results by name.
-    expected : float or mapping of str to float, optional
-        The expected order of all results, or of each by its name.
+    results : mapping of str or float to ConvergenceResult
+        The results by name, or by the value of a parameter.
+    expected : float, mapping or callable, optional
+        The expected order of all results, or of each by its key. Where the keys are numbers, it may
+        be a function of those.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
 
@@ -314,25 +318,41 @@ def orders(
     --------
     >>> ax = so.plots.orders({"Heun": so.estimate_order([0.2, 0.1], [0.04, 0.01])}, expected=2)
     """
-    is_fixed = np.array([result.evidence.has_fixed_meshes for result in results.values()])
-    ax = styled(ax, (6.4, 1.3 + 0.25 * len(results)))
-    rows = np.arange(len(results))
-    if expected is not None:
-        wanted = [expected[name] if isinstance(expected, Mapping) else expected for name in results]
-        ax.plot(wanted, rows, "|", label="expected", markersize=13, mew=2, color=VERMILION)
-    values, lows, highs = np.reshape(list(map(order_of, results.values())), (-1, 3)).T
+    estimates, keys = [each for _, each in named(results)], list(results)
+    is_curve = all(isinstance(key, numbers.Real) for key in keys)
+    ax = styled(ax) if is_curve else styled(ax, (6.4, 1.3 + 0.25 * len(keys)))
+    places = np.array(keys, float) if is_curve else np.arange(len(keys))
+    if callable(expected):
+        if not is_curve:
+            raise TypeError("expected can be a function only if the keys of results are numbers.")
+        line = np.union1d(np.linspace(places.min(), places.max(), 257), places)
+        ax.plot(line, [expected(each) for each in line.tolist()], label="expected", color=VERMILION)
+    elif expected is not None:
+        wanted = np.array(
+            [expected[k] if isinstance(expected, Mapping) else expected for k in keys]
+        )
+        rising = places.argsort()
+        drawn = (places[rising], wanted[rising], "-") if is_curve else (wanted, places, "|")
+        ax.plot(*drawn, label="expected", markersize=13, mew=2, color=VERMILION)
+    values, lows, highs = np.array(list(map(order_of, estimates))).T
     bars = np.nan_to_num([values - lows, highs - values], posinf=0.0).clip(0)
+    is_fixed = np.array([each.evidence.has_fixed_meshes for each in estimates])
     for own, label, fill in [
         (~is_fixed, "limit, with 95% interval", BLUE),
         (is_fixed, "order on fixed meshes", "w"),
     ]:
         if own.any():
+            x, y = (places[own], values[own])[:: 1 if is_curve else -1]
             style = {"fmt": "o", "color": BLUE, "mfc": fill, "markersize": 4, "capsize": 2}
-            ax.errorbar(values[own], rows[own], xerr=bars[:, own], label=label, **style)  # type: ignore[arg-type]
-    ax.set_yticks(rows, [literal(name + basis(result)) for name, result in results.items()])
-    kinds = {kind_of(result).label for result in results.values()}
-    ax.set(
-        xlabel=f"{kinds.pop()} order" if len(kinds) == 1 else "order", ylim=(len(rows) - 0.4, -0.6)
-    )
+            style["yerr" if is_curve else "xerr"] = bars[:, own]
+            ax.errorbar(x, y, label=label, **style)  # type: ignore[arg-type]
+    kinds = {kind_of(each).label for each in estimates}
+    quantity = f"{kinds.pop()} order" if len(kinds) == 1 else "order"
+    if is_curve:
+        ax.set_ylabel(quantity)
+        ax.legend(frameon=False)
+        return ax
+    ax.set_yticks(places, [literal(f"{key}{basis(each)}") for key, each in results.items()])
+    ax.set(xlabel=quantity, ylim=(len(keys) - 0.4, -0.6))
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
     return ax

@@ -135,7 +135,7 @@ def _from_format_3(stored: Document) -> Document:
     obstacle = stored["obstacle"]
     is_caveat = obstacle and ending in ("UNSOLVABLE", "UNCHECKED")
     return (
-        {"tolerances": (), "steps_taken": None}
+        {"tolerances": (), "steps_taken": None, "against": "time step"}
         | stored
         | {
             "limit": stored["limit"] and _limit_of_format_3(stored["limit"]),

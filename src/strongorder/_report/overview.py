@@ -16,7 +16,7 @@ _CHECK_HEADER = ["test", "check_solver", "order", "verdict"]
 def _cells(record: Record) -> list[str]:
     claim, result, order = record.claim, record.result, record.order
     kind = f"{result.kind} " if result and result.kind != "strong" else ""
-    basis = f" in {result.against}" if result and result.adaptive else ""
+    basis = f" in {result.against}" if result and result.levels.basis else ""
     return [
         f"{kind}{'>=' if claim.at_least else ''}{claim.expected:.4g}{basis}" if claim else "-",
         f"{claim.tol:.3g}" if claim else "-",

@@ -7,9 +7,15 @@ from .._order.estimate import diagnosis
 from .._order.estimate import thresholds as limits
 from .._order.estimate.claim import Claim, Status
 from .._order.estimate.evidence import Ending, Estimate
+from .._order.estimate.levels import RowNoun
 from .._order.estimate.outcomes import Cause, Missing
 from .._order.estimate.short_steps import Mismatch, Term
 from .._order.estimate.table import kind_of, mesh_name, row_noun
+
+DELAY = (
+    "The solver's steps depend on earlier states. If it solves a delay equation, which no problem "
+    "can declare, measure its order with so.Refinement."
+)
 
 
 def flaw(estimate: Estimate, missing: Missing) -> str:
@@ -59,7 +65,7 @@ def other_meshes(estimate: Estimate) -> str:
     if search is None or search.settled_steps in (None, estimate.steps):
         return ""
     free_target = ", and leave out target_steps" if estimate.evidence.setting.fixed_target else ""
-    return f" Use steps={list(search.settled_steps or ())}{free_target}."
+    return f" Use {estimate.levels.argument}={list(search.settled_steps or ())}{free_target}."
 
 
 def doubt(estimate: Estimate, claim: Claim, cause: Cause) -> str:
@@ -91,12 +97,16 @@ def own_target(estimate: Estimate, claim: Claim, status: Status) -> str:
             "The target is the method itself, which is still held to the declared equation, by a "
             "comparison with a built-in method."
         )
-    is_own = setting.reference in ("given", "itself") and not setting.chose_meshes
+    is_own = (
+        setting.reference in ("given", "itself")
+        and setting.target_steps
+        and not setting.chose_meshes
+    )
     is_near = claim.gap(*estimate.interval(claim.confidence)) <= max(claim.tol, limits.VAGUE)
     if is_own and is_near and (status == "refuted" or evidence.stray):
         sentences.append(
             "The table on your own meshes is near the claim. If your solver or target is valid "
-            "only there, as with a delay of a fixed number of steps, pass look_further=False."
+            "only there, pass look_further=False. For a delay equation, use so.Refinement."
         )
     return " ".join(sentences)
 
@@ -105,7 +115,11 @@ def other_order(estimate: Estimate, claim: Claim, order: float) -> str:
     """The next step after a refutation, unless the run has a likely cause to offer."""
     if order > claim.expected:
         return " To accept a higher order, pass at_least=True."
-    if likely_cause(estimate, claim) or estimate.steps is None:
+    if (
+        likely_cause(estimate, claim)
+        or estimate.evidence.setting.target_steps is None
+        or estimate.steps is None
+    ):
         return ""
     return (
         " Check that the method has the claimed order on this class of equation. If it should, "
@@ -158,11 +172,13 @@ def obstacle(ending: Ending, max_work: float, width_in_reach: float) -> str | No
     return None
 
 
-def refusal(raised: str) -> str:
-    return f"Finer meshes could not be solved ({raised})."
+def refusal(raised: str, noun: RowNoun) -> str:
+    return f"{noun.finer.capitalize()} could not be solved ({raised})."
 
 
-def caveats(raised: Mapping[int, str], refused: str | None, finite_share: float) -> tuple[str, ...]:
+def caveats(
+    raised: Mapping[int, str], refused: str | None, finite_share: float, noun: RowNoun
+) -> tuple[str, ...]:
     """What every verdict on the run must say, since it limits what the run has shown."""
     sentences = []
     if raised:
@@ -171,7 +187,7 @@ def caveats(raised: Mapping[int, str], refused: str | None, finite_share: float)
             f"The fit leaves out N = {steps} and coarser, where the solver raised {raised[steps]}."
         )
     if refused:
-        sentences.append(refusal(refused))
+        sentences.append(refusal(refused, noun))
     if finite_share < 1:
         sentences.append(
             "The reference solution is not finite on every path, so the equation was checked on "

@@ -17,11 +17,12 @@ import numpy as np
 from .._order.estimate.curve import Measured
 from .._order.estimate.evidence import Ending, Estimate, Evidence, Search, Setting, Stray, fit_table
 from .._order.estimate.kinds import KINDS
+from .._order.estimate.levels import Counts, Levels, Tolerances
 from .._order.estimate.limit import CONFIDENCES, Limit, Trend
 from .._order.estimate.outcomes import Agreement, Cause, Missing
 from .._order.estimate.resampling import KEPT_GROUPS
 from .._order.estimate.short_steps import Mismatch, Term
-from .._order.estimate.table import Adaptive, Sampling, Table
+from .._order.estimate.table import Sampling, Table
 from .._support import validate
 from ..arrays import Array
 from .migration import Document, migrated
@@ -94,7 +95,7 @@ def parse(text: str | bytes, format: str) -> Document:
 
 
 def encode(estimate: Estimate) -> Document:
-    evidence, sampling, adaptive = estimate.evidence, estimate.sampling, estimate.adaptive
+    evidence, sampling, levels = estimate.evidence, estimate.sampling, estimate.levels
     setting, influence = evidence.setting, sampling.influence
     return stamped(
         RESULT_FORMAT,
@@ -119,8 +120,8 @@ def encode(estimate: Estimate) -> Document:
             else [" ".join(map("{:.3e}".format, m)) for m in influence.T],
             "deterministic": sampling.deterministic,
             "against": estimate.against,
-            "tolerances": adaptive.tolerances if adaptive else (),
-            "steps_taken": adaptive.steps_taken if adaptive else None,
+            "tolerances": levels.values if isinstance(levels, Tolerances) else (),
+            "steps_taken": levels.steps_taken,
             "limit": vars(evidence.limit),
             "has_fixed_meshes": evidence.has_fixed_meshes,
             "fault": _encoded(evidence.fault),
@@ -235,13 +236,15 @@ def _table(stored: Document) -> Table:
         raise ValueError("log_covariance has a negative variance")
     if not dof > 0 or len(peaks) != n or not all(map(len, peaks)):
         raise ValueError("degrees_of_freedom or contenders is out of range")
-    influence, adaptive = None, None
+    influence, levels = None, Levels()
     if stored["influence"] is not None:
         rows = [str(row).split() for row in stored["influence"]]
         influence = np.array(rows, dtype=float).reshape(n, KEPT_GROUPS).T
     if stored["tolerances"]:
         tolerances = tuple(_array(stored, "tolerances", n).tolist())
-        adaptive = Adaptive(tolerances, _optional_array(stored, "steps_taken", n))
+        levels = Tolerances(tolerances, _optional_array(stored, "steps_taken", n))
+    elif (against := _text(stored["against"]) or "") != levels.against:
+        levels = Counts(against)
     sampling = Sampling(
         covariance,
         dof,
@@ -264,7 +267,7 @@ def _table(stored: Document) -> Table:
         _count(stored, "seed"),
         kind=stored["kind"],
         sampling=sampling,
-        adaptive=adaptive,
+        levels=levels,
     )
 
 

@@ -109,9 +109,10 @@ def _explanation(estimate: Estimate, claim: Claim, decision: Decision) -> str:
         case Cause.IMPRECISE:
             return _imprecision(estimate, claim, outcome)
         case Cause.NEAR:
+            more = "" if estimate.sampling.deterministic else "draw more samples, or "
             return (
                 f"{measured}. That misses the claim, but noise or bias may explain it, as the "
-                f"finest slope is {limit.slope.value:z.2f}: draw more samples, or use "
+                f"finest slope is {limit.slope.value:z.2f}: {more}use "
                 f"{row_noun(estimate).finer}.{_dropped(estimate)}"
             )
         case Cause.MISSES:
@@ -210,7 +211,7 @@ def _grounds(estimate: Estimate) -> str:
     if search is None:
         noun = row_noun(estimate)
         return (
-            f"{_dropped(estimate)} The verdict is about the given {noun.many} alone, down to "
+            f"{_dropped(estimate)} The verdict is about the given {noun.many} alone, as far as "
             f"{_finest(estimate)}, and says nothing of {noun.finer}."
         )
     if search.is_by_short_steps:
@@ -221,9 +222,12 @@ def _grounds(estimate: Estimate) -> str:
             "to show."
         )
     paths = "one path" if search.paths == 1 else f"{search.paths:,} paths"
+    reach = f"{paths} with as many as N = {search.finest} steps"
+    if estimate.levels.basis:
+        reach = f"{paths.replace('path', 'sample')} up to {_finest(estimate)}"
     return (
-        f" The run solved {paths} with as many as N = {search.finest} steps, and the slope "
-        f"on the finest meshes that it measured well is {limit.slope.value:z.2f}."
+        f" The run solved {reach}, and the slope on the finest {row_noun(estimate).many} that it "
+        f"measured well is {limit.slope.value:z.2f}."
     )
 
 
@@ -247,7 +251,7 @@ def _dropped(estimate: Estimate) -> str:
 
 def _finest(estimate: Estimate) -> str:
     search = estimate.evidence.search
-    return f"N = {search.finest}" if search else mesh_name(estimate, -1)
+    return estimate.levels.name(search.finest) if search else mesh_name(estimate, -1)
 
 
 def _levelling(estimate: Estimate) -> str:

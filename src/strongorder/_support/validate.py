@@ -133,13 +133,15 @@ def arguments(args: object) -> tuple[object, ...]:
     return tuple(args)
 
 
-def span(t_span: object) -> tuple[float, float]:
+def span(t_span: object, *, may_run_backward: bool = False) -> tuple[float, float]:
     try:
         first, last = t_span  # type: ignore[misc]
     except (TypeError, ValueError):
         raise TypeError(f"t_span must be a pair (first time, last time), got {t_span!r}.") from None
     times = real("t_span", first), real("t_span", last)  # type: ignore[has-type]
-    if not times[0] < times[1]:
+    if times[0] == times[1]:
+        raise ValueError(f"t_span must have two different times, got {t_span!r}.")
+    if times[1] < times[0] and not may_run_backward:
         raise ValueError(f"t_span must run forwards: put the earlier time first, got {t_span!r}.")
     return times
 

@@ -147,7 +147,7 @@ def _run(probe: Probe, mesh: Mesh, x0: Array, given: Given, lanes: int = LANES) 
     states = np.concatenate(list(map(solve, batches)), axis=2)
     with np.errstate(all="ignore"):
         distances = np.abs(states - probe.by_euler(mesh, x0, given)[-len(states) :]).max(axis=1)
-    return _Run(mesh, states, distances, lanes)
+    return _Run(probe.real(mesh), states, distances, lanes)
 
 
 def _with_normals_of(size: float, given: Given) -> Given:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._order.estimate.outcomes import Need
-from .._problems.equations.diffusion import Calculus
 from .._problems.equations.generic import NoiseClass, Recipe
 from .._problems.equations.problem import equation_of
+from .._problems.equations.stochastic import Calculus
 from .._problems.methods.wrappers import MethodLike, checked_method
 from .._problems.noises.noise import Noise
 from .._report import listening
@@ -30,6 +30,7 @@ def check_solver(
     seed: int | None = None,
     max_seconds: float | None = None,
     uneven: bool = False,
+    backward: bool = False,
     positive: bool = False,
     strict: bool = True,
 ) -> SolverReport:
@@ -70,6 +71,9 @@ def check_solver(
     uneven : bool, default False
         Whether to try meshes whose steps differ in length too, among them one with a very short
         last step. A solver that takes the whole mesh must then get the lengths from its times.
+    backward : bool, default False
+        Whether to try a third equation too, whose time runs backward. Its steps are negative, and
+        an increment ``dW`` has the variance ``-dt``.
     positive : bool, default False
         Whether every diffusion is positive, for a solver that floors a volatility. Otherwise the
         diffusions take both signs.
@@ -114,6 +118,8 @@ def check_solver(
         first, second = first.but(sign="positive"), second.but(sign="positive")
     trials = [Trial(method, first, claims)]
     trials.append(Trial(method, second, claims, trials[0]))
+    if validate.flag("backward", backward):
+        trials.append(Trial(method, first.but(is_backward=True), claims))
     stages = [Stage(Need.ORDER, Trial.by_single_steps), Stage(Need.PATHS, Trial.by_whole_paths)]
     if validate.flag("uneven", uneven):
         stages.append(Stage(Need.UNEVEN, Trial.on_uneven_meshes))

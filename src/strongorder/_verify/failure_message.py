@@ -22,6 +22,9 @@ _PATIENCE = 10
 def _simpler(recipe: Recipe) -> Iterator[tuple[Recipe, str, str]]:
     """Each with the words for itself, and for the equation that failed."""
     drift, does, is_so = "the drift" if recipe.is_sde else "f", "it does", "it is not"
+    if recipe.is_backward:  # the forward equations have passed
+        yield recipe.but(is_backward=False), "the time runs forward", "it runs backward"
+        return
     yield recipe.but(starts_late=False), "the time starts at 0", "it starts later"
     yield recipe.but(timed_drift=False), f"{drift} does not depend on time", does
     yield recipe.but(curved_drift=False), f"{drift} is linear", is_so

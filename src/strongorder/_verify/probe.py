@@ -76,7 +76,8 @@ def described(mesh: Mesh, lanes: int) -> str:
 class Probe:
     """One method on one generic equation. States have the shape ``(size, lanes)``.
 
-    The noise of a random ODE is 0 here, which makes it an ODE.
+    The noise of a random ODE is 0 here, which makes it an ODE. Its meshes run forward. On a
+    backward equation the solver gets their mirror images, and should then give the same states.
     """
 
     def __init__(self, method: Method, recipe: Recipe) -> None:
@@ -84,7 +85,8 @@ class Probe:
         self._setup = Setup(self.problem, STEPS, [method])
         self._solver = self._setup.solver(method)
         self.calling, self.off_path = self._solver.calling, self._solver.off_path
-        self.t0, self.duration = self._setup.mesh.t0, self._setup.mesh.duration
+        self._mesh = Mesh(*recipe.span, STEPS)
+        self.t0, self.duration = self._mesh.t0, self._mesh.duration
         self.x0 = self._setup.initial(Stream(0), 1)
         m, rng = recipe.processes * recipe.is_sde, self.rng()
         #: How many normals of each kind a step has, of the kinds that the method reads.
@@ -94,10 +96,14 @@ class Probe:
         self.read = self._run.read
         self._trial = self.starts(LANES), self.normals(STEPS, LANES, rng)
         # What it raises on the very first mesh is the user's to see, as a misuse would be.
-        mesh, (x0, given) = self._setup.mesh, self._trial
+        mesh, (x0, given) = self.real(self._mesh), self._trial
         self.first_result = self._solve(self._batch(mesh, x0, given), mesh, x0, 0)
         self._reads_bridges = Normals.BRIDGE in self._run.used
         self.counts = {kind: n for kind, n in self.counts.items() if n and kind in self._run.used}
+
+    def real(self, mesh: Mesh) -> Mesh:
+        """The mesh as the solver gets it."""
+        return mesh.mirrored(sum(self.recipe.span) / 2) if self.recipe.is_backward else mesh
 
     def rng(self, *key: int) -> np.random.Generator:
         return Stream(self.recipe.seed).child(*key).generator()
@@ -124,13 +130,14 @@ class Probe:
 
         The normals are for ``fine`` steps, if that is given. ``key`` seeds its own randomness.
         """
+        mesh = self.real(mesh)
         noise_mesh = Mesh(mesh.t0, mesh.t1, fine or mesh.steps)
         with _sorting_exceptions(mesh, x0.shape[1]):
             return self._solve(self._batch(noise_mesh, x0, given), mesh, x0, key)
 
     def solve_uneven(self, fine: Mesh, indices: Indices, x0: Array, given: Given) -> Array:
         """The same on some of the times of a fine mesh, which the normals are for."""
-        batch = UnevenBatch(self._batch(fine, x0, given), indices)
+        batch = UnevenBatch(self._batch(self.real(fine), x0, given), indices)
         return self._solve(batch, batch.setup.mesh, x0, 0)
 
     def _batch(self, mesh: Mesh, x0: Array, given: Given) -> GivenBatch:
@@ -141,7 +148,7 @@ class Probe:
             return self._run.solve_on(batch, mesh, x0, Stream(self.recipe.seed).child(2, key))
 
     def _solve_trial(self, key: int) -> Array:
-        return self.solve(self._setup.mesh, *self._trial, key)
+        return self.solve(self._mesh, *self._trial, key)
 
     @cached_property
     def is_repeatable(self) -> bool:
@@ -163,7 +170,7 @@ class Probe:
 
         def solve(steps: int, lanes: int) -> Array:
             given = self.normals(steps, lanes, self.rng())
-            return self.solve(Mesh(*self.problem.t_span, steps), self.starts(lanes), given)
+            return self.solve(Mesh(*self.recipe.span, steps), self.starts(lanes), given)
 
         return not count_lines(solve, STEPS).per_path
 
@@ -176,7 +183,7 @@ class Probe:
         """Whether stopping it and starting it again changes its path, on a short or a long mesh."""
         long = Mesh(self.t0, self.t0 + MANY_STEPS * _SHORT_STEP, MANY_STEPS)
         try:
-            return self._restarts_differ(self._setup.mesh, 1) or self._restarts_differ(long, STEPS)
+            return self._restarts_differ(self._mesh, 1) or self._restarts_differ(long, STEPS)
         except Refused:  # it takes only some numbers of steps
             return True
 
@@ -211,7 +218,7 @@ class Probe:
     def error(self) -> float:
         """How far the solver is on the usual mesh from its own solution on a fine one."""
         x0, given = self.starts(LANES), self.normals(MANY_STEPS, LANES, self.rng(16))
-        meshes = (Mesh(*self.problem.t_span, steps) for steps in (STEPS, MANY_STEPS))
+        meshes = (Mesh(*self.recipe.span, steps) for steps in (STEPS, MANY_STEPS))
         try:
             coarse, fine = (self.solve(mesh, x0, given, fine=MANY_STEPS) for mesh in meshes)
         except Refused:
@@ -221,7 +228,7 @@ class Probe:
 
     @cached_property
     def _with_matrix(self) -> ODE | RODE | SDE:
-        return self.recipe.but(as_matrix=True).problem()
+        return self.recipe.but(as_matrix=True, is_backward=False).problem()
 
     def _at(self, coefficient: Callable[..., object], t: float, x: Array, *y: Array) -> Array:
         value = coefficient(t, x if self.recipe.states else x[0], *y)

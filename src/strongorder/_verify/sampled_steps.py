@@ -119,7 +119,7 @@ def _by_single_steps(probe: Probe, samples: int, claim: float, steps: int) -> li
 
 def _offset_of_the_law(probe: Probe, samples: int) -> float:
     """It shows what single steps cannot, such as a clock that stands still."""
-    mesh, found = Mesh(*probe.problem.t_span, _STEPS), []
+    mesh, found = Mesh(*probe.recipe.span, _STEPS), []
     for each in (probe, Probe(Milstein(), probe.recipe)):
         given = each.normals(_STEPS, samples, probe.rng(7))
         states = _finite(each.solve(mesh, np.repeat(probe.x0, samples, axis=1), given))

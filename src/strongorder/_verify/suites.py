@@ -84,7 +84,7 @@ def on_every_mesh(probe: Probe, standard: Standard) -> list[Reading]:
     meets rounding too soon for a suite to see through that. Many meshes average it out, and twice
     the span has twice as many above rounding.
     """
-    x0, (t0, t1) = probe.starts(LANES), probe.problem.t_span
+    x0, (t0, t1) = probe.starts(LANES), probe.recipe.span
     span = t0, t0 + 2 * (t1 - t0)
     exact = Probe(ExtrapolatedMidpoint(), probe.recipe).solve(Mesh(*span, 128), x0, {})[-1]
     errors: dict[float, float] = {}

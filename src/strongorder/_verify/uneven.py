@@ -47,7 +47,7 @@ _MESHES: dict[str, Callable[[int], Indices]] = {
 
 def takes_single_steps(probe: Probe) -> bool:
     """Whether its paths on uneven meshes are its single steps in a row, whose order they have."""
-    fine, x0 = Mesh(*probe.problem.t_span, _FINE), probe.starts(4)
+    fine, x0 = Mesh(*probe.recipe.span, _FINE), probe.starts(4)
     given = probe.normals(_FINE, 4, probe.rng(13))
     return all(
         are_same(
@@ -62,7 +62,7 @@ def readings(probe: Probe, floor: float) -> Iterator[Reading]:
     """The errors are against its own solution on the fine mesh, which is even."""
     is_noisy = probe.recipe.is_sde and not probe.recipe.is_faint
     lanes = (128 if probe.is_vectorised else 16) if is_noisy else 4
-    fine, x0 = Mesh(*probe.problem.t_span, _FINE), probe.starts(lanes)
+    fine, x0 = Mesh(*probe.recipe.span, _FINE), probe.starts(lanes)
     given = probe.normals(_FINE, lanes, probe.rng(14))
     reference = probe.solve(fine, x0, given)
 

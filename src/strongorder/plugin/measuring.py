@@ -3,6 +3,7 @@
 import pytest
 
 from .._api.result import ConvergenceResult
+from .._api.running import Runnable
 from .._api.suite import ConvergenceSuite
 from .._engine.parallel.workers import Cluster
 from .._order.estimate.claim import Claim
@@ -49,13 +50,13 @@ def _differ(new: Estimate, old: Estimate) -> bool:
     )
 
 
-def _suite_of(returned: object) -> ConvergenceSuite:
+def _suite_of(returned: object) -> Runnable:
     suite = ConvergenceSuite(returned) if isinstance(returned, Problem) else returned
-    if not isinstance(suite, ConvergenceSuite):
+    if not isinstance(suite, Runnable):
         found = "None" if returned is None else f"a value of type {type(returned).__name__}"
         pytest.fail(
             "A test marked @convergence_order must return a ConvergenceSuite, a RODE, an SDE, an "
-            f"ODE or a ConvergenceResult, but this one returned {found}.",
+            f"ODE, a Refinement or a ConvergenceResult, but this one returned {found}.",
             pytrace=False,
         )
     return suite

@@ -48,7 +48,7 @@ def growth(steps, terms, kind=float):
         ((HALVING, HALVING**2 + 200 * HALVING**4), 4, "refuted", "misses it"),
         ((HALVING, HALVING**2), 1, "refuted", "at_least=True"),
         ((HALVING, HALVING * [1, 1.1, 0.9, 1.15]), 1, "inconclusive", "stderrs"),
-        ((HALVING, HALVING), 1, "confirmed", "given meshes alone, down to dt = 0.00781"),
+        ((HALVING, HALVING), 1, "confirmed", "given meshes alone, as far as dt = 0.00781"),
     ],
 )
 def test_verdict_and_remedy(table, claim, status, words):

@@ -147,7 +147,7 @@ def test_the_ladders_cost_a_few_tables_and_can_be_turned_off():
         return suite.run().check(1).message, sum(solved), max(solved)
 
     (message, total, finest), (short, alone, table) = counted(), counted(look_further=False)
-    assert table == 512 and "given meshes alone, down to N = 512" in short
+    assert table == 512 and "given meshes alone, as far as N = 512" in short
     assert finest >= 16 * 512 and f"as many as N = {finest}" in message
     assert total <= 5 * alone
 

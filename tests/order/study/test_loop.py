@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from strongorder._order.estimate.claim import Claim
 from strongorder._order.estimate.evidence import Ending, Estimate, Setting
 from strongorder._order.estimate.kinds import KINDS
+from strongorder._order.estimate.levels import Levels
 from strongorder._order.estimate.short_steps import ShortSteps
 from strongorder._order.estimate.summary import Breakdown, Summary
 from strongorder._order.study.loop import Study
@@ -40,11 +41,15 @@ class Fake:
     duration, moment, stiffness, noise_refinement, built_in_order = 1.0, 1, 0.0, 1, 1
     initial_size = 1.0
     takes_batches = is_diffusion = False
-    reference, other_references, tolerances, family = "given", (), (), Family(2, 1, 2**30)
+    reference, other_references, family = "given", (), Family(2, 1, 2**30)
+    has_equation, target_refinements = True, (2, 128)
 
     @property
     def kind(self):
         return KINDS["weak" if self.is_weak else "strong"]
+
+    def rows(self, plan, summary):
+        return 1 / np.array(plan.rows), Levels()
 
     def job(self, plan):
         return SimpleNamespace(lanes=32)

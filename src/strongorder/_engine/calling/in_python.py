@@ -28,7 +28,7 @@ class Inputs(NamedTuple):
     """What a solver gets for one path, or for a batch with the samples on the last axis."""
 
     t: Array
-    #: The length of each step.
+    #: The length of each step, which is negative on a backward span.
     dt: Array
     x0: Numbers
     #: By name, the arrays that have time on the first axis, and the "normals" that it will draw.
@@ -60,11 +60,15 @@ class InPython:
 
     def __call__(self, paths: Paths) -> Numbers:
         names = self.binding.names
-        if not self.binding.is_step and ("dt" in names or "t" not in names):
-            paths.dt  # noqa: B018  # which refuses an uneven mesh
+        takes_any = self.binding.is_step or ("t" in names and "dt" not in names)
+        if not (takes_any or paths._mesh.is_uniform()):
+            raise ValueError(
+                "The solver takes one length or a count of steps, but the steps of this mesh "
+                "differ. Let it take the times as t, and each step's length from np.diff(t)."
+            )
         arrays = {name: np.moveaxis(getattr(paths, name), 0, -1) for name in self.arrays}
         x0 = np.moveaxis(paths.x0, 0, -1)
-        inputs = self.inputs(paths.t, paths._lengths(2), x0, arrays, paths._stream)
+        inputs = self.inputs(paths.t, paths._signed_lengths(), x0, arrays, paths._stream)
         with self.dealing(inputs):
             states = self.on_batch(inputs) if self.takes_batches else None
             if states is None:
@@ -87,7 +91,7 @@ class InPython:
     ) -> Inputs:
         noise, order = dict(arrays), self.habits.draw_order
         if order or "z" in self.binding.names:
-            roots = np.sqrt(dt).reshape(-1, *[1] * (arrays["dW"].ndim - 1))
+            roots = np.sqrt(np.abs(dt)).reshape(-1, *[1] * (arrays["dW"].ndim - 1))
             noise["z"] = arrays["dW"] / roots
         if order:
             kinds = [noise["z"]]

@@ -71,6 +71,7 @@ class _Preparation:
     ) -> None:
         self._method, self._kind, self._span = method, equation.kind, equation.t_span
         self._space, self._layout, self._example = space, layout, at
+        self._is_brownian = equation.is_brownian
         self._own = own = equation.coefficients(layout)
         self._x0 = np.moveaxis(space.own(at.state.T), 0, -1)
         self._binding, self._habits = method.bindings(self._kind)[0], Habits()
@@ -105,6 +106,11 @@ class _Preparation:
         self._habits = reader.habits(outcome)
         if outcome.run:
             self._habits = with_draws(self._habits, outcome.trial, outcome.run)
+        if self._habits.draw_order and not self._is_brownian:
+            reason = "it draws normals, and the driver is not Brownian motion"
+            self._habits = replace(
+                self._habits, draw_order=None, draws_others=True, off_path=reason
+            )
         has_noise = self._binding.takes_noise or "rng" in self._binding.names
         if self._kind == "an SDE" and outcome.run and not (has_noise or self._habits.is_random):
             self._method.refuse(
@@ -177,7 +183,8 @@ class _Preparation:
 
     def _trial_inputs(self, steps: int) -> Inputs:
         rng, (first, last), shape = np.random.default_rng(0), self._span, self._layout.noise_shape
-        dt = 2.0 ** round(math.log2(_TRIAL_SHARE * (last - first)))
+        size = 2.0 ** round(math.log2(_TRIAL_SHARE * abs(last - first)))
+        dt = math.copysign(size, last - first)
         start = math.ceil((first + _TRIAL_START * (last - first)) / dt) * dt
         t = np.linspace(start, start + steps * dt, steps + 1)
         block, lanes = self._example.block, np.arange(_TRIAL_PATHS) % self._x0.shape[-1]
@@ -185,7 +192,7 @@ class _Preparation:
         noise = {"y": block[:, rows][..., lanes].swapaxes(0, 1).reshape(len(t), *shape, -1)}
         if self._kind == "an SDE":
             noise = {
-                name: rng.normal(0, dt if name in "IJ" else dt**0.5, (steps, *own, len(lanes)))
+                name: rng.normal(0, size if name in "IJ" else size**0.5, (steps, *own, len(lanes)))
                 for name, own in {"dW": shape, "H": shape, **self._areas}.items()
             }
             noise["W"] = np.concatenate([0 * noise["dW"][:1], noise["dW"].cumsum(axis=0)])
@@ -272,7 +279,7 @@ class _Preparation:
             drops_noise=self._kind == "an ODE" and not self._passes_noise,
         )
         if extra := sum(map(math.prod, self._areas.values())):
-            areas = np.random.default_rng(0).normal(0, times[0, 1], (extra, *block.shape[1:]))
+            areas = np.random.default_rng(0).normal(0, abs(times[0, 1]), (extra, *block.shape[1:]))
             block = np.concatenate([block, areas])
             layout = layout._replace(noise_shape=(len(block),), stride=1)
         users, example = list(self._users.values()), Example(state, block, times)
@@ -295,7 +302,7 @@ class _Preparation:
                 first += len(rows)
             state = np.array(space.flat(paths.x0).T, order="C")
             record, times = aligned(steps + 1, *state.shape), np.empty((steps, 2))
-            record[0], times[:, 0], times[:, 1] = state, paths.t[:-1], paths._lengths(2)
+            record[0], times[:, 0], times[:, 1] = state, paths.t[:-1], paths._signed_lengths()
             loop(state, block, times, 1, np.arange(steps + 1), record[1:])
             return space.own(record.transpose(2, 0, 1))
 

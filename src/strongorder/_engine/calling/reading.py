@@ -145,10 +145,12 @@ class Trial:
         subject, takes = self.subject, self.binding.names
         #: Otherwise the solver has an equation of its own, and takes short steps on that.
         self.is_ours = "f" in takes
-        self.x0, self.start, self.dt = np.full_like(subject.x0, _STATE), _START, _STEP
+        first, last = subject.t_span
+        self.x0, self.start = np.full_like(subject.x0, _STATE), _START
+        self.dt = math.copysign(_STEP, last - first)
         if not self.is_ours:
-            first, last = subject.t_span
-            self.x0, self.dt = subject.x0, 2.0 ** round(math.log2(last - first) - 16)
+            self.x0 = subject.x0
+            self.dt *= 2.0 ** round(math.log2(abs(last - first) * _STEP))
             self.start = math.ceil(first / self.dt) * self.dt
         self.g = np.zeros(())
         if subject.kind == "an SDE":
@@ -174,7 +176,7 @@ class Trial:
         shape, dt = self.subject.noise_shape, self.dt
         z = np.full((steps, *shape), 0.0 if np.ndim(normals) else normals)
         noise = {name: np.zeros((steps, *shape, *shape[: name in "IJ"])) for name in names.AREAS}
-        noise |= {"z": z, "dW": z * dt**0.5, "y": np.full((steps + 1, *shape), _NOISE)}
+        noise |= {"z": z, "dW": z * abs(dt) ** 0.5, "y": np.full((steps + 1, *shape), _NOISE)}
         noise["W"] = np.concatenate([0 * z[:1], noise["dW"].cumsum(axis=0)])
         drawn = normals if np.ndim(normals) else np.full(64 * (steps + 2) * z[0].size, normals)
         noise["normals"] = np.asarray(drawn)[None] if self.binding.is_step else np.asarray(drawn)
@@ -247,7 +249,7 @@ def _tried(trial: Trial) -> Outcome:
         return Outcome(trial, run, _NEAR if near else _READABLE)
     score, takes_one_step = _FITS, trial.binding.is_step
     if trial.binding.names.keys() & {*names.BROWNIAN, "g"} and not run.draws_others:
-        score, rise = _FOLLOWS_DRIFT, trial.steps * (run.t[1] - run.t[0]) ** 0.5
+        score, rise = _FOLLOWS_DRIFT, trial.steps * abs(run.t[1] - run.t[0]) ** 0.5
         with contextlib.suppress(Exception):
             move = trial.states(trial.run(trial.steps, 1.0))[-1] - states[-1]
             score += _fits(move, trial.shock(np.full(trial.subject.noise_shape, rise)))

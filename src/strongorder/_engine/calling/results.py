@@ -90,6 +90,8 @@ def outputs(returned: object, x0: Numbers, t: Array) -> Iterator[tuple[Output, N
         keys = _keys(view)
         is_array = by_rows or (not isinstance(view, tuple) and _numbers(view) is not None)
         times = next((key for key in keys if _times(_part(view, key), t, 1.5)), None)
+        if is_array and np.ndim(_numbers(view)) == 1:  # type: ignore[arg-type]
+            times = None  # these are states of a scalar equation
         # A part of a plain array is a result only beside its times.
         keys = [key for key in keys if key != times and not (is_array and times is None)]
         for key in keys if by_rows else [None, *keys]:

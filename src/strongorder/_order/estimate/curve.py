@@ -163,7 +163,13 @@ class Curve:
         """The standard deviation of the log errors about a straight line."""
         return float(np.std(self.log_errors - self.slope().value * self.log_dts, ddof=2))
 
-    def scattered(self) -> "Curve":
-        """Return the curve with its scatter about a straight line added to its noise."""
-        covariance = self.blurred(self.scatter).covariance
-        return Curve(self.log_dts, self.log_errors, covariance, len(self) - 2)
+    def scattered(self, fading: float = 0.0) -> "Curve":
+        """Return the curve with its scatter about a straight line added to its noise.
+
+        The scatter is taken to fall as this power of the step.
+        """
+        shape = np.exp(fading * (self.log_dts - self.log_dts[-1]))
+        line = np.polyfit(self.log_dts, self.log_errors, 1, w=1 / shape)
+        misfit = (self.log_errors - np.polyval(line, self.log_dts)) / shape
+        scatter = shape * math.sqrt(misfit @ misfit / (len(self) - 2))
+        return Curve(self.log_dts, self.log_errors, self.blurred(scatter).covariance, len(self) - 2)

@@ -54,13 +54,8 @@ def fault(table: Table, summary: Summary, signs: Array) -> Missing | None:
             f"The mean error on {mesh_name(table, int(np.argmax(table.errors)))} overflows: use "
             f"{row_noun(table).finer} or a more stable method.",
         )
-    if table.adaptive and table.adaptive.steps_taken is None and summary.steps_taken.any():
-        counts = ", ".join(f"{count:.4g}" for count in summary.steps_taken / summary.count)
-        return Missing(
-            Cause.BAD_TABLE,
-            f"The recorded steps ({counts}) do not grow with each tighter tolerance: use tighter "
-            "tolerances, further apart, and record the steps at each.",
-        )
+    if flaw := table.levels.flaw:
+        return Missing(Cause.BAD_TABLE, flaw)
     return changing_sign(table, signs) or coarse_target(table, summary.target_checks)
 
 

@@ -169,5 +169,5 @@ def fit_table(table: Table, floored: int = 0, kind: ErrorKind | None = None) -> 
         return Limit.of_slope(curve.slope())
     if not curve.covariance.any() and curve.scatter < 1e-12:  # an exact power law has no bias
         return replace(Limit.of_slope(curve.slope()), trend="settling")
-    is_smooth = table.sampling.deterministic and not table.adaptive
+    is_smooth = table.sampling.deterministic and not table.levels.is_erratic
     return Fit(curve, "whole powers" if is_smooth else (kind or kind_of(table)).expansion).limit

@@ -70,6 +70,10 @@ def slope_of(estimate: Estimate, claim: Claim = _USUAL) -> Slope:
     curve = curve_of(estimate)[:stop]
     if not np.isfinite(curve.log_errors).all():
         return Slope(LimitingOrder(math.nan, math.nan, math.nan), slice(stop))
+    if estimate.sampling.deterministic and curve.covariance.any():
+        # The noise of one path is its scatter and its bias together, which are least on fine rows.
+        slope = curve.weighted_slope()
+        return Slope(LimitingOrder(slope.value, *slope.interval(claim.confidence)), slice(0, stop))
     first = _first_straight_row(curve)
     rows, run = slice(first or 0, stop), curve[first:]
     value, bend = run.slope().value, run.bend()

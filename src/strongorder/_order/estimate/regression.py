@@ -39,7 +39,7 @@ def compare(new: Table, old: Table) -> Comparison | None:
 
     errors_grew = any(map(rose, [*np.eye(meshes), np.full(meshes, 1 / meshes)]))
     order_fell = meshes > 1 and rose(-slope_weights(np.log(new.dts[ours])))
-    now, then = (each.adaptive.steps_taken if each.adaptive else None for each in (new, old))
+    now, then = (each.levels.steps_taken for each in (new, old))
     is_counted = now is not None and then is not None
     steps_grew = is_counted and bool((now[ours] > MORE_STEPS * then[theirs]).all())  # type: ignore[index]
     return Comparison(ours, theirs, errors_grew, order_fell, steps_grew)
@@ -47,10 +47,10 @@ def compare(new: Table, old: Table) -> Comparison | None:
 
 def _shared_rows(new: Table, old: Table) -> tuple[Indices, ...]:
     def levels(table: Table) -> Array:
-        found = np.array(table.adaptive.tolerances) if table.adaptive else table.dts
-        return np.where(np.isfinite(curve_of(table).log_errors), found, np.nan)
+        is_measured = np.isfinite(curve_of(table).log_errors)
+        return np.where(is_measured, table.levels.keys(table.dts), np.nan)
 
-    is_alike = (new.adaptive is None) == (old.adaptive is None)
+    is_alike = new.levels.name(1) == old.levels.name(1) and new.levels.noun == old.levels.noun
     return np.nonzero(is_alike & np.isclose(levels(new)[:, None], levels(old), rtol=1e-9, atol=0))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import special
@@ -11,11 +11,10 @@ from ..._support import validate
 from ...arrays import Array
 from .curve import Curve, slope_weights
 from .kinds import KINDS, ErrorKind, KindName
+from .levels import Levels, RowNoun
 
 IntervalName = Literal["joint", "bonferroni"]
 INTERVALS: tuple[IntervalName, ...] = get_args(IntervalName)
-#: What the order is measured against.
-Against = Literal["time step", "tolerance", "mean step"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +46,6 @@ class Sampling:
         return cls(covariance, math.inf, peaks, deterministic=deterministic)
 
 
-@dataclass(frozen=True, eq=False)
-class Adaptive:
-    """The rows of a solver that chooses its own steps."""
-
-    #: For each row, what the solver was given, and the mean number of its steps if that is known.
-    tolerances: tuple[float, ...]
-    steps_taken: Array | None
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """Errors on meshes from coarse to fine, with what is known of their sampling noise."""
@@ -68,7 +58,7 @@ class Table:
     stderrs: Array
     #: The number of samples, or None if the errors were given as a table.
     samples: int | None = None
-    #: The number of steps of each mesh, or None if only ``dts`` is known.
+    #: The number of steps of each mesh, or the levels of a refinement. None if neither is known.
     steps: tuple[int, ...] | None = None
     #: The seed of the run, or None if the errors came from elsewhere.
     seed: int | None = None
@@ -76,21 +66,20 @@ class Table:
     #: ``"variance"``.
     kind: KindName = field(default="strong", kw_only=True)
     sampling: Sampling = field(kw_only=True)
-    adaptive: Adaptive | None = field(default=None, kw_only=True)
+    levels: Levels = field(default_factory=Levels, kw_only=True)
 
     def __post_init__(self) -> None:
         for array in (self.dts, self.errors, self.stderrs):
             array.flags.writeable = False
 
     @property
-    def against(self) -> Against:
+    def against(self) -> str:
         """What ``dts`` holds, and the order is measured against.
 
-        That is ``"time step"``, or for an adaptive solver ``"tolerance"`` or ``"mean step"``.
+        That is ``"time step"``, or for an adaptive solver ``"tolerance"`` or ``"mean step"``. A
+        :class:`Refinement` has its own word, and ``dts`` then holds the reciprocals of its levels.
         """
-        if self.adaptive is None:
-            return "time step"
-        return "tolerance" if self.adaptive.steps_taken is None else "mean step"
+        return self.levels.against
 
     @property
     def order(self) -> float:
@@ -176,22 +165,9 @@ def kind_of(table: Table) -> ErrorKind:
     return KINDS[table.kind]
 
 
-class RowNoun(NamedTuple):
-    """What a message calls the rows of a table."""
-
-    one: str
-    many: str
-    finer: str
-    coarser: str
-
-
 def row_noun(table: Table) -> RowNoun:
-    if table.adaptive:
-        return RowNoun("tolerance", "tolerances", "tighter tolerances", "looser tolerances")
-    return RowNoun("mesh", "meshes", "finer meshes", "coarser meshes")
+    return table.levels.noun
 
 
 def mesh_name(table: Table, i: int) -> str:
-    if table.adaptive:
-        return f"tolerance {table.adaptive.tolerances[i]:g}"
-    return f"dt = {table.dts[i]:.3g}" if table.steps is None else f"N = {table.steps[i]}"
+    return table.levels.row_name(i, table.dts, table.steps)

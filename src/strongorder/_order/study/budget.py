@@ -63,6 +63,3 @@ DILUTION = 16
 #: The distance from the reference solution is suspect if it is this many times what the method's
 #: own convergence accounts for.
 SUSPECT = 1.25
-#: An adaptive solver has no mesh from which to derive that of the reference solution. These are its
-#: steps without noise, its steps with noise, and the most that it may get.
-ADAPTIVE_TARGETS = 2**10, 2**14, 2**20

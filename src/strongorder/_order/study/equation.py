@@ -44,7 +44,9 @@ class EquationCheck:
         self.is_suspect = self._has_doubted = False
         #: What the check has found so far. Errors against an exact solution need none.
         self.outcome: Agreement | Stray | Mismatch | Missing = Missing(Cause.NOT_MADE)
-        self._is_settled = bool(mismatch or self._source.has_exact_target)
+        self._is_settled = bool(
+            mismatch or self._source.has_exact_target or not self._source.has_equation
+        )
         if self._is_settled:
             self.outcome = mismatch or Agreement()
 

@@ -12,7 +12,7 @@ from ..estimate.resampling import Means
 from ..estimate.rounding import floor
 from ..estimate.rows import Rows
 from ..estimate.summary import GROUPS, Summary
-from ..estimate.table import Adaptive, Sampling, Table, curve_of
+from ..estimate.table import Sampling, Table, curve_of
 from .source import Plan, Source
 
 
@@ -40,23 +40,8 @@ class Ladder:
         return self.source.work(self.plan, self.paths)
 
     @property
-    def _adaptive(self) -> Adaptive | None:
-        """The rows of an adaptive solver.
-
-        Its counts of steps can replace the tolerances only if they grow with each tighter
-        tolerance.
-        """
-        counts = self.summary.steps_taken / max(self.paths, 1)
-        is_usable = len(counts) > 1 and (np.diff(counts, prepend=0) > 0).all()
-        tolerances = self.source.tolerances
-        return Adaptive(tolerances, counts if is_usable else None) if tolerances else None
-
-    @property
     def dts(self) -> Array:
-        if (adaptive := self._adaptive) is None:
-            return self.source.duration / np.array(self.plan.rows)
-        counts = adaptive.steps_taken
-        return np.array(adaptive.tolerances) if counts is None else self.source.duration / counts
+        return self.source.rows(self.plan, self.summary)[0]
 
     @cached_property
     def _means(self) -> Means:
@@ -66,18 +51,20 @@ class Ladder:
     @cached_property
     def table(self) -> Table:
         def having(sampling: Sampling) -> Table:
-            steps = None if adaptive else self.plan.rows
+            steps = None if levels.is_erratic else self.plan.rows
             columns = self.dts, means.errors, means.stderrs, self.paths, steps, self._seed
-            return Table(*columns, kind=kind, sampling=sampling, adaptive=adaptive)
+            return Table(*columns, kind=kind, sampling=sampling, levels=levels)
 
-        means, adaptive = self._means, self._adaptive
+        means, levels = self._means, self.source.rows(self.plan, self.summary)[1]
         kind = self.summary.kind if self.summary.points else self.source.kind.name
         table = having(means.sampling)
-        if not (adaptive and self.is_deterministic and len(table.dts) > 2):
+        is_usable = len(table.dts) > 2 and np.isfinite(curve_of(table).log_errors).all()
+        if not (levels.is_erratic and self.is_deterministic and is_usable):
             return table
         # The choices of a step-size controller make the errors of a single path scatter. There is
-        # no sampling noise, so that scatter takes its place.
-        curve = curve_of(table).scattered()
+        # no sampling noise, so that scatter takes its place. It fades in proportion to the step, as
+        # the share of the first and the last step does.
+        curve = curve_of(table).scattered(fading=1)
         return having(
             Sampling(curve.covariance, curve.dof, means.sampling.peaks, deterministic=True)
         )

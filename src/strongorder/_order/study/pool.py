@@ -135,8 +135,16 @@ class Pool:
         return self.is_roughening or (is_smooth and self.ladders[0].source.is_diffusion)
 
     def steps(self, curve: Curve) -> list[int]:
-        duration = self.ladders[0].source.duration
-        return np.rint(duration * np.exp(-curve.log_dts)).astype(int).tolist()
+        return [self._steps_at(dt) for dt in np.exp(curve.log_dts).tolist()]
+
+    @cached_property
+    def _meshes(self) -> dict[float, int]:
+        return {
+            dt: n for x in self.ladders for dt, n in zip(x.dts.tolist(), x.plan.rows, strict=True)
+        }
+
+    def _steps_at(self, dt: float) -> int:
+        return self._meshes[min(self._meshes, key=lambda each: abs(math.log(each / dt)))]
 
     @property
     def clear_steps(self) -> list[int]:
@@ -150,7 +158,7 @@ class Pool:
     @property
     def frontier(self) -> float:
         """The steps of the finest mesh whose mean error is clear of its noise, of either sign."""
-        return self.ladders[0].source.duration / rows.finest_clear([x.rows() for x in self.ladders])
+        return self._steps_at(rows.finest_clear([x.rows() for x in self.ladders]))
 
     def _curves(self, part: int) -> tuple[dict[Ladder, Curve], bool, bool]:
         """Return the curves to fit, and whether the finest errors are mere rounding or are

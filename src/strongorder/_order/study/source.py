@@ -9,6 +9,7 @@ from ...arrays import Array
 from ..estimate.claim import Claim
 from ..estimate.evidence import Reference
 from ..estimate.kinds import ErrorKind
+from ..estimate.levels import Levels
 from ..estimate.short_steps import ShortSteps
 from ..estimate.summary import Summary
 
@@ -64,7 +65,7 @@ class Family(NamedTuple):
     ratio: int
     coarsest: int
     finest: int
-    #: Whether these are tied to spatial grids, so that there are no others in between.
+    #: Whether there are no others in between, as where each has a spatial grid of its own.
     is_tied: bool = False
 
 
@@ -128,8 +129,11 @@ class Source(Protocol):
     noise_refinement: int
     #: Whether the table's target has no error of its own.
     has_exact_target: bool
-    #: What an adaptive solver is given in place of meshes, from loose to tight.
-    tolerances: tuple[float, ...]
+    #: Whether there is an equation, and so a solution that the method's own limit must be.
+    has_equation: bool
+    #: A target that is too coarse gets at least the first of these times its steps, until it has
+    #: the second times those of the method.
+    target_refinements: tuple[int, int]
     #: None if it can solve only the meshes that the user gave.
     family: Family | None
     #: Whether the method is given whole batches of paths.
@@ -138,6 +142,9 @@ class Source(Protocol):
     holds_the_gil: bool
 
     def job(self, plan: Plan) -> Job: ...
+
+    def rows(self, plan: Plan, summary: Summary) -> tuple[Array, Levels]:
+        """The size of each level that gets an error, such as its time step, and what they are."""
 
     def work(self, plan: Plan, paths: int) -> float:
         """The work of these paths, in compiled steps of one equation.

@@ -257,11 +257,11 @@ def _other_targets(table: Ladder) -> Iterator[Plan]:
             summary.target_failed or (is_outdone and other == "itself")
         ):
             yield replace(plan, reference=other).with_target(_own_refinement(source))
-    if source.tolerances:
-        if (is_coarse or summary.target_failed) and plan.refinement < budget.ADAPTIVE_TARGETS[-1]:
-            yield plan.with_target(8 * plan.refinement)
-    elif is_coarse and plan.refinement < budget.MAX_REFINEMENT:
-        yield plan.with_target(plan.refinement * (4 if movement > limits.TARGET_MOVEMENT else 2))
+    least, most = source.target_refinements
+    has_no_other = summary.target_failed and not (source.other_references or source.family)
+    if (is_coarse or has_no_other) and plan.refinement < most:
+        growth = 4 if movement > limits.TARGET_MOVEMENT else 2
+        yield plan.with_target(plan.refinement * max(growth, least))
 
 
 def _is_better(new: Ladder, old: Ladder) -> bool:

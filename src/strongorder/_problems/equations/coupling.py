@@ -47,7 +47,7 @@ def coupling(
     def along(x: State) -> Iterator[Coupling]:
         for t in times:
             yield at(t, x)
-            dw = rng.normal(0, dt**0.5, processes)
+            dw = rng.normal(0, abs(dt) ** 0.5, processes)
             following = x + dt * drift(t, x) + form.shock(diffusion(t, x), dw)
             # So long a step may be unstable, or leave the states at which the equation is defined.
             is_near = np.abs(following).max() < 1e3 * (1 + np.abs(starts).max())

@@ -1,108 +1,32 @@
-"""An SDE without jumps, during one run."""
+"""An SDE that Brownian motion drives, during one run."""
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Literal
-
-import numpy as np
-from numpy.typing import ArrayLike
-
-from ..._jit.compiler.functions import UserFunction
-from ..._jit.compiler.step_loop import Example, Layout, StepLoop
 from ..._support import validate
 from ..._support.caching import cached_property
-from ..._support.filters import filtered
-from ..._support.space import NOT_REAL, Space
-from ...arrays import Shape, State, describe
-from ..methods.explicit import Euler, Heun
-from ..methods.forms import Driver, form_of
+from ...arrays import Shape
 from ..methods.method import Method, Scheme
 from ..methods.milstein import Milstein
-from ..methods.wrappers import of_paths
 from ..noises.brownian import Driving
 from ..noises.noise import Noise
 from .coupling import Coupling, coupling, provable
-from .problem import Equation, Exact, Problem
-from .stiffness import decay_rate
+from .stochastic import Stochastic, StochasticProblem
 
-Calculus = Literal["ito", "stratonovich"]
 #: Milstein's method has a term for each pair of Wiener processes, and takes no more than this.
 MAX_PROCESSES = 512
 #: Beyond this many, diagonal noise gets no default target whose cost grows faster than they do.
 _MAX_COUPLED_DIAGONAL = 16
 
 
-class StochasticProblem(Problem):
-    """The fields of an SDE that a run reads."""
-
-    drift: Callable[..., ArrayLike]
-    diffusion: Callable[..., ArrayLike]
-    calculus: Calculus
-    exact: Exact | None
-    diagonal: bool
-
-
-class Diffusion(Equation):
-    kind = "an SDE"
-    is_brownian = is_random = True
+class Diffusion(Stochastic):
+    is_brownian = True
     wiener_shape: Shape
 
     def __init__(self, problem: StochasticProblem) -> None:
         super().__init__(problem)
-        self._problem, self._is_ito, space = problem, problem.calculus == "ito", self.space
-        self.exact = of_paths(problem.exact) if problem.exact else None
-        self.wiener_shape = self._checked_wiener_shape()
-        self._processes = math.prod(self.wiener_shape)
-        self._starts = space.flat(self.x0).reshape(-1, *space.flat_shape)
-        takes: dict[str, Shape | Space] = {"t": (), "x": space}
-        self._drift = UserFunction(
-            "drift", problem.drift, takes, space, args=problem.args, span=problem.t_span
-        )
-        self._diffusion = replace(
-            self._drift,
-            name="diffusion",
-            function=problem.diffusion,
-            gives=space if problem.diagonal else replace(space, columns=self.wiener_shape),
-            contract="as it did at x0, but it returned {found}.",
-        )
-        self._form = form_of(space, is_diagonal=problem.diagonal)
-        self.takes_strides &= not problem.diagonal
+        self.wiener_shape = self.driver_shape
 
-    def _checked_wiener_shape(self) -> Shape:
-        sde, shape = self._problem, self.space.shape
-        try:
-            # The first step reports a lost imaginary part, as an error.
-            with np.errstate(all="ignore"), filtered("ignore", np.exceptions.ComplexWarning):
-                value = sde.diffusion(sde.t_span[0], self.x0[0].copy(), *sde.args)
-        except (IndexError, TypeError, ValueError) as error:
-            validate.explain_indexing(error, "diffusion", f"x is {self.space}")
-            raise
-        found = validate.real_array("The value of diffusion", value, or_complex=True)
-        if np.iscomplexobj(found) and not self.space.is_complex:
-            raise ValueError(NOT_REAL.format("diffusion returned"))
-        returned = f"but it returned {describe(found.shape)}"
-        if not shape and found.shape:
-            raise ValueError(
-                f"diffusion must return a number, as x0 is one, {returned}. For several Wiener "
-                "processes, make x0 a sequence and return a matrix (1, m)."
-            )
-        if sde.diagonal and found.shape != shape:
-            raise ValueError(
-                f"With diagonal=True, diffusion must return {self.space}, as x0 is, {returned}. "
-                "Return the coefficient of each entry, without np.diag."
-            )
-        if not shape or sde.diagonal:
-            return (self.space.entries,) if shape else ()
-        if found.shape[:-1] != shape or not found.size:
-            wanted = "a matrix" if len(shape) == 1 else "an array"
-            raise ValueError(
-                f"diffusion must return {wanted} of shape ({', '.join(map(str, shape))}, m), with "
-                f"one column for each Wiener process, {returned}. If each entry has a process of "
-                "its own, pass diagonal=True, which is faster than np.diag(g). For a single "
-                "process return g[..., None]."
-            )
-        return found.shape[-1:]
+    @property
+    def _is_coupled(self) -> bool:
+        return bool(self._coupling)
 
     @cached_property
     def _coupling(self) -> Coupling:
@@ -115,9 +39,6 @@ class Diffusion(Equation):
         return provable(
             found, self._diffusion.outputs, self._diffusion.parameters[1], self._processes
         )
-
-    def _plain_method(self) -> Scheme:
-        return Euler() if self._is_ito else Heun()
 
     def built_in_target(self) -> Scheme:
         is_large = self._problem.diagonal and self._processes > _MAX_COUPLED_DIAGONAL
@@ -138,45 +59,6 @@ class Diffusion(Equation):
                 f"{MAX_PROCESSES} for Milstein's method, which is the default reference. {remedy}"
             )
         return Driving(self.wiener_shape, self._coupling is Coupling.GENERAL)
-
-    def check(self, method: Method, name: str) -> None:
-        super().check(method, name)
-        if self._problem.calculus in (senses := method.traits.senses):
-            return
-        use = f"{self._plain_method().title}() or Milstein()"
-        if senses != ("ordinary",):
-            other = "Stratonovich" if self._is_ito else "Itô"
-            raise ValueError(
-                f"{name} {method.title}() converges to the {other} solution, but this SDE has "
-                f"calculus={self._problem.calculus!r}. Use {use}."
-            )
-        jumps = ", and takes no jumps" if self.has_events else ""
-        raise TypeError(
-            f"{name} {method.title} solves a RODE{jumps}. For this SDE "
-            f"use {use}, or a function of your own that takes g and dW, or paths."
-        )
-
-    def _step(self, method: Scheme) -> Callable[..., State]:
-        is_coupled = method.traits.has_correction and bool(self._coupling)
-        processes = sum(self.wiener_shape)
-        return method._stochastic_step(Driver(self._form, processes, self._is_ito, is_coupled))
-
-    def coefficients(self, layout: Layout) -> dict[str, UserFunction]:
-        if (space := Space(layout.shape)).size == self.space.size:
-            return {"f": self._drift, "g": self._diffusion}
-        takes: dict[str, Shape | Space] = {"t": (), "x": space}  # a coarser grid of a PDE
-        columns = replace(space, columns=self._diffusion.result.columns)
-        return {
-            "f": replace(self._drift, takes=takes, gives=space),
-            "g": replace(self._diffusion, takes=takes, gives=columns),
-        }
-
-    def step_loop(self, method: Scheme, layout: Layout, example: Example) -> StepLoop:
-        functions = list(self.coefficients(layout).values())
-        return StepLoop(self._step(method), functions, layout, example)
-
-    def stiffness(self, layout: Layout, example: Example) -> float:
-        return decay_rate(self._drift, self.t_span[0], example.state[:, 0])
 
     def extra_work(self, method: Method) -> float:
         """Only many processes count, since the drift's work stands for a few."""

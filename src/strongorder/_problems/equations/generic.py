@@ -15,11 +15,11 @@ from ..._jit.compiler.python_source import Threefold
 from ..._support import validate
 from ...arrays import Array, Shape
 from ..noises.noise import Noise
-from .diffusion import Calculus
 from .libraries import for_all_libraries, library_of, like, transposed, zeros_like
 from .ode import ODE
 from .rode import RODE
 from .sde import CALCULI, SDE
+from .stochastic import Calculus
 
 NoiseClass = Literal["none", "additive", "scalar", "diagonal", "commutative", "general"]
 CLASSES: tuple[NoiseClass, ...] = get_args(NoiseClass)
@@ -53,6 +53,8 @@ class Recipe:
     curved_diffusion: bool = True
     #: Whether the diffusion is so small that every path is the drift's, whatever the increments.
     is_faint: bool = False
+    #: Whether it is the mirror image in time, which runs over the same span from its end.
+    is_backward: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Noise):
@@ -71,6 +73,8 @@ class Recipe:
         return self.noise in CLASSES[1:]
 
     def __str__(self) -> str:
+        if self.is_backward:
+            return f"{self.but(is_backward=False)}, backward"
         if self.states is None:
             return "scalar"
         if not self.is_sde:
@@ -91,6 +95,7 @@ class Recipe:
         }
         named = [name for name in is_shown if is_shown[name]]
         options = "".join(f", {name}={getattr(self, name)!r}" for name in named)
+        options += ", backward=True" * self.is_backward
         untimed = {
             "drift": not self.timed_drift,
             "diffusion": self.is_sde and not self.timed_diffusion,
@@ -99,16 +104,20 @@ class Recipe:
             options += f", autonomous={autonomous!r}"
         return f"so.sdes.generic({self.noise!r}{options})"
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """That of the forward equation. It is exact in binary, and a noise may end at 1."""
+        first, length = (0.25, 0.75) if isinstance(self.noise, Noise) else (0.375, 1.25)
+        return first * self.starts_late, first * self.starts_late + length
+
     def problem(self) -> ODE | RODE | SDE:
         size, rngs = self.states or 1, np.random.default_rng(self.seed).spawn(4)
         x0 = _signed(rngs[0], 0.3, 1, size)
         start = x0 if self.states else float(x0[0])
-        # A span that is exact in binary. A noise of the user's may end at 1.
-        first, length = (0.25, 0.75) if isinstance(self.noise, Noise) else (0.375, 1.25)
-        span = first * self.starts_late, first * self.starts_late + length
+        span = (self.span[1], self.span[0]) if self.is_backward else self.span
         drift = self._drift(rngs[1], size)
         if isinstance(self.noise, Noise):
-            forced, noise_shape = _forced(drift, self.noise, span, rngs[2])
+            forced, noise_shape = _forced(drift, self.noise, self.span, rngs[2])
             return RODE(self._fitted(forced, 1, noise_shape), start, self.noise, span)
         if not self.is_sde:
             return ODE(self._fitted(drift, 1), start, span)
@@ -122,6 +131,8 @@ class Recipe:
     def _fitted(self, field: Field, axes: int, *noise_shape: Shape) -> Field:
         """For a state, or a batch on the last axis. ``field`` has the batch on the first."""
         is_scalar, first = self.states is None, (0,) * axes
+        if self.is_backward:
+            field = _mirrored(field, sum(self.span), -1 if axes == 1 else 1)
 
         def coefficient(t: float, x: Array, *y: Array) -> Array:
             states = transposed(like(x, [x] if is_scalar else x))
@@ -180,6 +191,10 @@ class Recipe:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
 
+def _mirrored(field: Field, ends: float, sign: int) -> Field:
+    return lambda t, x, *y: sign * field(ends - t, x, *y)
+
+
 def _signed(rng: np.random.Generator, low: float, high: float, *shape: int) -> Array:
     """No coefficient is near 0, where it would hide a term."""
     return rng.uniform(low, high, shape) * rng.choice([-1, 1], shape)
@@ -224,6 +239,7 @@ def generic(
     as_matrix: bool = False,
     sign: Sign = "any",
     autonomous: Collection[Literal["drift", "diffusion"]] = (),
+    backward: bool = False,
 ) -> ODE | RODE | SDE:
     """Return one of the test equations of :func:`~strongorder.check_solver`.
 
@@ -250,6 +266,8 @@ def generic(
         negative.
     autonomous : collection of {"drift", "diffusion"}, optional
         The coefficients that do not depend on the time. The drift of an ODE is its ``f``.
+    backward : bool, default False
+        Whether its time runs backward.
 
     Returns
     -------
@@ -271,5 +289,7 @@ def generic(
         validate.choice("Each of autonomous", name, ("drift", "diffusion"))
     recipe = Recipe(noise, calculus, states, processes, seed, as_matrix, sign)
     return recipe.but(
-        timed_drift="drift" not in autonomous, timed_diffusion="diffusion" not in autonomous
+        is_backward=validate.flag("backward", backward),
+        timed_drift="drift" not in autonomous,
+        timed_diffusion="diffusion" not in autonomous,
     ).problem()

@@ -20,7 +20,8 @@ from ..methods.method import Method, Scheme
 from ..noises.events import MAX_EVENTS, poisson_times, refuse_crowd
 from ..noises.jump_processes import CompoundPoisson
 from ..paths import Arrivals, Draws
-from .diffusion import Diffusion, StochasticProblem
+from .diffusion import Diffusion
+from .stochastic import StochasticProblem
 
 Jump = Callable[[float, State, float], State]
 _TIME, _IS_EVENT, _SIZE, _WIENER = range(4)
@@ -87,6 +88,11 @@ class JumpDiffusion(Diffusion):
     ) -> None:
         super().__init__(problem)
         self._jumps, space = jumps, self.space
+        if self.direction < 0:
+            raise ValueError(
+                "t_span must run forwards in an SDE that has jumps. Write the equation in the time "
+                "that has elapsed."
+            )
         self.expected_events = jumps.rate * (problem.t_span[1] - problem.t_span[0])
         refuse_crowd("jumps", self.expected_events, MAX_EVENTS, "Lower its rate")
         self.typical_jumps = laws.draw("jumps", jumps.jumps, np.random.default_rng(0), 8)

@@ -41,7 +41,7 @@ class ODE(Problem):
     x0 : number, distribution or sequence
         The initial value or its law, as for a :class:`RODE`.
     t_span : tuple of float, default (0, 1)
-        The first and the last time.
+        The first and the last time, which may be the earlier one.
     args : tuple, optional
         Further arguments of ``f``.
     exact : callable, optional

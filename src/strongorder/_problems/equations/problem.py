@@ -62,7 +62,7 @@ class Problem(abc.ABC):
         validate.settle(
             self,
             x0=laws.checked("x0", self.x0, max_ndim=2),
-            t_span=validate.span(self.t_span),
+            t_span=validate.span(self.t_span, may_run_backward=True),
             args=validate.arguments(self.args),
             _derivatives=Derivatives(),
         )
@@ -105,7 +105,7 @@ class Equation(abc.ABC):
     typical_jumps: Array = np.empty(0)
 
     def __init__(self, problem: Problem) -> None:
-        self.t_span = problem.t_span
+        self.t_span, self.direction = problem.t_span, Mesh(*problem.t_span, 1).direction
         self.x0 = laws.draw("x0", problem.x0, np.random.default_rng(0), 2)
         self.space = Space(self.x0.shape[1:], np.iscomplexobj(self.x0))
         #: Whether ``x[::stride]`` solves the same equation on a coarser grid.
@@ -128,6 +128,14 @@ class Equation(abc.ABC):
     def check(self, method: Method, name: str) -> None:
         """Refuse a method that cannot solve it."""
         method._check(self.kind, name)
+
+    def check_schedule(self) -> None:
+        """Refuse unequal steps, if it cannot take them."""
+        if self.has_events:
+            raise ValueError(
+                "mesh cannot go with an SDE that has jumps. Leave it out, or make the jumps a part "
+                "of the driver, as in SDE(..., noise=Product(Wiener(), CompoundPoisson(...)))."
+            )
 
     @abc.abstractmethod
     def step_loop(self, method: Scheme, layout: Layout, example: Example) -> StepLoop:

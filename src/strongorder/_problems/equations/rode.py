@@ -40,7 +40,8 @@ class RODE(Problem):
     noise : Noise
         The process ``Y``.
     t_span : tuple of float, default (0, 1)
-        The first and the last time.
+        The first and the last time. It may run backward, through a noise that starts at the
+        earlier time.
     args : tuple, optional
         Further arguments of ``f``, such as numbers, arrays, dicts, dataclasses or functions.
     inplace : bool, default False
@@ -112,7 +113,7 @@ class FirstOrder(Equation):
         x0, noise, times = example
         rows = np.linspace(0, len(times) - 1, 3 if len(x0) <= 16 else 1).astype(int)
         points = [(times[i, 0], noise[:, i, 0].reshape(layout.noise_shape)[()]) for i in rows]
-        return max(decay_rate(self._f(layout), t, x0[:, 0], y) for t, y in points)
+        return max(decay_rate(self._f(layout), self.direction, t, x0[:, 0], y) for t, y in points)
 
 
 class Random(FirstOrder):
@@ -120,7 +121,7 @@ class Random(FirstOrder):
 
     def __init__(self, problem: RODE) -> None:
         super().__init__(problem)
-        self._problem, self.is_brownian = problem, _is_brownian(problem.noise)
+        self._problem, self.is_brownian = problem, is_brownian(problem.noise)
 
     def built_in_target(self) -> Scheme:
         return Heun()
@@ -136,7 +137,5 @@ class Random(FirstOrder):
         )
 
 
-def _is_brownian(noise: Noise) -> bool:
-    return type(noise) is Wiener or (
-        type(noise) is Product and all(map(_is_brownian, noise.noises))
-    )
+def is_brownian(noise: Noise) -> bool:
+    return type(noise) is Wiener or (type(noise) is Product and all(map(is_brownian, noise.noises)))

@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike
 from ..._support import validate
 from ..laws import Law
 from ..noises.jump_processes import CompoundPoisson
-from .diffusion import Calculus, Diffusion, StochasticProblem
+from ..noises.noise import Noise, checked_noise
+from .diffusion import Diffusion
+from .driven import Driven
 from .jump_diffusion import JumpDiffusion
 from .libraries import Coefficient
 from .problem import Exact
+from .rode import is_brownian
+from .stochastic import Calculus, Stochastic, StochasticProblem
 
 CALCULI: tuple[Calculus, ...] = get_args(Calculus)
 
@@ -33,7 +37,8 @@ class SDE(StochasticProblem):
     x0 : number, distribution or sequence
         The initial value or its law, as for a :class:`RODE`.
     t_span : tuple of float, default (0, 1)
-        The first and the last time.
+        The first and the last time. It may run backward. Itô's convention is then taken in the
+        direction of travel, so ``dt`` is negative and ``dW`` has the variance ``-dt``.
     args : tuple, optional
         Further arguments of every coefficient.
     calculus : {"ito", "stratonovich"}, default "ito"
@@ -51,6 +56,9 @@ class SDE(StochasticProblem):
         compensated.
     jumps : CompoundPoisson, optional
         The process whose events cause the jumps. It must be given together with ``jump``.
+    noise : Noise, optional
+        The driver ``Y`` of ``dX = drift dt + diffusion dY``, in place of Brownian motion. A step
+        gets its increments as ``dW``. A scalar noise is copied for each column of the diffusion.
 
     Raises
     ------
@@ -75,6 +83,7 @@ class SDE(StochasticProblem):
     diagonal: bool = False
     jump: Callable[..., ArrayLike] | None = None
     jumps: CompoundPoisson | None = None
+    noise: Noise | None = None
 
     def __post_init__(self) -> None:
         validate.choice("calculus", self.calculus, CALCULI)
@@ -89,6 +98,13 @@ class SDE(StochasticProblem):
                 "jumps needs jump, a function jump(t, x, z) that says how far an event of size z "
                 "moves the state. To add z itself, pass jump=lambda t, x, z: z."
             )
+        if self.noise is not None:
+            checked_noise("noise", self.noise)
+            if self.jump is not None and not is_brownian(self.noise):
+                raise ValueError(
+                    "noise cannot go with jump. Make the jumps a component of the noise, as in "
+                    "Product(noise, CompoundPoisson(...)), with a column of diffusion for them."
+                )
         with_jump = {} if self.jump is None else {"jump": ["t", "x", "z"]}
         self._settle(drift=["t", "x"], diffusion=["t", "x"], **with_jump)
         if self.exact is not None:
@@ -104,7 +120,11 @@ class SDE(StochasticProblem):
         """
         return self._derivative("g")
 
-    def _equation(self) -> Diffusion:
+    def _equation(self) -> Stochastic:
+        if self.noise is not None:
+            driven = Driven(self, self.noise)  # which checks that it suits the diffusion
+            if not is_brownian(self.noise):
+                return driven
         if self.jump is None or self.jumps is None:
             return Diffusion(self)
         return JumpDiffusion(self, self.jump, self.jumps)

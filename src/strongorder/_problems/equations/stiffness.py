@@ -8,13 +8,13 @@ from ...arrays import Array, State
 _MAX_JACOBIAN_SIZE = 256
 
 
-def decay_rate(f: UserFunction, t: float, x: Array, *y: State) -> float:
+def decay_rate(f: UserFunction, direction: float, t: float, x: Array, *y: State) -> float:
     """The fastest rate at which ``f`` pulls nearby states together. 0 if it cannot be told."""
     if len(x) > _MAX_JACOBIAN_SIZE:
         return 0.0
 
     def slope(state: Array) -> Array:
-        return np.atleast_1d(f.plain(t, state.reshape(f.shape)[()], *y))
+        return direction * np.atleast_1d(f.plain(t, state.reshape(f.shape)[()], *y))
 
     widths = 1e-7 * np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
     try:

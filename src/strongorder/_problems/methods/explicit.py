@@ -101,7 +101,7 @@ class Heun(Scheme):
 
 def tamed(slope: State, dt: float) -> State:
     size = abs(slope) if isinstance(slope, float) else np.sqrt(np.sum(slope * slope))
-    return dt / (1 + dt * size) * slope
+    return dt / (1 + abs(dt) * size) * slope
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ Coefficient = Callable[..., State]
 #: What each argument of a coefficient is: "t", "x", "y", or None for one that is dropped.
 Slots = tuple[str | None, ...]
 Key = int | str | slice
-#: The power of the unit of time in each coefficient.
-_POWERS = {"f": 1.0, "df": 1.0, "g": 0.5, "dg": 0.5, "gdg": 1.0}
+#: The power of the unit of time in each coefficient of the noise.
+_POWERS = {"g": 0.5, "dg": 0.5, "gdg": 1.0}
 
 
 class Output(NamedTuple):
@@ -89,7 +89,10 @@ def adapted(
     The solver's time ``s`` stands for ``start + rate * s``, with those two in ``clock``.
     """
     (start, rate), usual = clock, "txy"[: len(at)]
-    slots, factor = habits.slots.get(name, tuple(usual)), rate ** _POWERS[name]
+    slots, factor = (
+        habits.slots.get(name, tuple(usual)),
+        rate if name in ("f", "df") else abs(rate) ** _POWERS[name],
+    )
     if name == "g" and habits.has_constant_g:
         return factor * function(*at)
     if name not in habits.slots and not habits.reshapes and clock == (0, 1):
@@ -146,7 +149,7 @@ def as_scheme(
         if wiener is not None:
             dw, first = rest[0] - y, processes
             values["dW"] = dw = dw[:processes].reshape(wiener)[()] if areas else dw
-            values["z"] = z = dw / dt**0.5
+            values["z"] = z = dw / abs(dt) ** 0.5
             if "rng" in takes:
                 values["rng"] = Replay(np.reshape(z, -1))
             for name, shape in areas.items():

@@ -14,7 +14,7 @@ _PROBE = 2e-4
 
 
 def derivative(diffusion: Coefficient, t: float, dt: float, x: State, direction: State) -> State:
-    probe = _PROBE * dt**0.5
+    probe = _PROBE * abs(dt) ** 0.5
     ahead, behind = diffusion(t, x + probe * direction), diffusion(t, x - probe * direction)
     return (ahead - behind) * (0.5 / probe)
 
@@ -45,7 +45,7 @@ def _scalar(is_ito: bool) -> StochasticStep:
         w_next: State,
     ) -> State:
         g, dw = diffusion(t, x), w_next - w
-        correction = derivative(diffusion, t, dt, x, g) * (dw * dw - is_ito * dt) / 2
+        correction = derivative(diffusion, t, dt, x, g) * (dw * dw - is_ito * abs(dt)) / 2
         return x + dt * drift(t, x) + g * dw + correction
 
     return step
@@ -65,8 +65,8 @@ def _uncoupled(form: Form, is_ito: bool) -> StochasticStep:
         w_next: State,
     ) -> State:
         g, dw = diffusion(t, x), w_next - w
-        along = np.ones_like(dw) if is_ito else dw / dt**0.5
-        weights = dw * dw - dt if is_ito else dw * dt**0.5
+        along = np.ones_like(dw) if is_ito else dw / abs(dt) ** 0.5
+        weights = dw * dw - abs(dt) if is_ito else dw * abs(dt) ** 0.5
         bend = derivative(diffusion, t, dt, x, shock(g, along))
         return x + dt * drift(t, x) + shock(g, dw) + shock(bend, weights) / 2
 
@@ -86,7 +86,7 @@ def _coupled(form: Form, processes: int, is_ito: bool) -> Callable[..., State]:
         w_next: Array,
     ) -> State:
         g = np.asarray(diffusion(t, x))
-        integrals = _iterated(w, w_next, processes, is_ito * dt)
+        integrals = _iterated(w, w_next, processes, is_ito * abs(dt))
         following = x + dt * drift(t, x) + shock(g, (w_next - w)[:processes])
         for j in range(processes):
             bend = derivative(diffusion, t, dt, x, column(g, j))

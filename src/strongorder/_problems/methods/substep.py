@@ -90,14 +90,16 @@ class Taylor(Scheme):
 
     @staticmethod
     def step(f: Rhs, t: float, dt: float, x: State, ys: Array) -> State:
-        y, width = ys[0], np.sqrt(dt)
+        y, width = ys[0], np.sqrt(abs(dt))
         slope, above, below = f(t, x, y), f(t, x, y + width), f(t, x, y - width)
         frozen = x + dt / 2 * (slope + f(t + dt, x + dt * slope, y))
-        linear = (above - below) * (width / 2) * step_mean(_rise, t, dt, y, ys)
+        linear = (above - below) * (dt / width / 2) * step_mean(_rise, t, dt, y, ys)
         return (
             frozen
             + linear
-            + (above - 2 * slope + below) / 2 * step_mean(_squared_rise, t, dt, y, ys)
+            + (above - 2 * slope + below)
+            * (dt / abs(dt) / 2)
+            * step_mean(_squared_rise, t, dt, y, ys)
         )
 
     def _ordinary_step(self, noise_shape: Shape) -> Callable[..., State]:

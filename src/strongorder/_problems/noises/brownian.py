@@ -52,8 +52,8 @@ def _wieners(processes: int, mesh: Mesh) -> Sampler:
         level = np.zeros((processes, lanes))
 
         def fill(out: Array, start: int) -> None:
-            rises = standard_normals(stream.child(0, start), out.swapaxes(0, 1).shape, mesh.dt**0.5)
-            rises[0] *= start > 0
+            rises = standard_normals(stream.child(0, start), out.swapaxes(0, 1).shape)
+            rises *= np.sqrt(mesh.widths(start, len(rises)))[:, None, None]
             for row, rise in enumerate(rises):
                 out[:, row] = np.add(level, rise, out=level)
 
@@ -71,6 +71,10 @@ class Driving(BlockNoise):
 
     shape: Shape
     with_areas: bool = False
+
+    def _backward_sampler(self, mesh: Mesh) -> Sampler:
+        """They start at the first time, and run in the direction of travel."""
+        return self._sampler(mesh.mirrored())
 
     def _sampler(self, mesh: Mesh) -> Sampler:
         if not self.shape:
@@ -97,9 +101,10 @@ class Driving(BlockNoise):
 
                 fill_wieners(out[:processes], start)
                 w = np.concatenate([before[:processes], out[:processes]], axis=1)
-                h = np.sqrt(mesh.dt / 12) * normals(processes)
-                k, rest = np.sqrt(mesh.dt / 720) * normals(processes), normals(pairs(processes))
-                gains = swept(w, levy_areas(np.diff(w, axis=1), h, k, mesh.dt * rest))
+                dt = mesh.widths(start, out.shape[1])[:, None]
+                h = np.sqrt(dt / 12) * normals(processes)
+                k, rest = np.sqrt(dt / 720) * normals(processes), normals(pairs(processes))
+                gains = swept(w, levy_areas(np.diff(w, axis=1), h, k, dt * rest))
                 gains[:, :1] = gains[:, :1] + before[processes:] if start else 0.0
                 np.cumsum(gains, axis=1, out=out[processes:])
                 before[...] = out[:, -1:]

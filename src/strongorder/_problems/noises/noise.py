@@ -121,6 +121,16 @@ class Noise(abc.ABC):
         validate.signature("g", g, ["y"], "")
         return _Mapped(self, g)
 
+    def _backward_sampler(self, mesh: Mesh) -> Sampler:
+        """The noise starts at the earliest time, whichever way a solver then runs through it."""
+        forward = sampler_of(self, mesh.reversed())
+
+        def begin(stream: Stream, lanes: int) -> Fill:
+            return replay(forward.own_axes(forward.whole(mesh, stream, lanes))[..., ::-1, :].T)
+
+        path_bytes = forward.path_bytes + 8 * forward.width * (mesh.steps + 1)
+        return Sampler(begin, forward.shape, path_bytes, work=forward.work + 1)
+
     def __truediv__(self, other: float) -> "Noise":
         if isinstance(other, Noise):
             raise TypeError(
@@ -178,6 +188,8 @@ def checked_noise(name: str, value: object) -> Noise:
 
 
 def sampler_of(noise: Noise, mesh: Mesh) -> Sampler:
+    if mesh.direction < 0:
+        return noise._backward_sampler(mesh)
     # A subclass of a built-in noise may have a path of its own.
     if isinstance(noise, BlockNoise) and type(noise).path is BlockNoise.path:
         return noise._sampler(mesh)
