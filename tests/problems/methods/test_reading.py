@@ -135,6 +135,11 @@ def test_a_parameter_of_the_scheme_is_never_taken_for_a_time():
         so.check_solver(theta_step, **public.SECOND)
 
 
+def test_a_scheme_with_its_own_signs_gets_the_diffusion_itself():
+    moves = so.solve(TIMED, 1, with_signs, 8).x[:, 1] - 1 - 1.5 * TIMED.drift(0.5, 1.0)
+    assert abs(moves) == pytest.approx(1.5**0.5 * TIMED.diffusion(0.5, 1.0))
+
+
 def test_a_numeric_default_is_kept():
     def step(f, g, t, dt, x, dW, K=10.0, H=0.5, n=2):
         assert (K, H, n) == (10.0, 0.5, 2)

@@ -33,6 +33,8 @@ from .in_python import Inputs, InPython
 _START, _STEP, _STATE, _NOISE = 0.375, 2**-8, 3.0, -3.0
 # The drift, and its slope. A drift with none would make some solvers divide by 0.
 _DRIFT, _SLOPE = 0.25, 2**-8
+# The range of the diffusion. A noise of the solver's own must not hide the drift in one step.
+_DIFFUSION = 1e-4, 4e-4
 # A solver may need more steps than the first of these.
 _MESHES = 4, 16, 256
 # A move fits to within this share. A step more or less is well beyond it.
@@ -157,7 +159,7 @@ class Trial:
             self.g = subject.diffusion(subject.t_span[0], subject.x0)
             if self.is_ours and "g" in takes:
                 self.g = (
-                    np.random.default_rng(0).uniform(0.005, 0.02, self.g.shape)
+                    np.random.default_rng(0).uniform(*_DIFFUSION, self.g.shape)
                     + 0 * self.x0.flat[0]
                 )
             elif self.is_ours:

@@ -74,7 +74,7 @@ _AS_WRITTEN = {
     **{name: name for name in "KIJ"},
 }
 _SPELLINGS = {
-    f"d(f|a|mu|drift)(d?[xyu])?|jac.*|(f|a|mu|drift){_SLOPE}": "df f",
+    f"d(f|a|mu|drift)(d?[xyu])?|jac.*|(f|a|mu|drift){_SLOPE}": "df",
     "bxdxb|gdg|bdb|ggprime|bbprime": "gdg",
     f"d(g|b|sigma|diffusion)(d?[xy])?|(g|b|sigma|diff|diffusion|vol|volatility){_SLOPE}": "dg dW",
     f"(f|mu|ode|rhs){_FUNCTION}|fu?nc?|fcn|function|f[xty]+|.*(drift|deriv|field).*": "f df",
@@ -229,11 +229,22 @@ def _cost_of_defaults(parameters: Sequence[Parameter], meanings: Mapping[str, st
     return cost
 
 
+def _is_usurped(choices: Mapping[str, int], taken: Mapping[str, str], name: str) -> bool:
+    """Whether one coefficient stands for another, although no other parameter has its meaning.
+
+    No trial could tell that from a wrong formula.
+    """
+    likeliest = next(iter(choices))
+    are_coefficients = likeliest in COEFFICIENTS and taken[name] in COEFFICIENTS
+    return are_coefficients and likeliest not in taken.values()
+
+
 def _by_names(parameters: Sequence[Parameter], kind: Kind) -> Iterator[Filling]:
     def following(rest: Sequence[Parameter], cost: int, taken: dict[str, str]) -> Iterator[Filling]:
         if not rest:
             left = tuple(p.name for p in parameters if not (p.has_default or p.name in taken))
-            yield Filling(cost + _cost_of_defaults(parameters, taken), taken, left)
+            if not any(_is_usurped(choices[name], taken, name) for name in taken):
+                yield Filling(cost + _cost_of_defaults(parameters, taken), taken, left)
             return
         for meaning, own in choices[rest[0].name].items():
             if meaning not in taken.values():
