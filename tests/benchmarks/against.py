@@ -7,6 +7,7 @@ import contextlib
 import dataclasses
 import functools
 import io
+import json
 import os
 import subprocess
 import sys
@@ -34,15 +35,27 @@ def timer(source):
         yield seconds
 
 
-def speedups(commit, names, samples, turns):
-    """Yield each name with the two times. The fastest turn of each side counts."""
+@contextlib.contextmanager
+def source_of(commit):
     archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        with timer(ROOT / "src") as now, timer(Path(folder, "src")) as then:
-            for name in names:
-                times = [(now(name, samples), then(name, samples)) for _ in range(turns)]
-                yield name, *map(min, zip(*times, strict=True))
+        yield Path(folder, "src")
+
+
+def speedups(commit, names, samples, turns):
+    """Yield each name with the two times. The fastest turn of each side counts."""
+    with source_of(commit) as earlier, timer(ROOT / "src") as now, timer(earlier) as then:
+        for name in names:
+            times = [(now(name, samples), then(name, samples)) for _ in range(turns)]
+            yield name, *map(min, zip(*times, strict=True))
+
+
+def verdict(source, name):
+    """The seconds that a case of verdicts.py takes under that source, and its outcome."""
+    command = [sys.executable, Path(__file__).with_name("verdicts.py"), name]
+    environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output(command, env=environment))
 
 
 @functools.cache

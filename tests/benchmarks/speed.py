@@ -10,11 +10,13 @@ import baseline
 import first_call
 import numpy as np
 import styles
+import verdicts
 
 from strongorder._report.tables import render
 from strongorder.paper import EXPERIMENTS
 
-COMPARISONS = "harness", "milstein", "markov", "complex"
+COMPARISONS = "harness", "milstein", "markov", "complex", "verdicts"
+RELEASE = "601077a"
 
 
 def timed(work):
@@ -70,6 +72,20 @@ def against_a_commit(options):
     print("", render(header, rows, "markdown", left=(0,)), sep="\n")
 
 
+def times_to_a_verdict():
+    rows = []
+    with against.source_of(RELEASE) as release:
+        for name in verdicts.CASES:
+            (now, outcome), (then, before) = (
+                against.verdict(source, name) for source in (against.ROOT / "src", release)
+            )
+            outcome += f", and was {before}" * (before != outcome)
+            rows.append([name, f"{now:.1f}", f"{then:.1f}", f"{now / then:.2f}", outcome])
+            print(*rows[-1], sep="  ", flush=True)
+    header = ["case", "now, s", f"{RELEASE}, s", "ratio", "verdict"]
+    print("", render(header, rows, "markdown", left=(0, 4)), sep="\n")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -116,6 +132,8 @@ def main():
     if "complex" in options.names:
         as_complex, as_real = fastest(styles.oscillators(), 3 * options.repeats)
         print(f"A complex oscillator takes {as_complex / as_real:.2f} times as long as a real one.")
+    if "verdicts" in options.names:
+        times_to_a_verdict()
 
 
 if __name__ == "__main__":

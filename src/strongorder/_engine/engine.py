@@ -266,14 +266,15 @@ class Engine:
         equation, width = self._equation, math.prod(self._setup.noise_shape)
         is_weak_sde = not self.kind.compares_states and equation.wiener_shape is not None
         is_quicker = is_weak_sde and all(solver.in_lanes for solver in solvers)
-        if not (takers or equation.has_events or is_quicker):
+        gains = any(solver.gains_from_batches for solver in solvers)
+        if not (takers or gains or equation.has_events or is_quicker):
             return None
         has_areas = self._setup.sampler.width > width or any(map(self._may_read_areas, takers))
         areas = equation.areas_each(width) if has_areas else 1
         values = 4 * width + 3 * width * areas + 3 * self._setup.size
         path_bytes = 8 * int(equation.most_rows(plan.target_steps)) * values
         most, least = _power_of_two(_WHOLE_BYTES // path_bytes), self.kind.effort.batch
-        if takers and not any(solver.gains_from_batches for solver in takers):
+        if takers and not gains:
             return min(LANES, most)
         if not plan.samples:
             return min(least, most)

@@ -35,7 +35,9 @@ class Lines(NamedTuple):
 
 
 def _is_not_counted(frame: FrameType) -> bool:
-    return frame.f_globals.get("__name__", "").partition(".")[0] in ("strongorder", "numpy")
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    is_generated = frame.f_code.co_filename == "<strongorder>"
+    return is_generated or package in ("strongorder", "numpy", "contextlib")
 
 
 @contextlib.contextmanager

@@ -19,6 +19,9 @@ _ALL_NOISE = 8
 # SIMD lanes, for a step of a formula on a batch, for a line of NumPy on a batch, and for a line of
 # a library's set-up.
 _UNVECTORISED_STEP, FORMULA_STEP, _LINE, _PLAIN_LINE = 10, 10, 1000, 100
+# A step in NumPy on a batch, with its check on two paths, costs as much as this many single ones.
+# The second number is the work for each entry of each path.
+_BATCHED_CALLS, _BATCHED_NUMBER = 8, 30
 
 
 class Load(NamedTuple):
@@ -58,7 +61,7 @@ class Solver:
     @property
     def gains_from_batches(self) -> bool:
         """Whether a larger batch may cost less for each path."""
-        return self.solve_batch is not None and not self.method.traits.is_exact
+        return self.step_loop.takes_batches if self.step_loop else not self.method.traits.is_exact
 
     @property
     def reads_all_noise(self) -> bool:
@@ -77,6 +80,9 @@ class Solver:
     def work(self, equation: Equation, load: Load, count: Callable[["Solver"], Lines]) -> float:
         """``count`` gives the lines of Python that a solver of batches runs."""
         steps, size, paths, batches = load
+        if self.gains_from_batches and self.step_loop:
+            calls, numbers = min(paths, _BATCHED_CALLS * batches), _BATCHED_NUMBER * size * paths
+            return equation.most_rows(steps) * (PYTHON_STEP * calls + numbers)
         if self.gains_from_batches:
             lines = count(self)
             numbers = (FORMULA_STEP * size + lines.per_batch) * paths / 2
@@ -85,7 +91,8 @@ class Solver:
         rows = equation.most_rows(steps)
         if not self.is_compiled:
             return rows * (PYTHON_STEP + size) * paths
-        calls = max((self.evaluations(1) or 0) / 2, 1)
-        own = calls * (size + (0 if self.in_lanes else _UNVECTORISED_STEP))
+        own = max((self.evaluations(1) or 0) / 2, 1) * (
+            size + (0 if self.in_lanes else _UNVECTORISED_STEP)
+        )
         own += equation.extra_work(self.method)
         return rows * own * (max(paths, NARROWEST) if self.in_lanes else paths)

@@ -12,7 +12,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from .._jit.sampling.streams import Stream
 from .._order.estimate.kinds import Measure
@@ -50,6 +49,8 @@ def count_nodes(dimension: int) -> int:
 
 def random_rule(dimension: int, paths: int, rng: np.random.Generator) -> Rule:
     """Genz and Monahan's rules for a normal law, which are exact to degree 5 and have no bias."""
+    from scipy import stats  # slow to import, and only a weak error needs it
+
     d, axes = dimension, np.eye(dimension)
     diagonals = [
         (a + sign * b) / 2**0.5 for a, b in itertools.combinations(axes, 2) for sign in (1, -1)

@@ -11,7 +11,7 @@ from ..arrays import Array, Shape
 Size = int | Shape | None
 
 
-def _shape(size: Size) -> Shape:
+def shape_of(size: Size) -> Shape:
     return () if size is None else tuple(size) if np.iterable(size) else (size,)  # type: ignore[arg-type, return-value]
 
 
@@ -46,7 +46,7 @@ class Replay(np.random.Generator):
     def standard_normal(  # type: ignore[override]
         self, size: Size = None, dtype: DTypeLike = float, out: Array | None = None
     ) -> Array | float:
-        values = self._take(_shape(size) if out is None else out.shape)
+        values = self._take(shape_of(size) if out is None else out.shape)
         if out is None:
             return values if size is None or np.dtype(dtype) == float else values.astype(dtype)
         out[...] = values
@@ -58,7 +58,7 @@ class Replay(np.random.Generator):
         if size is None and not (isinstance(loc, int | float) and isinstance(scale, int | float)):
             size = np.broadcast_shapes(np.shape(loc), np.shape(scale))
         mean, spread = (np.array(v) if isinstance(v, list | tuple) else v for v in (loc, scale))
-        return mean + spread * self._take(_shape(size))  # type: ignore[operator, return-value]
+        return mean + spread * self._take(shape_of(size))  # type: ignore[operator, return-value]
 
     def multivariate_normal(  # type: ignore[override]
         self, mean: ArrayLike, cov: ArrayLike, size: Size = None, **options: object
@@ -68,7 +68,7 @@ class Replay(np.random.Generator):
             factor = np.linalg.cholesky(np.asarray(cov, float))
         except np.linalg.LinAlgError:
             return super().multivariate_normal(mean, cov, size, **options)  # type: ignore[arg-type]
-        return np.asarray(mean) + self._take((*_shape(size), len(factor))) @ factor.T
+        return np.asarray(mean) + self._take((*shape_of(size), len(factor))) @ factor.T
 
 
 class StrictReplay(Replay):

@@ -39,7 +39,14 @@ def flaw(estimate: Estimate, missing: Missing) -> str:
         )
     if missing.cause is Cause.HEAVY_TAIL:
         return heavy_tail(estimate)
-    for i in diagnosis.lost_meshes(estimate):
+    lost, evidence = diagnosis.lost_meshes(estimate), estimate.evidence
+    if len(lost) == len(estimate.dts) and evidence.setting.chose_meshes and not evidence.search:
+        return (
+            "The run found no error to measure, since the mean difference stays within its "
+            "sampling noise. A method that is exact in law has no order. Otherwise use a longer "
+            "t_span, or a test function on which the method has a larger bias."
+        )
+    for i in lost:
         return (
             f"The mean difference on {mesh_name(estimate, i)}, {estimate.errors[i]:.2g} ± "
             f"{estimate.stderrs[i]:.2g}, drowns in sampling noise: draw more samples, or use "

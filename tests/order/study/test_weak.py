@@ -109,3 +109,11 @@ def test_the_controls_follow_a_weight_that_changes_in_time_and_with_another_proc
         assert cut.std() < 0.3 * raw.std()
         batches.append(cut.mean())
     assert_mean(batches, 0.01)
+
+
+def test_an_exact_sampler_is_told_that_it_has_no_error(order_seed):
+    def exact(paths):
+        return paths.x0 * np.exp(0.82 + 0.6 * paths.rng.normal(size=len(paths.x0)))
+
+    verdict = replace(UNCOUPLED, method=exact, exact_mean=math.e).run(order_seed).check(1)
+    assert verdict.status == "inconclusive" and "no error to measure" in verdict.message

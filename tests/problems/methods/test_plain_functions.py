@@ -193,10 +193,19 @@ def test_a_complex_step_derivative_keeps_its_imaginary_part():
     np.testing.assert_allclose(solved(SCALAR, step), solved(SCALAR, milstein), 1e-12)
 
 
-def test_each_path_draws_its_own_numbers():
-    def step(x, dt, rng):
-        return x + rng.normal()
+@pytest.mark.parametrize(
+    "draw, way",
+    [
+        (lambda rng: rng.normal(), "compiled"),
+        (lambda rng: rng.choice([-1, 1]) * rng.random(), "batches"),
+        (lambda rng: rng.laplace(), "paths"),
+    ],
+)
+def test_each_path_draws_its_own_numbers(draw, way):
+    def step(g, t, x, dt, rng):
+        return x + g(t, x) * dt**0.5 * draw(rng)
 
+    assert route(step, SCALAR) == way
     first, again = solved(SCALAR, step), solved(SCALAR, step)
     assert (first == again).all() and len(set(first[:, -1])) == 5
 
@@ -267,16 +276,64 @@ def test_an_implicit_step_with_scipy_has_the_closed_form():
     np.testing.assert_allclose(found[0, -1], np.linalg.matrix_power(step, 24) @ [1, 2], 1e-10)
 
 
-def test_the_warning_names_the_loop_that_cannot_be_traced():
+def test_a_loop_that_ends_on_a_condition_is_compiled():
     def newton(f, df, t, x, dt):
         z = x
         while abs(residual := z - x - dt * f(t + dt, z)) > 1e-14:
             z -= residual / (1 - dt * df(t + dt, z))
         return z
 
+    def fixed_point(f, t, x, dt):
+        z = x
+        for _ in range(200):
+            z, before = x + dt * f(t + dt, z), z
+            if abs(z - before) < 1e-14:
+                break
+        return z
+
+    for step in newton, fixed_point:
+        assert route(step, DECAY) == "compiled"
+        for steps in 3, 24:  # on the first, Python must take over from the unrolled laps
+            found, expected = (so.solve(DECAY, steps, m).x for m in (step, so.ImplicitEuler()))
+            np.testing.assert_allclose(found, expected, 1e-10)
+
+
+def test_the_warning_names_a_loop_that_is_too_long_to_unroll():
+    def slowly(f, t, x, dt):
+        z = x
+        while abs(residual := z - x - dt * f(t + dt, z)) > 1e-14:
+            z -= residual / 8
+        return z
+
     with pytest.warns(so.UncompiledWarning, match="loops until a condition holds, at `while"):
-        found = solved(DECAY, newton)
+        found = solved(DECAY, slowly)
     np.testing.assert_allclose(found, solved(DECAY, so.ImplicitEuler()), 1e-10)
+
+
+WEIGHTS = np.array([[0.5, -1.0], [0.3, 0.8]])
+
+
+@pytest.mark.filterwarnings("ignore::strongorder.UncompiledWarning")
+@pytest.mark.parametrize(
+    "drift",
+    [
+        pytest.param(lambda t, x: np.tanh(x @ WEIGHTS), id="paths first"),
+        pytest.param(lambda t, x: np.tanh(WEIGHTS @ x), id="paths last"),
+        pytest.param(lambda t, x: -x if np.any(x > 1.5) else x, id="a guard that mixes them"),
+    ],
+)
+def test_a_coefficient_that_cannot_be_compiled_gets_batches(drift):
+    calls = []
+
+    def counted(t, x):
+        calls.append(np.ndim(x))
+        return drift(t, x)
+
+    found, expected = (
+        solved(so.SDE(f, lambda t, x: WEIGHTS, [1, 0]), so.Euler(), 32) for f in (counted, drift)
+    )
+    np.testing.assert_allclose(found, expected, 1e-9)
+    assert calls.count(2) >= 24
 
 
 def test_a_weak_scheme_with_its_own_signs_has_the_exact_second_moment():

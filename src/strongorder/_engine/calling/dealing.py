@@ -7,20 +7,72 @@ import sys
 import threading
 import types
 from collections.abc import Callable, Hashable, Iterator, MutableMapping
-from unittest import mock
 
 import numpy as np
-from scipy import stats
 
 from ..._jit.compiler.snapshots import reachable
 from ..._jit.tracing import introspection
-from ..._problems.replay import Replay
+from ..._problems.replay import Replay, Size, shape_of
+from ...arrays import Array
 
 # The states below belong to the whole process, so calls in several threads take turns.
 _lock = threading.RLock()
 _dealing = threading.local()
+#: The other laws that a batch can draw at once, each with the place of its argument ``size``.
+_SIZE_AT = {"random": 0, "choice": 1, "poisson": 1, "uniform": 2, "integers": 2, "binomial": 2}
+
+
+class _Taped(Replay):
+    """It draws other laws for each path of a batch, and can hand one path the same again."""
+
+    def __init__(self) -> None:
+        super().__init__(np.empty(0))
+        self._tape: list[Array] | None = None
+        self._of_one_path: Iterator[Array] | None = None
+
+    @contextlib.contextmanager
+    def recording(self) -> Iterator[None]:
+        self._tape = []
+        try:
+            yield
+        finally:
+            self._tape = self._of_one_path = None
+
+    def rewind(self, path: int) -> None:
+        self._of_one_path = (each[..., path][()] for each in self._tape or ())
+
+    def _drawn(self, draw: Callable[[Size], Array], size: Size) -> Array:
+        if self._of_one_path is not None:
+            return next(self._of_one_path)
+        if self._tape is None:
+            return draw(size)
+        shape, tape, self._tape = shape_of(size), self._tape, None  # one law may call another
+        tape.append(draw(shape if shape[-1:] == self._lanes else shape + self._lanes))
+        self._tape = tape
+        return tape[-1].copy()
+
+    def _further(self, count: int) -> Array:
+        draw: Callable[..., Array] = np.random.Generator.standard_normal
+        return self._drawn(functools.partial(draw, self), count)
+
+
+def _tape(name: str, place: int) -> None:
+    law = getattr(np.random.Generator, name)
+
+    def draw(self: _Taped, *args: Size, **options: Size) -> Array:
+        size = args[place] if len(args) > place else options.pop("size", None)
+        before, after = args[:place], args[place + 1 :]
+        if after:
+            return self._drawn(lambda size: law(self, *before, size, *after, **options), size)
+        return self._drawn(lambda size: law(self, *before, size=size, **options), size)
+
+    setattr(_Taped, name, draw)
+
+
+for _name, _place in _SIZE_AT.items():
+    _tape(_name, _place)
 #: There is one, because a solver may keep the generator that it got in an earlier call.
-GENERATOR = Replay(np.empty(0))
+GENERATOR = _Taped()
 
 
 class _Legacy(np.random.RandomState):
@@ -110,8 +162,9 @@ class Dealer:
             *((vars(module), name) for module, names in _DRAWS.items() for name in names),
             (vars(np.random), "default_rng"),
             (vars(sys.modules["numpy.random.mtrand"]), "_rand"),  # which SciPy draws from
-            (vars(stats.norm), "_random_state"),
         ]
+        if stats := sys.modules.get("scipy.stats"):  # slow to import, so only if the user has
+            self._names.append((vars(stats.norm), "_random_state"))
         self._cells: list[types.CellType] = []
         with _lock:  # no other thread's stand-ins are in place
             for value in {id(each): each for each in _leads_to(function)}.values():
@@ -165,13 +218,14 @@ def states() -> Hashable:
 def seeded(seed: int) -> Iterator[None]:
     """Seed the global generators, and any that NumPy makes without a seed, within this block."""
     with _lock:
-        entropy = random.Random(seed).getrandbits
+        entropy = vars(np.random.bit_generator)
+        randbits, entropy["randbits"] = entropy["randbits"], random.Random(seed).getrandbits
         numpys, pythons = np.random.get_state(), random.getstate()  # noqa: NPY002
         try:
             np.random.seed(seed)  # noqa: NPY002
             random.seed(seed)
-            with mock.patch.object(np.random.bit_generator, "randbits", entropy):
-                yield
+            yield
         finally:
+            entropy["randbits"] = randbits
             np.random.set_state(numpys)  # noqa: NPY002
             random.setstate(pythons)

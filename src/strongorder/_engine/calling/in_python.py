@@ -4,19 +4,22 @@ import contextlib
 import math
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._jit.compiler.batches import Matrices
 from ..._jit.sampling.streams import Stream
 from ..._problems.methods.habits import Coefficient, Habits, adapted, described
 from ..._problems.methods.names import AREAS, BROWNIAN
 from ..._problems.methods.plain_function import Binding
 from ..._problems.paths import Paths
+from ..._support.caching import cached_property
 from ..._support.interrupt import checkpoint
 from ..._support.space import Numbers
-from ...arrays import Array, Shape, describe
+from ...arrays import Array, Shape, State, describe
+from . import dealing
 from .dealing import GENERATOR, Dealer
 from .results import states_of
 
@@ -101,6 +104,8 @@ class InPython:
             if self.binding.is_step:
                 normals = normals.transpose(*order.axes, 3).reshape(len(dt), -1, lanes)
             noise = {"normals": normals if self.binding.is_step else order.arranged(normals)}
+        elif self.dealer:
+            noise["normals"] = np.empty((*dt.shape[: self.binding.is_step], 0, x0.shape[-1]))
         return Inputs(t, dt, x0, noise, stream)
 
     def dealing(self, inputs: Inputs) -> contextlib.AbstractContextManager[None]:
@@ -112,22 +117,44 @@ class InPython:
         A guard such as ``if np.any(x > 10)`` mixes the paths only in a batch that sets it off. So
         every batch is compared, on the paths that go highest and lowest.
         """
-        try:
-            states = self.solve(inputs)
-        except Exception:
-            return None
-        values = states.real.reshape(-1, states.shape[-1])
-        extremes = {int(values.max(axis=0).argmax()), int(values.min(axis=0).argmin())}
-        for path in (
-            extremes if len(extremes) > 1 else [*extremes, (min(extremes) - 1) % len(values.T)]
-        ):
-            alone = self.solve(inputs.of_path(path))
-            slack = _SAME * np.abs(alone[np.isfinite(alone)]).max(initial=0)
-            if alone.shape != states.shape[:-1]:
-                return None
-            if not np.allclose(states[..., path], alone, 0, slack, equal_nan=True):
-                return None
-        return states
+        recording = GENERATOR.recording() if self.dealer else contextlib.nullcontext()
+        with recording, contextlib.suppress(Exception):
+            states = self._for_batches.solve(inputs)
+            values = states.real.reshape(-1, states.shape[-1])
+            high, low = int(values.max(axis=0).argmax()), int(values.min(axis=0).argmin())
+            paths = high, (low - (low == high)) % len(values.T)
+            if all(self._is_alike(states[..., path], inputs, path) for path in paths):
+                return states
+        return None
+
+    @cached_property
+    def _for_batches(self) -> "InPython":
+        """With coefficients for which ``g(t, x) @ dW`` is the product of each path."""
+
+        def stacked(function: Coefficient) -> Coefficient:
+            def call(t: float, x: State, *y: State) -> State:
+                value = function(t, x, *y)
+                is_stack = isinstance(value, np.ndarray) and (np.ndim(x), value.ndim) == (2, 3)
+                return value.view(Matrices) if is_stack else value  # type: ignore[union-attr]
+
+            return call
+
+        own = self.coefficients
+        return replace(
+            self, coefficients={**own, **{n: stacked(own[n]) for n in {"g", "df"} & {*own}}}
+        )
+
+    def _is_alike(self, in_batch: Numbers, inputs: Inputs, path: int) -> bool:
+        before = self.dealer and dealing.states()
+        if self.dealer:
+            GENERATOR.rewind(path)
+        alone = self.solve(inputs.of_path(path))
+        if before != (self.dealer and dealing.states()):  # one such draw has served the whole batch
+            return False
+        slack = _SAME * np.abs(alone[np.isfinite(alone)]).max(initial=0)
+        return alone.shape == in_batch.shape and np.allclose(
+            in_batch, alone, 0, slack, equal_nan=True
+        )
 
     def solve(self, inputs: Inputs) -> Numbers:
         """The states at every time, or at the last alone, with time on the first axis."""
@@ -169,7 +196,7 @@ class InPython:
         }
         values.update(t=t, t0=first, t1=last, t_span=(first, last), length=last - first, x0=x0)
         values.update(dt=inputs.dt[0], n=steps, points=steps + 1, samples=1, args=())
-        values.update(size=np.size(x0), processes=math.prod(self.noise_shape))
+        values.update(size=inputs.x0.size, processes=math.prod(self.noise_shape))
         if "seed" in self.binding.names:
             values["seed"] = inputs.seed
         if "rng" in self.binding.names:
@@ -177,7 +204,7 @@ class InPython:
         if self.binding.is_step:
             return self._at_step(values, inputs, 0, inputs.x0)
         if self.dealer:
-            GENERATOR.load(inputs.noise.get("normals", np.empty(0)))
+            GENERATOR.load(inputs.noise["normals"])
         given = self.binding.names.keys() & {"y", *BROWNIAN, *AREAS}
         return values | {name: inputs.noise[name].copy() for name in given}
 
@@ -193,7 +220,7 @@ class InPython:
         if "seed" in values:
             values["seed"] = inputs.seed + n
         if self.dealer:
-            GENERATOR.load(values.get("normals", np.empty(0)))  # type: ignore[arg-type]
+            GENERATOR.load(values["normals"])  # type: ignore[arg-type]
         return values
 
     def _by_steps(self, inputs: Inputs) -> Numbers:

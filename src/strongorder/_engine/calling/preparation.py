@@ -54,6 +54,7 @@ def solver_of(
 ) -> Solver:
     if isinstance(method, Scheme):
         loop = equation.step_loop(method, layout, example)
+        loop.try_batches()
         loop.warn_if_uncompiled()
         return Solver(method, space, layout, loop, evaluations=loop.evaluations)
     if not isinstance(method, PlainFunction):
@@ -243,8 +244,6 @@ class _Preparation:
 
     def _takes_batches(self) -> bool:
         own = self._in_python
-        if own.dealer and (self._habits.draws_others or not self._habits.draw_order):
-            return False  # one draw would serve all paths
         if is_jitted(own.binding.function):  # it would compile again, and gain nothing
             return False
         inputs = self._trial_inputs(_TRIAL_STEPS)

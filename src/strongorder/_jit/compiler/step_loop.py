@@ -13,13 +13,14 @@ from ..._support.caching import cached_property
 from ..._support.interrupt import checkpoint
 from ..._support.space import Space
 from ...arrays import Array, Indices, Shape, State, describe
-from ..tracing.exploration import Irreproducible, Trace, Untraceable
+from ..tracing.exploration import Irreproducible, Trace, Untraceable, unrolling
 from ..tracing.graph import Input, Node, in_order, node, variable
 from ..tracing.loops import Substeps
 from ..tracing.stand_ins import StandIns
 from ..tracing.symbolic_arrays import roomy, symbols
 from ..tracing.symbols import Symbol, number_node
 from . import crosscheck
+from .batches import BatchKernel
 from .crosscheck import Points
 from .emission import Program
 from .fallback import first_route, warn_uncompiled
@@ -38,13 +39,19 @@ from .locking import COMPILING
 from .per_path import PerPathKernel
 from .snapshots import interpreted, may_loop_forever
 
-#: A system of up to the first size is unrolled, with its paths in SIMD lanes. A larger one goes to
-#: Numba, and is unrolled up to the second size only if Numba cannot take it.
-MAX_LANE_SIZE, _MAX_UNROLLED_SIZE = 32, 2048
+#: A system of up to this size is unrolled, with its paths in SIMD lanes.
+MAX_LANE_SIZE = 32
+# A larger one loops along its state where it can. Otherwise it is unrolled up to the first of these
+# sizes, which is quicker than Numba's compilation, and up to the second if Numba cannot take it.
+_MAX_QUICK_SIZE, _MAX_UNROLLED_SIZE = 64, 2048
+# A loop that ends on a condition is unrolled for the first of these numbers of laps that suffices.
+_LAPS = 6, 16, 48
 # This limit on operations is low, because a run compiles for several counts of substeps.
 _MAX_UNROLLED_SUBSTEPS = 2500
 #: As ``save_at``, it makes a single step record nothing.
 _NO_ROWS = np.array([1])
+# A batch is checked on two of its paths, so it pays only beyond this many.
+_FEW_LANES = 3
 
 #: ``kernel(state, block, times, substeps, save_at, record)``, as :class:`LaneKernel` describes it.
 Kernel = Callable[[Array, Array, Array, int, Indices, Array], bool]
@@ -128,16 +135,37 @@ class StepLoop:
         traces: list[Callable[[], Kernel]] = [self._in_lanes]
         if layout.reads_inside:
             traces.append(lambda: _ForEachCount(self._in_lanes, in_numba))
-        loops: list[Callable[[], Kernel]] = [self._along_state]
-        if not only_traced:
-            loops.append(in_numba)
-        routes = [*traces, *loops] if self._size <= MAX_LANE_SIZE else [*loops, *traces]
+        loops: list[Callable[[], Kernel]] = [] if only_traced else [in_numba]
+        routes = [*traces, self._along_state, *loops]
+        if self._size > MAX_LANE_SIZE:
+            rest = [*traces, *loops] if self._size <= _MAX_QUICK_SIZE else [*loops, *traces]
+            routes = [self._along_state, *rest]
+        if only_traced:
+            routes += [partial(self._unrolled, laps) for laps in _LAPS]
         #: Points on the branches of a trace. Numba's code is tried on them too, if its turn comes.
         self._branches: list[Points] = []
         found = first_route(routes, self._agrees)
         self._kernel = None if isinstance(found, Untraceable) else found
+        self._in_batches: Kernel | None = None
         self.in_lanes = isinstance(found, LaneKernel | _ForEachCount)
         self.refusal = found if isinstance(found, Untraceable) else None
+
+    def try_batches(self) -> None:
+        """For a built-in scheme that is not compiled, since a coefficient cannot be."""
+        (state, block, times), layout = self._example, self._layout
+        if self.is_compiled or layout.reads_inside:
+            return
+        path = float(times[len(times) // 2, 0]), state, block[:, len(times) // 2]
+        shapes = layout.noise_shape, layout.stride
+        with contextlib.suppress(Exception, Untraceable):
+            kernel = BatchKernel(self._step, self._functions, *shapes, path, self._plain)  # type: ignore[arg-type]
+            states, nowhere = np.array(state, order="C"), np.empty((0, *state.shape))
+            if kernel(states, block[:, :5], times[:4], 1, np.array([4]), nowhere):
+                self._in_batches = kernel
+
+    @property
+    def takes_batches(self) -> bool:
+        return self._in_batches is not None
 
     def warn_if_uncompiled(self) -> None:
         if found := self.refusal:
@@ -210,7 +238,9 @@ class StepLoop:
             if self.in_lanes or not _has_unwritten(state):
                 return
             state[...] = before
-        self._plain(state, block, times, substeps, save_at, record)
+        arguments = state, block, times, substeps, save_at, record
+        if not (self._in_batches and state.shape[1] > _FEW_LANES and self._in_batches(*arguments)):
+            self._plain(*arguments)
 
     @cached_property
     def _plain_step(self) -> Callable[..., State]:
@@ -399,6 +429,16 @@ class StepLoop:
         if substeps and len(in_order(outputs)) > _MAX_UNROLLED_SUBSTEPS:
             raise Untraceable("it is too long to unroll", is_structural=True)
         return LaneKernel(outputs, outputs[::stride], fault)
+
+    def _unrolled(self, laps: int) -> Kernel:
+        """Python redoes any block in which a loop needs more laps, so the example's must not."""
+        with unrolling(laps):
+            kernel = self._in_lanes()
+        state, block, times = self._example
+        nowhere, substeps = np.empty((0, *state.shape)), 1
+        if not kernel(state.copy(), block, times, substeps, np.array([len(times)]), nowhere):
+            raise Untraceable("it loops until a condition holds", is_structural=True)
+        return kernel
 
     def _along_state(self) -> Kernel:
         from . import through_numba  # slow to import, and few problems need it

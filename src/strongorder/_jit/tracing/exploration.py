@@ -1,14 +1,16 @@
 """Follows every branch of a function, and joins the results with selections."""
 
 import builtins
+import contextlib
 import dis
 import functools
 import sys
 import traceback
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from types import FrameType
+from types import CodeType, FrameType
 from typing import NamedTuple
 
 import numpy as np
@@ -76,13 +78,22 @@ class Path:
     #: Compiled code has NaN there, which differs only if the value is made real again.
     complex_where: dict[Node, Node] = field(default_factory=dict)
 
+    #: How many conditions each place in the user's code has tested.
+    laps: Counter[tuple[CodeType, int]] = field(default_factory=Counter)
+    tested: set[Node] = field(default_factory=set)
+
     def decide(self, condition: Node) -> bool:
         if condition in (TRUE, FALSE):
             return condition is TRUE
         if condition.axis:
             raise Untraceable("it branches on a whole vector", is_structural=True)
+        if (most_laps := _most_laps.get()) and condition not in self.tested:
+            self.tested.add(condition)
+            self.laps[place := _users_place()] += 1
+            if self.laps[place] > most_laps:
+                raise _LoopsOn
         if condition not in self.decided:
-            if len(self.decided) >= _MAX_DECISIONS:
+            if len(self.decided) >= _MAX_DECISIONS + most_laps:
                 raise Untraceable("it loops until a condition holds", is_structural=True)
             self.decided[condition] = True
             self.fresh.append(condition)
@@ -115,6 +126,30 @@ class Path:
         self.operations += 1
         if self.operations > _MAX_OPERATIONS:
             raise Untraceable("it is too long to unroll", is_structural=True)
+
+
+class _LoopsOn(BaseException):
+    """A loop has not ended within the laps that are unrolled, so Python must take this step."""
+
+
+_most_laps: ContextVar[int] = ContextVar("most_laps", default=0)
+
+
+@contextlib.contextmanager
+def unrolling(laps: int) -> Iterator[None]:
+    """Within this, a loop that ends on a condition is traced for that many laps."""
+    token = _most_laps.set(laps)
+    try:
+        yield
+    finally:
+        _most_laps.reset(token)
+
+
+def _users_place() -> tuple[CodeType, int]:
+    frame = sys._getframe(2)
+    while frame.f_back and is_library_file(frame.f_code.co_filename):
+        frame = frame.f_back
+    return frame.f_code, frame.f_lasti
 
 
 def _check_callers() -> None:
@@ -189,6 +224,9 @@ def _attempt(
             refusal.place = user_place(refusal.__traceback__)
             refusal.reason = _through_library(refusal) or refusal.reason
         raise
+    except _LoopsOn:
+        errors.append(RuntimeError("a loop does not end"))
+        return None
     except Irreproducible:
         raise
     except Exception as error:

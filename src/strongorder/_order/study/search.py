@@ -302,7 +302,9 @@ class Search:
         if (fit := pool.fit) is None:  # a weak error that is still lost in its noise
             reach = 2 * max(pool.frontier, 4)
             nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
-            return nearest if simulation.left(budget.REFINING_SHARE) else None
+            # Three meshes that stand out need a hundred times the work with which the first does.
+            share = budget.REFINING_SHARE if pool.clear_steps else budget.LOOK_SHARE
+            return nearest if simulation.left(share) else None
         # If no option promises a gain, the finest meshes are chosen, since only they can settle a
         # doubt.
         best = max(
