@@ -26,7 +26,9 @@ jobs:
           - { session: verify, system: macos-latest }
           - { session: verify, system: windows-latest }
           - session: verify
-            arguments: --order-json=reports/orders.json --order-html=reports/orders.html
+            arguments: >-
+              --order-json=reports/orders.json --order-html=reports/orders.html
+              --order-markdown="$GITHUB_STEP_SUMMARY"
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6

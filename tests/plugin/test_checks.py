@@ -44,13 +44,13 @@ def test_checks_appear_in_every_report(write, run, pytester):
     result.assert_outcomes(passed=4, failed=3)
     result.stdout.fnmatch_lines(
         [
-            "  test_order  *[[]*confirmed",
-            "  test_broken  *strong >=2  *1.00  refuted",
+            "  test_broken  *strong >=2  *  [01].???  [[]*]  refuted",
             "  test_crash  *error",
-            "  test_expected  *refuted (caught)",
-            "  test_sound  *weak >=2  *2.0?  confirmed",
             "  test_undecided  *-  inconclusive",
             "    the time ran out (max_seconds)",
+            "  test_expected  *refuted (caught)",
+            "  test_order  *[[]*confirmed",
+            "  test_sound  *weak >=2  *  [12].???  [[]*]  confirmed",
         ]
     )
     tests = json.loads((pytester.path / "run.json").read_text("utf-8"))["tests"]

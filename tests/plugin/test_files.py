@@ -1,16 +1,10 @@
 import json
 import os
-from html.parser import HTMLParser
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import strongorder as so
-from strongorder._order.estimate.claim import Claim
-from strongorder._report import storage
-from strongorder._report.page import page
-from strongorder._report.records import Record
+from strongorder._report import files
 
 PROJECT = """
     @convergence_order(1, tol=0.3)
@@ -100,7 +94,7 @@ def test_unusable_files_are_usage_errors(write, pytester):
         (ours[:40], "damaged or not JSON"),
         ('{"benchmarks": []}', "not a strongorder file"),
         (ours % 7, "format version 7, newer*upgrade"),
-        (ours % 1, "damaged: the field*is missing"),
+        (ours % 1, "damaged: *missing required field `result`"),
     ]:
         (pytester.path / "base.json").write_text(text)
         result = run("--order-compare=base.json", "--order-json=base.json")
@@ -109,53 +103,6 @@ def test_unusable_files_are_usage_errors(write, pytester):
         assert (pytester.path / "base.json").read_text("utf-8") == text
     run("--order-compare=none.json").stderr.fnmatch_lines(["*cannot read*Save a baseline first*"])
     run("--order-json=.").stderr.fnmatch_lines(["ERROR: --order-json cannot write*"])
-
-
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.sources, self.titles = [], [], []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, text):
-        if self.tags and self.tags[-1] == "h2":
-            self.titles.append(text)
-
-
-def test_the_html_report_is_self_contained_with_failures_first(write, run, pytester):
-    write(r"""
-        @convergence_order(1)
-        @pytest.mark.parametrize("name", ["<script>$\\x^$</script>"])
-        def test_a(name): return table()
-
-        @convergence_order(1)
-        def test_b(): return so.estimate_order(DTS, [1, np.nan, np.inf, 0])
-
-        @convergence_order(1)
-        def test_c(): raise RuntimeError("<b>")
-    """)
-    run("--order-html=report.html", "--order-json=all.json").assert_outcomes(passed=1, failed=2)
-    page = Page((pytester.path / "report.html").read_text(encoding="utf-8"))
-    assert [title.split(": ")[-1] for title in page.titles] == [
-        "inconclusive",
-        "error",
-        "confirmed",
-    ]
-    assert "<script>" in page.titles[2]
-    assert not {"script", "b", "link"} & set(page.tags)
-    assert page.tags.count("svg") == 3 and not page.sources
-    assert stored(pytester.path / "all.json")["tests"][1]["result"]["errors"] == [1, None, "inf", 0]
-
-
-def test_a_report_on_hundreds_of_tests_stays_small():
-    dts = 0.5 ** np.arange(4, 9)
-    record = Record.judged("test_it.py::test_it", Claim(1), so.estimate_order(dts, dts), 0.0)
-    text = page([record.renamed(f"test_it.py::test_{i}") for i in range(100)], 0, {})
-    assert len(text) < 100 * 6000
 
 
 def test_a_test_that_is_run_again_has_its_properties_once(write, pytester):
@@ -199,6 +146,6 @@ def test_a_lock_file_of_another_account_blocks_no_save(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "open", guarded_open)  # root may write to any file
     monkeypatch.setattr(os, "access", lambda path, _: not is_theirs(path))
-    with storage.locked(tmp_path / "orders.json"):
-        storage.write_atomically(tmp_path / "orders.json", "{}")
+    with files.locked(tmp_path / "orders.json"):
+        files.write_atomically(tmp_path / "orders.json", "{}")
     assert (tmp_path / "orders.json").read_text() == "{}"

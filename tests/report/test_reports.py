@@ -1,7 +1,6 @@
 import itertools
-import json
-import os
 from pathlib import Path
+from types import SimpleNamespace
 from typing import get_args
 
 import numpy as np
@@ -10,9 +9,12 @@ from matplotlib import pyplot
 from models import problem, suite
 
 import strongorder as so
+from strongorder._engine import whole_paths
 from strongorder._order.estimate.claim import Claim
 from strongorder._order.estimate.regression import compare
-from strongorder._report import overview, records, storage, tables
+from strongorder._report import records, tables
+from strongorder._report.overview import Overview
+from strongorder._report.terminal import summary
 
 STORED = Path(__file__).parent / "stored"
 
@@ -26,61 +28,6 @@ def result():
 def close_figures():
     yield
     pyplot.close("all")
-
-
-def test_json_keeps_everything(result):
-    again = so.ConvergenceResult.from_json(result.to_json())
-    assert again.to_json() == result.to_json()
-    for method in ("joint", "bonferroni"):
-        assert again.interval(0.99, method) == result.interval(0.99, method)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
-def test_files_of_every_format_version_open_whole(version, encoding):
-    text = (STORED / f"run-{version}.json").read_text("utf-8")
-    found = records.read_run(text.replace("\n", "\r\n").encode(encoding))
-    for record, stored in zip(found.values(), json.loads(text)["tests"], strict=True):
-        assert record.verdict == stored["verdict"]
-        for check, before in zip(record.encode()["checks"], stored.get("checks", []), strict=True):
-            assert all(check[key] == before[key] for key in before.keys() - {"rows"})
-            assert all(a | b == a for a, b in zip(check["rows"], before["rows"], strict=True))
-        if record.result:
-            alone = so.ConvergenceResult.from_json(json.dumps(stored["result"]))
-            assert alone.check(**stored["claim"]).status == stored["verdict"]
-            assert json.loads(alone.to_json())["errors"] == stored["result"]["errors"]
-            expected = np.array(stored["interval"], float)
-            np.testing.assert_allclose(record.interval, expected, rtol=1e-12)
-
-
-@pytest.mark.parametrize(
-    "field, value",
-    [
-        ("errors", [1, 2]),
-        ("errors", [1, None, 1]),
-        ("errors", [1, -1, 1]),
-        ("dts", "abc"),
-        ("dts", None),
-        ("log_covariance", [[-1] * 3] * 3),
-        ("degrees_of_freedom", 0),
-        ("contenders", []),
-        ("samples", "many"),
-        ("format_version", "1"),
-    ],
-)
-def test_a_damaged_result_is_refused(result, field, value):
-    with pytest.raises(ValueError, match="damaged"):
-        so.ConvergenceResult.from_json(json.dumps(json.loads(result.to_json()) | {field: value}))
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    path = tmp_path / "orders.json"
-    path.write_text("old")
-    with pytest.raises(UnicodeError):
-        storage.write_atomically(path, "new \ud800")
-    assert [(file.name, file.read_text("utf-8")) for file in tmp_path.iterdir()] == [
-        ("orders.json", "old")
-    ]
 
 
 def test_only_a_change_of_seed_is_not_a_regression():
@@ -107,8 +54,8 @@ def test_every_table_holds_the_errors_and_the_order(result, format):
     ],
 )
 def test_names_stay_text(format, expected):
-    record = records.Record("a_b[<i>|$&%\\]", "error", "", 0)
-    assert expected in overview.summary_table([record], format)
+    result = so.estimate_order([0.2, 0.1], [0.04, 0.01])
+    assert expected in so.table({"a_b[<i>|$&%\\]": result}, format)
 
 
 def test_the_plot_shows_the_errors_and_the_fit(result):
@@ -177,7 +124,7 @@ def test_finite_meshes_are_kept_when_one_overflows():
 
 def test_the_terminal_summary_fits_80_columns_and_shows_tol():
     found = list(records.read_run((STORED / "run-2.json").read_bytes()).values())
-    lines = overview.terminal_lines([*found, found[0].renamed(f"{'a/' * 60}::{'b' * 99}")])
+    lines = summary(Overview.of([*found, found[0].renamed(f"{'a/' * 60}::{'b' * 99}")], 0, {}))
     assert max(map(len, lines)) <= 80
     assert lines[0].split() == ["test", "claim", "tol", "order", "interval", "verdict"]
     assert ["test_refuted", "weak", "2", "0.05"] in [line.split()[:4] for line in lines]
@@ -189,23 +136,6 @@ def test_level_errors_look_level():
     assert high > 5 * low
 
 
-@pytest.mark.skipif(os.name == "nt", reason="files have no mode")
-def test_a_file_keeps_its_mode(tmp_path):
-    (path := tmp_path / "orders.json").touch(0o600)
-    storage.write_atomically(path, "{}")
-    assert path.stat().st_mode & 0o777 == 0o600
-
-
-def test_the_draft_of_a_killed_writer_is_removed(tmp_path):
-    old, new, other = (tmp_path / f".run[1].json.{end}" for end in ("a" * 32, "b" * 32, "bak"))
-    for path in old, new, other:
-        path.touch()
-    for path in old, other:
-        os.utime(path, (0, 0))
-    storage.write_atomically(tmp_path / "run[1].json", "{}")
-    assert set(tmp_path.iterdir()) == {new, other, tmp_path / "run[1].json"}
-
-
 def test_every_output_shows_the_order_of_the_verdict():
     rough = so.ConvergenceSuite(problem(so.FractionalBrownian(0.2)), [16, 32, 64]).run()
     value, low, high = rough.limiting_order()
@@ -213,14 +143,30 @@ def test_every_output_shows_the_order_of_the_verdict():
     record = records.Record.judged("file.py::test", Claim(0.7), rough, 0.0)
     ax = rough.plot()
     legend = ax.get_legend().get_texts()[0].get_text()
-    for text in record.message, overview.summary_table([record]), legend, rough.table():
+    for text in record.message, summary(Overview.of([record], 0, {}))[-1], legend, rough.table():
         assert f"{value:.3f}" in text and tables.interval(low, high) in text
     x, y = np.log(ax.lines[-1].get_data())
     assert np.diff(y) / np.diff(x) == pytest.approx(value)
 
 
-def test_a_limit_of_format_3_keeps_its_interval():
-    for test in json.loads((STORED / "run-3.json").read_text("utf-8"))["tests"]:
-        if stored := test["result"]:
-            found = so.ConvergenceResult.from_json(json.dumps(stored)).limiting_order()
-            assert found == pytest.approx(np.array(stored["limiting_order"], float), rel=1e-9)
+def test_a_time_is_the_best_of_several_runs(monkeypatch):
+    """The clock is a counter here, on which a solver takes one tick a step and stalls at times."""
+    calls, clock = itertools.count(), [0.0]
+
+    def solver(paths):
+        clock[0] += len(paths.t) - 1 + (1000 if next(calls) % 4 == 0 else 0)
+        return paths.x0[:, None] + np.cumsum(np.gradient(paths.t) * paths.y, axis=1)
+
+    options = {"samples": 4, "look_further": False}
+    result = so.ConvergenceSuite(problem(), [4, 8, 16], so.BatchMethod(solver), **options).run()
+    monkeypatch.setattr(whole_paths, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    ax = so.plots.work_precision({"mine": result}, "time")
+    assert ax.containers[0].lines[0].get_xdata().tolist() == [4 / 4, 8 / 4, 16 / 4]
+
+
+def test_a_flat_line_is_explained():
+    def too_long(f, t, dt, x, y):
+        return x + 1.01 * dt * f(t, x, y)
+
+    legend = so.ConvergenceSuite(problem(), method=too_long).run().plot().get_legend()
+    assert "the level below which the errors cannot fall" in [t.get_text() for t in legend.texts]

@@ -16,6 +16,7 @@ from .._report.errors import error_table, headline, side_by_side
 from .._report.tables import Format
 from .._report.verdict import Verdict, judge
 from .._support import validate
+from ..arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,8 @@ class Remeasurable(Protocol):
     def _table_like(
         self, earlier: Estimate, seed: int, executor: "Cluster | None", deadline: float
     ) -> Table | Missing | None: ...
+
+    def _seconds_like(self, earlier: Estimate) -> Array | None: ...
 
 
 class ConvergenceResult(Estimate):
@@ -51,6 +54,9 @@ class ConvergenceResult(Estimate):
         result = cls(**vars(estimate))
         validate.settle(result, _suite=suite)
         return result
+
+    def _seconds(self) -> Array | None:
+        return self._suite._seconds_like(self) if self._suite else None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_suite": None}  # a suite's functions need not be picklable
@@ -236,9 +242,7 @@ class ConvergenceResult(Estimate):
         if not isinstance(text, str | bytes):
             raise TypeError(f"text must be JSON text, such as path.read_bytes(), got {text!r}.")
         try:
-            document = storage.parse(text, storage.RESULT_FORMAT)
-            with storage.reading():
-                return cls._of(storage.decode(document))
+            return cls._of(storage.read_result(text))
         except ValueError as error:
             raise ValueError(f"text is not a stored result: {error}.") from None
 

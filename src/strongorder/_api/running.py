@@ -23,10 +23,12 @@ from .._report import remedies
 from .._report.progress import Progress
 from .._support import validate
 from .._support.interrupt import TimeIsUp
+from ..arrays import Array
 from .result import ConvergenceResult
 
 #: The default of ``max_samples``.
 MAX_SAMPLES = 100_000
+_TIMED_RUNS = 7
 OwnSource = TypeVar("OwnSource", bound=Source)
 
 
@@ -181,6 +183,19 @@ class Runnable(abc.ABC, Generic[OwnSource]):
         except Unsolvable:
             return Missing(Cause.REFUSED)
         return table.fault if table.summary.fault or table.summary.failures else table.table
+
+    def _seconds_like(self, earlier: Estimate) -> Array | None:
+        """The method's time for one path on each mesh of a result, in the best of several runs.
+
+        A single run would count the compilation, cold caches, and whatever else the machine did.
+        """
+        source, request = self._request(0, Claim(0), math.inf, self._plan_of(earlier))
+        job = source.job(request.plan)
+        paths = min(job.lanes, earlier.samples or 1)
+        with np.errstate(all="ignore"):
+            runs = [job.summarise(earlier.seed or 0, 0, paths) for _ in range(_TIMED_RUNS)]
+        best = np.min([run.seconds for run in runs], axis=0) / paths
+        return best if best.shape == earlier.dts.shape else None
 
 
 @contextlib.contextmanager

@@ -354,7 +354,7 @@ class ConvergenceSuite(Runnable[Engine]):
         return engine, Request(plan, *options, *most, self.max_work, deadline)
 
     def _evidence(self, found: Findings, engine: Engine, request: Request) -> Evidence:
-        plan, summary = found.table.plan, found.table.summary
+        plan = found.table.plan
         setting = Setting(
             chose_meshes=request.finds_meshes,
             target_steps=plan.target_steps,
@@ -366,7 +366,6 @@ class ConvergenceSuite(Runnable[Engine]):
             stiffness=0.0 if self.tolerances else engine.stiffness,
             advice=engine.advice(found.table),
             evaluations=engine.evaluations(plan),
-            seconds=summary.seconds / summary.count if summary.points else None,
         )
         caveats = engine.calling
         if isinstance(found.evidence.equation, Stray | Mismatch) and engine.remembers():

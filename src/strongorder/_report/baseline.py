@@ -13,7 +13,7 @@ from .._order.estimate.regression import Comparison, compare
 from .._order.estimate.table import Table, kind_of, mesh_name, row_noun
 from .._order.estimate.thresholds import CHECK_GROWTH
 from .records import Record
-from .solver_checks import Check, Row
+from .solver_checks import Check
 
 _SAVE_AGAIN = "To accept this, run the test with --order-json and without --order-compare."
 
@@ -102,7 +102,7 @@ def of_checks(record: Record, old: Record) -> Record:
 
 def _of_check(record: Record, new: Check, old: Check) -> Record | None:
     rows = [row for row in new.rows if row.kind in old.claims]
-    if [row[:2] for row in rows] != [row[:2] for row in old.rows]:
+    if [(r.equation, r.kind) for r in rows] != [(r.equation, r.kind) for r in old.rows]:
         return _uncompared(record, "a check has other equations or claims than the baseline's")
     for row, before in zip(rows, old.rows, strict=True):
         orders = (
@@ -116,12 +116,7 @@ def _of_check(record: Record, new: Check, old: Check) -> Record | None:
             details = f"The errors of a check grew, {factor} ({sizes}). {orders}"
             return _regressed(record, f"the errors grew {factor}", details)
     for kind in old.claims:
-        if _lowest(new, kind).high < _lowest(old, kind).low < math.inf:
+        if new.lowest(kind).high < old.lowest(kind).low < math.inf:
             fall = f"from {old.order(kind):z.2f} to {new.order(kind):z.2f}"
             return _regressed(record, "the order fell", f"The {kind} order of a check fell {fall}.")
     return None
-
-
-def _lowest(check: Check, kind: str) -> Row:
-    rows = (row for row in check.rows if row.kind == kind)
-    return min(rows, key=lambda row: math.inf if math.isnan(row.order) else row.order)

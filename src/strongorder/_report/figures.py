@@ -28,6 +28,8 @@ _COSTS = {"evaluations": "evaluations of f", "time": "seconds", "steps": "steps"
 _MARKERS, _DASHES = "os^Dv<>P", ("--", ":", "-.")
 # A reference slope passes below the errors by this factor, so that it hides none of them.
 _BELOW = 0.6
+# The height of a row of the legend, as a share of the range of the errors.
+_LEGEND_ROW = 0.08
 
 
 def styled(ax: "Axes | None" = None, size: tuple[float, float] = (6.4, 4.2)) -> "Axes":
@@ -125,7 +127,9 @@ def convergence(estimate: Estimate, ax: "Axes | None", label: str | None = None)
         return ax
     _draw_errors(ax, dts, estimate, style, literal(series.label))
     if len(series.fit[0]):
-        ax.plot(*series.fit, color=style["color"], linewidth=1.2)
+        is_flat = estimate.evidence.limit.value == 0 and not estimate.evidence.has_fixed_meshes
+        explanation = "the level below which the errors cannot fall" if is_flat else None
+        ax.plot(*series.fit, color=style["color"], linewidth=1.2, label=explanation)
     if np.ptp(np.log2(series.errors)) < 1:  # a close-up would tilt errors that are level
         ax.update_datalim([(dts[0], series.errors[0] * factor) for factor in (1 / 3, 3)])
         ax.autoscale_view()
@@ -224,6 +228,11 @@ def compare(
     for name, result in named(results):
         ax = convergence(result, ax, str(name))
     reference_slopes(results.values(), slopes, ax := styled(ax))
+    if len(results) > 2 and ax.get_yscale() == "log":  # so many lines leave the legend no corner
+        (left, _), (low, high) = ax.get_xlim(), ax.dataLim.intervaly
+        room = _LEGEND_ROW * min(len(results), len(COLOURS))
+        ax.update_datalim([(left, high * (high / low) ** room)], updatex=False)
+        ax.autoscale_view()
     return ax
 
 
@@ -238,10 +247,11 @@ def work_precision(
         The results by name.
     against : {"evaluations", "time", "steps"}, default "evaluations"
         The measure of cost. ``"evaluations"`` counts the calls of ``f`` or of the drift, which is
-        possible for built-in methods and plain functions. ``"time"`` is the time that the method
-        took, without drawing the noise, and a stored result has none. ``"steps"`` counts the steps,
-        which an adaptive solver must have recorded. Steps replace evaluations if a result has no
-        count of those, as that of a :class:`~strongorder.BatchMethod` has not.
+        possible for built-in methods and plain functions. ``"time"`` solves one batch of paths
+        seven times, and takes the method's best time, without that of the noise. A stored or
+        pickled result cannot be timed. ``"steps"`` counts the steps, which an adaptive solver must
+        have recorded. Steps replace evaluations if a result has no count of those, as that of a
+        :class:`~strongorder.BatchMethod` has not.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
 
@@ -276,11 +286,10 @@ def work_precision(
 
 
 def _cost(name: str, result: Estimate, against: Cost) -> Array:
-    setting, taken = result.evidence.setting, result.levels.steps_taken
-    steps = np.array(result.steps, float) if result.steps else taken
-    known = {"evaluations": setting.evaluations, "time": setting.seconds, "steps": steps}
-    if (cost := known[against]) is None:
-        others = "".join(f"against={other!r}, or " for other in known if known[other] is not None)
+    steps = np.array(result.steps, float) if result.steps else result.levels.steps_taken
+    counts = {"evaluations": result.evidence.setting.evaluations, "steps": steps}
+    if (cost := result._seconds() if against == "time" else counts[against]) is None:
+        others = "".join(f"against={key!r}, or " for key in counts if counts[key] is not None)
         raise ValueError(
             f"The result {name!r} has no record of its {against}. Use {others}a result that a "
             "suite has just returned."

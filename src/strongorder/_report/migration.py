@@ -1,15 +1,17 @@
 """Turns a stored result of an earlier format into one of the present format, step by step."""
 
+import functools
 import math
-from typing import Any
+from typing import Annotated, Any, Literal
 
+import msgspec
 import numpy as np
 from scipy import special
 
 from .._order.estimate.limit import CONFIDENCES
-from .._support import validate
+from .schema import Measured, Number, checked, real
 
-#: Parsed JSON, whose fields ``storage.decode`` checks as it reads them.
+#: Parsed JSON, whose fields the schema checks.
 Document = dict[str, Any]
 #: What format 2 added, as a file of format 1 implies it.
 _SINCE_FORMAT_2 = {
@@ -40,36 +42,51 @@ _CHECK_IN_FORMAT_5 = 0.25
 _UNCHECKED = "The check that the method solves the right equation could not run"
 
 
+def _part(stored: Document, name: str, kind: Any) -> Any:
+    """A field that a migration computes with. The schema checks all that it only passes on."""
+    return getattr(checked(stored, _holder(name, kind)), name)
+
+
+@functools.cache
+def _holder(name: str, kind: Any) -> type[msgspec.Struct]:
+    return msgspec.defstruct("Holder", [(name, kind)])
+
+
 def migrated(stored: Document) -> Document:
-    version = stored["format_version"]
+    version = _part(stored, "format_version", Annotated[int, msgspec.Meta(ge=1)])
     if version == 1:
         stored = _SINCE_FORMAT_2 | stored
     if version <= 2:
-        limit = _limit_of_format_2(stored["outlook"])
+        limit = _limit_of_format_2(_part(stored, "outlook", dict | None))
         stored = stored | {"limit": limit, "ending": None, "exact_mean": None}
     if version <= 3:
         stored = _from_format_3(stored)
     return _from_format_5(stored, version) if version <= 5 else stored
 
 
-def migrated_test(stored: Document, version: int) -> Document:
+def migrated_run(stored: Document) -> Document:
+    tests = _part(stored, "tests", list[dict])
+    return stored | {"tests": [_migrated_test(each, stored["format_version"]) for each in tests]}
+
+
+def _migrated_test(stored: Document, version: int) -> Document:
     """Up to format 4, a run held no checks of solvers. In format 5, a check had no intervals."""
     if version <= 4:
         stored = {"checks": [], "is_marked": True} | stored
     if version <= 5:
-        stored = (
-            {"reason": ""} | stored | {"checks": list(map(_check_of_format_5, stored["checks"]))}
-        )
-    return stored
+        checks = list(map(_check_of_format_5, _part(stored, "checks", list[dict])))
+        stored = {"reason": ""} | stored | {"checks": checks}
+    result = _part(stored, "result", dict | None)
+    return stored | {"result": result and migrated(result)}
 
 
 def _check_of_format_5(stored: Document) -> Document:
     def migrated_row(row: Document) -> Document:
-        order = math.nan if row["order"] is None else float(row["order"])
+        order = real(_part(row, "order", Number))
         ends = {"low": order - _CHECK_IN_FORMAT_5, "high": order + _CHECK_IN_FORMAT_5}
         return ends | {"error": None, "reason": ""} | row
 
-    rows = list(map(migrated_row, stored["rows"]))
+    rows = list(map(migrated_row, _part(stored, "rows", list[dict])))
     return {"seed": None, "is_in_fixture": False} | stored | {"rows": rows}
 
 
@@ -79,22 +96,25 @@ def _from_format_5(stored: Document, version: int) -> Document:
     def missing(cause: str, text: str = "") -> Document:
         return {"cause": cause, "text": text}
 
-    search, stray, fault = stored["search"], stored["stray"], stored["fault"]
-    has_looked = search or stray or stored["chose_meshes"]
+    search, stray = (_part(stored, name, dict | None) for name in ("search", "stray"))
+    fault, caveats = _part(stored, "fault", str | None), _part(stored, "caveats", list[str])
+    has_looked = search or stray or _part(stored, "chose_meshes", bool)
+    is_late = _part(stored, "ending", str) == "OUT_OF_TIME"
     is_fixed = not has_looked or (version <= 2 and not stray)
-    unchecked = missing("OUT_OF_WORK") if stored["is_check_due"] else None
-    if not is_fixed and any(str(each).startswith(_UNCHECKED) for each in stored["caveats"]):
+    unchecked = missing("OUT_OF_WORK") if _part(stored, "is_check_due", bool) else None
+    if not is_fixed and any(each.startswith(_UNCHECKED) for each in caveats):
         unchecked = unchecked or missing("NO_REFERENCE")
     return stored | {
         "has_fixed_meshes": is_fixed,
         "fault": None if fault is None else missing("BAD_TABLE", fault),
-        "floored_rows": list(stored["dropped_rows"])[-1],
+        "floored_rows": _part(stored, "dropped_rows", tuple[int, int])[1],
         "search": None
         if is_fixed or not search
-        else search | {"ends_early": search["is_cut_short"], "is_by_short_steps": False},
+        else search
+        | {"ends_early": _part(search, "is_cut_short", bool), "is_by_short_steps": False},
         "mismatch": None,
         "unchecked": unchecked,
-        "interruption": missing("OUT_OF_TIME") if stored["ending"] == "OUT_OF_TIME" else None,
+        "interruption": missing("OUT_OF_TIME") if is_late else None,
         "table_objection": None,
         "is_own_target": False,
     }
@@ -102,10 +122,11 @@ def _from_format_5(stored: Document, version: int) -> Document:
 
 def _limit_of_format_2(outlook: Document | None) -> Document | None:
     """Format 2 has a slope on finer meshes and its limit. The result is in format 3."""
-    if outlook is None or outlook["trend"] is None:
+    parts = tuple[Measured, Measured, Number] | None
+    if outlook is None or (trend := _part(outlook, "trend", parts)) is None:
         return None
-    slope, limit, furthest = (np.array(part, float).tolist() for part in outlook["trend"])
-    heading = 0 if validate.flag("agrees", outlook["agrees"]) else int(np.sign(furthest - slope[0]))
+    slope, limit, furthest = (np.array(part, float).tolist() for part in trend)
+    heading = 0 if _part(outlook, "agrees", bool) else int(np.sign(furthest - slope[0]))
     if is_drifting := heading and math.isinf(furthest):
         order, stderr, dof = slope
     else:
@@ -117,28 +138,30 @@ def _limit_of_format_2(outlook: Document | None) -> Document | None:
 
 
 def _from_format_3(stored: Document) -> Document:
-    outlook, ending, search, stray = stored["outlook"], stored["ending"], None, None
-    if outlook and outlook["stray"] is not None:
-        distance = outlook["stray"]
+    outlook, limit = (_part(stored, name, dict | None) for name in ("outlook", "limit"))
+    ending, search, stray = _part(stored, "ending", str | None), None, None
+    if outlook and (distance := _part(outlook, "stray", Number)) is not None:
         stray = {
-            "steps": outlook["finest"],
+            "steps": _part(outlook, "finest", int),
             "distance": distance,
             "reference": "built-in",
             "part": None,
             "is_sure": True,
         }
-    if outlook and stored["limit"]:
-        search = {key: outlook[key] for key in ("finest", "paths", "lagging", "settled_steps")}
-        search["clear"], search["is_saturated"] = outlook["finest"], False
-        search["may_hide_noise"] = False
-        search["is_cut_short"] = ending == "ROUNDING" or stored["kind"] == "weak"
-    obstacle = stored["obstacle"]
+    if outlook and limit:
+        search = outlook | {
+            "clear": _part(outlook, "finest", int),
+            "is_saturated": False,
+            "may_hide_noise": False,
+            "is_cut_short": ending == "ROUNDING" or _part(stored, "kind", str) == "weak",
+        }
+    obstacle = _part(stored, "obstacle", str | None)
     is_caveat = obstacle and ending in ("UNSOLVABLE", "UNCHECKED")
     return (
         {"tolerances": (), "steps_taken": None, "against": "time step"}
         | stored
         | {
-            "limit": stored["limit"] and _limit_of_format_3(stored["limit"]),
+            "limit": limit and _limit_of_format_3(limit),
             "dropped_rows": (0, 0),
             "search": search,
             "stray": stray,
@@ -153,13 +176,15 @@ def _from_format_3(stored: Document) -> Document:
 
 def _limit_of_format_3(stored: Document) -> Document:
     """Format 3 has each model's order, standard error and misfit, and profiles over the models."""
-    orders, stderrs, misfits = np.array(
-        [stored[k] for k in ("orders", "stderrs", "misfits")], float
+    orders, stderrs, misfits = (
+        np.array(_part(stored, name, list[Number]), float)
+        for name in ("orders", "stderrs", "misfits")
     )
-    dof, trend = float(np.array(stored["dof"], float)), stored["trend"]
-    if orders.ndim != 1 or misfits.min() != 0 or (stderrs < 0).any() or not dof > 0:
-        raise ValueError("limit is out of range")
-    heading = validate.integer("heading", stored["heading"], at_least=-1, at_most=1)
+    dof, trend = real(_part(stored, "dof", Number)), _part(stored, "trend", str)
+    is_aligned = 0 < len(orders) == len(stderrs) == len(misfits)
+    if not is_aligned or misfits.min() != 0 or (stderrs < 0).any() or not dof > 0:
+        raise ValueError("the orders, stderrs, misfits or dof of limit are out of range")
+    heading = _part(stored, "heading", Literal[-1, 0, 1])
     value, ends = float(np.average(orders, weights=np.exp(-misfits))), []
     for confidence in CONFIDENCES:
         room = np.maximum(special.stdtrit(dof, (1 + confidence) / 2) ** 2 - misfits, 0)
@@ -167,7 +192,7 @@ def _limit_of_format_3(stored: Document) -> Document:
         low, high = np.min(near - margins, initial=value), np.max(near + margins, initial=value)
         if trend == "drifting":
             low, high = min(low, 0.0), high if heading < 0 else math.inf
-        ends.append((low, high))
+        ends.append((float(low), float(high)))
     if trend == "drifting":
         trend = "falling" if heading < 0 else "settling"
     change = (heading * _CHANGE_IN_FORMAT_3, 0.0 if heading else math.inf, math.inf)
@@ -175,6 +200,6 @@ def _limit_of_format_3(stored: Document) -> Document:
         "value": value,
         "ends": ends,
         "trend": trend,
-        "slope": stored["slope"],
+        "slope": _part(stored, "slope", Measured),
         "change": change,
     }

@@ -1,110 +1,128 @@
-"""The tables of a run's order tests and checks: for a terminal of 80 columns, and in full."""
+"""The one list of a run's results, which the terminal, the HTML page and the Markdown all show."""
 
-import itertools
-import textwrap
-from collections.abc import Sequence
+import collections
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._order.estimate.regression import compare
 from . import tables
 from .records import Record
 from .solver_checks import Check
 
-_COLUMNS = 80
-_HEADER = ["test", "claim", "tol", "order", "interval", "verdict"]
-_CHECK_HEADER = ["test", "check_solver", "order", "verdict"]
+_FAILURES_FIRST = {"failed": 0, "xfailed": 1}
 
 
-def _cells(record: Record) -> list[str]:
+@dataclass(frozen=True)
+class Line:
+    """One claim, of a marker or of a call of ``check_solver``. Each field but one is a column."""
+
+    claim: str
+    tol: str
+    order: str
+    interval: str
+    verdict: str
+    #: The order in the baseline, and the factor by which the errors have changed since.
+    was: str = "-"
+    errors: str = "-"
+    #: Why the claim is undecided, or why its test has failed against the baseline.
+    reason: str = ""
+
+    def cells(self, columns: Sequence[str]) -> list[str]:
+        return [getattr(self, column) for column in columns]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One test, with its record in the baseline."""
+
+    record: Record
+    old: Record | None
+    lines: tuple[Line, ...]
+
+
+@dataclass(frozen=True)
+class Overview:
+    entries: tuple[Entry, ...]
+    seed: int
+    has_baseline: bool
+
+    @classmethod
+    def of(cls, records: Sequence[Record], seed: int, baseline: Mapping[str, Record]) -> "Overview":
+        entries = []
+        for record in sorted(records, key=lambda r: (_FAILURES_FIRST.get(r.outcome, 2), r.test)):
+            old = baseline.get(record.test)
+            entries.append(Entry(record, old, tuple(_lines(record, old))))
+        return cls(tuple(entries), seed, bool(baseline))
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that follow the name of the test."""
+        change = ["was", "errors"] if self.has_baseline else []
+        return ["claim", "tol", "order", "interval", *change, "verdict"]
+
+    @property
+    def tally(self) -> str:
+        counts = collections.Counter(entry.record.label for entry in self.entries)
+        found = ", ".join(f"{count} {label}" for label, count in counts.items())
+        return f"{found or 'No order test ran'}. Seed {self.seed}."
+
+
+def _lines(record: Record, old: Record | None) -> Iterator[Line]:
+    if record.is_marked or not record.checks:
+        yield _of_marker(record, old)
+    # The checks of fixtures are not compared, and the others are compared in their order.
+    earlier = (check for check in (old.checks if old else ()) if not check.is_in_fixture)
+    reason = record.reason if record.is_failed_by_baseline and not record.is_marked else ""
+    for check in record.checks:
+        before = None if check.is_in_fixture else next(earlier, None)
+        for kind in check.claims:
+            is_last = check is record.checks[-1] and kind == list(check.claims)[-1]
+            yield _of_check(record, check, kind, before, reason if is_last else "")
+
+
+def _of_marker(record: Record, old: Record | None) -> Line:
     claim, result, order = record.claim, record.result, record.order
     kind = f"{result.kind} " if result and result.kind != "strong" else ""
     basis = f" in {result.against}" if result and result.levels.basis else ""
-    return [
+    return Line(
         f"{kind}{'>=' if claim.at_least else ''}{claim.expected:.4g}{basis}" if claim else "-",
         f"{claim.tol:.3g}" if claim else "-",
-        tables.number(order.value, ".3f"),
+        tables.number(order.value, "z.3f"),
         tables.interval(order.low, order.high),
         record.label,
-    ]
-
-
-def summary_table(records: Sequence[Record], format: tables.Format = "text") -> tables.Table:
-    rows = [
-        [
-            r.test,
-            *_cells(r),
-            tables.number(r.result.samples if r.result else None, "d"),
-            f"{r.seconds:.1f}s",
-        ]
-        for r in records
-    ]
-    return tables.render([*_HEADER, "samples", "time"], rows, format, left=(0, 5))
-
-
-def _claims_of_checks(records: Sequence[Record]) -> list[tuple[Record, Check, str]]:
-    return [(r, check, kind) for r in records for check in r.checks for kind in check.claims]
-
-
-def _reason(record: Record, check: Check, kind: str) -> str:
-    """Why a claim of a check is undecided, or why its test has failed against a baseline."""
-    is_last = check is record.checks[-1] and kind == list(check.claims)[-1]
-    if record.is_failed_by_baseline and not record.is_marked:
-        return record.reason if is_last else ""
-    return next((row.reason for row in check.rows if row.kind == kind and row.reason), "")
-
-
-def check_rows(records: Sequence[Record]) -> list[list[str]]:
-    return [
-        [
-            record.test,
-            f"{kind} >={check.claims[kind]:g}",
-            tables.number(check.order(kind), "z.2f"),
-            record.label_of_check(check.verdict),
-        ]
-        for record, check, kind in _claims_of_checks(records)
-    ]
-
-
-def check_table(rows: Sequence[Sequence[str]]) -> tables.Table:
-    return tables.render(_CHECK_HEADER, rows, "html", left=(0, 1, 3))
-
-
-def terminal_lines(records: Sequence[Record]) -> list[str]:
-    lines = []
-    if marked := [record for record in records if record.is_marked]:
-        rows = [[record.test, *_cells(record)] for record in marked]
-        lines += _by_file(_HEADER, rows, [record.reason for record in marked], left=(4,))
-    if rows := check_rows(records):
-        if lines:
-            lines.append("")
-        reasons = [_reason(*each) for each in _claims_of_checks(records)]
-        lines += _by_file(_CHECK_HEADER, rows, reasons, left=(0, 2))
-    return lines
-
-
-def _by_file(
-    titles: list[str], cells: list[list[str]], reasons: Sequence[str], left: Sequence[int]
-) -> list[str]:
-    """Tests stand under their file. A reason, or a name that is too long, takes its own line."""
-    header, *rows = tables.render(titles[1:], [row[1:] for row in cells], left=left).splitlines()
-    room = max(_COLUMNS - 2 - max(map(len, [header, *rows])), 4)
-    files, names = zip(
-        *(tables.printable(row[0]).partition("::")[::2] for row in cells), strict=True
+        tables.number(old.order.value if old else None, "z.3f"),
+        _growth_of_errors(record, old) if old else "-",
+        record.reason,
     )
-    width = min(max(len(name) + 2 for name in names), room)
-    lines = [f"{'test':{width}}  {header}"]
-    for file, group in itertools.groupby(
-        zip(files, names, rows, reasons, strict=True), lambda item: item[0]
-    ):
-        lines.append(_shortened(file))
-        for _, name, row, reason in group:
-            if len(name := f"  {name}") > width:
-                lines.append(_shortened(name))
-                name = ""
-            lines.append(f"{name:{width}}  {row}")
-            lines += textwrap.wrap(
-                reason, _COLUMNS, initial_indent="    ", subsequent_indent="    "
-            )
-    return lines
 
 
-def _shortened(line: str) -> str:
-    return line if len(line) <= _COLUMNS else f"{line[:37]}...{line[-40:]}"
+def _growth_of_errors(record: Record, old: Record) -> str:
+    now, then = record.comparable_result, old.comparable_result
+    if not (now and then and now.kind == then.kind and (found := compare(now, then))):
+        return "-"
+    return _largest(now.errors[found.new_rows] / then.errors[found.old_rows])
+
+
+def _of_check(record: Record, check: Check, kind: str, old: Check | None, reason: str) -> Line:
+    lowest, rows = check.lowest(kind), [row for row in check.rows if row.kind == kind]
+    # Another seed gives other equations, which share their orders and not their errors.
+    earlier = old.rows if old and old.seed == check.seed else ()
+    errors = {row.equation: row.error for row in earlier if row.kind == kind and row.error > 0}
+    return Line(
+        f"{kind} >={lowest.claim:g}",
+        "-",
+        tables.number(lowest.order, "z.3f"),
+        tables.interval(lowest.low, lowest.high),
+        record.label_of_check(check.verdict),
+        tables.number(old.order(kind) if old else None, "z.3f"),
+        _largest([row.error / errors[row.equation] for row in rows if row.equation in errors]),
+        reason or next((row.reason for row in rows if row.reason), ""),
+    )
+
+
+def _largest(factors: ArrayLike) -> str:
+    factor = np.fmax.reduce(factors, initial=np.nan)
+    return "-" if np.isnan(factor) else f"×{factor:.3g}"

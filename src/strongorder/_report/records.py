@@ -1,6 +1,7 @@
-"""The record of one test. It feeds the summary, the JSON file and the HTML page."""
+"""The record of one test. It feeds the reports and the JSON file."""
 
 import dataclasses
+import json
 import math
 import platform
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 
 import numpy as np
+from msgspec.structs import asdict
 
 from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate
@@ -16,9 +18,9 @@ from .._order.estimate.limit import LimitingOrder
 from .._order.estimate.measurements import order_of
 from .._order.estimate.table import curve_of
 from .._support.caching import cached_property
-from . import storage
+from . import schema, storage
 from .errors import headline
-from .migration import migrated_test
+from .migration import migrated_run
 from .solver_checks import Check
 from .verdict import judge
 
@@ -120,7 +122,6 @@ class Record:
         return storage.strict(
             {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
             | {
-                "claim": self.claim and vars(self.claim),
                 "interval": self.interval,
                 "result": self.result and storage.encode(self.result),
                 "checks": [check.encode() for check in self.checks],
@@ -128,25 +129,18 @@ class Record:
         )
 
     @classmethod
-    def decode(cls, stored: storage.Document) -> "Record":
-        if not all(
-            isinstance(stored[key], str) for key in ("test", "verdict", "message", "outcome")
-        ):
-            raise TypeError("the name, verdict, message or outcome of a test is not text")
-        claim, result = stored["claim"], stored["result"]
-        return cls(
-            stored["test"],
-            stored["verdict"],
-            stored["message"],
-            float(stored["seconds"]),
-            None if claim is None else Claim(**claim),
-            None if result is None else storage.decode(result),
-            stored["outcome"],
-            stored["baseline"],
-            tuple(map(Check.decode, stored["checks"])),
-            bool(stored["is_marked"]),
-            str(stored["reason"]),
+    def decode(cls, stored: schema.Test) -> "Record":
+        return dataclasses.replace(
+            cls(**asdict(stored)),
+            claim=Claim(**asdict(stored.claim)) if stored.claim else None,
+            result=storage.decode(stored.result) if stored.result else None,
+            checks=tuple(map(Check.decode, stored.checks)),
         )
+
+
+def read_record(text: str) -> Record:
+    """One that a worker has encoded."""
+    return Record.decode(schema.checked(json.loads(text), schema.Test))
 
 
 def environment() -> dict[str, str]:
@@ -170,10 +164,8 @@ def write_run(records: Sequence[Record], seed: int) -> str:
 def read_run(text: str | bytes) -> dict[str, Record]:
     document = storage.parse(text, storage.RUN_FORMAT)
     with storage.reading():
-        if not isinstance(document["tests"], list):
-            raise TypeError("tests is not a list")
-        tests = (migrated_test(each, document["format_version"]) for each in document["tests"])
+        tests = schema.checked(migrated_run(document), schema.Run).tests
         records = {record.test: record for record in map(Record.decode, tests)}
-        if len(records) < len(document["tests"]):
+        if len(records) < len(tests):
             raise ValueError("it lists a test twice")
     return records

@@ -2,14 +2,16 @@
 
 import math
 import textwrap
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
-from . import storage
-from .tables import Table, number, render
+from msgspec.structs import asdict
+
+from . import schema, storage
+from .tables import Format, Table, number, render
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True)
+class Row:
     """One claim on one equation."""
 
     equation: str
@@ -54,21 +56,24 @@ class Check:
     def claims(self) -> dict[str, float]:
         return {row.kind: row.claim for row in self.rows}
 
+    def lowest(self, kind: str) -> Row:
+        """The row of a claim whose measured order is the lowest."""
+        rows = (row for row in self.rows if row.kind == kind)
+        return min(rows, key=lambda row: (math.isnan(row.order), row.order))
+
     def order(self, kind: str) -> float | None:
         """The lowest that was measured on any equation, NaN if none was, or None if unclaimed."""
-        orders = [row.order for row in self.rows if row.kind == kind]
-        measured = (order for order in orders if not math.isnan(order))
-        return min(measured, default=math.nan) if orders else None
+        return self.lowest(kind).order if kind in self.claims else None
 
-    def table(self) -> Table:
+    def table(self, format: Format = "text") -> Table:
         verdicts = {True: "holds", False: "fails", None: "undecided"}
         rows = [
-            [equation, kind, f"{claim:g}", number(order, "z.2f"), verdicts[holds], way]
-            for equation, kind, claim, order, holds, way, *_ in self.rows
+            [r.equation, r.kind, f"{r.claim:g}", number(r.order, "z.2f"), verdicts[r.holds], r.way]
+            for r in self.rows
         ]
         header = ["equation", "order", "claimed", "measured", "verdict", "by"]
         caption = "\n".join(textwrap.fill(note, 96) for note in self.notes)
-        return render(header, rows, caption=caption, left=(0, 1, 4, 5))
+        return render(header, rows, format, caption=caption, left=(0, 1, 4, 5))
 
     def properties(self) -> list[tuple[str, str]]:
         """The names and values that go into a JUnit report."""
@@ -81,30 +86,15 @@ class Check:
         return found
 
     def encode(self) -> storage.Document:
-        rows = [row._asdict() for row in self.rows]
-        return vars(self) | {"rows": rows, "verdict": self.verdict}
+        return vars(self) | {"verdict": self.verdict}
 
     @classmethod
-    def decode(cls, stored: storage.Document) -> "Check":
-        rows = tuple(
-            Row(
-                str(row["equation"]),
-                str(row["kind"]),
-                float(row["claim"]),
-                _number(row["order"]),
-                None if row["holds"] is None else bool(row["holds"]),
-                str(row["way"]),
-                _number(row["low"]),
-                _number(row["high"]),
-                _number(row["error"]),
-                str(row["reason"]),
-            )
-            for row in stored["rows"]
-        )
-        notes, failure = tuple(map(str, stored["notes"])), str(stored["failure"])
-        seconds, seed = float(stored["seconds"]), stored["seed"] and int(stored["seed"])
-        return cls(rows, notes, failure, seconds, seed, bool(stored["is_in_fixture"]))
+    def decode(cls, stored: schema.Check) -> "Check":
+        return replace(cls(**asdict(stored)), rows=tuple(map(_row, stored.rows)))
 
 
-def _number(stored: str | float | None) -> float:
-    return math.nan if stored is None else float(stored)
+def _row(stored: schema.Row) -> Row:
+    order, low, high, error = map(
+        schema.real, (stored.order, stored.low, stored.high, stored.error)
+    )
+    return replace(Row(**asdict(stored)), order=order, low=low, high=high, error=error)

@@ -16,7 +16,8 @@ from .._order.estimate.limit import LimitingOrder
 from ..arrays import Array
 from .figures import BLUE, COLOURS, VERMILION, Series
 
-_GREY, _GRID = "#555", "#e4e4e4"
+#: These follow the theme of the page.
+_GREY, _GRID = "var(--faint)", "var(--rule)"
 _ROW_HEIGHT, _MOST_TICKS = 20, 6
 
 

@@ -3,10 +3,13 @@
 import html
 import math
 import re
-from collections.abc import Sequence
-from typing import Literal, get_args
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple, get_args
+
+from tabulate import tabulate
 
 from .._support import validate
+from .templating import filled
 
 Format = Literal["text", "markdown", "latex", "html"]
 
@@ -24,13 +27,20 @@ _LATEX = {
 } | {char: "\\" + char for char in "&%$#_{}"}
 
 
+class _Content(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    sides: Sequence[str]
+    caption: str
+
+
 class Table(str):
     """A table as a string, which a notebook or a gallery page shows as HTML."""
 
-    _html: str
+    _content: _Content
 
     def _repr_html_(self) -> str:
-        return self._html
+        return _html(self._content)
 
 
 def printable(text: str) -> str:
@@ -56,59 +66,46 @@ def render(
 ) -> Table:
     """Columns are aligned right, except for those listed in ``left``."""
     validate.choice("format", format, get_args(Format))
-    lines = [[" ".join(printable(cell).splitlines()) for cell in line] for line in (header, *rows)]
-    sides = ["l" if i in left else "r" for i in range(len(header))]
+    header, *rows = [
+        [" ".join(printable(cell).splitlines()) for cell in line] for line in (header, *rows)
+    ]
+    sides = ["left" if i in left else "right" for i in range(len(header))]
+    content = _Content(header, rows, sides, caption)
     write = {"text": _text, "markdown": _markdown, "latex": _latex, "html": _html}[format]
-    table = Table(write(lines, sides, caption))
-    table._html = _html(lines, sides, caption)
+    table = Table(write(content))
+    table._content = content
     return table
 
 
-def _text(lines: list[list[str]], sides: list[str], caption: str) -> str:
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    padded = [
-        "  ".join(
-            cell.ljust(width) if side == "l" else cell.rjust(width)
-            for cell, width, side in zip(line, widths, sides, strict=True)
-        ).rstrip()
-        for line in lines
-    ]
-    return "\n".join([*padded, caption] if caption else padded)
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", html.escape(text, quote=False))
 
 
-def _markdown(lines: list[list[str]], sides: list[str], caption: str) -> str:
-    def escape(text: str) -> str:
-        return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", html.escape(text, quote=False))
-
-    header, *rows = ["| " + " | ".join(map(escape, line)) + " |" for line in lines]
-    rule = "|" + "|".join(":--" if side == "l" else "--:" for side in sides) + "|"
-    return "\n".join([header, rule, *rows, *(["", escape(caption)] if caption else [])])
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in text)
 
 
-def _latex(lines: list[list[str]], sides: list[str], caption: str) -> str:
-    def escape(text: str) -> str:
-        return "".join(_LATEX.get(char, char) for char in text)
-
-    header, *rows = [" & ".join(map(escape, line)) + r" \\" for line in lines]
-    footer = [rf"\multicolumn{{{len(sides)}}}{{l}}{{{escape(caption)}}} \\"] if caption else []
-    opening = rf"\begin{{tabular}}{{{''.join(sides)}}}"
-    return "\n".join(
-        [opening, r"\hline", header, r"\hline", *rows, r"\hline", *footer, r"\end{tabular}"]
-    )
+def _laid_out(content: _Content, style: str, escape: Callable[[str], str]) -> str:
+    lines = [list(map(escape, line)) for line in (content.header, *content.rows)]
+    # As a header, the first line would widen each column by two spaces.
+    headers = () if style == "plain" else "firstrow"
+    return tabulate(lines, headers, style, disable_numparse=True, colalign=content.sides)
 
 
-def _html(lines: list[list[str]], sides: list[str], caption: str) -> str:
-    def row(line: list[str], tag: str) -> str:
-        cells = (
-            f'<{tag} style="text-align: {"left" if side == "l" else "right"}">'
-            f"{html.escape(cell)}</{tag}>"
-            for cell, side in zip(line, sides, strict=True)
-        )
-        return f"<tr>{''.join(cells)}</tr>"
+def _text(content: _Content) -> str:
+    return "\n".join(filter(None, [_laid_out(content, "plain", str), content.caption]))
 
-    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
-    body = "\n".join(row(line, "td") for line in lines[1:])
-    return (
-        f'<table class="strongorder">{title}\n<thead>{row(lines[0], "th")}</thead>\n'
-        f"<tbody>\n{body}\n</tbody></table>"
-    )
+
+def _markdown(content: _Content) -> str:
+    parts = _laid_out(content, "pipe", markdown_text), markdown_text(content.caption)
+    return "\n\n".join(filter(None, parts))
+
+
+def _latex(content: _Content) -> str:
+    body, end = _laid_out(content, "latex_raw", _latex_text).rsplit("\n", 1)
+    caption = rf"\multicolumn{{{len(content.sides)}}}{{l}}{{{_latex_text(content.caption)}}} \\"
+    return "\n".join([body, caption, end] if content.caption else [body, end])
+
+
+def _html(content: _Content) -> str:
+    return filled("table.html", **content._asdict())

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from .._order.estimate.decision import Decision
@@ -70,7 +71,7 @@ class Findings:
             notes += [str(reading) for each, reading in decided if each.status == "inconclusive"]
         seconds, failure = time.perf_counter() - self._started, error or self._failure
         if error:
-            rows = [row._replace(reason="") for row in rows]
+            rows = [replace(row, reason="") for row in rows]
         shown = tuple(dict.fromkeys(filter(None, notes)))
         return Check(tuple(failed or rows), shown, failure, seconds, self._seed)
 

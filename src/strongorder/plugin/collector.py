@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from .._support.caching import cached_property
 from . import identity
 from .options import Settings
 from .runner import RECORD_FIELD, TEST_FIELD, WHOLE_FIELD, Runner
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from _pytest.terminal import TerminalReporter
     from xdist.workermanage import WorkerController
 
+    from .._report.overview import Overview
     from .._report.records import Record
 
 _DRY_RUNS = "collectonly", "setuponly", "setupplan", "showfixtures", "show_fixtures_per_test"
@@ -42,6 +44,14 @@ class Collector:
     def records(self) -> "list[Record]":
         return [self._records[test] for test in sorted(self._records)]
 
+    @cached_property
+    def _overview(self) -> "Overview":
+        """It must be asked for only after the last test."""
+        from .._report.overview import Overview
+
+        old = {test: self.baseline[name] for test, name in self._matches(self.baseline).items()}
+        return Overview.of(self.records, self.settings.seed, old)
+
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: "WorkerController") -> None:
         with contextlib.suppress(OSError):
@@ -65,9 +75,9 @@ class Collector:
             test, file = json.loads(text)
             self._files[test] = Path(file)
         if text := getattr(report, RECORD_FIELD, None):
-            from .._report.records import Record
+            from .._report.records import read_record
 
-            record = Record.decode(json.loads(text))
+            record = read_record(text)
             self._records[record.test] = record
 
     @pytest.hookimpl(optionalhook=True)
@@ -95,12 +105,9 @@ class Collector:
             if self.settings.json:
                 self._write_json(self.settings.json, session, exitstatus)
             if self.settings.html:
-                from .._report.page import page
-
-                old = {t: self.baseline[name] for t, name in self._matches(self.baseline).items()}
-                self._write(
-                    "Report", self.settings.html, page(self.records, self.settings.seed, old)
-                )
+                self._write_html(self.settings.html)
+            if self.settings.markdown:
+                self._append_markdown(self.settings.markdown)
         except OSError as error:
             self._notes.append(f"ERROR: cannot write the order results: {error}")
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
@@ -131,7 +138,7 @@ class Collector:
         return True
 
     def _write_json(self, path: Path, session: pytest.Session, exitstatus: int) -> None:
-        from .._report.storage import locked
+        from .._report.files import locked
 
         code, records = pytest.ExitCode, self._records
         # xdist reports -x as an interruption.
@@ -142,18 +149,20 @@ class Collector:
                 f"{reason}, so {path} is {'unchanged' if path.exists() else 'not written'}."
             )
             return
-        if path == self.settings.compare and exitstatus != code.OK:
-            self._notes.append("The run failed, so the baseline is unchanged.")
-            self._write_records(path.with_name(f"{path.stem}.failed{path.suffix}"), records)
-            return
         with locked(path):  # another run may be merging its own results into the same file
-            self._write_records(path, self._merged(path, session))
+            if path == self.settings.compare and exitstatus != code.OK:
+                self._notes.append("The run failed, so the baseline is unchanged.")
+                self._write_records(path.with_name(f"{path.stem}.failed{path.suffix}"), records)
+            else:
+                self._write_records(path, self._merged(path, session))
 
     def _write_records(self, path: Path, records: "dict[str, Record]") -> None:
+        from .._report.files import write_atomically
         from .._report.records import write_run
 
         ordered = [records[test] for test in sorted(records)]
-        self._write("Results", path, write_run(ordered, self.settings.seed))
+        write_atomically(path, write_run(ordered, self.settings.seed))
+        self._notes.append(f"Results written to {_short(path)}")
 
     @staticmethod
     def _stopped_early(session: pytest.Session) -> bool:
@@ -174,8 +183,8 @@ class Collector:
         return stored | records
 
     def _stored(self, path: Path) -> "dict[str, Record]":
+        from .._report.files import read_limited
         from .._report.records import read_run
-        from .._report.storage import read_limited
 
         if not path.exists() or not path.stat().st_size:
             return {}
@@ -202,24 +211,38 @@ class Collector:
         is_everything = config.args_source != pytest.Config.ArgsSource.ARGS
         return not is_everything or any(home.joinpath(*parts).exists() for home in homes)
 
-    def _write(self, what: str, path: Path, text: str) -> None:
-        from .._report.storage import write_atomically
+    def _write_html(self, path: Path) -> None:
+        from .._report.page import page
 
-        write_atomically(path, text)
-        self._notes.append(f"{what} written to {_short(path)}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(page(self._overview).encode())
+        self._notes.append(f"Report written to {_short(path)}")
+
+    def _append_markdown(self, path: Path) -> None:
+        from .._report import markdown
+
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("ab") as file:
+            text = markdown.report(self._overview, markdown.MAX_BYTES - file.tell())
+            file.write(text.encode())
+        self._notes.append(
+            f"Report appended to {_short(path)}"
+            if text
+            else f"No report was appended to {_short(path)}, which has reached GitHub's limit of "
+            "1 MiB. Empty it first."
+        )
 
     def pytest_terminal_summary(self, terminalreporter: "TerminalReporter") -> None:
         if not (self._records or self._notes):
             return
-        from .._report.overview import terminal_lines
+        from .._report.terminal import summary
 
         terminalreporter.section(f"convergence orders (seed {self.settings.seed})")
-        table = terminal_lines(self.records) if self._records else []
         notes = (
             textwrap.fill(
                 note, 80, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
             )
             for note in self._notes
         )
-        for line in [*table, *notes]:
+        for line in [*summary(self._overview), *notes]:
             terminalreporter.write_line(line)

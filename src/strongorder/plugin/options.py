@@ -1,6 +1,7 @@
 """The plugin's options. The command line beats the ini file."""
 
 import contextlib
+import itertools
 import math
 import os
 import secrets
@@ -15,6 +16,7 @@ _OPTIONS = {
     "json": ("FILE", "write all order results to FILE"),
     "compare": ("FILE", "fail order tests that are worse than in FILE, from --order-json"),
     "html": ("FILE", "write a self-contained report of the order tests to FILE"),
+    "markdown": ("FILE", "append a report in GitHub's Markdown to FILE"),
     "max_seconds": ("SECONDS", "end each order test and check after SECONDS"),
     "scheduler": ("ADDRESS", "draw the samples on the Dask cluster at ADDRESS"),
 }
@@ -26,6 +28,7 @@ class Settings:
     json: Path | None
     compare: Path | None
     html: Path | None
+    markdown: Path | None
     scheduler: str | None
     max_seconds: float | None
     #: The content of ``compare``, read once so that every worker sees the same.
@@ -49,17 +52,22 @@ def declare(parser: pytest.Parser) -> None:
 
 
 def read(config: pytest.Config) -> Settings:
-    json, compare, html = (_path(config, name) for name in ("json", "compare", "html"))
-    scheduler, max_seconds = _text(config, "scheduler"), _max_seconds(config)
+    paths = {name: _path(config, name) for name in ("json", "compare", "html", "markdown")}
+    json, compare, html, markdown = paths.values()
+    given = json, compare, html, markdown, _text(config, "scheduler"), _max_seconds(config)
     if hasattr(config, "workerinput"):
         shared = config.workerinput["strongorder"]
         seed, roll = int(shared["seed"]), shared["roll"] and Path(shared["roll"])
-        return Settings(seed, json, compare, html, scheduler, max_seconds, shared["baseline"], roll)
-    if html is not None and html in (json, compare):
-        raise pytest.UsageError(f"--order-html would overwrite the results in {html}. Rename it.")
-    _check_writable("json", json)
-    _check_writable("html", html)
-    return Settings(_seed(config), json, compare, html, scheduler, max_seconds, _baseline(compare))
+        return Settings(seed, *given, shared["baseline"], roll)
+    for report, other in itertools.product(("html", "markdown"), paths):
+        if report != other and paths[report] and paths[report] == paths[other]:
+            raise pytest.UsageError(
+                f"--order-{report} would overwrite the file of --order-{other}, {paths[other]}. "
+                "Rename it."
+            )
+    for name in "json", "html", "markdown":
+        _check_writable(name, paths[name])
+    return Settings(_seed(config), *given, _baseline(compare))
 
 
 def _text(config: pytest.Config, name: str) -> str | None:
@@ -122,7 +130,7 @@ def _check_writable(name: str, path: Path | None) -> None:
 def _baseline(path: Path | None) -> bytes | None:
     if path is None:
         return None
-    from .._report.storage import read_limited
+    from .._report.files import read_limited
 
     try:
         return read_limited(path)

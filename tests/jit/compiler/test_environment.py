@@ -133,15 +133,6 @@ def test_with_no_home_nothing_is_written(tmp_path, monkeypatch):
     assert disk.load("a") is None and not list(tmp_path.iterdir())
 
 
-def test_the_draft_of_a_killed_process_is_removed(tmp_path, monkeypatch):
-    monkeypatch.setenv("STRONGORDER_CACHE_DIR", str(tmp_path))
-    for name in "old", "new":
-        (tmp_path / f"draft-{name}.kernel").touch()
-    os.utime(tmp_path / "draft-old.kernel", (0, 0))
-    disk.store("a", b"code")
-    assert {path.name for path in tmp_path.iterdir()} == {"a.kernel", "draft-new.kernel"}
-
-
 def test_a_library_is_known_wherever_it_is_installed(tmp_path, monkeypatch):
     monkeypatch.setattr(np, "__path__", [str(tmp_path / "numpy")])
     assert introspection.is_library_file(str(tmp_path / "numpy/lib/shape.py"))
@@ -205,3 +196,14 @@ def test_a_warning_is_ignored_in_one_thread_alone():
             other.submit(warnings.simplefilter, "error", BytesWarning).result()
         assert [str(warning.message) for warning in caught] == ["theirs"]
         assert warnings.filters[0][2] is BytesWarning and warnings.filters[1:] == before
+
+
+def test_a_half_written_file_is_not_loaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("STRONGORDER_CACHE_DIR", str(tmp_path))
+    disk.store("a", b"machine code")
+    whole = (path := tmp_path / "a.kernel").read_bytes()
+    for length in range(len(whole)):
+        path.write_bytes(whole[:length])
+        assert disk.load("a") is None
+    disk.store("a", b"machine code")
+    assert disk.load("a") == b"machine code"

@@ -7,16 +7,12 @@ import contextlib
 import hashlib
 import os
 import sys
-import time
-import uuid
 from collections.abc import Hashable
 from pathlib import Path
 
 MAX_BYTES = 64 * 2**20
 # A file takes at least one block of the disk, so this also bounds the number of files.
 _BLOCK = 2**14
-# A draft that is this many seconds old was left by a process that was killed.
-_DRAFT_LIFE = 3600
 
 
 def folder() -> Path:
@@ -54,12 +50,8 @@ def load(key: str) -> bytes | None:
 def store(key: str, code: bytes) -> None:
     with contextlib.suppress(OSError):
         (home := folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft = home / f"draft-{uuid.uuid4().hex}.kernel"
-        try:
-            draft.write_bytes(_seal(key, code) + code)
-            draft.replace(home / f"{key}.kernel")
-        finally:
-            draft.unlink(missing_ok=True)
+        # No draft is needed, since the seal shows a file that is torn or half written.
+        (home / f"{key}.kernel").write_bytes(_seal(key, code) + code)
         _trim(home)
 
 
@@ -69,9 +61,6 @@ def _trim(home: Path) -> None:
         with contextlib.suppress(OSError):  # another process may be trimming too
             if entry.name.endswith(".kernel"):
                 status = entry.stat()
-                if entry.name.startswith("draft-") and status.st_mtime < time.time() - _DRAFT_LIFE:
-                    os.unlink(entry.path)
-                    continue
                 files.append((status.st_mtime, max(status.st_size, _BLOCK), entry.path))
     kept = 0
     for _, size, path in sorted(files, reverse=True):

@@ -87,9 +87,8 @@ class Setting:
     stiffness: float = 0.0
     #: A sentence on a likely cause, for a verdict that does not confirm.
     advice: str | None = None
-    #: For each mesh, what one path costs. The times differ from run to run, so no file has them.
+    #: For each mesh, how often one path calls ``f``.
     evaluations: Array | None = None
-    seconds: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +127,10 @@ class Estimate(Table):
     @classmethod
     def of(cls, table: Table, evidence: Evidence) -> "Estimate":
         return cls(**vars(table), evidence=evidence)
+
+    def _seconds(self) -> Array | None:
+        """The time that the method takes for one path on each mesh, if that can be measured."""
+        return None
 
     def limiting_order(self, confidence: float = 0.95) -> LimitingOrder:
         """Return the order as the time step goes to 0, with its confidence interval.
