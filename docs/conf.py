@@ -1,11 +1,15 @@
-import itertools
 import logging
 import os
 import re
 import shutil
+import sys
+import textwrap
 from pathlib import Path
 
 import strongorder
+from strongorder._report import tables
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 os.environ["MPLBACKEND"] = "Agg"
 # A dependency of the theme turns the root logger on, which would print each decision of each run.
@@ -57,7 +61,7 @@ sphinx_gallery_conf = {
     "remove_config_comments": True,
     "download_all_examples": False,
     "write_computation_times": False,
-    "min_reported_time": float("inf"),
+    "image_scrapers": ("alternative_text.scrape",),
     "show_signature": False,
     # The built-in conversion leaves tables in a notebook as raw directives.
     "pypandoc": {
@@ -88,22 +92,34 @@ def add_model_source(app, name, source):
         source[0] = source[0].replace(footer, MODEL_SOURCE.format(model[1]) + footer, 1)
 
 
-OUTPUT = "\n.. rst-class:: sphx-glr-script-out{}\n\n .. code-block:: none\n\n"
+OUTPUT = "\n.. rst-class:: sphx-glr-script-out\n\n .. code-block:: none\n\n"
+#: The HTML of each table that a page has printed, by its text.
+PRINTED_TABLES = {}
 
 
-def keep_tables_aligned(app, name, source):
-    """On a narrow screen, a printed sentence should wrap and a printed table should scroll."""
+def remembered(content, as_text=tables._text):
+    text = as_text(content)
+    PRINTED_TABLES[text] = tables._html(content)
+    return text
 
-    def split(found):
-        blocks = []
-        lines = found[1].strip("\n").splitlines()
-        for is_table, group in itertools.groupby(lines, lambda line: "  " in line.strip()):
-            if (text := "\n".join(group)).strip():
-                blocks.append(OUTPUT.format(" printed-table" if is_table else "") + text + "\n\n")
-        return "".join(blocks)
+
+def show_real_tables(app, name, source):
+    """A script prints its tables, so that it is useful when downloaded. A page shows their HTML."""
+
+    def blocks(printed):
+        for text, table in PRINTED_TABLES.items():
+            before, found, after = printed.partition(text)
+            if found:
+                table = textwrap.indent(f'<div class="table-wrapper">{table}</div>', "   ")
+                return f"{blocks(before)}\n.. raw:: html\n\n{table}\n\n{blocks(after)}"
+        lines = textwrap.indent(printed.strip("\n"), "    ")
+        return f"{OUTPUT}{lines}\n\n" if printed.strip() else ""
 
     if name.startswith("gallery/"):
-        source[0] = re.sub(re.escape(OUTPUT.format("")) + r"((?:    .*\n|\n)+)", split, source[0])
+        output = re.escape(OUTPUT) + r"((?:    .*\n|\n)+)"
+        source[0] = re.sub(
+            output, lambda found: blocks(re.sub("(?m)^    ", "", found[1])), source[0]
+        )
 
 
 def show_automatic_steps(app, what, name, obj, options, signature, returned):
@@ -117,7 +133,8 @@ def setup(app):
     """The plot directive also keeps its pictures until their script changes."""
     shutil.rmtree(app.doctreedir.parent / "plot_directive", ignore_errors=True)
     app.connect("source-read", add_model_source)
-    app.connect("source-read", keep_tables_aligned)
+    app.connect("source-read", show_real_tables)
+    tables._text = remembered
     app.connect("autodoc-process-signature", show_automatic_steps)
     app.connect(
         "env-get-outdated", lambda app, env, *changes: ["index", "getting-started", "noises"]

@@ -1,6 +1,8 @@
 """The code in the README and the manual runs, and prints what they say."""
 
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -34,13 +36,24 @@ def test_a_page_runs_and_shows_real_output(page, pytester):
 
 
 @pytest.mark.parametrize(
-    "page, heading", [("index.md", ""), ("getting-started.md", "## Make it a test")]
+    "page, heading",
+    [("README.md", ""), ("docs/index.md", ""), ("docs/getting-started.md", "## Make it a test")],
 )
 def test_a_first_example_passes_as_it_is_copied(page, heading, pytester):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    text = (ROOT / page).read_text(encoding="utf-8")
     source = re.search(r"```python\n(.*?)```", text[text.index(heading) :], re.DOTALL)[1]
     pytester.makepyfile(test_euler=source)
-    pytester.runpytest_subprocess().assert_outcomes(passed=source.count("def test_"))
+    # The reader is in a clone, whose own tests need more than `pip install .` brings.
+    shutil.copy(ROOT / "pyproject.toml", pytester.path)
+    pytester.makepyfile(**{"tests/test_of_the_project": "import not_installed"})
+    commands = re.findall(r"run `pytest(.*?)`", text)
+    if page == "docs/getting-started.md":  # the page on baselines goes on with its file
+        later = (ROOT / "docs/regression.md").read_text(encoding="utf-8")
+        commands += re.findall(r"^pytest(.*)", later, re.MULTILINE)
+    assert commands
+    for command in commands:
+        result = pytester.runpytest_subprocess(*shlex.split(command, comments=True))
+        result.assert_outcomes(passed=source.count("def test_"))
 
 
 def test_each_experiment_leads_to_a_page_that_runs_it():

@@ -61,7 +61,7 @@ ax = so.plots.styled()
 for method, width in [("bonferroni", 1.5), ("joint", 3.5)]:
     low, high = np.array([run.interval(method=method) for run in runs]).T
     covered = np.mean((low <= truth.order) & (truth.order <= high))
-    print(f"{method:10}  covers {covered:6.1%}  median width {np.median(high - low):.3f}")
+    print(f"{method}: covers {covered:.1%}, with a median width of {np.median(high - low):.3f}")
     colour = so.plots.COLOURS[method == "bonferroni"]
     ax.vlines(np.arange(1, 41), low[:40], high[:40], colour, linewidth=width, label=method)
 ax.axhline(truth.order, color="black", linewidth=1, label="true slope")

@@ -60,7 +60,7 @@ ax.grid(False)
 print(so.table({name: results["Wiener"][name] for name in ("Euler", "Taylor", "AveragedHeun")}))
 
 # %%
-# The printed table has the errors of three of the methods under Wiener noise.
+# The table has the errors of three of the methods under Wiener noise.
 # Heun's method and RK4 show their classical orders only under the smooth noise. Averaging :math:`f`
 # over the step keeps order 2 under all four. The Taylor scheme, known for a pathwise order of 1.5,
 # is near 2 under Wiener noise. Under jumps it falls to 1, since no expansion in the noise holds
@@ -76,7 +76,7 @@ so.plots.work_precision(results["Wiener"])
 
 # %%
 # Where :math:`f` is cheap, time is the better measure. The last two methods read all of the noise,
-# so they have a cost that no coarse mesh avoids. Such short times vary with the machine's load.
+# so they have a cost that no coarse mesh avoids. Each time is the best of seven runs.
 so.plots.work_precision(results["Wiener"], against="time")
 
 # %%

@@ -93,7 +93,7 @@ print(summary({"linear-all": found} | {name: reproduce(name, runs=40) for name i
 stated = {name: EXPERIMENTS[name].result for name in ["linear-all", *names]}
 for name, result in stated.items():
     order = result.limiting_order().value
-    print(f"{name:24} {order:.3f}  {result.check(1, precision=0.025).status}")
+    print(f"{name}: order 1 is {result.check(1, precision=0.025).status}, measured {order:.3f}")
 so.plots.orders(stated, expected=1)
 
 # %%

@@ -58,11 +58,11 @@ so.plots.noises({f"H = {h}": so.FractionalBrownian(h) for h in (0.1, 0.5, 0.9)},
 # The errors
 # ----------
 #
-# These are the strong errors for a rough noise, for Brownian motion and for a smooth noise. The
-# last three rows give the order as the step goes to 0, with its 95% interval.
-problems = {f"H = {hurst}": fractional.problems[hurst] for hurst in (0.1, 0.5, 0.9)}
-steps = [64, 128, 256, 512]
-print(so.table({name: so.ConvergenceSuite(each, steps).run() for name, each in problems.items()}))
+# These are the strong errors for a rough noise, for Brownian motion and for a smooth noise, with
+# their standard errors. Under each table is the order as the step goes to 0.
+for hurst in 0.1, 0.5, 0.9:
+    print(f"H = {hurst}")
+    print(so.ConvergenceSuite(fractional.problems[hurst], [64, 128, 256, 512]).run())
 
 # %%
 # The printed orders

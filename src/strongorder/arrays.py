@@ -1,4 +1,4 @@
-"""The array type, and the layout that kernels expect."""
+"""The types of arrays, and the layout and the scratch memory that kernels use."""
 
 import math
 import threading

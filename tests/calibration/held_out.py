@@ -1,7 +1,7 @@
 """Cases that were fixed before the model was built. The published figures come from them.
 
 Run them to measure, never to choose a threshold. A case that exposes a fault stays here, and
-docs/method.md names it. Each order is the scheme's, from theory.
+docs/calibration.md names it. Each order is the scheme's, from theory.
 """
 
 import math

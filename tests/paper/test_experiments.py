@@ -8,8 +8,10 @@ import strongorder as so
 from strongorder.paper import EXPERIMENTS, reproduction
 from strongorder.paper.models import earthquake, fisher_kpp, risk
 
-# From an independent implementation of the stated models: an Euler target of 2^18 steps, the
-# Euclidean norm, meshes that end at N = 512. One standard error is 1% to 3%.
+# These values come from a separate program for the stated models, which was written before this
+# package and is not part of it. They are neither in the paper nor from its authors' program. It had
+# an Euler target of 2^18 steps, the Euclidean norm, and the paper's meshes, which end at N = 512.
+# One standard error is 1% to 3%.
 INDEPENDENT = {
     "linear-all": ([0.271, 0.106, 0.0472, 0.0218], 1.206),
     "linear-wiener": ([0.00473, 0.00237, 0.00116, 0.000569], 1.02),

@@ -82,32 +82,23 @@ class Reproduction:
         """
         printed, rows = self.printed, []
         for i, (n, ours) in enumerate(zip(self.steps, self.errors.T, strict=True)):
-            row = [f"error, N = {n}", *_typical(ours, "#.3g")]
+            theirs = ["-"] * 3 if printed else []
             if printed and printed.errors and printed.stderrs:
-                value = printed.errors[i]
-                row += [
-                    f"{value:.3g}",
-                    f"± {printed.stderrs[i]:.3g}",
-                    _place(np.log(ours), np.log(value)),
-                ]
-            elif printed:
-                row += ["-", "-", "-"]
-            rows.append(row)
-        rows.append(["order", *_typical(self.orders, ".3f"), *self._printed_order()])
-        header = ["value", "ours, median", "90% of our runs"]
-        if printed:
-            header += ["printed", "std err or interval", "runs below it"]
+                value, place = printed.errors[i], _place(np.log(ours), np.log(printed.errors[i]))
+                theirs = [f"{value:.3g}", f"± {printed.stderrs[i]:.3g}", place]
+            rows.append(_row(f"error, N = {n}", _typical(ours, "#.3g"), theirs))
+        rows.append(self._row_of_order("order"))
+        theirs = ["printed", "printed std err or interval", "runs below printed"] if printed else []
+        header = _row("value", ["our median", "90% of our runs"], theirs)
         caption = f"{len(self.errors)} runs of the paper's size."
         return tables.render(header, rows, format, caption=caption, left=(0,))
 
-    def _printed_order(self) -> list[str]:
-        if (printed := self.printed) is None:
-            return []
-        return [
-            f"{printed.order:.3f}",
-            tables.interval(*printed.interval),
-            _place(self.orders, printed.order),
-        ]
+    def _row_of_order(self, name: str) -> list[str]:
+        theirs = []
+        if printed := self.printed:
+            interval, place = tables.interval(*printed.interval), _place(self.orders, printed.order)
+            theirs = [f"{printed.order:.3f}", interval, place]
+        return _row(name, _typical(self.orders, ".3f"), theirs)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the printed errors over the band that holds 90% of our runs.
@@ -147,6 +138,11 @@ class Reproduction:
 
     def _repr_html_(self) -> str:
         return self.table("html")
+
+
+def _row(name: str, ours: list[str], theirs: list[str]) -> list[str]:
+    """The two values come before their spreads, so that a narrow screen shows them together."""
+    return [name, *ours[:1], *theirs[:1], *ours[1:], *theirs[1:]]
 
 
 def _typical(values: Array, spec: str) -> list[str]:
@@ -253,14 +249,10 @@ def summary(reproductions: Mapping[str, Reproduction]) -> str:
     >>> from strongorder.paper.reproduction import reproduce, summary
     >>> table = summary({"population": reproduce("population", runs=20)})
     """
-    rows = [
-        [name, *_typical(found.orders, ".3f"), *found._printed_order()]
-        for name, found in reproductions.items()
-        if found.printed
-    ]
-    header = ["experiment", "our median order", "90% of our runs", "printed order", "its interval"]
+    rows = [found._row_of_order(name) for name, found in reproductions.items() if found.printed]
+    header = ["experiment", "our median", "printed", "90% of our runs", "printed interval"]
     caption = "Each entry is an order of convergence, fitted to the errors of one run."
-    return tables.render([*header, "runs below it"], rows, caption=caption, left=(0,))
+    return tables.render([*header, "runs below printed"], rows, caption=caption, left=(0,))
 
 
 def beside(result: ConvergenceResult, printed: Published | None) -> str:

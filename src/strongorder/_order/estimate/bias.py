@@ -2,7 +2,7 @@
 
 Each model is a Gaussian law for that departure, with a prior probability. It is the sum of a
 start-up, which spoils the coarse meshes, and at most one further effect. That effect is either a
-second term of higher order or an irregular scatter. docs/method.md gives the formulas, and
+second term of higher order or an irregular scatter. docs/fit.md gives the formulas, and
 ``thresholds.py`` has the priors.
 """
 

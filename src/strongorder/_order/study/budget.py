@@ -1,6 +1,8 @@
-"""The thresholds that decide how a run spends its work. None of them enters the verdict's rule.
+"""The thresholds that decide how a run spends its work.
 
-Work is counted in compiled steps of one equation, of which 10**9 take about a second.
+They choose what is measured, and so whether a verdict is reached. ``SUSPECT`` also says which gap
+from the reference solution stays a doubt. Work is counted in compiled steps of one equation, of
+which 10**9 take about a second.
 """
 
 #: The default of max_work. A lower limit buys fewer paths, but no verdict on coarser meshes.

@@ -1,1 +1,1 @@
-"""The kinds of equation, one a file. `base.Equation` is all that the engine knows of them."""
+"""The kinds of equation and their coefficients. The engine sees each as an `Equation`."""

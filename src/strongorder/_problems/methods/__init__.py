@@ -1,1 +1,1 @@
-"""Methods that solve a random ODE along one path of its noise."""
+"""The built-in methods for every kind of equation, and the ways to give one of your own."""
