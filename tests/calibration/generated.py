@@ -373,7 +373,7 @@ def judge(pool, seeds):
         ),
         f"weak order 2, confirmed within {PATIENCE} s": (
             np.mean([t.status == "confirmed" and t.seconds <= PATIENCE for t in hard]),
-            0.5,
+            0.9,
         ),
         "defects not confirmed": (np.mean([t.status != "confirmed" for t in broken]), 1),
         "defects refuted": (np.mean([t.status == "refuted" for t in broken]), 0.9),

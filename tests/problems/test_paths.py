@@ -20,7 +20,8 @@ def seen():
     found = {}
 
     def solve(paths):
-        found[len(paths.t) - 1] = paths
+        if len(paths.x0) > 1000:  # not a trial
+            found[len(paths.t) - 1] = paths
         return paths.W
 
     method, target = so.BatchMethod(solve), so.BatchMethod(lambda paths: solve(paths))

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import strongorder as so
 from strongorder._engine.setup import Setup
 from strongorder._jit.compiler import step_loop
+from strongorder._problems.methods.wrappers import checked_method
 
 NAMES = {
     "np": np,
@@ -126,7 +127,7 @@ ROUTES = {
     "along": ["_in_lanes", "_in_numba"],
     "numba": ["_in_lanes", "_along_state"],
 }
-ASSIGN = so.StepMethod(lambda f, t, dt, x, y, y_next: f(t, x, y))
+ASSIGN = checked_method("method", so.StepMethod(lambda f, t, dt, x, y, y_next: f(t, x, y)))
 
 
 def refuse(*_):

@@ -133,7 +133,7 @@ def test_a_function_that_keeps_a_log_runs_uncompiled_and_finds_only_numbers_in_i
 
     with pytest.warns(so.UncompiledWarning, match="changes a list"):
         so.solve(problem(f=f, x0=0), 100)
-    assert len(seen) >= 100 and all(isinstance(x, float) for x in seen)
+    assert len(seen) >= 100 and all(np.asarray(x).dtype == float for x in seen)
 
 
 def test_an_uncompiled_function_keeps_its_side_effects():

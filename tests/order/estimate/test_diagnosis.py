@@ -215,7 +215,7 @@ def test_a_solution_that_blows_up_is_named_without_spending_the_budget(problem, 
 def test_a_table_that_explodes_is_not_confirmed_by_finer_meshes(order_seed):
     stiff = so.RODE(lambda t, x, y: -300 * (x - y), 1, so.Wiener())
     result = so.ConvergenceSuite(stiff, steps=[16, 32, 64]).run(order_seed)
-    assert_diagnosed(result, "The errors grow from N = 16 to N = 64.*Use steps=.*is stiff")
+    assert_diagnosed(result, "is stiff.*The errors grow from N = 16 to N = 64.*Use steps=")
 
 
 def test_a_solver_with_increments_of_its_own_is_told_so(order_seed):
@@ -226,7 +226,7 @@ def test_a_solver_with_increments_of_its_own_is_told_so(order_seed):
     problem = so.SDE(lambda t, x: 0, lambda t, x: 1, 0)
     options = {"steps": [16, 32, 64], "samples": 200, "look_further": False}
     result = so.ConvergenceSuite(problem, method=so.BatchMethod(solve), **options).run(order_seed)
-    assert_diagnosed(result, "draws from paths.rng", status="refuted")
+    assert_diagnosed(result, "random numbers of its own.*paths.generator", status="refuted")
 
 
 def test_a_claim_that_is_too_high_gets_a_next_step(order_seed):

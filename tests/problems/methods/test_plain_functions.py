@@ -313,7 +313,6 @@ def test_the_warning_names_a_loop_that_is_too_long_to_unroll():
 WEIGHTS = np.array([[0.5, -1.0], [0.3, 0.8]])
 
 
-@pytest.mark.filterwarnings("ignore::strongorder.UncompiledWarning")
 @pytest.mark.parametrize(
     "drift",
     [
@@ -329,9 +328,11 @@ def test_a_coefficient_that_cannot_be_compiled_gets_batches(drift):
         calls.append(np.ndim(x))
         return drift(t, x)
 
-    found, expected = (
-        solved(so.SDE(f, lambda t, x: WEIGHTS, [1, 0]), so.Euler(), 32) for f in (counted, drift)
-    )
+    with pytest.warns(so.UncompiledWarning, match="changes a list"):
+        found, expected = (
+            solved(so.SDE(f, lambda t, x: WEIGHTS, [1, 0]), so.Euler(), 32)
+            for f in (counted, drift)
+        )
     np.testing.assert_allclose(found, expected, 1e-9)
     assert calls.count(2) >= 24
 

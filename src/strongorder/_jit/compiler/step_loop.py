@@ -144,6 +144,7 @@ class StepLoop:
             routes += [partial(self._unrolled, laps) for laps in _LAPS]
         #: Points on the branches of a trace. Numba's code is tried on them too, if its turn comes.
         self._branches: list[Points] = []
+        self._cuts_loops_short = False
         found = first_route(routes, self._agrees)
         self._kernel = None if isinstance(found, Untraceable) else found
         self._in_batches: Kernel | None = None
@@ -320,9 +321,11 @@ class StepLoop:
 
         def compare() -> bool:
             count = self._affordable_points(program)
-            goes_far = program is not None or not may_loop_forever(functions)
+            # A loop that ends on a condition may never end in Python at an odd point.
+            is_finite = program is not None and not self._cuts_loops_short
+            goes_far = is_finite or not may_loop_forever(functions)
             points = crosscheck.around_paths(*self._paths(kernel), count, goes_far=goes_far)
-            if program:
+            if program and goes_far:
                 self._branches += crosscheck.on_each_branch(program.outputs, self._row_of, points)
             compiled, plain = (partial(self._step_at, run) for run in (kernel, self._plain_loop))
             return crosscheck.agrees(compiled, plain, [*points, *self._branches], self._size)
@@ -432,6 +435,7 @@ class StepLoop:
 
     def _unrolled(self, laps: int) -> Kernel:
         """Python redoes any block in which a loop needs more laps, so the example's must not."""
+        self._cuts_loops_short = True
         with unrolling(laps):
             kernel = self._in_lanes()
         state, block, times = self._example
