@@ -48,8 +48,7 @@ def test_a_first_example_passes_as_it_is_copied(page, heading, pytester):
     pytester.makepyfile(**{"tests/test_of_the_project": "import not_installed"})
     commands = re.findall(r"run `pytest(.*?)`", text)
     if page == "docs/getting-started.md":  # the page on baselines goes on with its file
-        later = (ROOT / "docs/regression.md").read_text(encoding="utf-8")
-        commands += re.findall(r"^pytest(.*)", later, re.MULTILINE)
+        commands += re.findall(r"pytest(.*)", blocks(ROOT / "docs/regression.md", "sh")[0])
     assert commands
     for command in commands:
         result = pytester.runpytest_subprocess(*shlex.split(command, comments=True))

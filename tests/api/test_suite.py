@@ -55,6 +55,7 @@ def test_replace_derives_the_target_mesh_afresh():
 
 @pytest.mark.parametrize("options", [{}, {"interval": "bonferroni"}, {"confidence": 0.999}])
 @pytest.mark.parametrize("precision", [0.1, 0.04])
+@pytest.mark.slow
 def test_sampling_goes_on_until_the_precision_is_reached(precision, options):
     result = suite().run(precision=precision, **options)
     low, high = result.interval(options.get("confidence", 0.95), options.get("interval", "joint"))

@@ -23,7 +23,8 @@ def test_default_verdicts_are_steady_and_sharp():
     assert not trials("exact", None, 1.0, range(50))[:, 4:].any()
 
 
-@pytest.mark.parametrize("is_weak_2", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("is_weak_2", [False, True])
+@pytest.mark.slow
 def test_generated_sound_problems_are_confirmed_and_never_refuted(is_weak_2):
     """Twenty seeds in a row take every family. Two of them have weak order 2."""
     statuses, covered = [], 0
@@ -43,6 +44,7 @@ def test_generated_sound_problems_are_confirmed_and_never_refuted(is_weak_2):
 
 
 @pytest.mark.parametrize("seed", range(5000, 5010))
+@pytest.mark.slow
 def test_a_generated_defect_is_not_confirmed(seed):
     *_, suite, order = generated.case(seed, defect=True)
     assert not dataclasses.replace(suite, max_work=2e9).run(seed).check(order).passed

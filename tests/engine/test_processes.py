@@ -113,6 +113,7 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *sys.argv[1:]]))
 """
 
 
+@pytest.mark.slow
 def test_a_cpu_without_vector_extensions_gets_the_same_results(tmp_path):
     import dataclasses
 

@@ -9,6 +9,7 @@ from strongorder.paper.test_orders import PRECISION, TOL
 
 
 @pytest.mark.parametrize("name", ["linear-wiener", "linear-hawkes", "fbm-0.2", "toggle-switch"])
+@pytest.mark.slow
 def test_a_moved_order_fails(name, order_seed):
     experiment = EXPERIMENTS[name]
 

@@ -45,6 +45,7 @@ def test_tests_are_matched_from_any_folder(write, run, pytester, monkeypatch):
     result.stdout.fnmatch_lines(["ERROR: the baseline has none of the tests that ran*"])
 
 
+@pytest.mark.slow
 def test_only_a_whole_run_drops_an_entry(write, run, pytester):
     write(SCALED.format(names=["one", "two", "three"]))
     run("--order-json=orders.json")
@@ -132,6 +133,7 @@ def test_a_baseline_is_compared_on_the_meshes_that_both_runs_share(write, run):
 
 
 @pytest.mark.parametrize("workers", ["0", "2"])
+@pytest.mark.slow
 def test_a_test_that_a_plugin_deselects_keeps_its_entry(workers, write, run, pytester):
     write(SCALED.format(names=["one", "two"]))
     run("--order-json=orders.json")
@@ -171,6 +173,7 @@ def test_equal_node_ids_from_two_packages_are_both_kept(write, run, pytester, mo
     }
 
 
+@pytest.mark.slow
 def test_a_regression_cannot_escape_by_moving_the_meshes(write, run, pytester, monkeypatch):
     write("""
         def suite():

@@ -1,6 +1,8 @@
 import json
 from xml.etree import ElementTree
 
+import pytest
+
 TESTS = """
     ODE = {"noise": "none", "systems": False}
 
@@ -65,6 +67,7 @@ def test_checks_appear_in_every_report(write, run, pytester):
     assert properties == VERDICTS
 
 
+@pytest.mark.slow
 def test_a_run_of_checks_costs_a_baseline_no_entry(write, run, pytester):
     write(TESTS)
     run("-k", "test_order", "--order-json=base.json")

@@ -46,12 +46,8 @@ def test_verdicts_with_fixtures_parameters_classes_and_xfail(write, run, pyteste
     """)
     result = run("-m", "convergence_order", "--strict-markers", "--junitxml=out.xml", "-Werror")
     result.assert_outcomes(passed=3, failed=2, xfailed=1)
-    assert [re.split("] ", row)[-1] for row in summary(result)][:4] == [
-        "refuted (xfail)",
-        "confirmed",
-        "confirmed",
-        "inconclusive",
-    ]
+    verdicts = [re.split("] ", row)[-1] for row in summary(result)]
+    assert verdicts == ["inconclusive", "refuted", "refuted (xfail)", *["confirmed"] * 3]
     result.stdout.fnmatch_lines(
         [
             "Order 0.8 is refuted. The * with the 95% interval *",
@@ -151,6 +147,7 @@ def typed_into_a_shell(arguments):
     return pytest.RunResult(done.returncode, done.stdout.splitlines(), [], duration=0)
 
 
+@pytest.mark.slow
 def test_a_random_seed_is_shared_and_the_printed_command_reproduces_it(write, pytester):
     write("""
         @convergence_order(2)

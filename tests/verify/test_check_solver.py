@@ -63,6 +63,7 @@ def test_broken_solvers_fail(name, order_seed):
 
 
 @pytest.mark.parametrize("name", list(MUTANTS)[::3])
+@pytest.mark.slow
 def test_a_coefficient_that_is_1_percent_off_is_caught(name, order_seed):
     assert "cubature" in failure(MUTANTS[name][0], seed=order_seed, **MUTANTS[name][1])
 
@@ -93,6 +94,7 @@ def test_the_equation_in_a_failure_shows_it_in_a_suite():
     assert "Lévy" not in verdict.message  # this noise commutes
 
 
+@pytest.mark.slow
 def test_a_method_with_memory_passes(order_seed):
     method, options = solvers.SOUND["reversible-heun"][0], solvers.SCALAR | solvers.STRATONOVICH
     assert "Monte Carlo" in str(so.check_solver(method, strong=0.5, seed=order_seed, **options))
@@ -118,6 +120,7 @@ MIDPOINT = so.StepMethod(
         (so.AveragedHeun(), 2, {"noise": so.Wiener(), "systems": False}),
     ],
 )
+@pytest.mark.slow
 def test_stepping_methods_have_their_orders(method, order, options, order_seed):
     report = so.check_solver(method, strong=order, seed=order_seed, **options)
     assert report.strong == pytest.approx(order, abs=0.2)
@@ -236,6 +239,7 @@ def test_no_check_that_is_cut_short_at_any_call_is_wrong(calls, is_sound, refuse
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("noise", ["scalar", "diagonal"])
+@pytest.mark.slow
 def test_diffusions_take_both_signs_unless_they_are_positive(noise, seed):
     def guarded(guard):
         return lambda f, g, t, dt, x, dW: x + f(t, x) * dt + guard(g(t, x), 1e-8) * dW

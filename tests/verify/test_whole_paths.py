@@ -50,6 +50,7 @@ def test_a_bug_outside_the_formula_fails(name, order_seed):
 
 
 @pytest.mark.parametrize("name", slow_among(loops.SOUND, {"matrix-for-diagonal", "dense-output"}))
+@pytest.mark.slow
 def test_an_unusual_sound_solver_passes(name, order_seed):
     report = so.check_solver(loops.SOUND[name][0], seed=order_seed, **loops.SOUND[name][1])
     assert report.decided

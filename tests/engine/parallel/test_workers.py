@@ -65,6 +65,7 @@ def test_executors_change_no_bit(make, local):
         assert awkward().run(seed=7, executor=executor).to_json() == local
 
 
+@pytest.mark.slow
 def test_dask_changes_no_bit_even_when_a_worker_is_killed(client, local, tmp_path):
     assert awkward().run(seed=7, executor=client).to_json() == local
 
@@ -82,6 +83,7 @@ def test_dask_changes_no_bit_even_when_a_worker_is_killed(client, local, tmp_pat
     assert os.path.exists(flag)
 
 
+@pytest.mark.slow
 def test_the_scheduler_option_sends_marked_tests_to_the_cluster(client, pytester):
     pytester.makepyfile(
         test_remote="""

@@ -117,6 +117,7 @@ def without_audits(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::strongorder.UncompiledWarning")
 @pytest.mark.parametrize("name", DIFFERENCES)
+@pytest.mark.slow
 def test_the_comparison_alone_catches_each_difference(name, without_audits):
     assert_solved_as_in_python(pulse(DIFFERENCES[name], 0.481), [1.5])
 

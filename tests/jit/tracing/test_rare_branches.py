@@ -80,6 +80,7 @@ ODD = {function.__name__: function for function in ODD} | {
 
 @pytest.mark.parametrize("size", [2, 33], ids=["small", "large"])
 @pytest.mark.parametrize("odd", ODD.values(), ids=ODD)
+@pytest.mark.slow
 def test_each_route_agrees_with_python(odd, size, monkeypatch):
     monkeypatch.setattr(StepLoop, "_agrees", lambda *_: True)
 

@@ -70,6 +70,7 @@ def test_nan_among_given_errors():
 
 
 @pytest.mark.parametrize("f", [lambda t, x, y: 0, lambda t, x, y: 0.1])
+@pytest.mark.slow
 def test_errors_at_rounding_level(f):
     assert_diagnosed(suite(f=f).run(), "N = 16 .*rounding level, so the order is not measurable")
 
@@ -79,6 +80,7 @@ def test_given_errors_at_rounding_level(errors):
     assert_diagnosed(so.estimate_order(DTS, errors), "not measurable")
 
 
+@pytest.mark.slow
 def test_a_few_unstable_paths_dominate(order_seed):
     stated = EXPERIMENTS["linear-compound-poisson"].suite
     coarse = replace(stated, steps=[16, 32, 64, 128], target_steps=2048, samples=100_000)

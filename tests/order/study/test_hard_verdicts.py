@@ -23,6 +23,7 @@ LANGEVIN = so.SDE(
 WELL = so.SDE(lambda t, x: x - x**3, lambda t, x: 0.5, 1.0)
 
 
+@pytest.mark.slow
 def test_baoab_has_weak_order_two_although_the_target_has_a_bias(order_seed):
     def baoab(paths):
         (q, v), h = paths.x0.T, paths.dt
@@ -128,6 +129,7 @@ def test_a_bug_on_meshes_that_the_run_chose_is_raised():
 
 
 @pytest.mark.parametrize("index", [1, -2])
+@pytest.mark.slow
 def test_one_wrong_state_is_an_error_of_order_zero(index, order_seed):
     sound = schemes.for_sdes(schemes.euler, whole=True).solve
 
@@ -293,6 +295,7 @@ def test_a_last_state_near_zero_has_the_rounding_of_its_path():
 
 
 @pytest.mark.parametrize("scale, status", [(1.2, "inconclusive"), (-1.0, "confirmed")])
+@pytest.mark.slow
 def test_a_wrong_law_is_not_confirmed_by_a_mean_that_hardly_depends_on_it(
     scale, status, order_seed
 ):

@@ -125,6 +125,7 @@ def test_a_step_is_given_a_jump_however_rare_jumps_are(factor):
     assert found is None if factor == 1 else found.term is Term.JUMP
 
 
+@pytest.mark.slow
 def test_a_mean_that_cannot_see_a_missing_noise_is_not_confirmed():
     geometric = so.sdes.CATALOGUE["geometric"]
     suite = so.ConvergenceSuite(geometric, method=milstein(1, 0, 0), weak=lambda x: x)

@@ -196,6 +196,7 @@ def test_an_eighth_order_that_rounding_cuts_short_is_not_refuted(ode):
     assert result.check(8).status != "refuted"
 
 
+@pytest.mark.slow
 def test_errors_with_no_mean_get_no_request_for_samples(order_seed):
     stable = so.CompoundPoisson(20, stats.levy_stable(0.8, 0, scale=0.02))
     suite = so.ConvergenceSuite(
@@ -226,6 +227,7 @@ def test_a_straight_table_does_not_refute_what_the_look_found():
 
 
 @pytest.mark.parametrize("name", ["clipped-noise", "shifted-start"])
+@pytest.mark.slow
 def test_coarse_given_meshes_do_not_hide_a_small_defect(name):
     suite, claimed = DEFECTS[name]
     coarse = replace(suite, steps=[10, 20, 40, 80])

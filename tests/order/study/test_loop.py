@@ -111,6 +111,7 @@ LAWS = {
 
 @pytest.mark.parametrize("is_exact", [True, False], ids=["exact errors", "differences"])
 @pytest.mark.parametrize("law, order", LAWS.values(), ids=LAWS)
+@pytest.mark.slow
 def test_the_interval_holds_the_limit(law, order, is_exact):
     results = [run(Fake(law, has_exact_target=is_exact), seed, max_work=2e12) for seed in range(12)]
     limits = [result.limiting_order() for result in results]

@@ -155,6 +155,7 @@ SPLINE = interpolate.CubicSpline(KNOTS, np.sin(KNOTS))
         lambda t, x: special.erf(x) * special.ndtr(x),
     ],
 )
+@pytest.mark.slow
 def test_numba_calls_derivatives_of_tables_and_special_functions(f):
     df = so.ODE(f, 0.2).df
     for x in 0.2, np.array([-0.7, 0.2, 1.3, 3.0]):

@@ -26,6 +26,7 @@ def test_workers_change_no_bit(name, processes):
     assert not compare(local, so.ConvergenceResult.from_json(local.to_json())).is_worse
 
 
+@pytest.mark.slow
 def test_a_baseline_sees_errors_grow_on_a_jump_diffusion(pytester, monkeypatch):
     pytester.makepyfile("""
         import dataclasses, os

@@ -243,6 +243,7 @@ def test_a_small_mistake_in_the_correction_is_found_without_meshes(order_seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_the_bias_of_coarse_meshes_refutes_no_weak_order(seed):
     suite = so.ConvergenceSuite(CATALOGUE["geometric"], weak=lambda x: x)
     assert suite.run(seed).check(1).passed

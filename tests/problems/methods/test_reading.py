@@ -44,6 +44,7 @@ def test_a_sound_solver_passes_as_it_stands(solver, order_seed):
 
 
 @pytest.mark.parametrize("solver", public.UNCHANGED | public.WITH_A_LINE, ids=named)
+@pytest.mark.slow
 def test_a_drift_that_is_one_percent_off_fails(solver, monkeypatch):
     claims = public.UNCHANGED.get(solver) or public.WITH_A_LINE[solver]
     monkeypatch.setattr(public, "GAIN", 1.01)
