@@ -56,7 +56,7 @@ def test_an_unusual_sound_solver_passes(name, order_seed):
     assert report.decided
 
 
-@pytest.mark.parametrize("seed", [70008, 70032, 70058])
+@pytest.mark.parametrize("seed", [70008, 70032, 70058, 92000])
 @pytest.mark.slow
 def test_errors_that_scatter_from_mesh_to_mesh_leave_no_sound_solver_undecided(seed):
     """On these equations, the fit of the interpolated last state has an order far below 5."""

@@ -144,7 +144,8 @@ def _rounded_rows(table: Table, errors: Array, is_single: bool) -> tuple[int, Mi
     if first < len(dts):
         return first, diagnosis.rounding(table, first)
     first = floor(dts, sizes, 0.0, np.maximum(8 * growth, limits.SIZES) * _SINGLE)
-    if 0 < first < len(dts) and sizes[first] > _SINGLE / limits.SIZES:
+    # Errors that scatter rise at times too, but go on falling far below what float32 can reach.
+    if 0 < first < len(dts) and np.median(sizes[first:]) > _SINGLE / limits.SIZES:
         # Nothing shows that the solver ran in float32, so no row may be dropped on that ground.
         return 0, Missing(
             Cause.ROUNDING,
