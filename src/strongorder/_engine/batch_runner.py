@@ -162,7 +162,8 @@ class BatchRunner:
         feeds = [self._guarded(solutions, each, each.feeder(common)) for each in solutions.meshes]
 
         def feed_meshes(noise: Array, start: int, stop: int) -> None:
-            for feed in feeds:
+            # The first one finds the caches cold, which would double the time of a coarse mesh.
+            for feed in reversed(feeds):
                 feed(noise, start, stop)
 
         target, references = solutions.target, solutions.references
