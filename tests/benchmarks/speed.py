@@ -107,6 +107,8 @@ def main():
         (EXPERIMENTS, published, ["suite", "ours, s", "ratio", "two threads"]),
     ]
     for names, measure, header in parts:
+        if names.keys().isdisjoint(options.names):
+            continue
         rows = []
         for name in filter(names.__contains__, options.names):
             rows.append(measure(name, options, peer))

@@ -75,10 +75,10 @@ class InPython:
         with self.dealing(inputs):
             states = self.on_batch(inputs) if self.takes_batches else None
             if states is None:
-                each = [self.solve(inputs.of_path(path)) for path in range(len(paths.x0))]
-                states = np.stack(each, axis=-1)
-        by_sample = np.moveaxis(states, -1, 0)
-        return by_sample if len(states) > 1 else by_sample[:, 0]
+                by_sample = np.stack([self.solve(inputs.of_path(i)) for i in range(len(paths.x0))])
+            else:
+                by_sample = np.moveaxis(states, -1, 0)
+        return by_sample if by_sample.shape[1] > 1 else by_sample[:, 0]
 
     @property
     def arrays(self) -> list[str]:
