@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._order.estimate.thresholds import STABLE
 from .._order.study.source import Plan, Unsolvable
 from .._problems.mesh import Mesh
 from .._problems.methods.implicit import NoConvergence
@@ -144,9 +145,10 @@ def in_errors(
 
 def stiffness_advice(rate: float, duration: float, steps: int) -> str | None:
     """What to say if explicit steps on this mesh are unstable."""
-    if rate * duration <= 2 * steps:
+    if rate * duration <= STABLE * steps:
         return None
     return (
         f"The problem is stiff: it decays at a rate of about {rate:.2g}, so explicit steps are "
-        f"stable only beyond N = {rate * duration / 2:,.0f}. ImplicitEuler() is stable on any mesh."
+        f"stable only beyond N = {rate * duration / STABLE:,.0f}. ImplicitEuler() is stable on "
+        "any mesh."
     )

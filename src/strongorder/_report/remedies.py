@@ -146,7 +146,8 @@ def likely_cause(estimate: Estimate, claim: Claim) -> str:
     if (mean := setting.exact_mean) is not None and (evidence.fault or not converges):
         return f"A wrong exact_mean makes the errors level off too, so check {mean:.6g}."
     is_too_high = evidence.stray or not order > claim.expected - claim.tol
-    if setting.advice and (is_too_high or setting.stiffness or kind_of(estimate).is_signed):
+    is_unstable = setting.stiffness * estimate.dts[0] > limits.STABLE
+    if setting.advice and (is_too_high or is_unstable or kind_of(estimate).is_signed):
         return setting.advice
     if evidence.stray or not diagnosis.is_too_stiff(estimate):
         return ""

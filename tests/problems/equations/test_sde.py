@@ -142,6 +142,20 @@ def test_planted_defects_are_not_confirmed(sde, method, claim, words, order_seed
     assert words in verdict.message
 
 
+def test_areas_are_not_blamed_where_the_order_is_as_claimed():
+    def euler(paths):
+        x = paths.x0
+        for dW in paths.dW.T:
+            x = x - x * paths.dt + dW
+        return x
+
+    decaying = so.SDE(lambda t, x: -x, lambda t, x: 1.0, 1.0)
+    result = so.ConvergenceSuite(decaying, COARSE, euler, samples=256).run()
+    imprecise = result.check(1, precision=1e-3)
+    assert imprecise.status == "inconclusive" and "paths.H" not in imprecise.message
+    assert "paths.H" in result.check(1.5).message
+
+
 def test_a_solver_that_is_its_own_target_is_held_to_a_built_in_one(order_seed):
     def verdict(sde, method, order):
         suite = so.ConvergenceSuite(replace(sde, exact=None), [8, 16, 32], method, method)

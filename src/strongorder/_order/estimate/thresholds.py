@@ -50,6 +50,8 @@ SATURATED = 0.2
 SMALL = 0.008
 #: An error that is this many times the solution has blown up.
 BLOWN_UP = 10
+#: An explicit Euler step is stable up to this product of its length and the rate of decay.
+STABLE = 2
 #: A log error with a larger standard error cannot show a change of slope on its mesh.
 VISIBLE = 0.25
 #: If the error has a hidden random term whose order is lower by 1/2, the slopes of single paths
