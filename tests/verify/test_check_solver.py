@@ -41,7 +41,8 @@ def test_sound_solvers_pass(name, order_seed):
 
 
 @pytest.mark.parametrize(
-    "name, seed", [("dop853", 0), ("dop853", 700), ("dop853", 703), ("rk4-single", 715)]
+    "name, seed",
+    [("dop853", 0), ("dop853", 700), ("dop853", 703), ("rk4-single", 700), ("rk4-single", 715)],
 )
 @pytest.mark.slow
 def test_a_slope_that_still_rises_at_rounding_level_fails_no_solver(name, seed):

@@ -77,12 +77,12 @@ def _run(suite: ConvergenceSuite, seed: int, precision: float) -> ConvergenceRes
     return result
 
 
-def on_every_mesh(probe: Probe, standard: Standard) -> list[Reading]:
+def on_every_mesh(probe: Probe, standard: Standard, floor: float) -> list[Reading]:
     """The order for an ODE, from the errors on all coarse meshes and from several states.
 
     The error of an interpolated last state scatters from mesh to mesh, and at a high order it
     meets rounding too soon for a suite to see through that. Many meshes average it out, and twice
-    the span has twice as many above rounding.
+    the span has twice as many above rounding, or above the ``floor`` of single precision.
     """
     x0, (t0, t1) = probe.starts(LANES), probe.recipe.span
     span = t0, t0 + 2 * (t1 - t0)
@@ -93,7 +93,9 @@ def on_every_mesh(probe: Probe, standard: Standard) -> list[Reading]:
             errors[mesh.dt] = np.square(probe.solve(mesh, x0, {})[-1] - exact).mean() ** 0.5
         if max(list(errors.values())[-_SCATTERING:], default=1) < _ROUNDING:
             break
-    if len(errors) < 2 * _SCATTERING:
+    # The floors of the steps add up as a random walk.
+    errors = {dt: e for dt, e in errors.items() if not e < 3 * floor * (2 * (t1 - t0) / dt) ** 0.5}
+    if sum(error > _ROUNDING for error in errors.values()) < _SCATTERING:
         return [Reading(Missing(Cause.ROUNDING))]
     result = estimate_order(list(errors), list(errors.values()))
     return _readings(

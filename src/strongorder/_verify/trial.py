@@ -271,8 +271,8 @@ class Trial:
         rough_order = functools.partial(suites.rough_order, method, kind=kind, claim=claim)
         readings = suites.readings(method, self.recipe, kind, standard, floor)
         is_open = standard.decide_order(readings)[0].status == "inconclusive"
-        if is_open and self.recipe.noise == "none" and not floor:
-            readings = suites.on_every_mesh(probe, standard)
+        if is_open and self.recipe.noise == "none":
+            readings = suites.on_every_mesh(probe, standard, floor)
         return Finding([kind], Need.ORDER, readings, "Monte Carlo", rough_order, note)
 
 
