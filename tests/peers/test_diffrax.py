@@ -120,4 +120,5 @@ def test_an_adaptive_solver():
         paths.record_steps(steps)
         return x
 
-    return so.ConvergenceSuite(sde, method=so.BatchMethod(solve), tolerances=[1e-2, 1e-3, 1e-4])
+    tolerances = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6]
+    return so.ConvergenceSuite(sde, method=so.BatchMethod(solve), tolerances=tolerances)

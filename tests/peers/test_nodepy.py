@@ -15,7 +15,7 @@ def run(name, f, x0, t):
 
 def suite(name):
     method = so.BatchMethod(lambda paths: run(name, paths.problem.f, paths.x0, paths.t))
-    return so.ConvergenceSuite(PROBLEM, [16, 32, 64, 128], method, look_further=False)
+    return so.ConvergenceSuite(PROBLEM, [16, 32, 64, 128], method)
 
 
 @so.convergence_order(3.0)

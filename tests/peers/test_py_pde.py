@@ -26,7 +26,7 @@ def run(x0, dt, solver, calculus, rng):
 def suite(solver, calculus="ito"):
     sde = so.sdes.CATALOGUE["geometric"]
     if calculus != "ito":
-        sde = dataclasses.replace(sde, calculus=calculus, exact=lambda p: np.exp(p.t + 0.6 * p.W))
+        sde = dataclasses.replace(sde, calculus=calculus, exact=None)
     method = so.BatchMethod(lambda p: run(p.x0, p.dt, solver, calculus, p.generator()))
     return so.ConvergenceSuite(sde, method=method)
 

@@ -15,4 +15,4 @@ def test_a_stochastic_master_equation(method):
         found = solver.run(qutip.Qobj(paths.x0[0]), [0, 1], len(seeds), seeds=seeds)
         return [rho.full() for rho in found.runs_final_states]
 
-    return so.ConvergenceSuite(MASTER, method=so.BatchMethod(solve))
+    return so.ConvergenceSuite(MASTER, method=so.BatchMethod(solve), max_work=1e11)

@@ -85,13 +85,7 @@ def _explanation(estimate: Estimate, claim: Claim, decision: Decision) -> str:
     if isinstance(outcome, Missing) and cause is not Cause.LEVEL:
         return _missing(estimate, claim, outcome)
     if evidence.search and evidence.search.is_saturated and status == "inconclusive":
-        found = f"The errors are still as large as the solution on {_finest(estimate)}."
-        if evidence.setting.advice:
-            return found
-        return (
-            f"{found} If the equation is chaotic, shorten t_span. Otherwise check that the method "
-            "solves it along the paths that it is given."
-        )
+        return _saturation(estimate)
     limit = evidence.limit
     is_sinking = limit.value < 2 * limits.FLAT < claim.expected and limit.change.value < 0
     if limit.is_level or (is_sinking and status == "refuted") or not isinstance(outcome, Order):
@@ -122,6 +116,21 @@ def _explanation(estimate: Estimate, claim: Claim, decision: Decision) -> str:
                 f"{measured}, {how}.{grounds}{remedies.other_order(estimate, claim, outcome.value)}"
             )
     return f"{measured}.{grounds}{remedies.doubt(estimate, claim, cause)}"
+
+
+def _saturation(estimate: Estimate) -> str:
+    setting = estimate.evidence.setting
+    share = f"{limits.SATURATED:.0%} of the solution"
+    found = f"The errors are still over {share} on {_finest(estimate)}."
+    if setting.advice:
+        return found
+    found += (
+        " If the equation is chaotic, shorten t_span. Otherwise check that the method solves it "
+        "along the paths that it is given."
+    )
+    if setting.reference == "given":
+        found += " A run without your exact solution or target can tell those two cases apart."
+    return found
 
 
 def _missing(estimate: Estimate, claim: Claim, missing: Missing) -> str:

@@ -156,6 +156,18 @@ def test_areas_are_not_blamed_where_the_order_is_as_claimed():
     assert "paths.H" in result.check(1.5).message
 
 
+def test_a_gap_that_chaos_could_explain_is_decided_without_the_exact_solution():
+    def on_the_unit_span(paths):  # so short steps do not apply
+        growth = 1 + 1.6 / paths.dW.shape[1] + 0.6 * paths.dW
+        return paths.x0 * growth.prod(axis=1)
+
+    def verdict(sde):
+        return so.ConvergenceSuite(sde, method=on_the_unit_span, max_work=2e9).run().check(0.5)
+
+    assert "without your exact solution" in verdict(CATALOGUE["geometric"]).message
+    assert verdict(replace(CATALOGUE["geometric"], exact=None)).status == "refuted"
+
+
 def test_a_solver_that_is_its_own_target_is_held_to_a_built_in_one(order_seed):
     def verdict(sde, method, order):
         suite = so.ConvergenceSuite(replace(sde, exact=None), [8, 16, 32], method, method)
