@@ -316,3 +316,24 @@ def test_a_few_lucky_paths_do_not_clear_a_noise_that_is_3_percent_too_large(seed
     """On these seeds, the first eight paths of a check have an unusually small gap."""
     suite, order = held_out.DEFECTS["loud-euler"]
     assert not suite.run(seed).check(order).passed
+
+
+def bent_table(weight, power, seed):
+    """On fixed meshes, the errors are those of dt + weight * dt**power, so the limit is 1."""
+
+    def solve(paths):
+        error = (paths.dt + weight * paths.dt**power) * paths.dW[:, 0] / paths.dt**0.5
+        return paths.x0 * np.exp(0.82 + 0.6 * paths.dW.sum(axis=1)) * (1 + error)
+
+    geometric, steps = so.sdes.CATALOGUE["geometric"], [4, 16, 64, 256, 1024]
+    return so.ConvergenceSuite(geometric, steps, solve, look_further=False).run(seed)
+
+
+def test_a_bent_table_gets_the_paths_that_show_its_finest_rows_to_be_straight(order_seed):
+    result = bent_table(30, 3, order_seed)
+    assert result.check(1).passed and result.check(1.5).status == "refuted"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bend_that_noise_hides_on_the_finest_rows_does_not_refute_the_limit(seed):
+    assert bent_table(5, 1.5, seed).check(1).status == "inconclusive"

@@ -74,7 +74,7 @@ def slope_of(estimate: Estimate, claim: Claim = _USUAL) -> Slope:
         # The noise of one path is its scatter and its bias together, which are least on fine rows.
         slope = curve.weighted_slope()
         return Slope(LimitingOrder(slope.value, *slope.interval(claim.confidence)), slice(0, stop))
-    first = _first_straight_row(curve)
+    first = first_straight_row(curve)
     rows, run = slice(first or 0, stop), curve[first:]
     value, bend = run.slope().value, run.bend()
     low, high = slope_interval(estimate, rows, claim.confidence, claim.interval)
@@ -87,7 +87,7 @@ def slope_of(estimate: Estimate, claim: Claim = _USUAL) -> Slope:
     return Slope(LimitingOrder(value, low, high), rows)
 
 
-def _first_straight_row(curve: Curve) -> int | None:
+def first_straight_row(curve: Curve) -> int | None:
     """Some noisy run is straight by chance, so one that drops rows must meet a stricter bound."""
     bound = limits.BENT / 2 if curve.covariance.any() else limits.BENT
     if not curve.bend().sign(limits.BENT):
@@ -188,8 +188,10 @@ def _near(estimate: Estimate, order: LimitingOrder, claim: Claim) -> Doubt:
     low, high = slope.value + min(onward, 0) - margin, slope.value + max(onward, 0) + margin
     if limit.is_level:
         return Doubt(Cause.NEAR, low, high)
-    if estimate.evidence.has_fixed_meshes and not estimate.stderrs.any():
-        # Such a slope has no noise to give it a width, and its bias is all that is uncertain.
+    is_biased = not estimate.stderrs.any() or curve_of(estimate).bend().sign(limits.BENT)
+    if estimate.evidence.has_fixed_meshes and is_biased:
+        # A slope's interval is that of its noise. That says too little where there is no noise, or
+        # where the table bends, even if noise hides the bend of its finest rows.
         ends = [*order[1:], *limit.interval(claim.confidence)]
         order = LimitingOrder(order.value, min(ends), max(ends))
     wider = [order.value + limits.REFUTING_WIDTH * (end - order.value) for end in order[1:]]

@@ -10,7 +10,8 @@ import numpy as np
 from ..._support.validate import MAX_STEPS, MAX_TABLE_STEPS
 from ..estimate import diagnosis
 from ..estimate import thresholds as limits
-from ..estimate.curve import Measured, slope_weights
+from ..estimate.curve import Curve, Measured, slope_weights
+from ..estimate.measurements import first_straight_row
 from ..estimate.outcomes import Agreement, Cause, Missing
 from ..estimate.summary import GROUPS
 from ..estimate.table import curve_of
@@ -212,14 +213,21 @@ class Tabulation:
         if is_output and width <= goal.precision and not is_thin:
             return 0
         if width <= limits.AIM * goal.precision:
-            bend = curve_of(found).bend()
-            may_bend = abs(bend.value) > limits.BENT < bend.margin() and not bend.sign(limits.BENT)
-            return 2 * drawn if is_thin or may_bend else 0
+            return 2 * drawn if is_thin or _hides_its_shape(curve_of(found)) else 0
         needed = diagnosis.samples_needed(found, width, goal.precision) or math.inf
         is_wild = found.sampling.dof < 2 * limits.FEW_PATHS  # more paths will dilute those
         if is_late and needed > hopeless and width > goal.precision and not is_wild:
             return 0
         return min(max(1.1 * needed, 1.25 * drawn), (2 if is_wild else 4) * drawn)
+
+
+def _hides_its_shape(curve: Curve) -> bool:
+    """Whether noise hides a bend, or hides that the finest rows of a bent curve are straight."""
+    if not (bend := curve.bend()).sign(limits.BENT):
+        return abs(bend.value) > limits.BENT < bend.margin()
+    may_be_straight = not (finest := curve[-3:].bend()).sign(limits.BENT / 2)
+    is_noisy = finest.margin() > limits.BENT / 2
+    return may_be_straight and is_noisy and first_straight_row(curve) is None
 
 
 def _levelling_slope(table: Ladder, pool: Pool) -> Measured | None:
