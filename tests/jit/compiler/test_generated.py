@@ -10,10 +10,11 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import event, given, settings
+from hypothesis import event, example, given, settings
 from hypothesis import strategies as st
 
 import strongorder as so
+from strongorder._engine.calling import preparation
 from strongorder._engine.setup import Setup
 from strongorder._jit.compiler import step_loop
 from strongorder._problems.methods.wrappers import checked_method
@@ -143,7 +144,10 @@ def check(program, route):
             [np.array(f(t, x.copy(), y), float) for x in STATES.T]
             for t, y in zip(times, NOISE.tolist(), strict=True)
         ]
-        with mock.patch.multiple(step_loop.StepLoop, _agrees=lambda *_: True, **off):
+        with (
+            mock.patch.multiple(step_loop.StepLoop, _agrees=lambda *_: True, **off),
+            mock.patch.object(preparation._Preparation, "_takes_batches", lambda _: False),
+        ):
             solver = Setup(so.RODE(f, STATES[:, 0], so.Wiener()), 4).solver(ASSIGN)
     except (ArithmeticError, TypeError, ValueError):
         return event("Python raises")
@@ -159,6 +163,7 @@ def test_generated_programs_agree_with_python(route):
     # Numba takes a second or two for each.
     @settings(max_examples=settings().max_examples // (1 if route == "traced" else 13))
     @given(PROGRAMS)
+    @example(PROGRAM.format("", "t", "2", "np.clip(np.where(x > 0.1, 1, 0), -0.3, 0.6)"))
     def agrees(program):
         with warnings.catch_warnings(action="ignore"):
             check(program, route)
@@ -170,7 +175,7 @@ def test_derivatives_of_generated_programs_agree_with_difference_quotients():
     @settings(max_examples=settings().max_examples // 4)
     @given(PROGRAMS)
     def agrees(program):
-        exec(program, names := dict(NAMES))
+        exec(program, names := NAMES | {"big": 7})  # a quotient's move is lost in x - big
         f, t, y = names["f"], 0.37, 0.77
 
         def quotients(x, h):

@@ -260,6 +260,8 @@ class _Function:
             reason = f"it changes an array that {name} shares in NumPy and copies when compiled"
             raise _refuse(reason, expr.loc)
         floats = [each for each in given if _holds_floats(self._type(each))]
+        if name == "clip" and floats and given[0] not in floats:
+            raise _refuse("it clips integers to floats, which Numba would cut", expr.loc)
         if function in _ROUNDING:
             yield from ((_rounds, each, each) for each in floats)
         elif function is pow and not floats:
