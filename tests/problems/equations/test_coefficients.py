@@ -174,3 +174,28 @@ def test_numba_does_not_skip_a_wrapper_of_a_coefficient():
     np.testing.assert_allclose(called(numba.njit(doubled), 0.3, x), 2 * drift(0.3, x))
     with pytest.raises(numba.TypingError):
         called(doubled, 0.3, x)
+
+
+def euler_step(f, t, dt, x, y):
+    return x + dt * f(t, x, y)
+
+
+def euler_loop(f, x0, t, y):
+    for n, dt in enumerate(np.diff(t)):
+        x0 = x0 + dt * f(t[n], x0, y[n])
+    return x0
+
+
+@pytest.mark.parametrize("x0", [1.0, [1.0, 2.0]])
+@pytest.mark.parametrize("method", [euler_step, euler_loop])
+@pytest.mark.filterwarnings("ignore::strongorder.UncompiledWarning")
+def test_a_sum_of_comparisons_counts_in_a_solver_that_runs_in_python(method, x0):
+    def two(y):
+        return (y > -10) + (y < 10)
+
+    def f(t, x, y):
+        return two(y) * special.jv(0, 0 * x)  # a factor 1 that cannot be compiled
+
+    problem = so.RODE(f, x0, so.Wiener())
+    suite = so.ConvergenceSuite(problem, [4, 8, 16], method, samples=32, look_further=False)
+    assert suite.run().errors.max() < 1e-12

@@ -11,6 +11,7 @@ from ..._jit.compiler.functions import UserFunction
 from ..._jit.compiler.python_source import Source
 from ..._jit.tracing.derivatives import jacobian
 from ..._jit.tracing.exploration import Trace, Untraceable
+from ..._jit.tracing.graph import in_order
 from ..._support.caching import cached_property
 from ...arrays import Array, State
 from .libraries import Coefficient, for_numba_too, library_of, like
@@ -25,8 +26,17 @@ def bound(user: UserFunction) -> Coefficient:
     """The function with its ``args``. Unlike ``user.plain``, it passes on any kind of array."""
     last, overshoot = user.time_limits
 
+    @functools.cache
+    def may_compare() -> bool:
+        return user.outputs is None or any(each.is_truth for each in in_order(user.outputs))
+
     def call(t: float, x: Array, *y: Array) -> Array:
         inputs = last if isinstance(t, float) and last < t <= overshoot else t, x, *y
+        # A sum such as (y > 0) + (y > 1) counts on Python's floats, and is an "or" on NumPy's. It
+        # must mean the same to a user's solver as to the reference method.
+        if _is_one_point(user, (t, x, *y)) and may_compare():
+            unused = (0.0,) * (len(user.takes) - len(inputs))
+            return np.float64(user.plain(t, x, *y, *unused))  # type: ignore[return-value]
         if user.inplace:
             user.function(*inputs, value := np.full_like(x, np.nan), *user.args)
         else:
@@ -35,6 +45,17 @@ def bound(user: UserFunction) -> Coefficient:
         return value.copy() if isinstance(value, np.ndarray) else like(x, value)
 
     return for_numba_too(call, lambda: user, user.arity or len(user.takes))
+
+
+def _is_one_point(user: UserFunction, inputs: tuple[State, ...]) -> bool:
+    """Whether the inputs are doubles, with the shapes that they have for one path."""
+    is_complete = user.is_flat and len(inputs) == (user.arity or len(user.takes))
+    return is_complete and all(
+        isinstance(value, float)
+        if not shape
+        else type(value) is np.ndarray and (value.shape, value.dtype) == (shape, float)
+        for value, shape in zip(inputs, user.inputs.values(), strict=False)
+    )
 
 
 @dataclass(frozen=True, eq=False)
