@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from .._support.caching import cached_property
 from . import identity
 from .options import Settings
 from .runner import RECORD_FIELD, TEST_FIELD, WHOLE_FIELD, Runner
@@ -44,9 +43,8 @@ class Collector:
     def records(self) -> "list[Record]":
         return [self._records[test] for test in sorted(self._records)]
 
-    @cached_property
     def _overview(self) -> "Overview":
-        """It must be asked for only after the last test."""
+        """This is no property, because pytest 8.2 reads those of a plugin before any test."""
         from .._report.overview import Overview
 
         old = {test: self.baseline[name] for test, name in self._matches(self.baseline).items()}
@@ -215,7 +213,7 @@ class Collector:
         from .._report.page import page
 
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(page(self._overview).encode())
+        path.write_bytes(page(self._overview()).encode())
         self._notes.append(f"Report written to {_short(path)}")
 
     def _append_markdown(self, path: Path) -> None:
@@ -223,7 +221,7 @@ class Collector:
 
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("ab") as file:
-            text = markdown.report(self._overview, markdown.MAX_BYTES - file.tell())
+            text = markdown.report(self._overview(), markdown.MAX_BYTES - file.tell())
             file.write(text.encode())
         self._notes.append(
             f"Report appended to {_short(path)}"
@@ -244,5 +242,5 @@ class Collector:
             )
             for note in self._notes
         )
-        for line in [*summary(self._overview), *notes]:
+        for line in [*summary(self._overview()), *notes]:
             terminalreporter.write_line(line)
