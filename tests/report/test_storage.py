@@ -39,7 +39,7 @@ def test_files_of_every_format_version_open_whole(version, encoding):
             assert alone.check(**stored["claim"]).status == stored["verdict"]
             assert json.loads(alone.to_json())["errors"] == stored["result"]["errors"]
             expected = np.array(stored["interval"], float)
-            np.testing.assert_allclose(record.interval, expected, rtol=1e-12)
+            np.testing.assert_allclose(record.interval, expected, rtol=1e-9)  # SciPy's quantiles
 
 
 @pytest.mark.parametrize(
