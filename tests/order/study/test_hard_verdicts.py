@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration import generated, held_out, loops, schemes
+from calibration import awkward, generated, held_out, loops, schemes
 from models import problem
 from scipy import stats
 
@@ -337,3 +337,8 @@ def test_a_bent_table_gets_the_paths_that_show_its_finest_rows_to_be_straight(or
 @pytest.mark.parametrize("seed", range(3))
 def test_a_bend_that_noise_hides_on_the_finest_rows_does_not_refute_the_limit(seed):
     assert bent_table(5, 1.5, seed).check(1).status == "inconclusive"
+
+
+def test_a_small_component_that_meets_rounding_on_aliased_meshes_does_not_set_the_order():
+    found = awkward.trial(110294)
+    assert found.is_decided and not found.is_wrong, found.message

@@ -86,7 +86,13 @@ class Pool:
         for part in self._suspects():
             curves = self._curves(part)[0]
             curve = Curve.merged(list(curves.values())) if curves else whole.curve[:0]
-            if len(curve) > 2 and _lags(curve, whole) and (parts := last.summary.breakdown):
+            if len(curve) < 3 or not _lags(curve, whole):
+                continue
+            # A small part may meet rounding on meshes that do not yet resolve the equation. The
+            # whole then seems to lag as well, if it is cut off at the same mesh.
+            alongside = whole.curve[whole.curve.log_dts > curve.log_dts[-1] - 1e-6]
+            is_resolved = len(alongside) > 2 and not _lags(alongside, whole)
+            if is_resolved and (parts := last.summary.breakdown):
                 self.curves, self.fit = curves, self._fitted(curve, last)
                 self.lagging = parts.names[part]
                 # An error that is far smaller than the solution is not saturated, even if the whole
