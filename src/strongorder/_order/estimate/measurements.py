@@ -74,7 +74,7 @@ def slope_of(estimate: Estimate, claim: Claim = _USUAL) -> Slope:
         # The noise of one path is its scatter and its bias together, which are least on fine rows.
         slope = curve.weighted_slope()
         return Slope(LimitingOrder(slope.value, *slope.interval(claim.confidence)), slice(0, stop))
-    first = first_straight_row(curve)
+    first = _first_straight_row(curve)
     rows, run = slice(first or 0, stop), curve[first:]
     value, bend = run.slope().value, run.bend()
     low, high = slope_interval(estimate, rows, claim.confidence, claim.interval)
@@ -87,7 +87,7 @@ def slope_of(estimate: Estimate, claim: Claim = _USUAL) -> Slope:
     return Slope(LimitingOrder(value, low, high), rows)
 
 
-def first_straight_row(curve: Curve) -> int | None:
+def _first_straight_row(curve: Curve) -> int | None:
     """Some noisy run is straight by chance, so one that drops rows must meet a stricter bound."""
     bound = limits.BENT / 2 if curve.covariance.any() else limits.BENT
     if not curve.bend().sign(limits.BENT):

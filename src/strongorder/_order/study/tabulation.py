@@ -10,11 +10,13 @@ import numpy as np
 from ..._support.validate import MAX_STEPS, MAX_TABLE_STEPS
 from ..estimate import diagnosis
 from ..estimate import thresholds as limits
-from ..estimate.curve import Curve, Measured, slope_weights
-from ..estimate.measurements import first_straight_row
+from ..estimate.claim import Claim
+from ..estimate.curve import Measured, slope_weights
+from ..estimate.evidence import Estimate, Evidence, fit_table
+from ..estimate.measurements import slope_of
 from ..estimate.outcomes import Agreement, Cause, Missing
 from ..estimate.summary import GROUPS
-from ..estimate.table import curve_of
+from ..estimate.table import Table, curve_of
 from . import budget
 from .ladder import Ladder
 from .pool import Pool
@@ -213,7 +215,7 @@ class Tabulation:
         if is_output and width <= goal.precision and not is_thin:
             return 0
         if width <= limits.AIM * goal.precision:
-            return 2 * drawn if is_thin or _hides_its_shape(curve_of(found)) else 0
+            return 2 * drawn if is_thin or _hides_its_shape(found, goal) else 0
         needed = diagnosis.samples_needed(found, width, goal.precision) or math.inf
         is_wild = found.sampling.dof < 2 * limits.FEW_PATHS  # more paths will dilute those
         if is_late and needed > hopeless and width > goal.precision and not is_wild:
@@ -221,13 +223,16 @@ class Tabulation:
         return min(max(1.1 * needed, 1.25 * drawn), (2 if is_wild else 4) * drawn)
 
 
-def _hides_its_shape(curve: Curve) -> bool:
-    """Whether noise hides a bend, or hides that the finest rows of a bent curve are straight."""
+def _hides_its_shape(table: Table, goal: Claim) -> bool:
+    """Whether noise hides a bend, or hides the straight rows that a precise verdict needs."""
+    curve = curve_of(table)
     if not (bend := curve.bend()).sign(limits.BENT):
         return abs(bend.value) > limits.BENT < bend.margin()
-    may_be_straight = not (finest := curve[-3:].bend()).sign(limits.BENT / 2)
-    is_noisy = finest.margin() > limits.BENT / 2
-    return may_be_straight and is_noisy and first_straight_row(curve) is None
+    finest = curve[-3:].bend()
+    if finest.sign(limits.BENT / 2) or not finest.stderr > limits.BENT / 4:
+        return False
+    _, low, high = slope_of(Estimate.of(table, Evidence(fit_table(table))), goal).order
+    return bool(high - low > 2 * goal.precision)
 
 
 def _levelling_slope(table: Ladder, pool: Pool) -> Measured | None:
