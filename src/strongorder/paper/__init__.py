@@ -84,8 +84,9 @@ def _experiments() -> dict[str, Experiment]:
     add("risk", risk.suite, risk.published_suite)
     add("fisher-kpp", fisher_kpp.suite, fisher_kpp.published_suite)
     # Its grid is refined with the time step, so each further mesh costs eight times as much. The
-    # interval that the paper prints is ±0.116.
-    found["fisher-kpp"] = replace(found["fisher-kpp"], precision=0.1)
+    # interval that the paper prints is ±0.116. Some seeds need more than the usual work for that.
+    suite = replace(found["fisher-kpp"].suite, max_work=8e10)
+    found["fisher-kpp"] = replace(found["fisher-kpp"], suite=suite, precision=0.1)
     return found
 
 
