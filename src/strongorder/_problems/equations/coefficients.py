@@ -34,7 +34,7 @@ def bound(user: UserFunction) -> Coefficient:
         inputs = last if isinstance(t, float) and last < t <= overshoot else t, x, *y
         # A sum such as (y > 0) + (y > 1) counts on Python's floats, and is an "or" on NumPy's. It
         # must mean the same to a user's solver as to the reference method.
-        if _is_one_point(user, (t, x, *y)) and may_compare():
+        if may_compare() and _is_one_point(user, (t, x, *y)):
             unused = (0.0,) * (len(user.takes) - len(inputs))
             return np.float64(user.plain(t, x, *y, *unused))  # type: ignore[return-value]
         if user.inplace:
