@@ -26,7 +26,7 @@ def run(x0, dt, solver, calculus, rng):
 def suite(solver, calculus="ito"):
     sde = so.sdes.CATALOGUE["geometric"]
     if calculus != "ito":
-        sde = dataclasses.replace(sde, calculus=calculus, exact=None)
+        sde = dataclasses.replace(sde, calculus=calculus, exact=lambda p: np.exp(p.t + 0.6 * p.W))
     method = so.BatchMethod(lambda p: run(p.x0, p.dt, solver, calculus, p.generator()))
     return so.ConvergenceSuite(sde, method=method)
 
@@ -42,7 +42,11 @@ def test_milstein():
 
 
 def test_implicit_ignores_the_interpretation(order_seed):
-    verdict = suite("implicit", "stratonovich").run(order_seed).check(0.5)
+    wrong = suite("implicit", "stratonovich")
+    # Chaos could explain so large a distance from the exact solution. A built-in method decides.
+    assert not wrong.run(order_seed).check(0.5).passed
+    wrong = dataclasses.replace(wrong, problem=dataclasses.replace(wrong.problem, exact=None))
+    verdict = wrong.run(order_seed).check(0.5)
     assert verdict.status == "refuted" and "level off" in verdict.message
 
 

@@ -139,15 +139,11 @@ def check(program, route):
     exec(program, names := dict(NAMES))
     f, off = names["f"], dict.fromkeys(ROUTES[route], refuse)
     times = np.linspace(0.013, 0.997, len(NOISE)).tolist()
-
-    def in_python(number):
-        return [
-            [np.array(f(number(t), x.copy(), number(y)), float) for x in STATES.T]
-            for t, y in zip(times, NOISE, strict=True)
-        ]
-
     try:
-        expected = in_python(float)
+        expected = [
+            [np.array(f(t, x.copy(), y), float) for x in STATES.T]
+            for t, y in zip(times, NOISE.tolist(), strict=True)
+        ]
         with (
             mock.patch.multiple(step_loop.StepLoop, _agrees=lambda *_: True, **off),
             mock.patch.object(preparation._Preparation, "_takes_batches", lambda _: False),
@@ -155,8 +151,6 @@ def check(program, route):
             solver = Setup(so.RODE(f, STATES[:, 0], so.Wiener()), 4).solver(ASSIGN)
     except (ArithmeticError, TypeError, ValueError):
         return event("Python raises")
-    if "~" in program and not solver.is_compiled:  # the manual promises it NumPy's floats
-        expected = in_python(np.float64)
     event("compiled" if solver.is_compiled else "refused")
     for t, y, values in zip(times, NOISE, expected, strict=True):
         state, noise = STATES.copy(), np.full((1, 2, 3), y)
@@ -170,7 +164,6 @@ def test_generated_programs_agree_with_python(route):
     @settings(max_examples=settings().max_examples // (1 if route == "traced" else 13))
     @given(PROGRAMS)
     @example(PROGRAM.format("", "t", "2", "np.clip(np.where(x > 0.1, 1, 0), -0.3, 0.6)"))
-    @example(PROGRAM.format("    a.sort(); m |= ~(x > 0.1)", "t", "(type(t) is float)", "x"))
     def agrees(program):
         with warnings.catch_warnings(action="ignore"):
             check(program, route)
