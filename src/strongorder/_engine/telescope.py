@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from .._jit.sampling.streams import Stream
 from .._order.estimate.kinds import Measure
@@ -30,8 +31,6 @@ from .solvers import Solver
 MOST_NORMALS = 4
 #: The paths of a batch, each of which is copied for every node.
 MOST_LANES = 1024
-# The steps within this share of the span count as nearby.
-_NEARBY = 1 / 8
 
 
 class Rule(NamedTuple):
@@ -85,12 +84,10 @@ class Telescope:
         # Every mesh gets the same place in time, the same rule and the same Wiener path.
         places, rule = rng.random(count), random_rule(2 * width, count, rng)
         order, x0 = places.argsort(), self._setup.initial(stream, count)
-        rises = rng.standard_normal((width, plan.steps[-1], count))
-        w, terms = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0), (0, 0))), list[Array]()
+        modes, terms = rng.standard_normal((2, width, plan.steps[-1], count)), list[Array]()
         with np.errstate(all="ignore"), faults.excusing(plan, self._setup.mesh.duration):
             for steps in plan.rows[::-1]:
-                halves = _around(places[order], w, steps)
-                ends = self._copies(x0, places[order], rule, halves, stream)
+                ends = self._copies(x0, places[order], rule, modes, steps, stream)
                 whole, halved = (self._phi(each[None]).reshape(count, -1) for each in ends)
                 changes = np.array([whole - halved, whole**2 - halved**2])
                 terms.insert(0, steps * (changes * rule.weights).sum(axis=2))
@@ -109,18 +106,17 @@ class Telescope:
         return summary
 
     def _copies(
-        self, x0: Array, places: Array, rule: Rule, halves: Array, stream: Stream
+        self, x0: Array, places: Array, rule: Rule, modes: Array, steps: int, stream: Stream
     ) -> tuple[Array, Array]:
         """The last states of the copies that took their step whole, and of those that halved it.
 
-        ``places`` are sorted, and ``halves`` are the normals of the half steps.
+        ``places`` are sorted, and ``modes`` are those of the noise before and after each.
         """
-        (width, parts, _), nodes = halves.shape, rule.weights.shape[1]
-        mesh, wholes = Mesh(*self._setup.problem.t_span, parts // 2), _joined(halves)
-        at_nodes = rule.nodes.reshape(width, 2, -1)
-        times = mesh.times().tolist()
+        width, nodes = modes.shape[1], rule.weights.shape[1]
+        times = Mesh(*self._setup.problem.t_span, steps).times().tolist()
+        starts = np.searchsorted(places, np.arange(steps + 1) / steps).tolist()
+        (halves, wholes), at_nodes = _normals(modes, starts), rule.nodes.reshape(width, 2, -1)
         waiting, copies = x0, np.empty((len(x0), 2, 0))
-        starts = np.searchsorted(places, np.arange(mesh.steps + 1) / mesh.steps).tolist()
         for n, (first, stop) in enumerate(itertools.pairwise(starts)):
             span = times[n : n + 2]
             new, waiting = (
@@ -160,27 +156,20 @@ class Telescope:
         return np.split(following[-1, :, :lanes], ends[:-1], axis=1)
 
 
-def _around(places: Array, w: Array, steps: int) -> Array:
-    """The normals of the half steps, from Wiener paths on a fine mesh whose steps have variance 1.
+def _normals(modes: Array, starts: list[int]) -> tuple[Array, Array]:
+    """The normals of the half steps before each path's place, and of the whole steps after it.
 
-    The rule takes the place of one step, whose length differs from mesh to mesh. The noise of that
-    step is spread over the nearby ones, so that all meshes have nearly the same states.
+    The paths from ``starts[n]`` on have their place in step ``n`` or later. The spans on either side
+    of that step differ from mesh to mesh, so their meshes are not nested. An orthogonal cosine
+    transform still gives them independent normals, and Wiener paths that agree to within ``dt``.
     """
-    ratio, paths = (w.shape[1] - 1) // (2 * steps), np.arange(len(places))
-    halves, rows = np.diff(w[:, ::ratio], axis=1) / ratio**0.5, np.arange(2 * steps)[:, None]
-    step, middle = (places * steps).astype(int), (places * (w.shape[1] - 1)).astype(int)
-    reach = math.ceil(_NEARBY * 2 * steps)
-    first, last = np.maximum(2 * step - reach, 0), np.minimum(2 * step + 2 + reach, 2 * steps)
-    for start, stop, a, b in [
-        (first, 2 * step, first * ratio, middle),
-        (2 * step + 2, last, middle, last * ratio),
-    ]:
-        # Given their sum, normals are independent of it, so another normal may stand in for that.
-        count, is_nearby = np.maximum(stop - start, 1), (start <= rows) & (rows < stop)
-        wanted = (w[:, b, paths] - w[:, a, paths]) * np.sqrt(count / np.maximum(b - a, 1))
-        present = (w[:, stop * ratio, paths] - w[:, start * ratio, paths]) / ratio**0.5
-        halves += is_nearby * ((wanted - present) / count)[:, None]
-    return halves
+    (before, after), steps = modes, len(starts) - 1
+    halves, wholes = np.zeros_like(before[:, : 2 * steps]), np.zeros_like(after[:, :steps])
+    for n, paths in enumerate(itertools.starmap(slice, itertools.pairwise(starts))):
+        for normals, own in (halves[:, : 2 * n, paths], before), (wholes[:, n + 1 :, paths], after):
+            if normals.size:
+                normals[...] = fft.idct(own[:, : normals.shape[1], paths], axis=1, norm="ortho")
+    return halves, wholes
 
 
 def _joined(normals: Array) -> Array:

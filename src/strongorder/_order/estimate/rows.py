@@ -34,6 +34,12 @@ class Rows:
         """How large the errors may be, since a signed mean can be 0 by chance."""
         return np.abs(self.means) + self.stderrs
 
+    @property
+    def own_variance(self) -> float:
+        """The variance on the finest mesh that the one before does not share, and so blurs a slope."""
+        (before, shared), (_, last) = self.covariance[-2:, -2:]
+        return float(last - shared * (shared / before))
+
     def without_zero_at(self, dt: float) -> "Rows":
         """Return the rows with the factor ``1 - dts / dt`` divided out, which leaves means of one
         sign.
@@ -91,7 +97,9 @@ def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
         return [each[each.means > 0].about(each.means[each.means > 0]) for each in ladders]
     guesses = _guesses(ladders)
     known = [each[np.isin(each.dts, list(guesses))] for each in ladders]
-    return [each.about(np.array([guesses[dt] for dt in each.dts])) for each in known]
+    dts, _, stderrs = _merged(ladders)
+    se = dict(zip(dts, stderrs))
+    return [each.about(np.array([guesses[dt] for dt in each.dts])).blurred(np.array([min(abs(se[dt]/guesses[dt]),1)**3/2 for dt in each.dts])) for each in known]
 
 
 def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
@@ -122,11 +130,21 @@ def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
 
 
 def _merged(ladders: Sequence[Rows]) -> tuple[Array, Array, Array]:
-    """The time steps from coarse to fine, each with its weighted mean and that one's noise."""
+    """The time steps from coarse to fine, each with its mean and that one's noise.
+
+    As in multilevel Monte Carlo, many paths on coarse meshes sharpen the means of a few paths on
+    finer ones, as far as those share their noise with the coarse meshes.
+    """
+    ladders = [each for each in ladders if len(each.dts)]
+    if not ladders:
+        return np.empty(0), np.empty(0), np.empty(0)
     dts, rows = np.unique(-np.concatenate([each.dts for each in ladders]), return_inverse=True)
-    means = np.concatenate([each.means for each in ladders])
-    stderrs = np.concatenate([each.stderrs for each in ladders])
-    unit = np.abs(means).max(initial=0) or 1.0  # which keeps the squares in range
-    weights = np.hypot(stderrs / unit, limits.LEAST_NOISE * means / unit + 1e-100) ** -2
-    totals = np.bincount(rows, weights)
-    return -dts, np.bincount(rows, weights * means) / totals, unit / np.sqrt(totals)
+    units = np.full(len(dts), np.inf)
+    np.minimum.at(units, rows, np.concatenate([each.sizes for each in ladders]))
+    units[~(units > 0)] = np.finfo(float).tiny ** 0.25
+    scaled = []
+    for each in ladders:
+        own = units[np.searchsorted(dts, -each.dts)]
+        scaled.append(Curve(np.log(each.dts), each.means / own, each.covariance / own / own[:, None]))
+    merged = Curve.merged(scaled)
+    return -dts, units * merged.log_errors, units * merged.stderrs

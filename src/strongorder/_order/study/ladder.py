@@ -1,5 +1,7 @@
 """A ladder, which holds the errors on some nested meshes along the same sample paths."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._support.caching import cached_property
@@ -78,6 +80,10 @@ class Ladder:
         """The error that the user asked for, or one of its further parts, for the fit."""
         if part:
             return self.part(part, allowing_for_few_paths=True)
+        if self.source.kind.is_signed and self.summary.breakdown and not self.is_deterministic:
+            # The noise of fine meshes can be so nearly the same that their slope is far sharper
+            # than a covariance from a few groups of paths could be trusted to show.
+            return replace(self.part(0), rounding=self.summary.rounding_levels)
         means = self._means
         relative = np.nan_to_num(means.sampling.covariance, posinf=0.0)
         # The largest of noisy means is too high. Resampling shows by how much, though only roughly.

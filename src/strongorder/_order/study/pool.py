@@ -219,18 +219,22 @@ class Pool:
         if not self.curves:
             return None
         finest = math.log(ladder.dts[-1])
-        holders = [each for each, c in self.curves.items() if c.log_dts[-1] < finest + 1e-6]
-        deepest = min(self.curves, key=lambda each: self.curves[each].log_dts[-1])
+        depth = max(finest, min(each.log_dts[-1] for each in self.curves.values()))
+        holders = [each for each, c in self.curves.items() if c.log_dts[-1] < depth + 1e-6]
 
         def likeness(each: Ladder) -> tuple[bool, bool, bool, int]:
             is_same_kind = each.plan.telescopes == ladder.plan.telescopes
             return each is ladder, is_same_kind, each.dts[0] > 2 * ladder.dts[-1], each.paths
 
-        curve = self.curves[like := max(holders or [deepest], key=likeness)]
+        curve = self.curves[like := max(holders, key=likeness)]
         shift = curve.log_dts[-1] - finest
         if len(curve) > 1 and shift > 0:
-            growth = 2 if ladder.source.kind.is_signed and not like.plan.telescopes else 1
-            covariance = curve.covariance * growth ** (shift / math.log(2))
+            noise = np.eye(len(curve))
+            if like.plan.telescopes:  # the terms of finer meshes agree to within their step
+                noise = noise[-1] + (noise - noise[-1]) * math.exp(-shift)
+            elif ladder.source.kind.is_signed:
+                noise *= math.exp(shift / 2)
+            covariance = noise @ curve.covariance @ noise.T
             curve = replace(curve, log_dts=curve.log_dts - shift, covariance=covariance)
         coarsest = max(each.log_dts[0] for each in self.curves.values())
         curve = curve[(curve.log_dts > finest - 1e-6) & (curve.log_dts < coarsest + 1e-6)]

@@ -114,7 +114,7 @@ class Search:
             trial = simulation.extend(simulation.new(plan), plan.samples or 1)
         except Unsolvable:
             return
-        before, after = (x.rows().stderrs[-2:].prod() * x.work for x in (plain, trial))
+        before, after = (x.rows().own_variance * x.work for x in (plain, trial))
         log.info("Telescoping changes the variance for the same work by %.2g.", after / before)
         if after < before and trial.unstable_steps <= self.pool.unstable_steps:
             if plain.plan.reference:  # those errors are no differences, so they cannot be merged
@@ -303,7 +303,7 @@ class Search:
             reach = 2 * max(pool.frontier, 4)
             nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
             # Three meshes that stand out need a hundred times the work with which the first does.
-            share = budget.REFINING_SHARE if pool.clear_steps else budget.LOOK_SHARE
+            share = budget.REFINING_SHARE if pool.clear_steps or self._telescopes else budget.LOOK_SHARE
             return nearest if simulation.left(share) else None
         # If no option promises a gain, the finest meshes are chosen, since only they can settle a
         # doubt.
@@ -338,11 +338,8 @@ class Search:
         pool, ratio = self.pool, self._family.ratio
         known = sorted({n for each in pool.ladders for n in each.plan.rows if n > pool.too_coarse})
         tops = known[min(2, len(known) - 1) :]
-        if self._telescopes:  # their noise hardly grows on finer meshes, while the bias fades
-            tops = known[-2:] if known[-1] > self._source.kind.effort.steps * 4 else known[-1:]
-        elif (
-            self._source.kind.is_signed
-        ):  # far coarser meshes have long been sharper than their bias
+        # Far coarser meshes have long been sharper than their bias, unless they share their noise.
+        if self._source.kind.is_signed and not self._telescopes:
             tops = [n for n in tops if n >= pool.frontier / 4] or tops
         if pool.at_rounding:
             return [n for n in tops if n <= max(pool.clear_steps, default=0)]
