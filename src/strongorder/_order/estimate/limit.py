@@ -100,7 +100,7 @@ class _Mixture(NamedTuple):
         # Taking out a rough line first keeps the sums of squares small.
         rests = curve.log_errors - line * x - means
         rests -= rests.mean(axis=1, keepdims=True)
-        noise = curve.blurred(limits.LEAST_NOISE).covariance
+        noise = _nonlinear(curve).blurred(limits.LEAST_NOISE).covariance
         slopes, variances, log_likelihoods = _regress(x, rests, covariances + noise)
         return cls(special.softmax(log_likelihoods + np.log(priors)), line + slopes, variances)
 
@@ -161,7 +161,7 @@ class Fit:
         below, (value,), above = np.split(quantiles, [len(_SCORES), len(_SCORES) + 1])
         ends = np.column_stack([below[::-1], above])
         trend: Trend = "settling"
-        curve = self.curve
+        curve = _nonlinear(self.curve)
         if self.scatter > limits.SHARP or curve[-4:].zigzags():
             trend, curve = "scattered", curve.blurred(max(self.scatter, curve[-4:].scatter))
         elif self.emerging > limits.SUSPICION and value < self.curve.finest_slope()[0].value:
@@ -201,6 +201,14 @@ class Fit:
         rests, weighted = self.curve.log_errors - mean, design.T @ precision
         rests = rests - design @ np.linalg.solve(weighted @ design, weighted @ rests)
         return self.curve.log_errors - noise @ precision @ rests
+
+
+def _nonlinear(curve: Curve) -> Curve:
+    """Add the noise that a linearised logarithm leaves out, which is about its third-order term.
+
+    Means that share their noise would otherwise have a sharp slope even where they might be 0.
+    """
+    return curve.blurred(curve.stderrs.clip(max=1) ** 3 / 3)
 
 
 def _regress(x: Array, values: Array, covariances: Array) -> tuple[Array, Array, Array]:

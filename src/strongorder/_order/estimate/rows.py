@@ -35,10 +35,15 @@ class Rows:
         return np.abs(self.means) + self.stderrs
 
     @property
-    def own_variance(self) -> float:
-        """The variance on the finest mesh that the one before does not share, and so blurs a slope."""
-        (before, shared), (_, last) = self.covariance[-2:, -2:]
-        return float(last - shared * (shared / before))
+    @np.errstate(all="ignore")
+    def own_stderrs(self) -> Array:
+        """The noise on each mesh that the one before does not share, and which blurs a slope."""
+        shared = np.nan_to_num(np.diag(self.covariance, 1) / self.stderrs[:-1])
+        return np.sqrt((self.stderrs**2 - np.append(0, shared) ** 2).clip(0))
+
+    @property
+    def is_clear(self) -> NDArray[np.bool_]:
+        return is_clear(self.means, self.stderrs)
 
     def without_zero_at(self, dt: float) -> "Rows":
         """Return the rows with the factor ``1 - dts / dt`` divided out, which leaves means of one
@@ -69,8 +74,8 @@ def zero(ladders: Sequence[Rows]) -> float:
 
     It comes from a fit of ``dt**p (a + b dt)`` to the meshes around that change of sign.
     """
-    dts, means, stderrs = _merged(ladders)
-    clear = np.flatnonzero(is_clear(means, stderrs))
+    rows = merged(ladders)
+    dts, means, stderrs, clear = rows.dts, rows.means, rows.stderrs, np.flatnonzero(rows.is_clear)
     turn = int(np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1))
     if turn < 1:
         return np.inf
@@ -87,8 +92,8 @@ def zero(ladders: Sequence[Rows]) -> float:
 
 def finest_clear(ladders: Sequence[Rows]) -> float:
     """The shortest time step whose mean stands clear of its noise, or the longest of all."""
-    dts, means, stderrs = _merged([each[np.isfinite(each.sizes)] for each in ladders])
-    return float(dts[is_clear(means, stderrs)].min(initial=ladders[0].dts[0]))
+    rows = merged([each[np.isfinite(each.sizes)] for each in ladders])
+    return float(rows.dts[rows.is_clear].min(initial=ladders[0].dts[0]))
 
 
 def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
@@ -97,27 +102,25 @@ def curves(ladders: Sequence[Rows], *, are_signed: bool) -> list[Curve]:
         return [each[each.means > 0].about(each.means[each.means > 0]) for each in ladders]
     guesses = _guesses(ladders)
     known = [each[np.isin(each.dts, list(guesses))] for each in ladders]
-    dts, _, stderrs = _merged(ladders)
-    se = dict(zip(dts, stderrs))
-    return [each.about(np.array([guesses[dt] for dt in each.dts])).blurred(np.array([min(abs(se[dt]/guesses[dt]),1)**3/2 for dt in each.dts])) for each in known]
+    return [each.about(np.array([guesses[dt] for dt in each.dts])) for each in known]
 
 
 def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
     """Guess the true signed mean for each time step since the last change of sign.
 
-    A mean that only just stands out from its noise is likely to be too large, and its logarithm
+    A mean that only just stands out from its own noise is likely to be too large, and its logarithm
     would then seem too precise. So the guess for a noisy mean continues the slope of the coarser
     ones, as far as the measured mean allows that.
     """
-    dts, means, stderrs = _merged(ladders)
-    clear = np.flatnonzero(is_clear(means, stderrs))
+    rows = merged(ladders)
+    dts, means, stderrs, clear = rows.dts, rows.means, rows.stderrs, np.flatnonzero(rows.is_clear)
     clear = clear[np.flatnonzero(np.diff(np.sign(means[clear]))).max(initial=-1) + 1 :]
     if len(clear) < 2:
         return {}
     sign, guesses = np.sign(means[clear[0]]), dict[float, float]()
     for i in range(clear[0], len(dts)):
         size = sign * means[i]
-        if i in clear[:2] or size > 2 * limits.CLEAR * stderrs[i]:
+        if i in clear[:2] or (i in clear and size > 2 * limits.CLEAR * rows.own_stderrs[i]):
             guesses[dts[i]] = size
         elif len(guesses) > 1:
             (dt0, size0), (dt1, size1) = list(guesses.items())[-2:]
@@ -129,22 +132,24 @@ def _guesses(ladders: Sequence[Rows]) -> dict[float, float]:
     return {dt: sign * size for dt, size in guesses.items()}
 
 
-def _merged(ladders: Sequence[Rows]) -> tuple[Array, Array, Array]:
-    """The time steps from coarse to fine, each with its mean and that one's noise.
+def merged(ladders: Sequence[Rows]) -> Rows:
+    """The generalised least-squares mean on each mesh, from coarse to fine.
 
     As in multilevel Monte Carlo, many paths on coarse meshes sharpen the means of a few paths on
     finer ones, as far as those share their noise with the coarse meshes.
     """
-    ladders = [each for each in ladders if len(each.dts)]
-    if not ladders:
-        return np.empty(0), np.empty(0), np.empty(0)
-    dts, rows = np.unique(-np.concatenate([each.dts for each in ladders]), return_inverse=True)
-    units = np.full(len(dts), np.inf)
-    np.minimum.at(units, rows, np.concatenate([each.sizes for each in ladders]))
-    units[~(units > 0)] = np.finfo(float).tiny ** 0.25
-    scaled = []
-    for each in ladders:
-        own = units[np.searchsorted(dts, -each.dts)]
-        scaled.append(Curve(np.log(each.dts), each.means / own, each.covariance / own / own[:, None]))
-    merged = Curve.merged(scaled)
-    return -dts, units * merged.log_errors, units * merged.stderrs
+    if not (filled := [each for each in ladders if len(each.dts)]):
+        return ladders[0]
+    dts, rows = np.unique(-np.concatenate([each.dts for each in filled]), return_inverse=True)
+    # The means span many decades, so each mesh gets a unit of its own.
+    units, rounding, scaled = np.zeros(len(dts)), np.zeros(len(dts)), []
+    np.maximum.at(units, rows, np.concatenate([each.sizes for each in filled]))
+    np.maximum.at(rounding, rows, np.concatenate([each.rounding for each in filled]))
+    units[units == 0] = 1
+    for each in filled:
+        own = units[dts.searchsorted(-each.dts)]
+        covariance = each.covariance / own / own[:, None]
+        scaled.append(Curve(np.log(each.dts), each.means / own, covariance))
+    found = Curve.merged(scaled)
+    covariance = found.covariance * units * units[:, None]
+    return Rows(-dts, units * found.log_errors, covariance, rounding)

@@ -1,7 +1,5 @@
 """A ladder, which holds the errors on some nested meshes along the same sample paths."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._support.caching import cached_property
@@ -83,7 +81,9 @@ class Ladder:
         if self.source.kind.is_signed and self.summary.breakdown and not self.is_deterministic:
             # The noise of fine meshes can be so nearly the same that their slope is far sharper
             # than a covariance from a few groups of paths could be trusted to show.
-            return replace(self.part(0), rounding=self.summary.rounding_levels)
+            found = self.part(0)
+            covariance = _inflation(found.covariance, self._means.sampling.dof) * found.covariance
+            return Rows(self.dts, found.means, covariance, self.summary.rounding_levels)
         means = self._means
         relative = np.nan_to_num(means.sampling.covariance, posinf=0.0)
         # The largest of noisy means is too high. Resampling shows by how much, though only roughly.
@@ -156,12 +156,15 @@ class Ladder:
         return bool(carriers[-1] < limits.FEW_PATHS)
 
 
-def _widened(covariance: Array, samples: int) -> Array:
-    """Widen a covariance that was estimated from few samples.
+def _inflation(covariance: Array, samples: float) -> float:
+    """By what factor to widen a covariance that was estimated from few samples.
 
     Generalised least squares exploit its chance correlations, and so become too sure by a factor of
-    about ``samples / (samples - rows)``. A little independent noise on each row also keeps the
-    matrix from being singular.
+    about ``samples / (samples - rows)``.
     """
-    factor = samples / max(samples - len(covariance), samples / 2)
-    return factor**2 * covariance + np.diag(np.diag(covariance)) / samples
+    return (samples / max(samples - len(covariance), samples / 2)) ** 2
+
+
+def _widened(covariance: Array, samples: int) -> Array:
+    """A little independent noise on each row also keeps the matrix from being singular."""
+    return _inflation(covariance, samples) * covariance + np.diag(np.diag(covariance)) / samples

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._support.caching import cached_property
 from ...arrays import Array
@@ -166,6 +167,28 @@ class Pool:
         """The steps of the finest mesh whose mean error is clear of its noise, of either sign."""
         return self._steps_at(rows.finest_clear([x.rows() for x in self.ladders]))
 
+    @cached_property
+    def _merged(self) -> rows.Rows:
+        return rows.merged([each.rows()[self._stable(each)] for each in self.ladders])
+
+    def _stable(self, ladder: Ladder) -> NDArray[np.bool_]:
+        return np.array(ladder.plan.rows) > self.too_coarse
+
+    @property
+    def has_clear_end(self) -> bool:
+        """Whether the mean error on the finest mesh stands clear of its noise."""
+        return bool(self._merged.is_clear[-1])
+
+    def sharpening(self, top: int, paths: int) -> float:
+        """By what share that many telescoping sums up to ``top`` would lower that noise."""
+        holders = [x for x in self.ladders if x.plan.telescopes and top in x.plan.rows]
+        if not holders:
+            return 0.0
+        like = max(holders, key=lambda each: each.paths)
+        further = like.rows()[self._stable(like) & (np.array(like.plan.rows) <= top)]
+        further = replace(further, covariance=further.covariance * like.paths / paths)
+        return 1 - rows.merged([self._merged, further]).stderrs[-1] / self._merged.stderrs[-1]
+
     def _curves(self, part: int) -> tuple[dict[Ladder, Curve], bool, bool]:
         """Return the curves to fit, and whether the finest errors are mere rounding or are
         saturated.
@@ -176,7 +199,7 @@ class Pool:
             # A small component has its share of the floor, as it has of any rounding.
             share = np.fmin(own.rounding / ladder.rows().rounding, 1) if part else 1
             own = replace(own, rounding=own.rounding.clip(share * self.known.floor))
-            stable[ladder] = own[np.array(ladder.plan.rows) > self.too_coarse]
+            stable[ladder] = own[self._stable(ladder)]
         dts = np.concatenate([each.dts for each in stable.values()])
         if not len(dts):
             return {}, False, False

@@ -114,9 +114,10 @@ class Search:
             trial = simulation.extend(simulation.new(plan), plan.samples or 1)
         except Unsolvable:
             return
-        before, after = (x.rows().own_variance * x.work for x in (plain, trial))
+        before, after = (x.rows().own_stderrs[-1] ** 2 * x.work for x in (plain, trial))
         log.info("Telescoping changes the variance for the same work by %.2g.", after / before)
-        if after < before and trial.unstable_steps <= self.pool.unstable_steps:
+        # The next halving of the step gains them another factor of 4.
+        if after < 4 * before and trial.unstable_steps <= self.pool.unstable_steps:
             if plain.plan.reference:  # those errors are no differences, so they cannot be merged
                 self.ladders.clear()
                 self.check.reopen()
@@ -299,11 +300,15 @@ class Search:
     def _choose(self, options: list[Option], left: float) -> Option | None:
         """The best of the options, or None if the work that is left can achieve nothing."""
         simulation, pool, precision = self._simulation, self.pool, self._goal.precision
+        if self._telescopes and not pool.has_clear_end:
+            # Until that mean stands out, the fit cannot foresee what any paths would show.
+            best = max(options, key=lambda x: pool.sharpening(x.ladder.top, x.paths) / x.work)
+            return best if pool.fit or simulation.left(budget.REFINING_SHARE) else None
         if (fit := pool.fit) is None:  # a weak error that is still lost in its noise
             reach = 2 * max(pool.frontier, 4)
             nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
             # Three meshes that stand out need a hundred times the work with which the first does.
-            share = budget.REFINING_SHARE if pool.clear_steps or self._telescopes else budget.LOOK_SHARE
+            share = budget.REFINING_SHARE if pool.clear_steps else budget.LOOK_SHARE
             return nearest if simulation.left(share) else None
         # If no option promises a gain, the finest meshes are chosen, since only they can settle a
         # doubt.
@@ -316,7 +321,7 @@ class Search:
         # lower order is really taking over. And only more work can locate a zero of a weak error,
         # on which the whole fit depends.
         self._rounds += 1
-        is_early = simulation.left(budget.LATE_SHARE) or self._rounds <= 2
+        is_early = simulation.left(budget.LATE_SHARE) or self._rounds <= 2 or self._telescopes
         if is_early or pool.passes_through_zero or fit.emerging > (1 - self._goal.confidence) / 2:
             return best
         # Spreading the work over several ladders does better than any one of them, and narrows the
@@ -345,10 +350,11 @@ class Search:
             return [n for n in tops if n <= max(pool.clear_steps, default=0)]
         # A few paths on finer meshes would raise more doubts than they settle, unless a lower order
         # is clearly on its way. So the finest meshes so far must first be well measured.
-        # Telescoping sums share their noise, so their slope is known long before their mean.
-        fit, ripe = pool.fit, limits.VISIBLE if self._telescopes else budget.RIPE
-        is_ripe = fit and (fit.emerging > 0.5 or fit.curve.stderrs[-1] < ripe)
+        fit = pool.fit
+        is_ripe = fit and (fit.emerging > 0.5 or fit.curve.stderrs[-1] < budget.RIPE)
         may_refine = is_ripe and self._simulation.left(budget.REFINING_SHARE) > 0
+        if self._telescopes:  # their slope is sharp as soon as their mean is clear
+            may_refine = pool.has_clear_end
         return tops + [known[-1] * ratio**k for k in (1, 2) if may_refine]
 
     def _options(self, top: int, work: float, left: float) -> Iterator[Option]:

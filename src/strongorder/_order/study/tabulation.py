@@ -68,7 +68,8 @@ class Tabulation:
         """
         simulation, request = self._simulation, self._request
         plans = list(filter(None, (self._plan(steps, pool) for steps in settled_meshes(pool))))
-        costs = [simulation.cost(plan, request.samples or budget.TABLE_PATHS) for plan in plans]
+        paths = request.samples or max(budget.TABLE_PATHS, self._source.kind.effort.paths)
+        costs = [simulation.cost(plan, paths) for plan in plans]
         most = max(allowance, budget.BULK * min(costs, default=0))  # a solver may be slow to start
         affordable = [plan for plan, cost in zip(plans, costs, strict=True) if cost <= most]
         self._start_on_one_of(affordable or [replace(request.plan, is_chosen=True)], allowance)
