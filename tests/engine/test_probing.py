@@ -1,6 +1,8 @@
 """The estimated cost of a solver decides its meshes, so nothing else may affect that cost."""
 
+import copy
 import gc
+import numbers
 
 import strongorder as so
 from strongorder._engine.probing import count_lines
@@ -41,3 +43,11 @@ def test_what_a_solver_does_once_for_each_path_is_not_counted_in_every_step():
 
     lines = count_lines(solve, 16)
     assert (lines.per_path, lines.per_start) == (0, 32)
+
+
+def test_the_standard_library_is_not_counted():
+    def solve(steps, paths):
+        for _ in range(steps):
+            isinstance(copy.copy(solve), numbers.Real)
+
+    assert count_lines(solve, 16).per_batch == 2

@@ -59,3 +59,20 @@ def test_a_solver_with_memory_and_a_functional_of_the_path_are_not_telescoped():
     assert engine(euler_loop).can_telescope(10**6)
     assert not engine(adams_bashforth).can_telescope(10**6)
     assert not engine(euler_loop, weak=lambda t, path: path.max()).can_telescope(10**6)
+
+
+def test_neighbouring_meshes_share_their_noise_to_within_the_step():
+    plan = Plan((64, 128, 256), 256, None, samples=256, telescopes=True)
+    wells = so.SDE(lambda t, x: np.sin(2 * x) - x, lambda t, x: 0.7, 0.5)
+    source = engine(so.Euler(), wells)
+    ladder = Ladder(source, plan, 0, is_deterministic=False)
+    ladder.absorb(source.job(plan).summarise(0, 0, 256))
+    rows = ladder.rows()
+    assert rows.own_stderrs[-1] < 0.05 * rows.stderrs[-1]
+
+
+def test_the_normals_around_a_place_are_independent():
+    modes = np.random.default_rng(0).standard_normal((2, 1, 8, 50_000))
+    halves, wholes = telescope._normals(modes, [0, 0, 50_000, 50_000, 50_000])
+    used = np.vstack([halves[0, :2], wholes[0, 2:]])
+    assert np.cov(used) == pytest.approx(np.eye(4), abs=0.03)

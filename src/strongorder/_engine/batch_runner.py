@@ -15,6 +15,7 @@ from . import faults
 from .batch import Batch
 from .downsampling import Downsampler
 from .integration import Integration
+from .pieces import Pieces
 from .setup import Role, Setup
 from .solvers import Solver
 from .whole_paths import solve_on
@@ -159,7 +160,10 @@ class BatchRunner:
         # The noise is first reduced to the coarsest mesh that holds all of the meshes, so that each
         # of them reads less memory.
         common = math.lcm(*(integration.noise_steps for integration in solutions.meshes))
-        feeds = [self._guarded(solutions, each, each.feeder(common)) for each in solutions.meshes]
+        feeds = []
+        for each in solutions.meshes:
+            pieces = Pieces(setup, each) if each.solver.solve_batch else None
+            feeds.append(self._guarded(solutions, each, each.feeder(common, pieces)))
 
         def feed_meshes(noise: Array, start: int, stop: int) -> None:
             # The first one finds the caches cold, which would double the time of a coarse mesh.

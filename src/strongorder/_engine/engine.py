@@ -27,9 +27,10 @@ from .._problems.methods.wrappers import of_paths
 from .._problems.paths import Paths
 from .._problems.schedule import Timeline
 from .._support import validate
+from .._support.caching import cached_property
 from .._support.space import Numbers
 from ..arrays import LANES, Array
-from . import faults, norms, off_path, short_steps, telescope
+from . import faults, norms, off_path, pieces, short_steps, telescope
 from .batch import Batch, Normals
 from .batch_runner import SolverSet
 from .calling.dealing import seeded
@@ -52,6 +53,8 @@ _BATCH = 500_000
 # error needs a regression for each batch.
 _SMALL_BYTES, _WHOLE_BYTES = 2**25, 2**29
 _LOOP_BATCH, _LARGEST_BATCH = 2048, 2**14
+# A piece of the span has about this many steps, which must outweigh the start of a call.
+_PIECE = 256
 # The work of locating a jump and of drawing W at its time, on each mesh.
 _EVENT = 150
 # The overhead of each mesh in a batch, and the work of the control variates for one step.
@@ -274,6 +277,9 @@ class Engine:
         values = 4 * width + 3 * width * areas + 3 * self._setup.size
         path_bytes = 8 * int(equation.most_rows(plan.target_steps)) * values
         most, least = _power_of_two(_WHOLE_BYTES // path_bytes), self.kind.effort.batch
+        is_cramped = plan.is_trial and most < min(plan.samples or 1, LANES)
+        if is_cramped and takers == [self._finest] and self._runs_in_pieces:
+            return None
         if takers and not gains:
             return min(LANES, most)
         if not plan.samples:
@@ -282,6 +288,20 @@ class Engine:
             least = max(least, _LOOP_BATCH)
         most = min(max(_power_of_two(_SMALL_BYTES // path_bytes), least), most, _LARGEST_BATCH)
         return -(-plan.samples // -(-plan.samples // most))  # as few as fit, all of one size
+
+    @cached_property
+    def _runs_in_pieces(self) -> bool:
+        """Whether the method may solve a batch piece by piece, and would gain from a larger one."""
+        is_plain = self._has_free_meshes and self._setup.mesh.is_plain and self.kind.compares_states
+        if not is_plain or self._equation.has_events:
+            return False
+        lines = self._lines(self._finest)
+        if lines.per_path or lines.per_call > _PIECE * lines.per_batch:
+            return False
+        try:
+            return pieces.changes_nothing(self._setup, self._finest, self.stiffness)
+        except Exception:  # nobody has asked the solver for such a span
+            return False
 
     def _try_for_areas(self, solver: Solver) -> bool:
         """Whether a batch needs room for an area of each pair of Wiener processes."""

@@ -69,11 +69,14 @@ class Integration:
         """The steps of the mesh on which it reads the noise."""
         return self.mesh.steps * self.substeps
 
-    def feeder(self, given_steps: int) -> Feed:
-        """What takes the noise, block by block, on a mesh of ``given_steps``."""
+    def feeder(self, given_steps: int, receiver: Feed | None = None) -> Feed:
+        """What takes the noise, block by block, on a mesh of ``given_steps``.
+
+        The ``receiver`` gets that of its own mesh, in place of a loop over steps.
+        """
         steps, width = self.noise_steps, math.prod(self.solver.layout.noise_shape)
         downsampler = Downsampler(
-            self._take_steps, given_steps // steps, steps, whole=self.substeps
+            receiver or self._take_steps, given_steps // steps, steps, whole=self.substeps
         )
         return lambda noise, start, stop: downsampler(noise[:width], start, stop)
 

@@ -37,7 +37,8 @@ class Lines(NamedTuple):
 def _is_not_counted(frame: FrameType) -> bool:
     package = frame.f_globals.get("__name__", "").partition(".")[0]
     is_generated = frame.f_code.co_filename == "<strongorder>"
-    return is_generated or package in ("strongorder", "numpy", "contextlib")
+    # The standard library mostly runs for us, and its lines differ between versions of Python.
+    return is_generated or package in ("strongorder", "numpy") or package in sys.stdlib_module_names
 
 
 @contextlib.contextmanager

@@ -159,7 +159,7 @@ class Telescope:
 def _normals(modes: Array, starts: list[int]) -> tuple[Array, Array]:
     """The normals of the half steps before each path's place, and of the whole steps after it.
 
-    The paths from ``starts[n]`` on have their place in step ``n`` or later. The spans on either side
+    The paths from ``starts[n]`` on have their place in step ``n`` or later. The spans on each side
     of that step differ from mesh to mesh, so their meshes are not nested. An orthogonal cosine
     transform still gives them independent normals, and Wiener paths that agree to within ``dt``.
     """
