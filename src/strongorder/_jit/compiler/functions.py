@@ -13,7 +13,6 @@ from ..._support.caching import cached_property
 from ..._support.filters import filtered, forget_shown
 from ..._support.space import NOT_REAL, Numbers, Space
 from ...arrays import Array, Shape, State, describe
-from ..tracing import introspection
 from ..tracing.exploration import TOO_DEEP, Trace, Untraceable, WrongResult, current, explore
 from ..tracing.graph import FALSE, Input, Node, constant, in_order, node, substituted, variable
 from ..tracing.stand_ins import StandIns
@@ -169,9 +168,6 @@ class UserFunction:
         """The function in Python, with every call checked."""
         function, args = interpreted(self.function), tuple(map(interpreted, self.args))
         last, overshoot = self.time_limits
-        code = introspection.code_of(self.function)
-        # Python's truth values add up to counts, but only NumPy's can be negated with ~.
-        inverts = code is not None and "UNARY_INVERT" in introspection.reads(code).operations
 
         if any(space.is_complex for space in self.spaces):
             forget_shown()
@@ -206,7 +202,7 @@ class UserFunction:
             if self.span and last < inputs[0] <= overshoot:
                 inputs = (last, *inputs[1:])
             try:
-                return evaluate(np.float64 if inverts else float, inputs)
+                return evaluate(float, inputs)
             except (ArithmeticError, AttributeError, WrongResult):
                 pass  # NumPy's floats overflow to infinity, as compiled code does
             except (IndexError, TypeError, ValueError) as error:

@@ -8,8 +8,9 @@ import collections
 import contextlib
 import functools
 import hashlib
+import itertools
 import numbers
-import sys
+import operator
 import types
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from ..tracing import introspection
 from ..tracing.exploration import Irreproducible, Untraceable
 from ..tracing.introspection import Jitted, captured, has_overload, is_jitted, reads, rebuilt
 from ..tracing.stand_ins import PRIMITIVES, check_plain_array
+from .negation import inverts, negating
 
 Held = TypeVar("Held")
 Names = tuple[str, ...]
@@ -151,13 +153,20 @@ def may_loop_forever(value: object) -> bool:
 
 
 def interpreted(value: Held) -> Held:
-    """Take each plain ``@njit`` off a function, so that Python checks every index."""
-    if "numba" not in sys.modules or _source_of(value) is None:
+    """A function as Python should run it.
+
+    Each plain ``@njit`` is taken off, so that Python checks every index, and ``~`` negates.
+    """
+
+    def needs_a_copy(each: object) -> bool:
+        source = _source_of(each)
+        return bool(source and (is_jitted(each) or has_overload(each) or inverts(source.__code__)))
+
+    if not callable(value):
         return value
     # Where the walk does not end, the function may still call compiled code.
     with contextlib.suppress(RecursionError):
-        callables = [each.value for each in _walk(value) if callable(each.value)]
-        if not any(is_jitted(each) or has_overload(each) for each in callables):
+        if not any(needs_a_copy(each.value) for each in _walk(value)):
             return value
     try:
         return cast("Held", _Snapshot("f", compiles=False)(value))
@@ -177,6 +186,29 @@ def jit(function: Callable[..., object], *signatures: object, **options: object)
     return numba.njit(*signatures, **options)(function)
 
 
+def _sharing(source: types.FunctionType, copy: types.FunctionType) -> types.FunctionType:
+    """The copy for Python. If it reads the same values, it shares their names with the source.
+
+    Functions that keep a state in those names then still see one another's changes.
+    """
+    code = negating(source.__code__)
+    if not all(map(operator.is_, _outer_values(source), _outer_values(copy))):
+        copy.__code__ = code
+        return copy
+    if code is source.__code__:
+        return source
+    copy = types.FunctionType(
+        code, source.__globals__, None, source.__defaults__, source.__closure__
+    )
+    copy.__kwdefaults__ = source.__kwdefaults__
+    return copy
+
+
+def _outer_values(function: types.FunctionType) -> list[object]:
+    read, cells, defaults, keywords = captured(function)
+    return [*read.values(), *itertools.chain(*cells), *defaults, *keywords.values()]
+
+
 class _Snapshot:
     def __init__(self, name: str, *, compiles: bool) -> None:
         self._name, self._compiles = name, compiles
@@ -188,8 +220,24 @@ class _Snapshot:
         if isinstance(value, types.ModuleType):
             return self._module(value, attributes)
         if type(value) is tuple:
-            return tuple(self(item, attributes) for item in value)
-        return self._data(value, attributes) if self._compiles else value
+            items = tuple(self(item, attributes) for item in value)
+            return value if all(map(operator.is_, items, value)) else items
+        return self._data(value, attributes) if self._compiles else self._bound(value)
+
+    def _bound(self, value: object) -> object:
+        """A partial, a method or an object, with the function that a call of it runs first."""
+        function: object
+        if isinstance(value, functools.partial):
+            function, args, keywords = value.func, value.args, value.keywords
+        elif isinstance(value, types.MethodType):
+            function, args, keywords = value.__func__, (value.__self__,), {}
+        elif not self._within and callable(value) and _source_of(type(value).__call__):
+            # Only we call this object. A function that refers to one may also read its fields.
+            function, args, keywords = type(value).__call__, (value,), {}
+        else:
+            return value
+        own = cast("Callable[..., object]", self(function))
+        return value if own is function else functools.partial(own, *args, **keywords)
 
     def _function(self, value: object, source: types.FunctionType) -> object:
         if has_overload(value):
@@ -211,7 +259,7 @@ class _Snapshot:
         finally:
             inner._within = inner._within[:-1]
         if typed is None and not self._compiles:
-            return copy
+            return _sharing(source, copy)
         from .auditing import Audited
         from .laps import Bounded
 

@@ -112,6 +112,10 @@ def is_ours(file: str) -> bool:
     return Path(file).is_relative_to(_PACKAGE)
 
 
+def is_installed(file: str) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+
+
 @functools.cache
 def is_library_file(file: str) -> bool:
     path = Path(file)
@@ -120,7 +124,7 @@ def is_library_file(file: str) -> bool:
     homes = (getattr(sys.modules.get(name), "__path__", ()) for name in _LIBRARIES)
     if any(map(path.is_relative_to, itertools.chain(*homes))):
         return True
-    if {"site-packages", "dist-packages"} & set(path.parts):  # which may lie in the stdlib's folder
+    if is_installed(file):  # which may lie in the stdlib's folder
         return False
     is_generated = file.startswith(("<frozen", "<strongorder"))
     # Compiled extensions report a path from their package's root.
