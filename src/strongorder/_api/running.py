@@ -6,7 +6,7 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -159,10 +159,20 @@ class Runnable(abc.ABC, Generic[OwnSource]):
             evidence, obstacle=obstacle, caveats=caveats + evidence.caveats
         )
         estimate = Estimate.of(found.table.table, evidence)
+        if further := self._further(estimate, found, goal):
+            # Nobody has asked for those levels, so the solver may fail on them.
+            with contextlib.suppress(Exception):
+                more = further._run(seed, goal, threads, executor, progress, deadline=deadline)
+                if not (more.evidence.fault or more.evidence.interruption or more.levels.flaw):
+                    return more
         if found.refusal:
             sentence = remedies.refusal(found.refusal, noun)
             warnings.warn(f"{sentence} The verdict rests on coarser ones.", stacklevel=3)
         return ConvergenceResult._of(estimate, self)
+
+    def _further(self, estimate: Estimate, found: Findings, goal: Claim) -> Self | None:
+        """The study with more rows, if it has no search that would add them."""
+        return None
 
     def _table_like(
         self, earlier: Estimate, seed: int, executor: workers.Cluster | None, deadline: float

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from .._problems.schedule import Schedule, Timeline, checked_schedule
 from .._report import remedies
 from .._support import validate
 from .running import MAX_SAMPLES, Runnable, whole_numbers
+from .tightening import tighter
 
 ErrorName = Literal["strong", "final", "pathwise", "variance"]
 #: How much finer than the finest of given meshes the default target is.
@@ -105,7 +106,8 @@ class ConvergenceSuite(Runnable[Engine]):
         ``paths.record_steps``.
     look_further : bool, default True
         Whether a few paths are also solved on much finer meshes, to find the limit of the slope. If
-        this is false and ``steps`` is given, the verdict is about those meshes alone.
+        this is false and ``steps`` is given, the verdict is about those meshes alone. With
+        ``tolerances``, it allows tighter ones where those leave the order of an ODE imprecise.
     max_work : float, default 2e10
         The most work that the run may spend, apart from an error table on given ``steps``. The unit
         is one compiled step of one equation along one path, and a step in Python counts as 1,000.
@@ -371,6 +373,11 @@ class ConvergenceSuite(Runnable[Engine]):
         if isinstance(found.evidence.equation, Stray | Mismatch) and engine.remembers():
             caveats += (remedies.DELAY,)
         return dataclasses.replace(found.evidence, caveats=caveats, setting=setting)
+
+    def _further(self, estimate: Estimate, found: Findings, goal: Claim) -> Self | None:
+        given = tuple(self.tolerances or ()) if self.look_further else ()
+        more = given and tighter(given, estimate, found.table, goal, self.max_work)
+        return dataclasses.replace(self, tolerances=given + more) if more else None
 
     def _plan_of(self, earlier: Estimate) -> Plan | None:
         if (

@@ -85,6 +85,8 @@ def doubt(estimate: Estimate, claim: Claim, cause: Cause) -> str:
         "happens with a small noise. Use a larger noise, or pass at_least=True.",
         Cause.SLOW_BIAS: " A bias that fades very slowly can keep a slope that far above its "
         f"limit. {accept}",
+        Cause.ONE_PATH: " Terms of one path's error can cancel, and so steepen its slope over many "
+        f"tolerances. Use tighter ones. {accept}",
         Cause.CANCELLING: f" Two terms of the error may be cancelling there, and {hidden}.",
         Cause.HIDDEN_TERM: f" A term of order {claim.expected:g} may still be too small to show, "
         f"since {hidden}. {accept}",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import studies
 import textbooks
-from scipy import stats
+from scipy import integrate, stats
 
 import strongorder as so
 
@@ -178,6 +178,32 @@ def test_additive_noise_may_be_as_rough_as_it_likes():
         driven(so.FractionalBrownian(0.1), drift=lambda t, x: 0.0, diffusion=lambda t, x: 2.0), 8
     )
     np.testing.assert_allclose(path.x, 0.5 + 2 * path.y)
+
+
+def scipy_on_a_pendulum(x0, end, tolerances, *, records=True, **options):
+    def solve(paths):
+        bounds = {"rtol": paths.tolerance, "atol": paths.tolerance}
+        found = integrate.solve_ivp(paths.problem.f, (0, end), paths.x0[0], "RK23", **bounds)
+        if records:
+            paths.record_steps(len(found.t) - 1)
+        return np.tile(found.y[:, -1], (len(paths.x0), 1))
+
+    pendulum = so.ODE(lambda t, x: (x[1], -np.sin(x[0])), [x0, 0], (0, end))
+    return so.ConvergenceSuite(pendulum, method=solve, tolerances=tolerances, **options).run()
+
+
+def test_an_imprecise_order_gets_tighter_tolerances_unless_they_are_fixed():
+    given = np.logspace(-2, -6, 5)
+    further, fixed = (scipy_on_a_pendulum(1, 5, given, look_further=x) for x in (True, False))
+    assert (further.check(3).status, fixed.check(3).status) == ("confirmed", "inconclusive")
+    assert len(further.errors) > len(fixed.errors) == 5
+    assert further.errors[:5] == pytest.approx(fixed.errors, rel=1e-3)
+
+
+@pytest.mark.parametrize(("records", "order"), [(True, 3), (False, 1)])
+def test_errors_that_cancel_on_the_given_tolerances_refute_no_sound_pair(records, order):
+    result = scipy_on_a_pendulum(2, 10, np.logspace(-3, -7, 5), records=records, look_further=False)
+    assert result.order > 1.1 * order and result.check(order).status == "inconclusive"
 
 
 def test_an_adaptive_pair_is_decided_although_loose_tolerances_scatter():

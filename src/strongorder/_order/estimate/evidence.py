@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._support import validate
 from ...arrays import Array
+from . import thresholds as limits
 from .kinds import ErrorKind
 from .limit import Fit, Limit, LimitingOrder
 from .outcomes import Agreement, Cause, Missing
@@ -170,7 +171,13 @@ def fit_table(table: Table, floored: int = 0, kind: ErrorKind | None = None) -> 
     curve = curve_of(table)[: len(table.dts) - floored]
     if len(curve) < 3 or not np.isfinite(curve.log_errors + curve.covariance).all():
         return Limit.of_slope(curve.slope())
-    if not curve.covariance.any() and curve.scatter < 1e-12:  # an exact power law has no bias
+    is_straight = not curve.covariance.any() and curve.scatter < 1e-12
+    if table._scatters:  # loose levels follow no law, and would pass for the scatter of all
+        tight = max(curve.finest(limits.TIGHT), curve[-4:], key=len)
+        curve = replace(tight, covariance=0 * tight.covariance).scattered(fading=1)
+        slopes = np.diff(curve.log_errors) / np.diff(curve.log_dts)
+        is_straight = bool(np.ptp(slopes) < limits.SHARP)
+    if is_straight:  # a power law has no bias
         return replace(Limit.of_slope(curve.slope()), trend="settling")
     is_smooth = table.sampling.deterministic and not table.levels.is_erratic
     return Fit(curve, "whole powers" if is_smooth else (kind or kind_of(table)).expansion).limit

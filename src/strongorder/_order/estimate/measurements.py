@@ -70,10 +70,9 @@ def slope_of(estimate: Estimate, claim: Claim = _USUAL) -> Slope:
     curve = curve_of(estimate)[:stop]
     if not np.isfinite(curve.log_errors).all():
         return Slope(LimitingOrder(math.nan, math.nan, math.nan), slice(stop))
-    if estimate.sampling.deterministic and curve.covariance.any():
-        # The noise of one path is its scatter and its bias together, which are least on fine rows.
-        slope = curve.weighted_slope()
-        return Slope(LimitingOrder(slope.value, *slope.interval(claim.confidence)), slice(0, stop))
+    if estimate._scatters:
+        # The scatter of one path cannot be told from its bias, and only the fit allows for both.
+        return Slope(limit.order(claim.confidence), slice(0, stop))
     first = _first_straight_row(curve)
     rows, run = slice(first or 0, stop), curve[first:]
     value, bend = run.slope().value, run.bend()
@@ -159,6 +158,8 @@ def _doubts(estimate: Estimate, order: LimitingOrder, claim: Claim) -> Iterator[
     value, width = order.value, max((order.high - order.low) / 2, limits.LEAST_NOISE)
     if search and search.may_hide_noise:
         yield Doubt(Cause.SMALL_NOISE, high=value)
+    if estimate._scatters:
+        yield Doubt(Cause.ONE_PATH, high=value)
     if search and not estimate.sampling.deterministic:
         yield Doubt(Cause.SLOW_BIAS, value - limits.SLOW_BIAS, value)
     if _ends_early(estimate):

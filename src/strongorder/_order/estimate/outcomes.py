@@ -65,6 +65,7 @@ class Cause(enum.Enum):
     SMALL_NOISE = "a random term of lower order may be hidden"
     SLOW_BIAS = "a slowly fading bias may explain the miss"
     CANCELLING = "two terms of the error may be cancelling"
+    ONE_PATH = "the error of one path may fall faster for a while"
     HIDDEN_TERM = "a term of lower order may be too small to show"
 
 

@@ -82,6 +82,11 @@ class Table:
         return self.levels.against
 
     @property
+    def _scatters(self) -> bool:
+        """Whether it is that of one path, whose steps a controller chose."""
+        return self.levels.is_erratic and self.sampling.deterministic
+
+    @property
     def order(self) -> float:
         """The ``p`` of the least-squares fit of ``C dt**p`` in log scale. NaN if there is none."""
         return curve_of(self).slope().value

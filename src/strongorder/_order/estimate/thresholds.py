@@ -52,6 +52,8 @@ SMALL = 0.008
 BLOWN_UP = 10
 #: An explicit Euler step is stable up to this product of its length and the rate of decay.
 STABLE = 2
+#: The errors of an adaptive solver's one path are fitted on this many halvings of its finest step.
+TIGHT = 4
 #: A log error with a larger standard error cannot show a change of slope on its mesh.
 VISIBLE = 0.25
 #: If the error has a hidden random term whose order is lower by 1/2, the slopes of single paths
