@@ -71,6 +71,8 @@ def _record(op: str, operands: list[Node], sources: tuple[object, ...]) -> "Symb
     if len({operand.axis for operand in operands} - {None}) > 1:
         raise Untraceable("it mixes the state with the noise", is_structural=True)
     result = node(op, *operands)
+    if result.is_whole and op in ("mul", "neg"):  # an integer has no sign at 0
+        result = node("whole", result)
     if path.complex_where:
         path.pass_on_complexity(result)
     return Symbol(result, any(map(_is_numpy, sources)))
@@ -135,7 +137,8 @@ def _division(a: object, b: object) -> tuple["Symbol", "Symbol"]:
 def modulo(a: object, b: object) -> "Symbol":
     rest, wraps = _division(a, b)
     zero = apply("copysign", 0, b) - (0 - rest)  # which has the sign of b, and the slope of rest
-    return select(wraps, rest + b, select(rest == 0, zero, rest))
+    found = select(wraps, rest + b, select(rest == 0, zero, rest))
+    return apply("whole", found) if rest.node.is_whole else found
 
 
 def floor_divide(a: object, b: object) -> "Symbol":
