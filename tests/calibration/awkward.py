@@ -237,5 +237,6 @@ def judge(pool, seeds):
         )
     header = ["family", "runs", "wrong", "decided", "interval holds the order", "median s"]
     print(render(header, rows, "markdown", left=(0,)), flush=True)
+    print(f"95% of the runs took under {np.quantile([t.seconds for t in trials], 0.95):.1f} s.")
     decided, covered = np.mean([t.is_decided for t in trials]), np.mean([t.covers for t in sound])
     return not any(t.is_wrong for t in trials) and decided >= 0.9 and covered >= 0.93

@@ -5,6 +5,7 @@ import math
 import time
 from statistics import median
 
+import numpy as np
 from calibration import loops, mutation, solvers
 
 import strongorder as so
@@ -79,5 +80,6 @@ def judge(pool, only, seeds):
         print(*rows[-1], flush=True)
     header = ["solvers", "count", "runs", "passed", "decided", "median s", "most s"]
     print(render(header, rows, "markdown", left=(0,)))
-    print(f"The median check took {median(times or [math.nan]):.1f} s.", flush=True)
+    usual, most = np.quantile(times or [math.nan], [0.5, 0.95])
+    print(f"The median check took {usual:.1f} s, and 95% took under {most:.1f} s.", flush=True)
     return judge_programs(pool, only, seeds) and all_met

@@ -353,7 +353,7 @@ def _drawn(pool, seeds, defect):
         counts = collections.Counter(t.status for t in own)
         numbers = [len(own), *(counts[key] for key in ("confirmed", "inconclusive", "refuted"))]
         numbers += [] if defect else [sum(t.covers for t in own)]
-        rows.append([family, *map(str, numbers), f"{np.median([t.seconds for t in own]):.1f}"])
+        rows.append([family, *map(str, numbers), f"{np.median([t.seconds for t in own]):.2f}"])
     header = ["family", "runs", "confirmed", "inconclusive", "refuted"]
     header += [] if defect else ["interval holds the order"]
     print(render([*header, "median s"], rows, "markdown", left=(0,)), flush=True)

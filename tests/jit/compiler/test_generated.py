@@ -166,6 +166,7 @@ def test_generated_programs_agree_with_python(route):
     @example(PROGRAM.format("", "t", "2", "np.clip(np.where(x > 0.1, 1, 0), -0.3, 0.6)"))
     @example(PROGRAM.format("", "x[0] / (-3 * int(t)) + x[0] / -int(t)", "2", "x"))
     @example(PROGRAM.format("", "x[0] / (int(t) % -3)", "2", "x"))
+    @example(PROGRAM.format("", "t", "2", "(x * ((x > 0.1) + (x > 0.2)) * ((x > 0) + (t > 0)))"))
     @example(PROGRAM.format("    a.sort(); m |= ~(x > 0.1)", "t", "(t > 0.4) + (t > 0.6)", "x"))
     def agrees(program):
         with warnings.catch_warnings(action="ignore"):

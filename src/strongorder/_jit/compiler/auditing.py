@@ -211,6 +211,8 @@ class _Function:
         kinds = list(map(self._type, pair))
         if all(map(self._is_truth, pair)) and op is operator.add:
             yield _not_both, *pair
+        elif expr.fn is operator.add and all(_holds_truths(kind) for kind in kinds):
+            expr.fn = operator.or_  # inside a larger expression of arrays, Numba would count them
         elif all(isinstance(kind, types.Integer | types.Boolean) for kind in kinds):
             if op in _INTEGER_GUARDS:
                 yield _INTEGER_GUARDS[op], *pair
@@ -326,6 +328,10 @@ def _may_be_complex(base: types.Type, exponent: types.Type) -> bool:
 
 def _has_entries(kind: types.Type) -> bool:
     return isinstance(kind, types.Array) and kind.ndim > 0
+
+
+def _holds_truths(kind: types.Type) -> bool:
+    return getattr(kind, "dtype", kind) == types.boolean
 
 
 def _holds_floats(kind: types.Type) -> bool:
