@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration import limits, textbook
+from calibration import generated, limits, textbook
 from calibration.defects import DEFECTS
 from calibration.problems import SOUND, exponential_euler, rk4
 from models import problem, relaxation
@@ -232,3 +232,8 @@ def test_coarse_given_meshes_do_not_hide_a_small_defect(name):
     suite, claimed = DEFECTS[name]
     coarse = replace(suite, steps=[10, 20, 40, 80])
     assert sum(coarse.run(seed).check(claimed).passed for seed in range(5)) == 0
+
+
+def test_rounding_at_its_worst_is_not_taken_for_a_scatter_on_every_mesh():
+    *_, suite, order = generated.case(150001)  # Butcher's method, whose last two errors are off
+    assert suite.run().check(order).passed

@@ -80,7 +80,12 @@ class Pool:
         radius, first = limits.SPANS * last.source.duration, math.exp(curve.log_dts[0])
         if last.source.kind.is_signed and any(each.dts[0] > 1.5 * first for each in self.ladders):
             radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
-        return Fit(curve, expansion, radius)
+        fit = Fit(curve, expansion, radius)
+        if last.is_deterministic and self.at_rounding and fit.limit.trend == "scattered":
+            # Rounding at its worst may explain that. A scatter on all meshes would hide their bias.
+            worst = Fit(curve.blurred(curve.stderrs / limits.USUAL_ROUNDING), expansion, radius)
+            return fit if worst.limit.trend == "scattered" else worst
+        return fit
 
     def _follow_a_lagging_part(self, whole: Fit, last: Ladder) -> None:
         """A part of the error that falls slower than the whole takes its place in the fit."""
