@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from calibration import solvers
+from calibration import loops, solvers
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import slow_among
@@ -250,3 +250,9 @@ def test_diffusions_take_both_signs_unless_they_are_positive(noise, seed):
     assert "positive=True" in failure(guarded(np.maximum), **claims)
     for positive in True, False:
         assert "another equation" in failure(guarded(np.minimum), positive=positive, **claims)
+
+
+def test_skewed_increments_fail_where_the_first_equation_starts_with_little_noise():
+    method, claims = loops.BROKEN["unseeded-skewed"]
+    with pytest.raises(AssertionError, match="Moment 3"):
+        so.check_solver(method, seed=170000, **claims)

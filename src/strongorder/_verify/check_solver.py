@@ -117,7 +117,7 @@ def check_solver(
     if validate.flag("positive", positive):
         first, second = first.but(sign="positive"), second.but(sign="positive")
     trials = [Trial(method, first, claims)]
-    trials.append(Trial(method, second, claims, trials[0]))
+    trials.append(Trial(method, second.with_a_lively_start(), claims, trials[0]))
     if validate.flag("backward", backward):
         trials.append(Trial(method, first.but(is_backward=True), claims))
     stages = [Stage(Need.ORDER, Trial.by_single_steps), Stage(Need.PATHS, Trial.by_whole_paths)]

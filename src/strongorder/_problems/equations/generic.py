@@ -7,7 +7,7 @@ bounded for every seed. The drift also pulls the state back.
 import dataclasses
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 
@@ -27,6 +27,8 @@ Sign = Literal["any", "mostly positive", "mostly negative", "positive"]
 _WAVES = 4
 # A positive diffusion stays above this.
 _LEAST = 0.2
+# A diffusion of this size has a fourth power that single steps measure well.
+_LIVELY = 0.35
 # A solver may divide by the diffusion, so a faint one is not 0.
 _FAINT = 1e-7
 Field = Callable[..., Array]
@@ -186,6 +188,18 @@ class Recipe:
         shares = _signed(rng, 0.6, 1.2, m, size) / m**0.5 if is_mixed else np.eye(size)
         shares = np.abs(shares) if is_positive else shares
         return lambda t, x: (diagonal(t, x)[..., None, :] * like(x, shares)) @ like(x, axes.T)
+
+    def with_a_lively_start(self) -> "Recipe":
+        """The first from this seed on whose noise moves every state from the start.
+
+        A diffusion that is near 0 there would hide the wrong moments of a solver's increments.
+        """
+        if not self.is_sde:
+            return self
+        sde = cast("SDE", self.problem())
+        rows = np.reshape(sde.diffusion(self.span[0], sde.x0), (self.states or 1, -1))
+        is_lively = np.linalg.norm(rows, axis=1).min() >= _LIVELY
+        return self if is_lively else self.but(seed=self.seed + 1).with_a_lively_start()
 
     def but(self, **changes: str | int | None) -> "Recipe":
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
