@@ -80,3 +80,10 @@ def test_an_object_that_a_function_calls_keeps_its_fields():
     gate = Gate()
     gate.gain = 3
     assert interpreted(lambda y: gate.gain * abs(gate(np.float64(y))))(-1.0) == 3
+
+
+@pytest.mark.parametrize("file", ["/env/site-packages/model.py", "model.py"])
+@pytest.mark.parametrize("body", ["~(y > 0)", "~(y > 0) or jit"])
+def test_so_it_is_in_an_installed_model_and_beside_the_name_jit(file, body):
+    function = eval(compile(f"lambda y: {body}", file, "eval"), {"jit": False})
+    assert [interpreted(function)(y) for y in (-1.0, 1.0)] == [1, 0]

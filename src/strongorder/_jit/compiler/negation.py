@@ -7,7 +7,7 @@ NumPy's floats are no way out, since a sum of their comparisons is a logical or 
 import types
 from typing import SupportsIndex
 
-from ..tracing.introspection import is_installed, reads
+from ..tracing.introspection import reads
 
 
 class _Not:
@@ -18,10 +18,7 @@ class _Not:
 
 
 def inverts(code: types.CodeType) -> bool:
-    """An installed library knows what it applies ``~`` to, and Numba cannot compile ``_Not``."""
-    found = reads(code)
-    compiles = not {"jit", "njit"}.isdisjoint(found.globals + found.attributes)
-    return "UNARY_INVERT" in found.operations and not (compiles or is_installed(code.co_filename))
+    return "UNARY_INVERT" in reads(code).operations
 
 
 def negating(code: types.CodeType) -> types.CodeType:
@@ -29,6 +26,8 @@ def negating(code: types.CodeType) -> types.CodeType:
         return code
     from bytecode import BinaryOp, Bytecode, Instr  # few runs need it
 
+    # Numba cannot compile _Not, so an inner function that may go to it stays as it is.
+    compiles = not {"jit", "njit"}.isdisjoint(reads(code).globals + reads(code).attributes)
     program, instructions = Bytecode.from_code(code), list[object]()
     for each in program:
         if isinstance(each, Instr) and each.name == "UNARY_INVERT":
@@ -38,7 +37,7 @@ def negating(code: types.CodeType) -> types.CodeType:
                 Instr("BINARY_OP", BinaryOp.MATRIX_MULTIPLY, location=each.location),
             ]
             continue
-        if isinstance(each, Instr) and isinstance(each.arg, types.CodeType):
+        if isinstance(each, Instr) and isinstance(each.arg, types.CodeType) and not compiles:
             each.arg = negating(each.arg)
         instructions.append(each)
     program[:] = instructions  # type: ignore[assignment]

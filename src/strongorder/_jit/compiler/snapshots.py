@@ -159,8 +159,13 @@ def interpreted(value: Held) -> Held:
     """
 
     def needs_a_copy(each: object) -> bool:
-        source = _source_of(each)
-        return bool(source and (is_jitted(each) or has_overload(each) or inverts(source.__code__)))
+        if (source := _source_of(each)) is None:
+            return False
+        # An installed library knows what it applies ~ to, unless we hand it the floats.
+        code = source.__code__
+        is_own = not introspection.is_installed(code.co_filename)
+        negates = inverts(code) and (is_own or code is introspection.code_of(value))
+        return negates or is_jitted(each) or has_overload(each)
 
     if not callable(value):
         return value

@@ -316,10 +316,10 @@ class Search:
             options,
             key=lambda option: (max(1 - option.shrinkage(fit), 0) / option.work, option.ladder.top),
         )
-        # The forecast is too gloomy in three cases, so the search does not give up in them. The
+        # The forecast is too gloomy in four cases, so the search does not give up in them. The
         # first rounds narrow the interval by more than it says. Only more work can show whether a
         # lower order is really taking over. And only more work can locate a zero of a weak error,
-        # on which the whole fit depends.
+        # on which the whole fit depends. And telescoping sums gain most on meshes yet to come.
         self._rounds += 1
         is_early = simulation.left(budget.LATE_SHARE) or self._rounds <= 2 or self._telescopes
         if is_early or pool.passes_through_zero or fit.emerging > (1 - self._goal.confidence) / 2:
