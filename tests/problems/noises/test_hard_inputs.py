@@ -24,7 +24,9 @@ def test_fbm_increments_are_correlated_on_a_short_mesh():
 @given(st.floats(0.001, 0.999), st.integers(1, 70))
 def test_the_fbm_transform_has_exactly_the_right_covariance(hurst, steps):
     embedding = fractional_brownian._Embedding(hurst, Mesh(0, steps, steps))
-    columns = np.array([embedding.increments(e)[:steps] for e in np.eye(embedding.draws)])
+    columns = np.empty((embedding.draws, steps), complex)
+    for unit, column in zip(np.eye(embedding.draws), columns, strict=True):
+        embedding.increments(unit, column)
     k, power = np.arange(steps), 2 * hurst
     expected = linalg.toeplitz(((k + 1) ** power - 2 * k**power + abs(k - 1) ** power) / 2)
     for part in (columns.real, columns.imag):

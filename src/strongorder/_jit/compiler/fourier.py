@@ -41,13 +41,16 @@ class RowTransform:
 
     def __call__(self, values: Complex) -> Complex:
         rows, length = self._factors.shape
-        values = np.ascontiguousarray(values).reshape(rows, length)
+        values = values.reshape(rows, length)
         if self._routine is None:
             return fft.fft(values * self._factors, overwrite_x=True).T[: self._kept]
-        out, room = aligned(self._kept, 2 * rows), aligned(length, _WIDTH)
+        # Rows that lie a power of two apart would push one another out of the cache.
+        out, room = aligned(self._kept, 2 * rows + _WIDTH), aligned(length, _WIDTH)
+        values = values if values.strides[1] == values.itemsize else values.copy()
+        sizes = rows, self._kept, values.strides[0] // 8, out.shape[1]
         arrays = values, self._factors, self._roots, self._bit_reversed, room, out
-        self._routine(rows, self._kept, *(array.ctypes.data for array in arrays))
-        return out.view(complex)
+        self._routine(*sizes, *(array.ctypes.data for array in arrays))
+        return out.view(complex)[:, :rows]
 
 
 def _times(z: Value, real: Value, imaginary: Value) -> Value:
@@ -86,14 +89,15 @@ def _transform(code: Code, room: Memory, roots: Memory, length: int) -> None:
 
 def _module(length: int) -> ir.Module:
     code = Code()
-    frame = code.arguments(["rows", "kept", "values", "factors", "roots", "order", "room", "out"])
+    sizes = "rows", "kept", "values_row", "out_row"
+    frame = code.arguments([*sizes, "values", "factors", "roots", "order", "room", "out"])
     values, factors, roots, room, out = (
         code.memory(frame[name]) for name in ("values", "factors", "roots", "room", "out")
     )
     with code.loop(frame["rows"], _ROWS) as first:
         with code.loop(_ROWS) as row, code.loop(length, _ROWS) as column:
-            place = 2 * ((first + row) * length + column)
-            factor = factors.load(place, _WIDTH)
+            factor = factors.load(2 * ((first + row) * length + column), _WIDTH)
+            place = (first + row) * frame["values_row"] + 2 * column
             parts = (factor.pick([i & ~1 | k for i in range(_WIDTH)]) for k in range(2))
             products = _times(values.load(place, _WIDTH), *parts)
             for k in range(_ROWS):
@@ -101,5 +105,5 @@ def _module(length: int) -> ir.Module:
         _transform(code, room, roots, length)
         with code.loop(frame["kept"]) as i:
             place = code.memory(frame["order"], INTEGER).load(i) * _WIDTH
-            out.store(2 * (i * frame["rows"] + first), room.load(place, _WIDTH))
+            out.store(i * frame["out_row"] + 2 * first, room.load(place, _WIDTH))
     return code.finish()

@@ -59,10 +59,13 @@ class _Embedding:
         self.draws = 2 * size
         self.white = step_law(math.ceil(self.draws / LANES), keep=0.0, spread=1.0)
 
-    def increments(self, normals: Array) -> Complex:
-        """The two sequences, as real and imaginary parts."""
+    def increments(self, normals: Array, out: Complex) -> None:
+        """Fill ``out`` with the two sequences, as real and imaginary parts."""
         z = normals.reshape(-1)[: self.draws].view(complex)
-        return self._along_columns(self._along_rows(z)).reshape(-1)
+        matrix = self._along_columns(self._along_rows(z))
+        rows, rest = divmod(len(out), width := matrix.shape[1])
+        out[: rows * width].reshape(rows, width)[...] = matrix[:rows]
+        out[rows * width :] = matrix[rows : rows + 1, :rest].ravel()
 
 
 @cached_kernel
@@ -122,7 +125,7 @@ class FractionalBrownian(BlockNoise):
             for pair in pairs:
                 checkpoint()
                 autoregress(normals, levels, states, embedding.white)
-                pair[1:] = embedding.increments(normals)[: mesh.steps]
+                embedding.increments(normals, pair[1:])
             totals = starts(self.y0, stream, lanes)
             return lambda out, start: _sum_up(out, pairs.view(float), start, totals)
 
