@@ -2,6 +2,7 @@
 
 import functools
 
+import numba
 import numpy as np
 import pytest
 
@@ -87,3 +88,51 @@ def test_an_object_that_a_function_calls_keeps_its_fields():
 def test_so_it_is_in_an_installed_model_and_beside_the_name_jit(file, body):
     function = eval(compile(f"lambda y: {body}", file, "eval"), {"jit": False})
     assert [interpreted(function)(y) for y in (-1.0, 1.0)] == [1, 0]
+
+
+class Valve:
+    def flow(self, y):
+        return 2.0 * self._is_shut(y)
+
+    def _is_shut(self, y):
+        return ~(y > 0)
+
+    @staticmethod
+    def leak(y):
+        return 2.0 * ~(y > 0)
+
+
+VALVE, GATES = Valve(), [lambda y: 2.0 * ~(y > 0)]
+INSTALLED = {}
+exec(
+    compile(
+        "def shut(y): return ~(y > 0)\ndef f(t, x, y): return 2.0 * shut(y)",
+        "/env/site-packages/model.py",
+        "exec",
+    ),
+    INSTALLED,
+)
+
+
+def beside_jit(t, x, y, jit=False):
+    def shut(y):
+        return ~(y > 0)
+
+    return 2.0 * (numba.jit(shut) if jit else shut)(y)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda t, x, y: VALVE.flow(y),
+        lambda t, x, y: Valve().flow(y),
+        lambda t, x, y: Valve.leak(y),
+        lambda t, x, y: GATES[0](y),
+        INSTALLED["f"],
+        beside_jit,
+    ],
+)
+def test_a_negation_that_cannot_be_replaced_still_negates(f):
+    noise = so.Transport(lambda t, r: r * (t - 0.3), 1.0)
+    x = so.solve(so.RODE(f, 0.0, noise), steps=4).x
+    np.testing.assert_allclose(x, [[0, 0.5, 1, 1, 1]])

@@ -18,7 +18,7 @@ from ..tracing.graph import FALSE, Input, Node, constant, in_order, node, substi
 from ..tracing.stand_ins import StandIns
 from ..tracing.symbolic_arrays import as_float, objects, symbols
 from ..tracing.symbols import Symbol, complex_parts, is_complex, number_node
-from .snapshots import interpreted
+from .snapshots import interpreted, may_invert
 
 #: No computation yields this NaN, so finding it means that f left an entry of ``out`` unset.
 UNWRITTEN = np.uint64(0x7FF8_0000_DEAD_BEEF)
@@ -168,6 +168,8 @@ class UserFunction:
         """The function in Python, with every call checked."""
         function, args = interpreted(self.function), tuple(map(interpreted, self.args))
         last, overshoot = self.time_limits
+        # A ~ that cannot be replaced negates the comparisons of NumPy's floats alone.
+        usual = np.float64 if may_invert((function, args)) else float
 
         if any(space.is_complex for space in self.spaces):
             forget_shown()
@@ -202,7 +204,7 @@ class UserFunction:
             if self.span and last < inputs[0] <= overshoot:
                 inputs = (last, *inputs[1:])
             try:
-                return evaluate(float, inputs)
+                return evaluate(usual, inputs)
             except (ArithmeticError, AttributeError, WrongResult):
                 pass  # NumPy's floats overflow to infinity, as compiled code does
             except (IndexError, TypeError, ValueError) as error:

@@ -1,7 +1,7 @@
 """Makes ``~`` negate Python's truth values, as it does NumPy's and those of traced code.
 
 Code that is written for arrays has ``~(y > 0)``, which is -1 or -2 if ``y`` is a Python float.
-NumPy's floats are no way out, since a sum of their comparisons is a logical or and not a count.
+NumPy's floats are a last resort, since a sum of their comparisons is a logical or and not a count.
 """
 
 import types

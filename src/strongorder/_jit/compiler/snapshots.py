@@ -8,6 +8,7 @@ import collections
 import contextlib
 import functools
 import hashlib
+import inspect
 import itertools
 import numbers
 import operator
@@ -74,11 +75,24 @@ def _parts(value: object, attributes: Names) -> tuple[list[object], Names]:
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords], attributes
     if isinstance(value, types.MethodType) and _source_of(value.__func__):
-        return [value.__func__, value.__self__], attributes
+        return [value.__func__, value.__self__], reads(value.__func__.__code__).attributes
     if isinstance(value, tuple | list):
         return list(value), attributes
     items = value if isinstance(value, Mapping) else _fields(value)
-    return [*(items or {}).items(), *filter(_source_of, [type(value).__call__])], attributes
+    return [*(items or {}).items(), *_methods(value, attributes)], attributes
+
+
+def _methods(value: object, attributes: Names) -> list[types.FunctionType]:
+    """Those of an object or a class that code which reads these attributes may come to run."""
+    kind, names, found = value if isinstance(value, type) else type(value), [*attributes], []
+    if not introspection.is_user_class(kind):
+        return []
+    for name in itertools.chain(["__call__"], names):
+        member = inspect.getattr_static(kind, name, None)
+        if source := _source_of(getattr(member, "__func__", getattr(member, "fget", member))):
+            found.append(source)
+            names += [each for each in reads(source.__code__).attributes if each not in names]
+    return found
 
 
 class _Visit(NamedTuple):
@@ -177,6 +191,12 @@ def interpreted(value: Held) -> Held:
         return cast("Held", _Snapshot("f", compiles=False)(value))
     except Untraceable:
         return value
+
+
+def may_invert(value: object) -> bool:
+    """Whether it leads to a ``~`` that :func:`interpreted` has left, as in a method."""
+    functions = filter(introspection.is_user_function, reachable(value))
+    return any(inverts(each.__code__) for each in functions)
 
 
 def compiled(name: str, value: object) -> object:
