@@ -244,3 +244,13 @@ def test_an_awkward_problem_gets_no_wrong_verdict(seed):
 def test_a_sound_solver_is_not_refuted_by(seed):
     found = awkward.trial(seed)
     assert not found.is_wrong, found.message
+
+
+@pytest.mark.parametrize("seed", [291, 374])
+def test_the_table_of_a_solver_that_loops_over_paths_keeps_within_max_work(seed, caplog):
+    suite = awkward.case(seed).suite
+    with caplog.at_level("DEBUG", "strongorder.study"):
+        suite.run(seed)
+    rounds = [record.args for record in caplog.records if "The work so far" in record.msg]
+    search, total = max(work for _, plan, work in rounds if plan.is_trial), rounds[-1][-1]
+    assert total - search <= suite.max_work / 10 and total <= suite.max_work

@@ -108,7 +108,7 @@ class Tabulation:
             return plan if fits and plan.refinement >= budget.OWN_REFINEMENT else None
         if source.has_exact_target:
             return plan.with_target(source.noise_refinement)
-        order = pool.fit.limit.value if pool.fit else 0
+        order = pool.fit.limit.interval(0.95)[0] if pool.fit else 0
         if "itself" in source.other_references and order > source.built_in_order + limits.VAGUE:
             return replace(plan, reference="itself").with_target(_own_refinement(source))
         plan = plan.with_target(max(source.kind.effort.refinement, 2 * source.noise_refinement))
@@ -146,9 +146,10 @@ class Tabulation:
         if request.samples or simulation.is_deterministic:
             paths = request.samples or 1
         else:
-            least = max(self._source.kind.effort.paths, self._source.job(plan).lanes)
-            paths = max(budget.TABLE_PATHS, least)
-            while paths > least and simulation.cost(plan, paths) > allowance:
+            least = self._source.kind.effort.paths
+            paths = max(budget.TABLE_PATHS, least, self._source.job(plan).lanes)
+            most = max(allowance, budget.BULK * simulation.cost(plan, least))
+            while paths > least and simulation.cost(plan, paths) > most:
                 paths //= 2
             paths = min(paths, request.max_samples)
         table = simulation.new(plan)
@@ -156,18 +157,24 @@ class Tabulation:
             self.table = table  # the time may be up before the round ends
         self.table = simulation.extend(table, paths)
 
+    def _grow(self, paths: int) -> None:
+        """A batch cannot be resumed, so a table that ends inside its first one is drawn again."""
+        table = self.table
+        if table.paths < self._source.job(table.plan).lanes:
+            table = self._simulation.new(table.plan)
+        self.table = self._simulation.extend(table, paths)
+
     def complete(self, allowance: float = math.inf) -> None:
         """Draw until the slope is precise, or until the table is sound and has cost that much."""
-        simulation, request, table = self._simulation, self._request, self.table
-        if not table.paths:
-            self._start(table.plan, allowance)
-            table = self.table
+        simulation, request = self._simulation, self._request
+        if not self.table.paths:
+            self._start(self.table.plan, allowance)
         if request.samples or simulation.is_deterministic:
             return
-        unit = max(GROUPS, self._source.job(table.plan).lanes)  # a round ends where a batch does
-        while (
-            wanted := self._paths_wanted(is_output=allowance < math.inf)
-        ) and table.paths < request.max_samples:
+        # A round ends where a batch does.
+        unit = max(GROUPS, self._source.job(self.table.plan).lanes)
+        while wanted := self._paths_wanted(is_output=allowance < math.inf):
+            table = self.table
             paths = min(math.ceil(wanted / unit) * unit, request.max_samples)
             # A few wild paths can stand in the way of any verdict, until more of them dilute them.
             most = allowance
@@ -179,20 +186,20 @@ class Tabulation:
                 paths = min(paths, int(most / table.work * table.paths) // unit * unit)
             if paths <= table.paths:
                 return
-            simulation.extend(table, paths)
+            self._grow(paths)
 
     def compared_with(self, pool: Pool) -> Agreement | Missing:
         """Whether the errors fall as the ladders say, which may have missed rare paths."""
-        simulation, table = self._simulation, self.table
-        most = min(budget.DILUTION * table.paths, self._request.max_samples)
+        simulation = self._simulation
+        most = min(budget.DILUTION * self.table.paths, self._request.max_samples)
         can_grow = not (self._request.samples or simulation.is_deterministic)
-        while slope := _levelling_slope(table, pool):
+        while slope := _levelling_slope(table := self.table, pool):
             is_affordable = 3 * table.work <= simulation.left(budget.REFINING_SHARE)
             if slope.surely_below(0) or not (
                 can_grow and is_affordable and 4 * table.paths <= most
             ):
                 return Missing(Cause.TABLE_LEVELS_OFF)
-            simulation.extend(table, 4 * table.paths)
+            self._grow(4 * table.paths)
         return Agreement()
 
     def _paths_wanted(self, *, is_output: bool) -> float:
