@@ -329,6 +329,8 @@ class Trial(NamedTuple):
     covers: bool
     seconds: float
     message: str
+    #: Whether the next higher usual order is confirmed.
+    is_overrated: bool
 
 
 def trial(seed, defect=False):
@@ -338,7 +340,8 @@ def trial(seed, defect=False):
     seconds, verdict = time.process_time() - started, result.check(order)
     _, low, high = result.limiting_order()
     covers = bool(low <= order <= high)
-    return Trial(family, name, seed, verdict.status, covers, seconds, verdict.message)
+    is_overrated = result.check(order + (1 if suite.weak else 0.5)).passed
+    return Trial(family, name, seed, verdict.status, covers, seconds, verdict.message, is_overrated)
 
 
 def _drawn(pool, seeds, defect):
@@ -366,6 +369,7 @@ def judge(pool, seeds):
     hard, others = ([t for t in sound if (t.family == "weak 2") == key] for key in (True, False))
     shares = {
         "sound runs not refuted": (np.mean([t.status != "refuted" for t in sound]), 1),
+        "higher orders not confirmed": (np.mean([not t.is_overrated for t in sound]), 1),
         "intervals that hold the order": (np.mean([t.covers for t in sound]), 0.93),
         "confirmed, but for weak order 2": (
             np.mean([t.status == "confirmed" for t in others]),

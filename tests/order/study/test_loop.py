@@ -15,7 +15,9 @@ from strongorder._order.estimate.kinds import KINDS
 from strongorder._order.estimate.levels import Levels
 from strongorder._order.estimate.short_steps import ShortSteps
 from strongorder._order.estimate.summary import Breakdown, Summary
+from strongorder._order.study.ladder import Ladder
 from strongorder._order.study.loop import Study
+from strongorder._order.study.pool import Known, Pool
 from strongorder._order.study.simulation import Simulation
 from strongorder._order.study.source import Family, Plan, Request, Unsolvable
 from strongorder._report.verdict import judge
@@ -273,3 +275,17 @@ def test_no_run_in_which_a_measurement_fails_is_wrong(measurement, law, seed):
             raise Unsolvable("no such mesh")
 
     assert_not_wrong(run(Fake(law, has_exact_target=False), seed, mishap=refuse), law)
+
+
+def test_meshes_that_are_added_for_precision_raise_no_new_doubt():
+    def half_width(is_for_precision):
+        source, ladders = Fake(lambda dt: dt**0.5 / 4), []
+        for round_, (coarsest, paths) in enumerate([(6, 2000), (9, 32)], 1):
+            plan = Plan(tuple(2 ** (coarsest + i) for i in range(7)), 0, "given", round_)
+            ladders.append(ladder := Ladder(source, plan, 0, is_deterministic=False))
+            ladder.absorb(source.summary(0, plan, 0, paths))
+        ladder.is_for_precision = is_for_precision
+        return [Pool(ladders[:n], Known()).half_width(0.9999) for n in (1, 2)]
+
+    (before, after), (_, after_a_look) = half_width(True), half_width(False)
+    assert after <= before < after_a_look

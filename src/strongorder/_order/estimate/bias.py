@@ -47,6 +47,8 @@ class Models:
     expansion: Expansion
     #: The log time step by which the start-up is known to have begun.
     largest_radius: float
+    #: The log time step at which a lower order is unlikely to be only just taking over.
+    horizon: float
 
     @cached_property
     def radii(self) -> tuple[Array, Array]:
@@ -109,8 +111,9 @@ class Models:
         )
         covariances = terms.swapaxes(1, 2) @ terms + _wandering(x, limits.WILDEST * is_wild)
         is_emerging = on_finest > math.log(limits.EMERGING_FROM)
-        priors = prior * np.where(is_emerging, limits.EMERGING, 1)
-        priors *= np.minimum(limits.TRACELESS / np.exp(on_finest), 1) ** 2
+        on_horizon = np.exp(on_finest + power * (self.horizon - self.finest))
+        priors = prior * np.where(on_horizon > limits.EMERGING_FROM, limits.EMERGING, 1)
+        priors *= np.minimum(limits.TRACELESS / on_horizon, 1) ** 2
         return Effects(priors, means, covariances, is_emerging, 0 * priors)
 
 

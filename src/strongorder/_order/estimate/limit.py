@@ -72,6 +72,10 @@ class Limit:
         low, high = self.interval(confidence)
         return (high - low) / 2
 
+    def half_width_without_tails(self, confidence: float) -> float:
+        """That of a normal law with the same 68% interval."""
+        return self.half_width(0.68) * float(special.ndtri((1 + confidence) / 2))
+
     def opened_below(self) -> "Limit":
         """Return the limit with every interval extended down to 0.
 
@@ -112,15 +116,24 @@ class _Mixture(NamedTuple):
 
 
 class Fit:
-    """The fit of every model of the bias to a curve of three or more meshes."""
+    """The fit of every model of the bias to a curve of three or more meshes.
+
+    Time steps below ``horizon`` were added only for precision. They leave the priors as they were,
+    since more evidence would otherwise tend to widen the interval.
+    """
 
     def __init__(
-        self, curve: Curve, expansion: Expansion, largest_radius: float = math.inf
+        self,
+        curve: Curve,
+        expansion: Expansion,
+        largest_radius: float = math.inf,
+        horizon: float = 0.0,
     ) -> None:
         self.curve, x = curve, curve.log_dts
         # A mesh whose error is lost in noise shows nothing of what happens on it.
         finest = x[curve.stderrs <= max(limits.VISIBLE, np.sort(curve.stderrs)[1])].min()
-        self._models = Models(x[0], finest, expansion, math.log(largest_radius))
+        log_horizon = math.log(max(horizon, math.exp(finest)))
+        self._models = Models(x[0], finest, expansion, math.log(largest_radius), log_horizon)
         self._effects = self._models.effects(x)
         shape = len(self._models.radii[0]), len(self._effects.priors)
         #: For each model, the numbers of its radius and of its further effect.

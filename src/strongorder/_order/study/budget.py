@@ -18,7 +18,7 @@ LOOK_SHARE = 0.02
 LEAST_REACH = 8
 #: Once this share of max_work is spent, a run gives up if the rest cannot buy its precision.
 LATE_SHARE = 0.1
-#: Once this share of max_work is spent, the meshes get no finer, and the rest goes to more paths.
+#: Once this share of max_work is spent, no doubt gets a finer mesh, and the rest goes to precision.
 REFINING_SHARE = 0.4
 #: The order does not come from the error table, so only this share of max_work is kept for it.
 TABLE_SHARE = 0.05
@@ -31,8 +31,6 @@ CHEAP = 2**27
 #: A solver in Python costs little more for a large batch than for a small one. It gets more paths,
 #: or a finer reference, as long as its cost grows by less than this factor.
 BULK = 1.5
-#: The log error on the finest mesh is well measured once its standard error is below this.
-RIPE = 0.06
 #: Errors that do not fall, or a method that fails, are believed only from this many steps on. A
 #: coarser mesh may simply not resolve a fast time scale.
 FLAT_FROM = 2**15

@@ -20,6 +20,8 @@ class Ladder:
     def __init__(self, source: Source, plan: Plan, seed: int, *, is_deterministic: bool) -> None:
         self.source, self.plan, self.summary = source, plan, Summary(0, 0)
         self._seed, self.is_deterministic = seed, is_deterministic
+        #: Whether it was drawn only to narrow the interval.
+        self.is_for_precision = False
 
     def absorb(self, following: Summary) -> None:
         self.summary.absorb(following)

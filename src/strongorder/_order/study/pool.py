@@ -80,7 +80,8 @@ class Pool:
         radius, first = limits.SPANS * last.source.duration, math.exp(curve.log_dts[0])
         if last.source.kind.is_signed and any(each.dts[0] > 1.5 * first for each in self.ladders):
             radius = 2 * first  # the mean is 0 or has the other sign there, so its log is singular
-        fit = Fit(curve, expansion, radius)
+        horizon = min((x.dts[-1] for x in self.ladders if not x.is_for_precision), default=0.0)
+        fit = Fit(curve, expansion, radius, horizon)
         if last.is_deterministic and self.at_rounding and fit.limit.trend == "scattered":
             # Rounding at its worst may explain that. A scatter on all meshes would hide their bias.
             worst = Fit(curve.blurred(curve.stderrs / limits.USUAL_ROUNDING), expansion, radius)

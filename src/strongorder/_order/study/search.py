@@ -233,6 +233,7 @@ class Search:
     def _add(self, plan: Plan, paths: int | None = None) -> bool:
         simulation = self._simulation
         self.ladders.append(ladder := simulation.new(plan))
+        ladder.is_for_precision = paths is not None
         if not self._extend(ladder, paths or plan.samples or 1):
             return False
         most = min(budget.SPARSE_PATHS, simulation.most_paths)
@@ -330,7 +331,9 @@ class Search:
         at_best = min(at_best, math.sqrt(simulation.spent / (simulation.spent + left)))
         width = pool.half_width(self._goal.confidence)
         self.width_in_reach = at_best * width
-        if self.width_in_reach < precision / limits.AIM:
+        # A long tail comes from unlikely models, which further paths rule out far sooner.
+        core = fit.limit.half_width_without_tails(self._goal.confidence)
+        if at_best * min(width, core) < precision / limits.AIM:
             return best
         if width > limits.VAGUE:
             # Even a wide interval can tell whole orders apart, which is worth some of the work.
@@ -348,13 +351,8 @@ class Search:
             tops = [n for n in tops if n >= pool.frontier / 4] or tops
         if pool.at_rounding:
             return [n for n in tops if n <= max(pool.clear_steps, default=0)]
-        # A few paths on finer meshes would raise more doubts than they settle, unless a lower order
-        # is clearly on its way. So the finest meshes so far must first be well measured.
-        fit = pool.fit
-        is_ripe = fit and (fit.emerging > 0.5 or fit.curve.stderrs[-1] < budget.RIPE)
-        may_refine = is_ripe and self._simulation.left(budget.REFINING_SHARE) > 0
-        if self._telescopes:  # their slope is sharp as soon as their mean is clear
-            may_refine = pool.has_clear_end
+        # The slope of telescoping sums is sharp as soon as their mean is clear.
+        may_refine = pool.has_clear_end if self._telescopes else pool.fit
         return tops + [known[-1] * ratio**k for k in (1, 2) if may_refine]
 
     def _options(self, top: int, work: float, left: float) -> Iterator[Option]:
