@@ -150,8 +150,6 @@ def solve(
     validate.fits_in_memory("This solution", 16 * (samples + 1) * steps, remedy)
     equation = equation_of(problem)
     timeline = Timeline(problem.t_span, checked_schedule(mesh))
-    if mesh is not None:
-        equation.check_schedule()
     if equation.is_random is not False:
         timeline.require_nesting(steps, fine)
     setup = Setup(problem, fine, [method], timeline)

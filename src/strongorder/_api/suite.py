@@ -184,7 +184,6 @@ class ConvergenceSuite(Runnable[Engine]):
                 "out one of them."
             )
         equation, timeline = equation_of(self.problem), Timeline(self.problem.t_span, self.mesh)
-        equation.check_schedule()
         if not timeline.nests() and (equation.is_random is not False or self.error == "pathwise"):
             timeline.require_nesting()
 

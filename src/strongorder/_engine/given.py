@@ -94,9 +94,9 @@ class GivenBatch(Batch):
         if not self.setup.equation.has_events:
             return self.setup.equation.arrivals(mesh, Stream(0), self.lanes)  # which refuses
         sizes = np.empty(0) if self._jumps is None else self._jumps
-        return Arrivals(
-            np.arange(len(sizes)), np.full(len(sizes), mesh.t0 + mesh.dt / 3), sizes, mesh
-        )
+        first, second = mesh.times(0, 2)
+        times = np.full(len(sizes), first + (second - first) / 3)
+        return Arrivals(np.arange(len(sizes)), times, sizes, mesh)
 
     def _normals(self, kind: Normals, count: int, spread: Array | float = 1.0) -> Array:
         self._used.add(kind)

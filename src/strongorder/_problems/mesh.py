@@ -92,6 +92,8 @@ class Mesh:
 
     def locate(self, times: Array) -> Indices:
         """The index of the first mesh time that sees an event at each of ``times``."""
+        if self.direction < 0:
+            return self.mirrored().locate(-times)
         if self.points is None:
             indices = np.ceil((times - self.t0) / self.dt).astype(np.int64)
         else:

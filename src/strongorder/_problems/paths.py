@@ -239,7 +239,7 @@ class Paths(Generic[ProblemType]):
         Returns
         -------
         times : numpy.ndarray
-            The times of the events, in increasing order.
+            The times of the events, in the order in which the span meets them.
         sizes : numpy.ndarray
             The size of each event.
 

@@ -124,6 +124,52 @@ def test_a_bad_schedule_is_refused(mesh, words):
         so.ConvergenceSuite(WAVY, mesh=mesh)
 
 
+TIMELINES = {
+    "backward": ((1.5, 0.5), None),
+    "graded": ((0, 1), studies.graded),
+    "both": ((1, 0), lambda n: 1 - studies.graded(n)),
+}
+
+
+def merton(t_span):
+    """Its solution in the direction of travel has a closed form."""
+    sign = np.sign(t_span[1] - t_span[0])
+
+    def exact(paths):
+        jumps = [np.prod(1 + paths.events(i)[1]) for i in range(len(paths.x0))]
+        return paths.x0 * np.exp(0.5 * sign - 0.18 + 0.6 * paths.W[:, -1]) * jumps
+
+    coefficients = lambda t, x: 0.5 * x, lambda t, x: 0.6 * x
+    jumps = {"jump": lambda t, x, z: z * x, "jumps": so.CompoundPoisson(3, stats.uniform(-0.4, 1))}
+    return so.SDE(*coefficients, 1, t_span, exact=exact, **jumps)
+
+
+@pytest.mark.parametrize("name", TIMELINES)
+@pytest.mark.parametrize("method, order", [(so.Euler(), 0.5), (so.Milstein(), 1)])
+def test_jumps_keep_their_orders_on_any_timeline(name, method, order, order_seed):
+    t_span, mesh = TIMELINES[name]
+    result = so.ConvergenceSuite(merton(t_span), method=method, mesh=mesh).run(order_seed)
+    assert result.check(order).passed
+
+
+@pytest.mark.parametrize("name", TIMELINES)
+def test_each_event_falls_in_the_step_that_holds_its_time(name):
+    def euler(paths):
+        for path, counts in enumerate(paths.dN):
+            times, sign = paths.events(path)[0], np.sign(paths.t[-1] - paths.t[0])
+            assert (np.diff(sign * times) > 0).all()
+            assert counts.tolist() == np.histogram(sign * times, sign * paths.t)[0].tolist()
+        factors = 1 + 0.5 * np.diff(paths.t) + 0.6 * paths.dW + paths.dJ
+        return paths.x0[:, None] * np.pad(factors.cumprod(axis=1), ((0, 0), (1, 0)), "edge")
+
+    t_span, mesh = TIMELINES[name]
+    ours, theirs = (
+        so.solve(merton(t_span), 16, method, samples=50, mesh=mesh)
+        for method in (so.Euler(), euler)
+    )
+    np.testing.assert_allclose(ours.x[:, 1:], theirs.x[:, 1:], rtol=1e-11)
+
+
 JUMPY = so.Wiener() + so.CompoundPoisson(3, stats.uniform(-0.5, 1))
 
 

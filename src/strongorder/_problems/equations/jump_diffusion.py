@@ -44,7 +44,7 @@ def _adapted(step: Callable[..., State], is_vector: bool) -> Callable[..., State
     ) -> State:
         w = y[_WIENER:] if is_vector else y[_WIENER]
         w_next = y_next[_WIENER:] if is_vector else y_next[_WIENER]
-        if y_next[_TIME] > y[_TIME]:
+        if y_next[_TIME] != y[_TIME]:
             x = step(drift, diffusion, y[_TIME], y_next[_TIME] - y[_TIME], x, w, w_next)
         if y_next[_IS_EVENT]:
             x = x + jump(y_next[_TIME], x, y_next[_SIZE])
@@ -72,7 +72,7 @@ def _regular(step: Callable[..., State], is_vector: bool, size: int) -> Callable
         jumped = both[size:].copy() if size > 0 else both[1]
         if y_next[_IS_EVENT]:
             jumped = jumped + jump(y[_TIME], x, y_next[_SIZE])
-        elif y_next[_TIME] > y[_TIME]:
+        elif y_next[_TIME] != y[_TIME]:
             x = step(drift, diffusion, y[_TIME], dt, x, w, w_next) + jumped
             jumped = 0.0 * jumped
         return np.concatenate((x, jumped)) if size > 0 else np.array([x, jumped])
@@ -88,12 +88,7 @@ class JumpDiffusion(Diffusion):
     ) -> None:
         super().__init__(problem)
         self._jumps, space = jumps, self.space
-        if self.direction < 0:
-            raise ValueError(
-                "t_span must run forwards in an SDE that has jumps. Write the equation in the time "
-                "that has elapsed."
-            )
-        self.expected_events = jumps.rate * (problem.t_span[1] - problem.t_span[0])
+        self.expected_events = jumps.rate * abs(problem.t_span[1] - problem.t_span[0])
         refuse_crowd("jumps", self.expected_events, MAX_EVENTS, "Lower its rate")
         self.typical_jumps = laws.draw("jumps", jumps.jumps, np.random.default_rng(0), 8)
         self._jump = replace(self._drift, name="jump", function=jump)
@@ -133,7 +128,7 @@ class JumpDiffusion(Diffusion):
     def arrivals(self, mesh: Mesh, stream: Stream, lanes: int) -> Arrivals:
         rng = stream.generator()
         lane, times = poisson_times(self._jumps.rate, mesh, rng, lanes)
-        times = times[np.lexsort((times, lane))]
+        times = times[np.lexsort((self.direction * times, lane))]
         return Arrivals(lane, times, laws.draw("jumps", self._jumps.jumps, rng, len(lane)), mesh)
 
     def solve_batch(
@@ -155,7 +150,9 @@ class JumpDiffusion(Diffusion):
         state = x0.copy() if is_adapted else np.concatenate([x0, np.zeros_like(x0)])
         record = aligned(mesh.steps + 1, *state.shape)
         record[0], save_at = state, np.append(at_mesh[1:], len(latest)) - 1
-        step_loop(state, block, np.full((len(latest) - 1, 2), mesh.dt), 1, save_at, record[1:])
+        # The rows hold their own times, so this gives only the length of the whole step.
+        lengths = self.direction * mesh.widths(1, mesh.steps)[latest[:-1]]
+        step_loop(state, block, np.column_stack([lengths, lengths]), 1, save_at, record[1:])
         return record[:, : len(x0)]
 
     def advice(self, read: frozenset[str], order: float | None) -> str | None:

@@ -129,14 +129,6 @@ class Equation(abc.ABC):
         """Refuse a method that cannot solve it."""
         method._check(self.kind, name)
 
-    def check_schedule(self) -> None:
-        """Refuse unequal steps, if it cannot take them."""
-        if self.has_events:
-            raise ValueError(
-                "mesh cannot go with an SDE that has jumps. Leave it out, or make the jumps a part "
-                "of the driver, as in SDE(..., noise=Product(Wiener(), CompoundPoisson(...)))."
-            )
-
     @abc.abstractmethod
     def step_loop(self, method: Scheme, layout: Layout, example: Example) -> StepLoop:
         """The method's steps, compiled."""

@@ -41,7 +41,7 @@ def poisson_times(
 ) -> tuple[Indices, Array]:
     """The lane and the time of each event of a Poisson process, in no order of time."""
     lane = np.repeat(np.arange(lanes), rng.poisson(rate * mesh.duration, lanes))
-    return lane, mesh.t1 - mesh.duration * rng.random(len(lane))
+    return lane, mesh.t1 - (mesh.t1 - mesh.t0) * rng.random(len(lane))
 
 
 @cached_kernel
