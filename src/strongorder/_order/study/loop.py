@@ -126,7 +126,7 @@ class Study:
                 equation=check.outcome if check.has_failed else search.mismatch or check.outcome,
             )
         raised = {n: text for each in search.ladders for n, text in each.summary.raised.items()}
-        facts = raised, search.refusal, check.finite_share, search.width_in_reach
+        facts = raised, search.refusal, check.finite_share, search.allocation.width_in_reach
         return Findings(table, found, *facts)
 
     def _with_the_limit(self, found: Evidence, search: Search) -> Evidence:

@@ -42,6 +42,8 @@ class Pool:
         #: divided out of the curves.
         self._zero = math.inf
         self.ladders = [each for each in ladders if each.paths and not each.summary.fault]
+        #: Whether the search has taken to telescoping sums.
+        self.telescopes = any(each.plan.telescopes for each in ladders)
         #: The finest mesh on which the method failed. No coarser one counts, in any ladder.
         self.unstable_steps = max((each.unstable_steps for each in self.ladders), default=0)
         self.too_coarse = max(self.unstable_steps, known.unresolved)

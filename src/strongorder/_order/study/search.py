@@ -6,14 +6,13 @@ confirm almost anything.
 
 import contextlib
 import math
-from collections.abc import Iterator
 
 from ..estimate import thresholds as limits
 from ..estimate.evidence import Ending
 from . import budget
+from .allocation import Allocation, Option
 from .equation import EquationCheck
 from .ladder import Ladder
-from .option import Option
 from .pool import Known, Pool
 from .simulation import Simulation, log
 from .source import Family, Plan, Unsolvable
@@ -38,9 +37,7 @@ class Search:
         #: Whether max_work has kept the search from a mesh that its findings would need.
         self.is_cut_short = False
         self.check = EquationCheck(simulation, family, given, mismatch)
-        #: The half-width that the rest of the budget would buy.
-        self.width_in_reach = math.inf
-        self._telescopes, self._rounds = False, 0
+        self.allocation = Allocation(simulation, family)
         self._bases = iter(() if family.is_tied else budget.BASES)
 
     def start(self, *, looks: bool) -> None:
@@ -121,7 +118,6 @@ class Search:
             if plain.plan.reference:  # those errors are no differences, so they cannot be merged
                 self.ladders.clear()
                 self.check.reopen()
-            self._telescopes = True
             self.ladders.append(trial)
             self.pool = self.check.run(Pool(self.ladders, self.pool.known))
 
@@ -196,7 +192,7 @@ class Search:
         return Ending.UNSOLVABLE if self.refusal else Ending.OUT_OF_WORK
 
     def _plan(self, top: int) -> Plan:
-        return self._simulation.ladder_plan(self._family, top, telescopes=self._telescopes)
+        return self._simulation.ladder_plan(self._family, top, telescopes=self.pool.telescopes)
 
     def _go_finer(self) -> bool:
         simulation, last = self._simulation, self.pool.last
@@ -231,6 +227,7 @@ class Search:
         return False
 
     def _add(self, plan: Plan, paths: int | None = None) -> bool:
+        """``paths`` are given for a ladder that is drawn only to narrow the interval."""
         simulation = self._simulation
         self.ladders.append(ladder := simulation.new(plan))
         ladder.is_for_precision = paths is not None
@@ -276,107 +273,12 @@ class Search:
         return Ending.DONE if is_scattered and not (base or pool.at_rounding) else self._obstacle()
 
     def _more_paths(self, excess: float) -> Ending | None:
-        """Draw the paths that should narrow the interval most for their work.
-
-        The interval is ``excess`` times too wide.
-        """
-        simulation, pool = self._simulation, self.pool
-        left = simulation.left(1 - budget.TABLE_SHARE)
-        growth = min(max(excess**2 - 1, budget.ROUND / 2), budget.ROUND)
-        work = min(max(growth * simulation.spent, budget.FREE), left)
-        options = [option for top in self._tops() for option in self._options(top, work, left)]
-        if not options:
-            is_full = any(each.paths * 2 > simulation.most_paths for each in pool.ladders)
-            return Ending.OUT_OF_SAMPLES if is_full and left > work else self._obstacle()
-        if (chosen := self._choose(options, left)) is None:
-            return Ending.OUT_OF_WORK
-        if pool.fit:
-            chosen = chosen.enough_for(pool.fit, 1 / excess)
+        """The interval is ``excess`` times too wide."""
+        chosen = self.allocation.next(self.pool, self._ceiling, excess)
+        if not isinstance(chosen, Option):
+            return chosen or self._obstacle()
         if chosen.ladder in self.ladders:
             self._extend(chosen.ladder, chosen.ladder.paths + chosen.paths)
         elif self._add(chosen.ladder.plan, chosen.paths):
             self.pool = self.check.run(self.pool)
         return None
-
-    def _choose(self, options: list[Option], left: float) -> Option | None:
-        """The best of the options, or None if the work that is left can achieve nothing."""
-        simulation, pool, precision = self._simulation, self.pool, self._goal.precision
-        if self._telescopes and not pool.has_clear_end:
-            # Until that mean stands out, the fit cannot foresee what any paths would show.
-            best = max(options, key=lambda x: pool.sharpening(x.ladder.top, x.paths) / x.work)
-            return best if pool.fit or simulation.left(budget.REFINING_SHARE) else None
-        if (fit := pool.fit) is None:  # a weak error that is still lost in its noise
-            reach = 2 * max(pool.frontier, 4)
-            nearest = min(options, key=lambda option: abs(math.log(option.ladder.top / reach)))
-            # Three meshes that stand out need a hundred times the work with which the first does.
-            share = budget.REFINING_SHARE if pool.clear_steps else budget.LOOK_SHARE
-            return nearest if simulation.left(share) else None
-        # If no option promises a gain, the finest meshes are chosen, since only they can settle a
-        # doubt.
-        best = max(
-            options,
-            key=lambda option: (max(1 - option.shrinkage(fit), 0) / option.work, option.ladder.top),
-        )
-        # The forecast is too gloomy in four cases, so the search does not give up in them. The
-        # first rounds narrow the interval by more than it says. Only more work can show whether a
-        # lower order is really taking over. And only more work can locate a zero of a weak error,
-        # on which the whole fit depends. And telescoping sums gain most on meshes yet to come.
-        self._rounds += 1
-        is_early = simulation.left(budget.LATE_SHARE) or self._rounds <= 2 or self._telescopes
-        if is_early or pool.passes_through_zero or fit.emerging > (1 - self._goal.confidence) / 2:
-            return best
-        # Spreading the work over several ladders does better than any one of them, and narrows the
-        # interval at least as the square root of the work.
-        at_best = min(option.costing(left).shrinkage(fit) for option in options)
-        at_best = min(at_best, math.sqrt(simulation.spent / (simulation.spent + left)))
-        width = pool.half_width(self._goal.confidence)
-        self.width_in_reach = at_best * width
-        # A long tail comes from unlikely models, which further paths rule out far sooner.
-        core = fit.limit.half_width_without_tails(self._goal.confidence)
-        if at_best * min(width, core) < precision / limits.AIM:
-            return best
-        if width > limits.VAGUE:
-            # Even a wide interval can tell whole orders apart, which is worth some of the work.
-            widest = 2 if simulation.left(budget.REFINING_SHARE) else limits.AIM
-            return best if self.width_in_reach < widest * limits.VAGUE else None
-        return None
-
-    def _tops(self) -> list[int]:
-        """The meshes at which a ladder may end: all that count, and a few finer ones."""
-        pool, ratio = self.pool, self._family.ratio
-        known = sorted({n for each in pool.ladders for n in each.plan.rows if n > pool.too_coarse})
-        tops = known[min(2, len(known) - 1) :]
-        # Far coarser meshes have long been sharper than their bias, unless they share their noise.
-        if self._source.kind.is_signed and not self._telescopes:
-            tops = [n for n in tops if n >= pool.frontier / 4] or tops
-        if pool.at_rounding:
-            return [n for n in tops if n <= max(pool.clear_steps, default=0)]
-        # The slope of telescoping sums is sharp as soon as their mean is clear.
-        may_refine = pool.has_clear_end if self._telescopes else pool.fit
-        return tops + [known[-1] * ratio**k for k in (1, 2) if may_refine]
-
-    def _options(self, top: int, work: float, left: float) -> Iterator[Option]:
-        """Ladders up to ``top``, each with the further paths that about that much work buys on it.
-
-        A ladder keeps the size of its batches, for the sake of solvers that compile for each shape.
-        So a solver that costs by the step may be better off on a new one, with large batches.
-        """
-        simulation = self._simulation
-        if top > self._ceiling:
-            return
-        plan = self._plan(top)
-        ladders = [each for each in self.pool.ladders if each.top == top]
-        room = simulation.most_paths - sum(each.paths for each in ladders)
-        ladders = [each for each in ladders if each.plan.telescopes == plan.telescopes]
-        large = simulation.batched(plan, max(work, simulation.cost(plan)), room)
-        plans = [plan] if not ladders else []
-        batch = max(each.samples or 1 for each in [plan, *(x.plan for x in ladders)])
-        if (large.samples or 1) >= 4 * batch:
-            is_bargain = simulation.cost(large) < simulation.cost(plan, large.samples) / budget.BULK
-            plans += [large] if is_bargain else []
-        ladders += [Ladder(self._source, each, 0, is_deterministic=False) for each in plans]
-        for ladder in ladders:
-            unit, cost = ladder.plan.samples or 1, simulation.cost(ladder.plan)
-            batches = min(max(int(work / cost), 1), room // unit)
-            if batches > 0 and batches * cost <= left and len(ladder.plan.rows) > 1:
-                yield Option(ladder, batches * unit, batches * cost, self.pool.forecast(ladder))
