@@ -1,12 +1,11 @@
 """Writes the trace of a function as Python source, for Numba or for any library of arrays."""
 
-import contextlib
 import functools
 import importlib
 import math
 from collections.abc import Callable
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -175,23 +174,38 @@ class Twofold(functools.partial[State]):
         return numba.typeof(self._compiled)
 
 
+class _ForFloats(NamedTuple):
+    shape: Shape
+    reads_state: bool
+    run: Callable[..., State]
+
+
 class Threefold(Twofold):
-    """With a further body for one state of doubles, on which NumPy is far slower than ``math``."""
+    """With a further body for one state of doubles, on which NumPy is far slower than ``math``.
+
+    That body also serves a whole batch if it does not read the state.
+    """
 
     def __call__(self, t: float, x: State, *y: State) -> State:  # type: ignore[override]
-        if isinstance(t, float) and isinstance(x, float | np.ndarray) and not y:
-            state, run = self._for_floats
-            with contextlib.suppress(ArithmeticError, ValueError):  # as for the sine of infinity
+        if isinstance(t, float) and not y:
+            try:
                 if isinstance(x, float):
-                    return run(float(t), float(x))
-                if x.shape == state and x.dtype == float:
-                    return run(float(t), x.tolist())
+                    return self._for_floats.run(float(t), float(x))
+                if type(x) is np.ndarray and x.dtype == float:
+                    shape, reads_state, run = self._for_floats
+                    if x.shape == shape:
+                        return run(float(t), x.tolist())
+                    if x.shape[:-1] == shape and not reads_state:
+                        return np.asarray(run(float(t), None))[..., None].repeat(x.shape[-1], -1)
+            except (ArithmeticError, ValueError):  # as for the sine of infinity
+                pass
         return self.func(t, x, *y)
 
     @cached_property
-    def _for_floats(self) -> tuple[Shape, Callable[..., State]]:
+    def _for_floats(self) -> _ForFloats:
         user = self.describe()
-        return user.spaces[1].shape, Source(user).for_floats()
+        reads_state = not {*user.parameters[1]}.isdisjoint(in_order(user.outputs or []))
+        return _ForFloats(user.spaces[1].shape, reads_state, Source(user).for_floats())
 
 
 def _for_numba(user: UserFunction) -> Callable[..., State]:

@@ -166,10 +166,8 @@ class Recipe:
                 level, weights = (sign * np.sign(level[0]) * each for each in (level, weights))
 
             def matrix(t: float, x: Array) -> Array:
-                # An additive noise needs its sines at one state, and not on a whole batch.
-                at = like(x, np.zeros(size)) if is_additive else x
-                entries = (like(x, level) + waves(t, at) @ like(x, weights)) / m**0.5
-                entries = entries + zeros_like(x)[..., :1] if is_additive else entries
+                x = zeros_like(x) if is_additive else x
+                entries = (like(x, level) + waves(t, x) @ like(x, weights)) / m**0.5
                 return entries.reshape((*entries.shape[:-1], m, size))
 
             return matrix

@@ -32,6 +32,10 @@ def like(x: Array, entries: Entries) -> Array:
     PyTorch mixes with neither NumPy nor another precision. Lists are stacked and not copied, so
     that a library can differentiate through them.
     """
+    if (
+        type(x) is type(entries) is np.ndarray
+    ):  # as it is many times in each step of a solver in NumPy
+        return entries
     if (library := library_of(x)) is np:
         return np.array(entries) if isinstance(entries, (list, tuple)) else entries  # type: ignore[return-value]
     if isinstance(entries, (list, tuple)):
@@ -44,7 +48,7 @@ def like(x: Array, entries: Entries) -> Array:
 def transposed(x: Array) -> Array:
     """With its axes reversed. PyTorch's own ``T`` takes only a matrix."""
     if (library := library_of(x)) is np:
-        return np.transpose(x)
+        return np.asanyarray(x).T
     return library.permute_dims(x, tuple(reversed(range(x.ndim))))
 
 
