@@ -72,13 +72,13 @@ def against_a_commit(options):
     print("", render(header, rows, "markdown", left=(0,)), sep="\n")
 
 
-def times_to_a_verdict():
+def times_to_a_verdict(repeats):
     rows = []
     with against.source_of(RELEASE) as release:
         for name in verdicts.CASES:
-            (now, outcome), (then, before) = (
-                against.verdict(source, name) for source in (against.ROOT / "src", release)
-            )
+            sources = against.ROOT / "src", release
+            runs = [[against.verdict(source, name) for source in sources] for _ in range(repeats)]
+            (now, outcome), (then, before) = map(min, zip(*runs, strict=True))
             outcome += f", and was {before}" * (before != outcome)
             rows.append([name, f"{now:.1f}", f"{then:.1f}", f"{now / then:.2f}", outcome])
             print(*rows[-1], sep="  ", flush=True)
@@ -135,7 +135,7 @@ def main():
         as_complex, as_real = fastest(styles.oscillators(), 3 * options.repeats)
         print(f"A complex oscillator takes {as_complex / as_real:.2f} times as long as a real one.")
     if "verdicts" in options.names:
-        times_to_a_verdict()
+        times_to_a_verdict(options.repeats)
 
 
 if __name__ == "__main__":
