@@ -1,12 +1,14 @@
 """Studies in any count, and the same studies beyond equal steps forward."""
 
 import dataclasses
+import functools
 import math
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
 import studies
+from scipy import integrate
 from studies import STUDIES
 
 import strongorder as so
@@ -145,3 +147,28 @@ def test_orders_over_a_parameter_are_drawn_as_a_curve():
     expected, measured = plots.orders(results, expected=lambda p: p + 0.5).lines[:2]
     assert expected.get_xydata()[[0, -1]] == pytest.approx(np.array([[0.1, 0.6], [0.3, 0.8]]))
     assert measured.get_xydata() == pytest.approx(np.array([[0.3, 0.8], [0.1, 0.6]]))
+
+
+def mean_of_normals(n, rng):
+    return rng.normal(size=n).mean()
+
+
+def error_of_simpson(n):
+    t = np.linspace(0, 1, 2 * n + 1)
+    return integrate.simpson(np.exp(t), x=t) - (math.e - 1)
+
+
+@pytest.mark.parametrize("exact", [0, None])
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e6])
+@pytest.mark.parametrize(
+    "solve, order", [(mean_of_normals, 0.5), (lambda n: trapezoid(n) - (math.e - 1), 2)]
+)
+def test_a_result_that_tends_to_zero_has_its_order(solve, order, unit, exact, order_seed):
+    scaled = functools.wraps(solve)(lambda *args, **inputs: unit * solve(*args, **inputs))
+    result = so.Refinement(scaled, [16, 32, 64, 128, 256], exact=exact).run(order_seed)
+    assert result.check(order).passed and not result.check(order + 0.5).passed
+
+
+@pytest.mark.parametrize("exact", [0, None])
+def test_an_error_that_the_function_returns_is_not_refuted_at_its_rounding(exact):
+    assert so.Refinement(error_of_simpson, [8, 16, 32, 64], exact=exact).run().check(4).passed

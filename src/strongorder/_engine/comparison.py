@@ -322,4 +322,8 @@ def rounding_of(record: Array, steps: int) -> float:
     is_single = is_single and (last == last.astype(np.float32)).all()
     if is_single and (last != last.astype(np.float16)).any():
         return float(np.finfo(np.float32).eps) * 2 * math.sqrt(steps)
+    return rounding_in_doubles(steps)
+
+
+def rounding_in_doubles(steps: int) -> float:
     return math.ulp(1.0) * max(steps / 4, 16)

@@ -23,7 +23,7 @@ from .._support.interrupt import checkpoint
 from .._support.space import Numbers, Space
 from ..arrays import Array, describe
 from . import faults, norms
-from .comparison import rounding_of
+from .comparison import rounding_in_doubles, rounding_of
 from .probing import Cost, cost_of
 
 #: What ``solve`` may take by name, after its level.
@@ -35,8 +35,8 @@ _REACH, _BLIND_REACH = 64, 8
 _LANES, _WEAK_PATHS = 8, 128
 # The work of the engine's own Python around a call, and the least for each unit of the level.
 _CALL, _UNIT = 50_000, 20
-# A result may tend to 0, and is then as large as its error. So an error counts as large only beside
-# this many times the result.
+# A result may be small beside the terms that it is computed from. So an error counts as large only
+# beside this many times the result.
 _HEADROOM = 8
 
 
@@ -79,6 +79,7 @@ class Refiner:
         highest = levels[-1] * (_REACH if top > lower else _BLIND_REACH)
         highest *= 1 if self.has_exact_target else 2
         self.family: Family | None = Family(2, levels[0], highest, is_tied=True)
+        self.least_size = 0.0 if subject.weak else self._least_size()
 
     def __reduce__(self) -> tuple[type["Refiner"], tuple[Subject]]:
         return Refiner, (self.subject,)
@@ -95,6 +96,23 @@ class Refiner:
         if exact is not None and exact.shape not in ((), () if subject.weak else first.shape):
             wanted = "the mean of weak, a number" if subject.weak else describe(first.shape)
             raise ValueError(f"exact must be {wanted}, but it is {describe(exact.shape)}.")
+
+    def _least_size(self) -> float:
+        """A result that tends to 0 is its own error, and shows no size of a solution.
+
+        Its size on the user's highest level stands in for that. It counts as at least 1, since it
+        may be a difference of such numbers and have their rounding.
+        """
+        exact, levels = self.subject.exact, self.subject.levels
+        if exact is not None and exact.any():
+            return 0.0
+        count = _LANES if self._takes & {"rng", "y"} else 1
+        values = self.values([levels[0], *levels[-2:]], Stream(0), count)
+        lowest, lower, top = (values[n] for n in (levels[0], *levels[-2:]))
+        with np.errstate(all="ignore"):
+            first, last, change = (float(self.norm(x).mean()) for x in (lowest, top, top - lower))
+        is_falling = 2 * last < first < math.inf and last < _HEADROOM * change
+        return max(1.0, last) if exact is not None or is_falling else 0.0
 
     def _name(self, n: int) -> str:
         return self._levels.name(n)
@@ -224,12 +242,18 @@ class _Job:
         with np.errstate(all="ignore"):
             errors = [source.kind.error(source.norm, values[n] - limits[n]) for n in plan.rows]
             sizes = np.abs([source.kind.error(source.norm, each) for each in values.values()])
-            size = _HEADROOM * float(np.where(sizes < np.inf, sizes, 0).mean(axis=2)[-1, 0])
+            own = float(np.where(sizes < np.inf, sizes, 0).mean(axis=2)[-1, 0])
+            size = _HEADROOM * max(own, source.least_size)
             summary = Summary.of(errors, subject.moment, first)
             parts = np.concatenate(errors)[None]
             summary.breakdown = Breakdown.of(("",), parts, subject.moment, np.array([size]))
         summary.kind, summary.size, summary.finite = source.kind.name, size, count
-        summary.rounding = np.array([rounding_of(values[n], 2 * n) for n in plan.rows]) / _HEADROOM
+        # A difference of doubles that nearly cancel has as few digits as single precision has.
+        rounding = [
+            max(own * rounding_of(values[n], 2 * n), source.least_size * rounding_in_doubles(2 * n))
+            for n in plan.rows
+        ]
+        summary.rounding = np.array(rounding) / (size or 1)
         for row in np.flatnonzero(~np.isfinite(parts[0]).all(axis=1)).tolist():
             summary.failures[row] = (
                 f"The result of solve is NaN or overflows near {source._name(plan.rows[row])}."

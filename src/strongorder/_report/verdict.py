@@ -124,6 +124,8 @@ def _saturation(estimate: Estimate) -> str:
     found = f"The errors are still over {share} on {_finest(estimate)}."
     if setting.advice:
         return found
+    if estimate.levels.argument == "levels":
+        return f"{found} Check that solve converges, and to any exact that you gave."
     found += (
         " If the equation is chaotic, shorten t_span. Otherwise check that the method solves it "
         "along the paths that it is given."
