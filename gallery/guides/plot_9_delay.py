@@ -14,7 +14,6 @@ of the number of steps.
 """
 
 # sphinx_gallery_thumbnail_number = 1
-import numba
 import numpy as np
 from matplotlib import pyplot
 
@@ -23,7 +22,6 @@ import strongorder as so
 LENGTH = 8
 
 
-@numba.njit
 def euler(w):
     n = len(w) - 1
     x, lag = np.full(n + 1, 0.5), n // LENGTH

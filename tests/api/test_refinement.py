@@ -13,9 +13,11 @@ from studies import STUDIES
 
 import strongorder as so
 from strongorder import plots
+from strongorder._engine.calling.at_a_level import Solve
+from strongorder._order.estimate.claim import Claim
 
 MODES = STUDIES["modes"][0]
-SLOW = {"delay", "particles"}
+SLOW = {"particles"}
 
 
 @pytest.mark.parametrize(
@@ -172,3 +174,60 @@ def test_a_result_that_tends_to_zero_has_its_order(solve, order, unit, exact, or
 @pytest.mark.parametrize("exact", [0, None])
 def test_an_error_that_the_function_returns_is_not_refuted_at_its_rounding(exact):
     assert so.Refinement(error_of_simpson, [8, 16, 32, 64], exact=exact).run().check(4).passed
+
+
+def pantograph(n, t, y, gain=0.3):
+    x, rises = np.ones(n + 1), np.diff(y, axis=0)
+    for k in range(n):
+        x[k + 1] = x[k] + (t[k + 1] - t[k]) * (x[k // 2] / 2 - x[k]) + gain * x[k // 2] * rises[k]
+    return x[n // 4 :: n // 4]
+
+
+def descent(n, rng):
+    x = 1.0
+    for k in range(n):
+        x -= (x + rng.normal()) / (k + 2)
+    return x
+
+
+def source_of(study):
+    return study._request(0, Claim(0), math.inf)[0]
+
+
+@pytest.mark.parametrize(
+    "solve, noise",
+    [
+        (pantograph, so.Wiener()),
+        (functools.partial(pantograph, gain=0.5), so.Wiener()),
+        (descent, None),
+    ],
+)
+def test_a_loop_is_compiled_and_has_the_errors_that_it_has_in_python(solve, noise, monkeypatch):
+    study = so.Refinement(solve, [16, 32, 64], noise=noise, samples=64, look_further=False)
+    compiled, errors = source_of(study), study.run().errors
+    monkeypatch.setattr(Solve, "compile", lambda self, paths: None)
+    np.testing.assert_allclose(errors, study.run().errors, rtol=1e-9)
+    plan = study._plan((1024, 2048))
+    assert compiled.work(plan, 1) < source_of(study).work(plan, 1) / 4
+
+
+def test_a_loop_with_a_side_effect_stays_in_python():
+    seen = []
+
+    def solve(n, rng):
+        seen.append(n)
+        return descent(n, rng)
+
+    so.Refinement(solve, [16, 32], samples=40, look_further=False).run()
+    assert seen.count(64) == 40
+
+
+def test_a_compiled_loop_raises_what_python_does():
+    def solve(n, rng):
+        x = np.zeros(100)
+        for k in range(n):
+            x[k] = rng.normal() / (k + 1)
+        return x.sum()
+
+    with pytest.raises(IndexError, match="index 100 is out of bounds"):
+        so.Refinement(solve, [32, 64]).run()

@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from numpy.typing import ArrayLike
 
 from .._engine import norms
-from .._engine.refinement import INPUTS, Refiner, Subject
+from .._engine.calling.at_a_level import INPUTS
+from .._engine.refinement import Refiner, Subject
 from .._order.estimate import thresholds as limits
 from .._order.estimate.claim import Claim
 from .._order.estimate.evidence import Estimate, Evidence, Setting

@@ -18,6 +18,8 @@ from typing import NamedTuple
 _SHORT_CALL, _FINER = 5000, 128
 # The work of a line of Python, and of making one entry of an array, in units of a compiled step.
 _LINE, _NUMBER = 300, 4
+# The work of a line once it is compiled, and of each array that compiled code makes.
+_COMPILED_LINE, _ARRAY = 15, 100
 # A line that takes fewer bytes than this has made no array worth counting.
 _SMALL_OBJECTS = 2048
 # There is one count of the memory for the whole process.
@@ -106,14 +108,21 @@ class Cost(NamedTuple):
     lines: float
     #: The doubles in the arrays that it makes.
     numbers: float
+    #: How many arrays it makes, if it is compiled.
+    arrays: float | None = None
+
+    def compiled(self, arrays: int) -> "Cost":
+        return self._replace(arrays=_rounded(arrays))
 
     @property
     def work(self) -> float:
-        return _LINE * self.lines + _NUMBER * self.numbers
+        if self.arrays is None:
+            return _LINE * self.lines + _NUMBER * self.numbers
+        return _COMPILED_LINE * self.lines + _ARRAY * self.arrays + _NUMBER * self.numbers
 
     @property
     def is_mostly_python(self) -> bool:
-        return _LINE * self.lines > _NUMBER * self.numbers
+        return self.arrays is None and _LINE * self.lines > _NUMBER * self.numbers
 
 
 def cost_of(call: Callable[[], object]) -> Cost:
@@ -131,16 +140,17 @@ def cost_of(call: Callable[[], object]) -> Cost:
         return trace
 
     def counted() -> None:
-        nonlocal before
+        nonlocal lines, numbers, before
         call()  # the first call may compile
         with contextlib.ExitStack() as undo:
             if not tracemalloc.is_tracing():
                 tracemalloc.start()
                 undo.callback(tracemalloc.stop)
-            tracemalloc.reset_peak()
-            before = tracemalloc.get_traced_memory()[0]
-            with _tracing(trace):
-                call()
+            for _ in range(2):  # Python makes tables for a function when it is first traced
+                tracemalloc.reset_peak()
+                lines, numbers, before = 0, 0, tracemalloc.get_traced_memory()[0]
+                with _tracing(trace):
+                    call()
 
     with _MEMORY, ThreadPoolExecutor(1) as thread:
         thread.submit(contextvars.copy_context().run, counted).result()

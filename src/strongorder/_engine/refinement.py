@@ -16,18 +16,15 @@ from .._order.estimate.short_steps import ShortSteps
 from .._order.estimate.summary import Breakdown, Summary
 from .._order.study.source import Family, Plan, Unsolvable
 from .._problems.mesh import Mesh
-from .._problems.methods.names import parameters_of
 from .._problems.noises.noise import Noise, sampler_of
 from .._support import validate
-from .._support.interrupt import checkpoint
 from .._support.space import Numbers, Space
 from ..arrays import Array, describe
 from . import faults, norms
+from .calling.at_a_level import Solve
 from .comparison import rounding_in_doubles, rounding_of
 from .probing import Cost, cost_of
 
-#: What ``solve`` may take by name, after its level.
-INPUTS = "rng", "t", "y"
 # A run tries levels up to this many times the user's highest. Compiled code gets the shorter reach,
 # since its cost cannot be counted, and may grow as any power of the level.
 _REACH, _BLIND_REACH = 64, 8
@@ -68,14 +65,14 @@ class Refiner:
         self.kind = copy.copy(KINDS["weak" if subject.weak else "strong"])
         paths = min(self.kind.effort.paths, _WEAK_PATHS)
         self.kind.effort = replace(self.kind.effort, paths=paths, steps=levels[-1], reach=_REACH)
-        self._takes = {each.name for each in parameters_of(subject.solve)[1:]} & {*INPUTS}
-        self._first = self._raw(levels[0], Stream(0), self._paths(levels[0], Stream(0), 1)[0])
+        self._solve = Solve(subject.solve, subject.t_span)
+        self._first = self._solve(levels[0], Stream(0), self._paths(levels[0], Stream(0), 1)[0])
         self._check_first()
         self.space = Space(self._first.shape, np.iscomplexobj(self._first))
         self.norm = norms.prepare(subject.norm, self.space)
-        self._costs = functools.cache(self._cost)
-        self.holds_the_gil = self._costs(levels[-1]).is_mostly_python
-        lower, top = (self._costs(n).work for n in levels[-2:])
+        self._costs = self._costs_once_compiled()
+        self.holds_the_gil = self._costs[levels[-1]].is_mostly_python
+        lower, top = (self._costs[n].work for n in levels[-2:])
         highest = levels[-1] * (_REACH if top > lower else _BLIND_REACH)
         highest *= 1 if self.has_exact_target else 2
         self.family: Family | None = Family(2, levels[0], highest, is_tied=True)
@@ -86,7 +83,7 @@ class Refiner:
 
     def _check_first(self) -> None:
         subject, n, first = self.subject, self.subject.levels[0], self._first
-        again = self._raw(n, Stream(0), self._paths(n, Stream(0), 1)[0])
+        again = self._solve(n, Stream(0), self._paths(n, Stream(0), 1)[0])
         if not np.array_equal(first, again, equal_nan=True):
             raise ValueError(
                 f"solve gave two results for {self._name(n)}, so its levels do not share their "
@@ -106,7 +103,7 @@ class Refiner:
         exact, levels = self.subject.exact, self.subject.levels
         if exact is not None and exact.any():
             return 0.0
-        count = _LANES if self._takes & {"rng", "y"} else 1
+        count = _LANES if self._solve.takes_randomness else 1
         values = self.values([levels[0], *levels[-2:]], Stream(0), count)
         lowest, lower, top = (values[n] for n in (levels[0], *levels[-2:]))
         with np.errstate(all="ignore"):
@@ -135,22 +132,9 @@ class Refiner:
         sampler = sampler_of(self.subject.noise, mesh)
         return list(sampler.own_axes(sampler.whole(mesh, stream.child(0), lanes)).T)
 
-    def _raw(self, n: int, stream: Stream, path: Array | None) -> Numbers:
-        checkpoint()
-        inputs: dict[str, object] = {}
-        if "rng" in self._takes:
-            inputs["rng"] = stream.generator()
-        if "t" in self._takes:
-            inputs["t"] = Mesh(*self.subject.t_span, n).times()
-        if "y" in self._takes and path is not None:
-            inputs["y"] = path[:: (len(path) - 1) // n].copy()
-        with np.errstate(all="ignore"):
-            returned = self.subject.solve(n, **inputs)
-        return validate.real_array("The value of solve", returned, or_complex=True).copy()
-
     def observed(self, n: int, stream: Stream, path: Array | None) -> Array:
         """The result as a flat vector, or the value of ``weak``."""
-        value = self._raw(n, stream, path)
+        value = self._solve(n, stream, path)
         if self.subject.weak:
             mean = validate.real_array("The value of weak", self.subject.weak(value[()]))
             if mean.size != 1:
@@ -183,15 +167,25 @@ class Refiner:
     def job(self, plan: Plan) -> "_Job":
         return _Job(self, plan)
 
-    def _cost(self, n: int) -> Cost:
-        path = self._paths(n, Stream(0), 1)[0]
-        return cost_of(lambda: self.observed(n, Stream(0), path))
+    def _costs_once_compiled(self) -> dict[int, Cost]:
+        """Those of the two highest levels of the user's."""
+        paths = {n: self._paths(n, Stream(0), 1)[0] for n in self.subject.levels}
+        costs = {
+            n: cost_of(functools.partial(self.observed, n, Stream(0), paths[n]))
+            for n in self.subject.levels[-2:]
+        }
+        lower, top = costs.values()
+        has_loop = top.is_mostly_python and top.lines > lower.lines
+        # A single sample would not repay the compiler.
+        if has_loop and self._solve.takes_randomness and (arrays := self._solve.compile(paths)):
+            return {n: cost.compiled(arrays[n]) for n, cost in costs.items()}
+        return costs
 
     def work(self, plan: Plan, paths: int) -> float:
         """It follows the power law through the costs of the two highest levels of the user's."""
         *_, lower, top = self.subject.levels
-        highest = max(self._costs(top).work, _UNIT * top)
-        growth = math.log(highest / max(self._costs(lower).work, _UNIT * lower), top / lower)
+        highest = max(self._costs[top].work, _UNIT * top)
+        growth = math.log(highest / max(self._costs[lower].work, _UNIT * lower), top / lower)
         powers = max(round(2 * growth) / 2, 0), max(round(2 * growth) / 2, 1)
         return paths * sum(
             _CALL + highest * (n / top) ** powers[n > top] for n in self.solved(plan)
@@ -207,7 +201,7 @@ class Refiner:
         return {"solve": self.values([self.subject.levels[0]], Stream(0), 1).popitem()[1]}
 
     def is_deterministic(self, seed: int) -> bool:
-        if not self._takes & {"rng", "y"}:
+        if not self._solve.takes_randomness:
             return True
         values = self.values([self.subject.levels[-1]], Stream(seed), _LANES).popitem()[1]
         return bool((values == values[..., :1]).all())

@@ -17,7 +17,7 @@ from ..tracing.exploration import Untraceable
 from ..tracing.introspection import Place
 from . import distributions
 from .laps import Bounded
-from .products import PromoteFactors
+from .supplements import PromoteFactors, diff
 
 #: By name, in ``builtins``, ``math`` and NumPy, or as methods. ``nox -s campaign`` tests each.
 SAME = frozenset(
@@ -250,7 +250,7 @@ class _Function:
             for out in given[function.nin :]:
                 arrays = (each for each in given[: function.nin] if _has_entries(self._type(each)))
                 yield from ((_are_apart, out, each) for each in arrays)
-        elif function and _is_standard(function):
+        elif function and (_is_standard(function) or function is diff):
             name = function.__name__
         else:  # the user's own, which is audited in its turn, or was written for Numba
             return

@@ -313,6 +313,10 @@ class _Snapshot:
     def _data(self, value: object, attributes: Names) -> object:
         if introspection.is_random(value):
             raise Irreproducible(self._name)
+        if value is np.diff:
+            from .supplements import diff
+
+            return diff
         if isinstance(value, np.ndarray):
             check_plain_array(value)
             return value.copy()  # Numba keeps a pointer to a large array

@@ -5,11 +5,12 @@ import functools
 import os
 import re
 import types
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.runtime import _nrt_python, rtsys
 from numba.extending import intrinsic, overload
 
 from ..._support.filters import filtered
@@ -242,6 +243,35 @@ def as_pointer(user: UserFunction) -> tuple[Callback, Array]:
     )
     parameters = np.array([arg if isinstance(arg, float) else 0.0 for arg in user.args])
     return callback, parameters
+
+
+def as_it_is(
+    name: str, function: Callable[..., object], first: object, named: Mapping[str, object]
+) -> Callable[..., object]:
+    """A function of one positional argument and some named ones, compiled for values like these."""
+    kinds = tuple(map(numba.typeof, (first, *named.values())))
+
+    def build() -> introspection.Jitted:
+        inner, leading, keywords = _unwrapped(function)
+        values = {"inner": inner, "leading": leading} | {f"{k}_": v for k, v in keywords.items()}
+        passed = [*(f"leading[{i}]" for i in range(len(leading))), "first"]
+        passed += [f"{key}={key}{'_' * (key not in named)}" for key in {**keywords, **named}]
+        lines = [f"def run({', '.join(['first', *named])}):", f"return inner({', '.join(passed)})"]
+        names = {key: snapshots.compiled(name, value) for key, value in values.items()}
+        return jit(_defined(lines, names), [kinds])
+
+    return attempt((name, *named, kinds), function, build)
+
+
+def allocations(call: Callable[[], object]) -> int:
+    """How many arrays and lists compiled code makes during a call."""
+    with COMPILING, contextlib.ExitStack() as undo:
+        if not _nrt_python.memsys_stats_enabled():
+            _nrt_python.memsys_enable_stats()
+            undo.callback(_nrt_python.memsys_disable_stats)
+        before: int = rtsys.get_allocation_stats().alloc
+        call()
+        return int(rtsys.get_allocation_stats().alloc) - before
 
 
 def compiled_loop(

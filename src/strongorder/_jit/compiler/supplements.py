@@ -1,4 +1,6 @@
-"""Matrix products for Numba, whose own refuse factors of two types, such as real and complex."""
+"""Forms that Numba's own functions refuse: a product of two types, such as real and complex, and
+a difference along the first axis.
+"""
 
 import operator
 
@@ -20,6 +22,22 @@ def _compile(left, right):  # type: ignore[no-untyped-def]  # Numba compares the
         return lambda left, right: left @ right
     common = np.result_type(as_dtype(left.dtype), as_dtype(right.dtype))
     return lambda left, right: left.astype(common) @ right.astype(common)
+
+
+def diff(a: np.ndarray, n: int | None = None, axis: int | None = None) -> np.ndarray:
+    """Stands in for NumPy's. Numba's own takes no axis, and seconds to compile."""
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(diff, prefer_literal=True)
+def _compile_diff(a, n=None, axis=None):  # type: ignore[no-untyped-def]
+    has_floats = isinstance(a, types.Array) and isinstance(a.dtype, types.Float | types.Complex)
+    is_along_first = a.ndim == 1 if has_floats and axis is None else axis == types.literal(0)
+    if has_floats and n is None and is_along_first:
+        return lambda a, n=None, axis=None: a[1:] - a[:-1]
+    if axis is not None:
+        return None
+    return lambda a, n=None, axis=None: np.diff(a) if n is None else np.diff(a, n)
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
