@@ -231,3 +231,15 @@ def test_a_compiled_loop_raises_what_python_does():
 
     with pytest.raises(IndexError, match="index 100 is out of bounds"):
         so.Refinement(solve, [32, 64]).run()
+
+
+def test_a_sum_over_the_past_is_known_to_cost_the_square_of_the_level():
+    def volterra(n, t, y):
+        x, rises = np.ones(n + 1), np.diff(y)
+        for k in range(1, n + 1):
+            x[k] = 1 + np.sum((t[k] - t[:k]) ** 0.2 * np.cos(x[:k]) * rises[:k])
+        return x[-1]
+
+    study = so.Refinement(volterra, [16, 32, 64], noise=so.Wiener())
+    source = source_of(study)
+    assert source.work(study._plan((2048,)), 1) > 2.5 * source.work(study._plan((1024,)), 1)

@@ -150,9 +150,9 @@ class Refinement(Runnable[Refiner]):
     ) -> tuple[Refiner, Request]:
         exact = self.exact
         value = None if exact is None else validate.real_array("exact", exact, or_complex=True)
-        levels, measure = tuple(self.levels), (self.weak, self.norm, self.moment)
+        levels, rest = tuple(self.levels), (self.weak, self.norm, self.moment, self.look_further)
         source = Refiner(
-            Subject(self.solve, levels, self.against, self.noise, self.t_span, value, *measure)
+            Subject(self.solve, levels, self.against, self.noise, self.t_span, value, *rest)
         )
         plan = replace(stored or self._plan(levels), samples=self.samples)
         most = (self.max_samples or MAX_SAMPLES,) * 2

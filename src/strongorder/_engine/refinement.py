@@ -1,5 +1,6 @@
 """The source of a study that refines a count of the user's, such as of modes or of particles."""
 
+import contextlib
 import copy
 import functools
 import math
@@ -28,6 +29,10 @@ from .probing import Cost, cost_of
 # A run tries levels up to this many times the user's highest. Compiled code gets the shorter reach,
 # since its cost cannot be counted, and may grow as any power of the level.
 _REACH, _BLIND_REACH = 64, 8
+# A loop that we have compiled may go to this level too. A sum over its whole past is still quick.
+_COMPILED_LEVEL = 4096
+# The cost of a call is counted on further levels until it has this much work.
+_CHEAP_CALL = 2e6
 # A sample is a call in Python, so a batch is small, and so is the first ladder of a weak error.
 _LANES, _WEAK_PATHS = 8, 128
 # The work of the engine's own Python around a call, and the least for each unit of the level.
@@ -50,6 +55,8 @@ class Subject:
     weak: Callable[..., float] | None
     norm: norms.Norm
     moment: float
+    #: Whether it may be called on higher levels.
+    looks: bool
 
 
 class Refiner:
@@ -71,9 +78,11 @@ class Refiner:
         self.space = Space(self._first.shape, np.iscomplexobj(self._first))
         self.norm = norms.prepare(subject.norm, self.space)
         self._costs = self._costs_once_compiled()
-        self.holds_the_gil = self._costs[levels[-1]].is_mostly_python
-        lower, top = (self._costs[n].work for n in levels[-2:])
-        highest = levels[-1] * (_REACH if top > lower else _BLIND_REACH)
+        *_, lower, top = self._costs.values()
+        self.holds_the_gil = top.is_mostly_python
+        highest = levels[-1] * (_REACH if top.work > lower.work else _BLIND_REACH)
+        while top.arrays is not None and highest > max(_BLIND_REACH * levels[-1], _COMPILED_LEVEL):
+            highest //= 2
         highest *= 1 if self.has_exact_target else 2
         self.family: Family | None = Family(2, levels[0], highest, is_tied=True)
         self.least_size = 0.0 if subject.weak else self._least_size()
@@ -168,22 +177,35 @@ class Refiner:
         return _Job(self, plan)
 
     def _costs_once_compiled(self) -> dict[int, Cost]:
-        """Those of the two highest levels of the user's."""
-        paths = {n: self._paths(n, Stream(0), 1)[0] for n in self.subject.levels}
-        costs = {
-            n: cost_of(functools.partial(self.observed, n, Stream(0), paths[n]))
-            for n in self.subject.levels[-2:]
-        }
-        lower, top = costs.values()
-        has_loop = top.is_mostly_python and top.lines > lower.lines
+        """Those of the two highest levels of the user's, and of higher ones while they are cheap.
+
+        Small arrays leave no trace, so a low level can hide a cost that grows as its square.
+        """
+        levels, paths, costs = self.subject.levels, dict[int, Array | None](), dict[int, Cost]()
+
+        def measure(n: int) -> None:
+            path = self._paths(n, Stream(0), 1)[0]
+            costs[n], paths[n] = cost_of(functools.partial(self.observed, n, Stream(0), path)), path
+
+        measure(levels[-2])
+        measure(top := levels[-1])
+        grows = costs[top].lines > costs[levels[-2]].lines
+        with contextlib.suppress(Exception):  # the search will meet it, if it goes there
+            while grows and self.subject.looks and costs[top].work < _CHEAP_CALL:
+                if 2 * top > _BLIND_REACH * levels[-1]:
+                    break
+                measure(2 * top)
+                top *= 2
         # A single sample would not repay the compiler.
-        if has_loop and self._solve.takes_randomness and (arrays := self._solve.compile(paths)):
-            return {n: cost.compiled(arrays[n]) for n, cost in costs.items()}
+        if grows and costs[top].is_mostly_python and self._solve.takes_randomness:
+            paths |= {n: self._paths(n, Stream(0), 1)[0] for n in levels[:-2]}
+            if arrays := self._solve.compile(paths):
+                return {n: cost.compiled(arrays[n]) for n, cost in costs.items()}
         return costs
 
     def work(self, plan: Plan, paths: int) -> float:
-        """It follows the power law through the costs of the two highest levels of the user's."""
-        *_, lower, top = self.subject.levels
+        """It follows the power law through the two highest levels whose cost is known."""
+        *_, lower, top = self._costs
         highest = max(self._costs[top].work, _UNIT * top)
         growth = math.log(highest / max(self._costs[lower].work, _UNIT * lower), top / lower)
         powers = max(round(2 * growth) / 2, 0), max(round(2 * growth) / 2, 1)
