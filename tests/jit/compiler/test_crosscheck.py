@@ -225,3 +225,18 @@ def test_a_commutator_of_a_real_and_a_complex_matrix_compiles():
     start = np.diag(np.arange(12.0)) + 0j
     found = so.solve(so.RODE(f, start, so.Wiener(1.0)), 1).x[0, -1]
     np.testing.assert_allclose(found, start + f(0, start, 1.0), atol=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_a_pivot_that_is_never_chosen_sends_no_point_to_the_end_of_time():
+    def newton(f, df, g, t, dt, x, dW):
+        z = known = x + g(t, x) @ dW
+        for _ in range(30):
+            d = np.linalg.solve(np.eye(len(x)) - dt * df(t + dt, z), z - known - dt * f(t + dt, z))
+            z = z - d
+            if np.linalg.norm(d) < 1e-12:
+                break
+        return z
+
+    assert so.check_solver(newton, strong=0.5).decided

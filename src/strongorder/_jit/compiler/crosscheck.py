@@ -33,6 +33,9 @@ _MANY_TIMES = 128
 _MOST_VALUES = 2**20
 # The points that lie far from the paths are larger or smaller by up to this factor.
 _FAR = 30.0
+# The search for a branch that is never taken can end at any time. Beyond this multiple of the
+# span's times no run goes, and the rounding of a phase would pass for a difference.
+_LATEST = 1e4
 # The largest differences are each tried again at this many points, at this relative distance.
 _SUSPECTS, _NEIGHBOURS, _NEARBY = 32, 16, 1e-6
 
@@ -81,6 +84,7 @@ def on_each_branch(outputs: Sequence[Node], row_of: RowOf, near: Sequence[Points
     times = np.repeat([points.times for points in near], near[0].values.shape[1], axis=0).T
     sample = np.vstack([times, np.hstack([points.values for points in near])])
     found = points_on_each_branch(outputs, row_of, sample)
+    found = found[:, np.abs(found[:2]).max(axis=0) <= _LATEST * max(np.abs(times).max(), 1)]
     return [Points(point[:2].copy(), point[2:, None]) for point in found.T]
 
 
