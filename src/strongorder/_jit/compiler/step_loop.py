@@ -41,9 +41,8 @@ from .snapshots import interpreted, may_loop_forever
 
 #: A system of up to this size is unrolled, with its paths in SIMD lanes.
 MAX_LANE_SIZE = 32
-# A larger one loops along its state where it can. Otherwise it is unrolled up to the first of these
-# sizes, which is quicker than Numba's compilation, and up to the second if Numba cannot take it.
-_MAX_QUICK_SIZE, _MAX_UNROLLED_SIZE = 64, 2048
+# A larger one loops along its state where it can, and is otherwise unrolled up to this size.
+_MAX_UNROLLED_SIZE = 2048
 # A loop that ends on a condition is unrolled for the first of these numbers of laps that suffices.
 _LAPS = 6, 16, 48
 # This limit on operations is low, because a run compiles for several counts of substeps.
@@ -138,8 +137,7 @@ class StepLoop:
         loops: list[Callable[[], Kernel]] = [] if only_traced else [in_numba]
         routes = [*traces, self._along_state, *loops]
         if self._size > MAX_LANE_SIZE:
-            rest = [*traces, *loops] if self._size <= _MAX_QUICK_SIZE else [*loops, *traces]
-            routes = [self._along_state, *rest]
+            routes = [self._along_state, *traces, *loops]
         if only_traced:
             routes += [partial(self._unrolled, laps) for laps in _LAPS]
         #: Points on the branches of a trace. Numba's code is tried on them too, if its turn comes.
