@@ -342,3 +342,12 @@ def test_a_bend_that_noise_hides_on_the_finest_rows_does_not_refute_the_limit(se
 def test_a_small_component_that_meets_rounding_on_aliased_meshes_does_not_set_the_order():
     found = awkward.trial(110294)
     assert found.is_decided and not found.is_wrong, found.message
+
+
+@pytest.mark.slow
+def test_no_component_among_hundreds_is_suspect_by_chance(order_seed):
+    def drift(t, x):
+        return np.roll(x, 1) + np.roll(x, -1) - 2 * x
+
+    ring = so.SDE(drift, lambda t, x: 0.4 * x, np.ones(512), diagonal=True)
+    assert so.ConvergenceSuite(ring).run(order_seed).check(0.5).passed

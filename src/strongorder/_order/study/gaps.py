@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..estimate import thresholds as limits
 from ..estimate.curve import Measured
@@ -22,6 +23,8 @@ from .pool import Pool
 # The difference on a single path can be small by chance, so its bound is also extrapolated from
 # this many coarser meshes.
 _ENVELOPE = 4
+# The whole error, that at the last time, and those of two components.
+_FEW_PARTS = 4
 
 
 def _order_of(pool: Pool) -> float:
@@ -192,9 +195,14 @@ class Gaps:
     def is_suspect(self, earlier: "Gaps | None") -> bool:
         """Whether a distance is larger than expected.
 
-        A false alarm costs only a finer ladder, so two standard errors are enough.
+        A false alarm costs only a finer ladder, so two standard errors are enough for a few parts.
+        Among many components one would always get that far, so they share the chance of a few.
         """
-        return any(each.value > 2 * each.stderr for each in self._surprises(earlier))
+        share = min(_FEW_PARTS / max(len(self._gaps), 1), 1)
+        return any(
+            each.value > each.margin(share * special.stdtr(each.dof, -2))
+            for each in self._surprises(earlier)
+        )
 
     @property
     def needs_finer_reference(self) -> bool:
