@@ -29,8 +29,9 @@ from .probing import Cost, cost_of
 # A run tries levels up to this many times the user's highest. Compiled code gets the shorter reach,
 # since its cost cannot be counted, and may grow as any power of the level.
 _REACH, _BLIND_REACH = 64, 8
-# A loop that we have compiled may go to this level too. A sum over its whole past is still quick.
-_COMPILED_LEVEL = 4096
+# A loop that we have compiled gets its look at that reach or at this level, where a sum over its
+# whole past is still quick. A doubt that more samples cannot settle may take it this much further.
+_COMPILED_LEVEL, _BEYOND_THE_LOOK = 4096, 4
 # The cost of a call is counted on further levels until it has this much work.
 _CHEAP_CALL = 2e6
 # A sample is a call in Python, so a batch is small, and so is the first ladder of a weak error.
@@ -69,9 +70,6 @@ class Refiner:
         self.subject, self.moment, levels = subject, subject.moment, subject.levels
         self.has_exact_target = subject.exact is not None
         self.reference: Reference = "given" if self.has_exact_target else "itself"
-        self.kind = copy.copy(KINDS["weak" if subject.weak else "strong"])
-        paths = min(self.kind.effort.paths, _WEAK_PATHS)
-        self.kind.effort = replace(self.kind.effort, paths=paths, steps=levels[-1], reach=_REACH)
         self._solve = Solve(subject.solve, subject.t_span)
         self._first = self._solve(levels[0], Stream(0), self._paths(levels[0], Stream(0), 1)[0])
         self._check_first()
@@ -80,10 +78,14 @@ class Refiner:
         self._costs = self._costs_once_compiled()
         *_, lower, top = self._costs.values()
         self.holds_the_gil = top.is_mostly_python
-        highest = levels[-1] * (_REACH if top.work > lower.work else _BLIND_REACH)
-        while top.arrays is not None and highest > max(_BLIND_REACH * levels[-1], _COMPILED_LEVEL):
-            highest //= 2
-        highest *= 1 if self.has_exact_target else 2
+        look = reach = _REACH if top.work > lower.work else _BLIND_REACH
+        if top.arrays is not None:
+            look = min(reach, max(_BLIND_REACH, _COMPILED_LEVEL // levels[-1]))
+            reach = min(reach, _BEYOND_THE_LOOK * look)
+        self.kind = copy.copy(KINDS["weak" if subject.weak else "strong"])
+        paths = min(self.kind.effort.paths, _WEAK_PATHS)
+        self.kind.effort = replace(self.kind.effort, paths=paths, steps=levels[-1], reach=look)
+        highest = levels[-1] * reach * (1 if self.has_exact_target else 2)
         self.family: Family | None = Family(2, levels[0], highest, is_tied=True)
         self.least_size = 0.0 if subject.weak else self._least_size()
 
