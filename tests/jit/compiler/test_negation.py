@@ -136,3 +136,15 @@ def test_a_negation_that_cannot_be_replaced_still_negates(f):
     noise = so.Transport(lambda t, r: r * (t - 0.3), 1.0)
     x = so.solve(so.RODE(f, 0.0, noise), steps=4).x
     np.testing.assert_allclose(x, [[0, 0.5, 1, 1, 1]])
+
+
+class Masked:
+    def total(self):
+        return np.arange(3.0)[~np.array([True, False, False])].sum()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_mask_in_a_method_leaves_a_sum_of_comparisons_a_count():
+    masked, noise = Masked(), so.Transport(lambda t, r: r, 5.0)
+    problem = so.RODE(lambda t, x, y: ((y > 0) + (y > 1)) * masked.total(), 0.0, noise)
+    assert so.solve(problem, steps=4).x[0, -1] == pytest.approx(6)

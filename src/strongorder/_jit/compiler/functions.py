@@ -169,7 +169,7 @@ class UserFunction:
         function, args = interpreted(self.function), tuple(map(interpreted, self.args))
         last, overshoot = self.time_limits
         # A ~ that cannot be replaced negates the comparisons of NumPy's floats alone.
-        usual = np.float64 if may_invert((function, args)) else float
+        usual = np.float64 if may_invert((function, args)) and not self._counts else float
 
         if any(space.is_complex for space in self.spaces):
             forget_shown()
@@ -213,6 +213,12 @@ class UserFunction:
             return evaluate(np.float64, inputs)
 
         return call
+
+    @property
+    def _counts(self) -> bool:
+        """Whether its trace adds two comparisons, which for NumPy's floats would be an "or"."""
+        sums = (each for each in in_order(self.outputs or []) if each.op == "add")
+        return any(all(term.op == "as_float" for term in each.operands) for each in sums)
 
     def _check_written(self, out: Array) -> None:
         for missed in np.flatnonzero(out.view(np.uint64) == UNWRITTEN):
