@@ -192,10 +192,9 @@ class Refiner:
         measure(levels[-2])
         measure(top := levels[-1])
         grows = costs[top].lines > costs[levels[-2]].lines
+        highest = top * _BLIND_REACH if grows and self.subject.looks else top
         with contextlib.suppress(Exception):  # the search will meet it, if it goes there
-            while grows and self.subject.looks and costs[top].work < _CHEAP_CALL:
-                if 2 * top > _BLIND_REACH * levels[-1]:
-                    break
+            while top < highest and costs[top].work < _CHEAP_CALL:
                 measure(2 * top)
                 top *= 2
         # A single sample would not repay the compiler.

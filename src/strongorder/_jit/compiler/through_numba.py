@@ -133,25 +133,35 @@ def _unwrapped(function: object) -> tuple[object, tuple[object, ...], dict[str, 
     return function, (), {}
 
 
+class _Names(dict[str, object]):
+    """Those that the source of a call of the user's function ``name`` reads."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(np=np, numba=numba, store=store, POISON=_POISON)
+        self._name = name
+
+    def of(self, value: object) -> str:
+        self[name := f"value{len(self)}"] = snapshots.compiled(self._name, value)
+        return name
+
+    def call(self, function: object, inputs: Sequence[str], by_name: Sequence[str] = ()) -> str:
+        function, leading, keywords = _unwrapped(function)
+        passed = [*map(self.of, leading), *inputs, *(f"{key}={key}" for key in by_name)]
+        passed += [f"{k}={self.of(value)}" for k, value in keywords.items() if k not in by_name]
+        return f"{self.of(function)}({', '.join(passed)})"
+
+
 def _call(
     user: UserFunction, inputs: Sequence[str], *, has_parameters: bool = False
 ) -> tuple[str, dict[str, object]]:
     """The source of one call, and the names that it reads."""
-    function, leading, keywords = _unwrapped(user.function)
-    names: dict[str, object] = {"np": np, "numba": numba, "store": store, "POISON": _POISON}
-
-    def named(value: object) -> str:
-        names[name := f"value{len(names)}"] = snapshots.compiled(user.name, value)
-        return name
-
+    names = _Names(user.name)
     args = [
-        f"parameters[{i}]" if has_parameters and isinstance(arg, float) else named(arg)
+        f"parameters[{i}]" if has_parameters and isinstance(arg, float) else names.of(arg)
         for i, arg in enumerate(user.args)
     ]
     out = ["out"] if user.inplace else []
-    passed = [*map(named, leading), *inputs[: user.arity], *out, *args]
-    passed += [f"{key}={named(value)}" for key, value in keywords.items()]
-    return f"{named(function)}({', '.join(passed)})", names
+    return names.call(user.function, [*inputs[: user.arity], *out, *args]), dict(names)
 
 
 def _defined(lines: Sequence[str], names: dict[str, object]) -> Callable[..., object]:
@@ -252,13 +262,9 @@ def as_it_is(
     kinds = tuple(map(numba.typeof, (first, *named.values())))
 
     def build() -> introspection.Jitted:
-        inner, leading, keywords = _unwrapped(function)
-        values = {"inner": inner, "leading": leading} | {f"{k}_": v for k, v in keywords.items()}
-        passed = [*(f"leading[{i}]" for i in range(len(leading))), "first"]
-        passed += [f"{key}={key}{'_' * (key not in named)}" for key in {**keywords, **named}]
-        lines = [f"def run({', '.join(['first', *named])}):", f"return inner({', '.join(passed)})"]
-        names = {key: snapshots.compiled(name, value) for key, value in values.items()}
-        return jit(_defined(lines, names), [kinds])
+        call = (names := _Names(name)).call(function, ["first"], list(named))
+        lines = [f"def run({', '.join(['first', *named])}):", f"return {call}"]
+        return jit(_defined(lines, dict(names)), [kinds])
 
     return attempt((name, *named, kinds), function, build)
 

@@ -32,9 +32,8 @@ def like(x: Array, entries: Entries) -> Array:
     PyTorch mixes with neither NumPy nor another precision. Lists are stacked and not copied, so
     that a library can differentiate through them.
     """
-    if (
-        type(x) is type(entries) is np.ndarray
-    ):  # as it is many times in each step of a solver in NumPy
+    # A solver in NumPy meets this case many times in each step.
+    if type(x) is type(entries) is np.ndarray:
         return entries
     if (library := library_of(x)) is np:
         return np.array(entries) if isinstance(entries, (list, tuple)) else entries  # type: ignore[return-value]
